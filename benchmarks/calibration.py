@@ -1,0 +1,139 @@
+"""Do the error bars hold the truth as often as they claim? Is a missing term noticed?
+
+Counts are sampled by the Born rule. The Estimator is `BackendEstimatorV2` on Aer.
+"""
+
+import argparse
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
+
+from qiskit_hamrecon import MeasurementPlan, Measurements, Reconstruction, measure, reconstruct
+
+from .harness import RUNS, one_thread, print_row, resumable, timed
+from .instances import Planted, planted
+
+FAMILIES = (("complete", 4, 200), ("chain", 7, 50), ("ising", 4, 200))
+SHOTS = (1_000, 10_000, 100_000)
+
+
+def sampled(truth: Planted, operators: Any, source: str, shots: int, seed: int) -> Measurements:
+    if source == "counts":
+        rng = np.random.default_rng([seed, shots])
+        return truth.counts(MeasurementPlan(operators).settings, shots, rng)
+    backend = AerSimulator(max_parallel_threads=1)
+    return measure(truth.circuit(), operators, backend=backend, precision=shots**-0.5, seed=seed)
+
+
+def record(truth: Planted, result: Reconstruction) -> dict[str, Any]:
+    energy = truth.energies[truth.level] / np.linalg.norm(truth.coefficients)
+    energy *= np.sign(truth.coefficients @ result.coefficients)
+    return {
+        "status": str(result.status),
+        "pulls": truth.pulls(result).tolist(),
+        "energy_pull": (result.energy - energy) / result.energy_std,
+        "infidelity": truth.infidelity(result),
+    }
+
+
+def shot_case(family: str, num_qubits: int, source: str, shots: int, seed: int) -> dict[str, Any]:
+    truth = planted(family, num_qubits, seed)
+    # Sampling on Aer is the slow part, so a new run of the fits reuses it.
+    saved = RUNS / "shots" / f"{family}-{num_qubits}-{shots}-{seed}.json"
+    if source == "estimator" and saved.exists():
+        data = Measurements.load(saved)
+    else:
+        data = sampled(truth, truth.operators, source, shots, seed)
+        if source == "estimator":
+            saved.parent.mkdir(parents=True, exist_ok=True)
+            data.save(saved)
+    return {
+        method: record(
+            truth, timed(reconstruct, truth.operators, data, method=method, seed=seed)[0]
+        )
+        for method in ("auto", "commutator")
+    }
+
+
+def paper_noise_case(ensemble: str, percent: int, seed: int) -> dict[str, Any]:
+    truth = planted("general", 4, seed + 10_000 * percent, ensemble=ensemble)
+    means = truth.means()
+    stds = abs(means) * percent / 100
+    values = np.random.default_rng([seed, percent]).normal(means, stds)
+    return record(truth, timed(reconstruct, truth.operators, values, stds=stds, seed=seed)[0])
+
+
+def missing_term_case(family: str, source: str, seed: int) -> dict[str, Any]:
+    """Leave out one Ising term, or add to a complete graph one Pauli term that is not offered."""
+    truth, rng = planted(family, 4, seed), np.random.default_rng(seed)
+    offered = dict(truth.operators)
+    if family == "ising":
+        name = str(rng.choice(list(offered)))
+        del offered[name]
+    else:
+        qubits, letters = sorted(rng.choice(4, 2, replace=False)), rng.choice(list("XYZ"), 2)
+        name = f"{letters[0]}{qubits[0]} {letters[1]}{qubits[1]}"
+        term = SparsePauliOp.from_sparse_list([("".join(letters), qubits, 1)], 4)
+        coefficients = np.r_[truth.coefficients, rng.uniform(0, 1)]
+        truth = Planted(offered | {name: term}, coefficients, truth.level)
+    result = timed(reconstruct, offered, sampled(truth, offered, source, 10_000, seed), seed=seed)[
+        0
+    ]
+    return {"status": str(result.status), "first": result.missing_terms[:1] == (name,)}
+
+
+def print_cell(labels: tuple, records: list[dict[str, Any]]) -> None:
+    kept = [r for r in records if r["status"] == "determined"]
+    pulls = abs(np.array([r["pulls"] for r in kept]))
+    print_row(
+        *labels,
+        f"{len(kept)}/{len(records)}",
+        sum(r["status"] == "inconsistent" for r in records),
+        f"{np.mean(pulls < 1.96):.1%}" if kept else "",
+        f"{np.mean(pulls.max(axis=1) > 5):.1%}" if kept else "",
+        f"{np.mean([abs(r['energy_pull']) < 1.96 for r in kept]):.0%}" if kept else "",
+        f"{np.median([r['infidelity'] for r in records]):.1e}",
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = ("counts", "estimator", "paper", "missing")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--share", type=float, default=1, help="run this share of the instances")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=2)
+    options = parser.parse_args()
+    one_thread()
+
+    def run(case: Any, count: int, *shared: Any) -> list[Any]:
+        seeds = range(options.first_seed, options.first_seed + round(count * options.share))
+        path = RUNS / f"calibration-{case.__name__}.jsonl"
+        return resumable(path, case, [(*shared, seed) for seed in seeds], options.jobs)
+
+    columns = ("determined", "inconsistent", "in 95%", "over 5σ", "energy in 95%", "infidelity")
+    print_row("family", "data", "noise", "method", *columns)
+    for source in (part for part in options.parts if part in ("counts", "estimator")):
+        for family, num_qubits, count in FAMILIES:
+            for shots in SHOTS:
+                cases = run(shot_case, count, family, num_qubits, source, shots)
+                for method in ("auto", "commutator"):
+                    labels = (f"{family} {num_qubits}", source, shots, method)
+                    print_cell(labels, [case[method] for case in cases])
+    for percent in (1, 2, 5, 10) if "paper" in options.parts else ():
+        labels = ("general 4", "a_i alone", f"{percent}%", "auto")
+        print_cell(labels, run(paper_noise_case, 400, "gaussian", percent))
+    if "missing" in options.parts:
+        print_row("family", "data", "inconsistent", "term ranked first")
+        for family in ("complete", "ising"):
+            for source, count in (("counts", 200), ("estimator", 100)):
+                cases = run(missing_term_case, count, family, source)
+                flagged = sum(case["status"] == "inconsistent" for case in cases)
+                first = sum(case["first"] for case in cases)
+                print_row(f"{family} 4", source, f"{flagged}/{len(cases)}", f"{first}/{len(cases)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,123 @@
+"""Planted Hamiltonians whose data come from plain linear algebra, for benchmarks and tests."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+from scipy.linalg import eigh_tridiagonal
+
+from qiskit_hamrecon import MeasurementPlan, Measurements, Reconstruction, fidelity, models
+
+_TO_Z = {
+    "Z": np.eye(2),
+    "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
+    "Y": np.array([[1, -1j], [1, 1j]]) / np.sqrt(2),
+}
+
+
+@dataclass
+class Planted:
+    """One level of H = Σ c_i A_i."""
+
+    operators: dict[str, SparsePauliOp]
+    coefficients: np.ndarray
+    level: int
+
+    def __post_init__(self) -> None:
+        self.coefficients = np.asarray(self.coefficients, float)
+        terms = [c * op for c, op in zip(self.coefficients, self.operators.values(), strict=True)]
+        self.hamiltonian = SparsePauliOp.sum(terms)
+        self.energies, self.vectors = np.linalg.eigh(self.hamiltonian.to_matrix())
+        self.state = self.vectors[:, self.level]
+
+    def means(self, observables: list | None = None) -> np.ndarray:
+        """Return the exact a_i, or the values of other observables."""
+        chosen = self.operators.values() if observables is None else observables
+        matrices = (SparsePauliOp(op).to_matrix(sparse=True) for op in chosen)
+        return np.array([np.vdot(self.state, matrix @ self.state).real for matrix in matrices])
+
+    def exact(self, plan: str = "auto") -> Measurements:
+        labels = MeasurementPlan(self.operators, plan).observables
+        return Measurements(labels, self.means(labels))
+
+    def circuit(self) -> QuantumCircuit:
+        circuit = QuantumCircuit(self.hamiltonian.num_qubits)
+        circuit.prepare_state(self.state, normalize=True)
+        return circuit
+
+    def counts(self, settings: list[str], shots: int, rng: np.random.Generator) -> Measurements:
+        """Sample shots in each basis by the Born rule."""
+        counts = {}
+        for basis in settings:
+            chances = abs(reduce(np.kron, [_TO_Z[letter] for letter in basis]) @ self.state) ** 2
+            seen = rng.multinomial(shots, chances / chances.sum())
+            counts[basis] = {f"{k:0{len(basis)}b}": n for k, n in enumerate(seen) if n}
+        return Measurements.from_counts(counts)
+
+    def infidelity(self, result: Reconstruction) -> float:
+        return 1 - fidelity(result.hamiltonian, self.hamiltonian)
+
+    def pulls(self, result: Reconstruction) -> np.ndarray:
+        """Return (fitted - true) / error for a fit at unit length."""
+        truth = self.coefficients / np.linalg.norm(self.coefficients)
+        return (result.coefficients - truth * np.sign(truth @ result.coefficients)) / result.stds
+
+
+def planted(
+    family: str, num_qubits: int, seed: int, level: int | None = None, ensemble: str = "gaussian"
+) -> Planted:
+    """Draw from "general", "complete", "chain" or "ising", with c_i in (0, 1) as in the paper."""
+    rng = np.random.default_rng([seed, num_qubits])
+    if family == "general":
+        operators = models.random_general(num_qubits, ensemble=ensemble, seed=rng)
+    elif family == "ising":
+        operators = models.ising(num_qubits, coupling="X", field="Z")
+    else:
+        graph = {"complete": models.complete, "chain": models.chain}[family](num_qubits)
+        operators = models.random_local(graph, ensemble=ensemble, seed=rng)
+    coefficients = rng.uniform(0, 1, len(operators))
+    drawn = int(rng.integers(2**num_qubits))
+    return Planted(operators, coefficients, drawn if level is None else level)
+
+
+@dataclass
+class DetuningChain:
+    """One excitation in Σ (XX + YY) + Σ h_i Z_i, with h_0 = 0, from an n by n matrix."""
+
+    detunings: np.ndarray
+    level: int
+
+    def __post_init__(self) -> None:
+        hopping = np.full(len(self.detunings) - 1, 2.0)
+        self.amplitudes = eigh_tridiagonal(-2 * self.detunings, hopping)[1][:, self.level]
+
+    @classmethod
+    def random(cls, num_qubits: int, disorder: float, seed: int) -> "DetuningChain":
+        fields = np.random.default_rng(seed).uniform(-disorder, disorder, num_qubits - 1)
+        return cls(np.r_[0, fields], num_qubits // 3)
+
+    def circuit(self) -> QuantumCircuit:
+        """Pass the excitation down a ladder of Givens rotations."""
+        amplitudes = self.amplitudes
+        rest = np.sqrt(np.cumsum(amplitudes[::-1] ** 2)[::-1])
+        rest[-1] = amplitudes[-1]
+        circuit = QuantumCircuit(len(amplitudes))
+        circuit.x(0)
+        for i in range(len(amplitudes) - 1):
+            circuit.cry(2 * np.arctan2(rest[i + 1], amplitudes[i]), i, i + 1)
+            circuit.cx(i + 1, i)
+        return circuit
+
+    def value(self, label: str) -> float:
+        """Return the expectation value of a Pauli string in closed form."""
+        span = label.strip("I")
+        first = len(label) - len(label.rstrip("I"))
+        letters = {first + k: letter for k, letter in enumerate(reversed(span))}
+        flips = [qubit for qubit, letter in letters.items() if letter in "XY"]
+        if not flips:
+            return 1 - 2 * sum(self.amplitudes[q] ** 2 for q, p in letters.items() if p == "Z")
+        if len(flips) == 2 and letters[flips[0]] == letters[flips[1]]:
+            return 2 * self.amplitudes[flips[0]] * self.amplitudes[flips[1]]
+        return 0.0

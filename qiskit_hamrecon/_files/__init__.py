@@ -1,0 +1,1 @@
+"""Reading and writing files. Nothing is unpickled or evaluated."""

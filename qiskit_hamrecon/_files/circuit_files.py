@@ -1,0 +1,62 @@
+"""Read a circuit from OpenQASM 2, OpenQASM 3 or QPY."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+from qiskit import QuantumCircuit, qasm2, qpy
+
+from .._checks import optional_module
+from .._operators.paulis import MAX_QUBITS
+from .text import FilePath, decode, naming_file, read_bytes
+
+MAX_CIRCUIT_BYTES = 16 * 2**20
+MAX_NESTING = 50
+
+_COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_REGISTER = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*([0-9]{1,30})\s*\]")
+
+
+def load_circuit(path: FilePath) -> QuantumCircuit:
+    content = read_bytes(path, MAX_CIRCUIT_BYTES)
+    with naming_file(path):
+        try:
+            if content.startswith(b"QISKIT"):
+                return _only(qpy.load(io.BytesIO(content)))
+            return _from_qasm(decode(content), Path(path).parent)
+        except (ImportError, KeyboardInterrupt, ValueError):
+            raise
+        except BaseException as error:  # The Rust parsers panic with a BaseException.
+            reason = str(error).strip("\"'") or type(error).__name__
+            raise ValueError(f"it is not a valid circuit: {reason}") from None
+
+
+def _only(circuits: list[QuantumCircuit]) -> QuantumCircuit:
+    if len(circuits) != 1:
+        raise ValueError(f"it holds {len(circuits)} circuits. Save one circuit in each file.")
+    return circuits[0]
+
+
+def _from_qasm(text: str, folder: Path) -> QuantumCircuit:
+    text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ").replace("\u2212", "-")
+    code = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    symbols = np.frombuffer(code.encode(), np.uint8)
+    steps = np.isin(symbols, list(b"([{")).astype(np.int8) - np.isin(symbols, list(b")]}"))
+    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
+        raise ValueError(f"it is nested too deeply: the limit is {MAX_NESTING} levels.")
+    if sum(map(int, _REGISTER.findall(code))) > 2 * MAX_QUBITS:
+        raise ValueError(f"its registers are too large: the limit is {2 * MAX_QUBITS} bits in all.")
+    if re.match(r"\s*OPENQASM\s+2", code) or ("OPENQASM" not in code and "qreg" in code):
+        return qasm2.loads(
+            code, include_path=[folder], custom_instructions=_legacy_gates_not_defined_in(code)
+        )
+    if not re.search(r"\b(OPENQASM|qubit)\b", code):
+        raise ValueError("it is neither OpenQASM 2, OpenQASM 3 nor QPY. Export the circuit as one.")
+    return optional_module("qiskit_qasm3_import", "qasm3").parse(code)
+
+
+def _legacy_gates_not_defined_in(code: str) -> list[qasm2.CustomInstruction]:
+    # Qiskit's exporter uses these without defining them, but a file's own definition must win.
+    defined = set(re.findall(r"\bgate\s+(\w+)", code))
+    return [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]

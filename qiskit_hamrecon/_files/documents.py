@@ -1,0 +1,112 @@
+"""Versioned JSON documents, and how operators and arrays are written in them."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import brief, integer, real_array
+from .._operators.paulis import Paulis
+from .._operators.sums import PauliSums
+from .text import FilePath, write_atomically
+
+VERSION = 1
+MAX_DEPTH = 20
+
+_PREFIX = "qiskit-hamrecon/"
+_STRING = re.compile(rb'"[^"]*"')
+
+
+def dumps(kind: str, fields: Mapping[str, Any]) -> str:
+    """Return a document as text, one field a line."""
+    document = {"format": _PREFIX + kind, "version": VERSION, **fields}
+    lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def write(path: FilePath, kind: str, fields: Mapping[str, Any]) -> None:
+    write_atomically(path, dumps(kind, fields))
+
+
+def parse(text: str, kind: str) -> dict[str, Any]:
+    """Return the fields of a document. One written by hand may leave out format and version."""
+    document = parse_json(text)
+    if not isinstance(document, dict):
+        raise ValueError(f"expected a JSON object with {kind}, but found {brief(document)}.")
+    found, version = document.get("format", _PREFIX + kind), document.get("version", VERSION)
+    if found != _PREFIX + kind:
+        raise ValueError(f"its format is {brief(found)}, where {_PREFIX + kind!r} is needed.")
+    if integer(version, "version", least=1) > VERSION:
+        raise ValueError(
+            f"its format version is {version}, and this release reads up to {VERSION}. "
+            "Upgrade qiskit-hamrecon."
+        )
+    return document
+
+
+def parse_json(text: str) -> Any:
+    bare = _STRING.sub(b"", text.encode().replace(b"\\\\", b"").replace(b'\\"', b""))
+    brackets = np.frombuffer(bare.translate(None, bytes(set(range(256)) - set(b"[]{}"))), np.uint8)
+    steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
+    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:
+        raise ValueError(f"it is nested too deeply: the limit is {MAX_DEPTH} levels.")
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"line {error.lineno} is not valid JSON: {error.msg}.") from None
+
+
+def encode_sums(sums: PauliSums) -> list[Any]:
+    """Write a lone Pauli string as its label, and a sum as a list of [label, coefficient]."""
+    names, matrix = sums.terms.names(), sums.matrix
+    terms = [[names[t], c] for t, c in zip(matrix.indices, matrix.data.tolist(), strict=True)]
+    encoded = []
+    for i, offset in enumerate(sums.offsets.tolist()):
+        own = [["I", offset]] * bool(offset) + terms[matrix.indptr[i] : matrix.indptr[i + 1]]
+        encoded.append(own[0][0] if len(own) == 1 and own[0][1] == 1 else own)
+    return encoded
+
+
+def decode_sums(encoded: Sequence[Any], num_qubits: int | None) -> tuple[PauliSums, bool]:
+    """Read what `encode_sums` wrote; a sum may also map labels to coefficients.
+
+    Also tell whether the width was only guessed from the highest index.
+    """
+    if not isinstance(encoded, list) or not encoded:
+        raise ValueError(f"expected a list of operators, but found {brief(encoded)}.")
+    owners, labels, coefficients = [], [], []
+    for owner, item in enumerate(encoded):
+        terms = list(item.items()) if isinstance(item, dict) else item
+        for term in terms if isinstance(terms, list) else [(terms, 1)]:
+            if not (isinstance(term, list | tuple) and len(term) == 2 and isinstance(term[0], str)):
+                raise ValueError(
+                    f"operator {owner} is {brief(item)}. Write a label, or a list of "
+                    "[label, coefficient]."
+                )
+            owners.append(owner)
+            labels.append(" ".join(term[0].upper().split()))
+            coefficients.append(term[1])
+    width = None if num_qubits is None else integer(num_qubits, "num_qubits", least=1)
+    paulis = Paulis.from_labels(labels, width)
+    numbers = real_array(coefficients, "coefficients", (len(labels),))
+    guessed = width is None and not any(label.isalpha() and label != "I" for label in labels)
+    return PauliSums.collect(np.array(owners, int), paulis, numbers, len(encoded)), guessed
+
+
+def encode_numbers(numbers: Any) -> Any:
+    """Write floats, with "inf", "-inf" and "nan" for those that JSON lacks."""
+    array = np.asarray(numbers, float)
+    encoded, odd = array.astype(object), ~np.isfinite(array)
+    encoded[odd] = array[odd].astype(str)
+    return encoded.tolist()
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise ValueError(f"the key {brief(key)} appears twice in one object. Keep one.")
+    return fields

@@ -1,0 +1,74 @@
+"""The convex route for a ground or top state."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._operators.matrix_free import MatrixFreeSums
+from .._solvers.fit import Fit, unit, whiten
+from .._solvers.ground import maximise_ground_energy, summarise_ground
+from .._solvers.level import Guess, LevelPoint, likely_states, polish, summarise
+from .._solvers.profile import profiled
+from .level_fit import fit_with_shrink, through_thermal
+from .problem import Problem
+from .refinement import MAX_REFINED_QUBITS
+from .run import Outcome, Run
+
+
+def is_extremal(problem: Problem) -> bool:
+    """Tell whether the one state is known to be the ground or the top state."""
+    return problem.priors.levels in ((0,), (2**problem.num_qubits - 1,))
+
+
+def fit_extremal(problem: Problem, run: Run) -> Outcome | None:
+    """Return the H whose ground state has the a_i, or None if the a_i are all zero."""
+    means, root = problem.means[0], problem.mean_root(0)
+    if np.linalg.norm(means) < 1e-9:
+        return None
+    dense = problem.num_qubits <= MAX_REFINED_QUBITS
+    operators = MatrixFreeSums(problem.sums)
+    errors = root if root.ndim == 1 else root.diagonal()
+    # Where the polish follows, it converges faster than the climb.
+    accuracy = max(0.01 * errors.min(), 1e-6 if dense else 3e-10)
+    ground = maximise_ground_energy(
+        operators,
+        means,
+        problem.orthonormal(),
+        accuracy,
+        run.deadline,
+        lambda x, slope: run.report(unit(x), (slope / errors.mean()) ** 2),
+    )
+    if dense:
+        return _polished(problem, unit(ground.x), ground.state, run)
+    fit = summarise_ground(operators, ground, means, root, problem.exact, run.deadline)
+    converged = fit.chi2 < 1 or fit.acceptable
+    factor, error = fit.states[0].shrink or (1, 0)
+    if factor - 3 * error > 1 + (1e-6 if problem.exact else 0.1):
+        # No state reaches beyond the ground state's values.
+        misfit = whiten(root, means - ground.means)
+        return Outcome(replace(fit, chi2=float(misfit @ misfit), dof=1))
+    if problem.exact and abs(factor - 1) < 1e-8:
+        fit = replace(fit, dof=fit.dof + 1, states=(replace(fit.states[0], shrink=None),))
+    return Outcome(fit, finished=converged and not run.deadline.passed)
+
+
+def _polished(problem: Problem, x: np.ndarray, state: np.ndarray, run: Run) -> Outcome:
+    sample, steps = problem.samples[0], ("ground", "bfgs", "polish")
+    energies, vectors = np.linalg.eigh(problem.stack.combine(x))
+    # The optimum may sit where ground levels cross; the state is then a superposition of them.
+    crossing = np.where(energies - energies[0] < 1e-2, energies[0], energies)
+    at_ground = replace(sample, means=x * energies[0], exact=True)
+    fits: list[tuple[LevelPoint, Fit]] = []
+    for vector in (state, *likely_states(crossing, vectors, x, at_ground, 4)):
+        start = LevelPoint(problem.stack, [sample], x, [Guess(vector)], (energies, vectors))
+        point = polish(start, run.deadline) if problem.exact else start
+        if not problem.exact or point.chi2 > 1:
+            point = fit_with_shrink(start, run.deadline)
+        fits.append((point, summarise(point, steps)))
+        if fits[-1][1].acceptable:
+            break
+    point, trace = through_thermal(min(fits, key=lambda f: f[1].chi2)[0], run.epsilon, run.deadline)
+    fit = replace(summarise(point, steps), trace=trace)
+    if fit.acceptable:
+        fit = profiled(point, fit, run.deadline)
+    return Outcome(fit, finished=not run.deadline.passed)

@@ -1,0 +1,162 @@
+"""The methods that `reconstruct` offers, each from a `Problem` to an `Outcome`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._measuring.plan import planned_paulis
+from .._operators.matrices import MAX_DENSE_QUBITS, require_dense
+from .._operators.matrix_free import MAX_LANCZOS_QUBITS
+from .._operators.sums import PauliSums
+from .._solvers.fit import Fit
+from .._solvers.maxent import fit_gibbs
+from .constraints import LinearModel
+from .convention import allowed
+from .extremal import fit_extremal, is_extremal
+from .linear_fit import fit_linear
+from .problem import Problem
+from .refinement import MAX_REFINED_QUBITS, refine
+from .run import Outcome, Run
+from .search import search
+
+_TOO_LARGE = (
+    "Measure with plan='commutator' and use method='auto', which then needs no matrices; or, for "
+    f"a ground state of up to {MAX_LANCZOS_QUBITS} qubits, pass level=0."
+)
+
+
+def _bfgs(problem: Problem, run: Run) -> Outcome:
+    require_dense(problem.num_qubits, "method='bfgs'", _TOO_LARGE)
+    _require_means(problem, "bfgs")
+    return search(problem, run, screened=False)
+
+
+def _commutator(problem: Problem, run: Run) -> Outcome:
+    model = LinearModel.commutator(problem)
+    if not model.num_rows:
+        planned = PauliSums.of_paulis(planned_paulis(problem.sums, "commutator"))
+        lacking = problem.data[0].missing(planned)
+        raise ValueError(
+            "method='commutator' needs all the terms of i[P, A_j] for some P, and the data have "
+            f"them for none. They lack {lacking.listed()}. Measure with plan='commutator'."
+        )
+    return _linear(model, fit_linear(model), run, improve=False)
+
+
+def _correlation(problem: Problem, run: Run) -> Outcome:
+    model = LinearModel.correlation(problem)
+    return _linear(model, fit_linear(model), run, improve=False)
+
+
+def _maxent(problem: Problem, run: Run) -> Outcome:
+    require_dense(problem.num_qubits, "method='maxent'", _TOO_LARGE)
+    _require_means(problem, "maxent")
+    if len(problem.measured) > 1:
+        raise ValueError("method='maxent' fits one Gibbs state. For several use method='auto'.")
+    fit, _ = fit_gibbs(problem.stack, problem.samples[0], problem.orthonormal(), run.deadline)
+    run.report(fit.x, fit.chi2)
+    notes = ("The maximum-entropy fit is right for a Gibbs state, not for an excited eigenstate.",)
+    if not fit.acceptable or (fit.dof > 0 and len(problem.data[0].values) > 2 * problem.size):
+        return Outcome(fit, finished=fit.acceptable or not run.deadline.passed, notes=notes)
+    # Some Gibbs state has any a_i, so only a search can show that no eigenstate has them too.
+    other = search(problem, run, screened=True)
+    found = (other.best, *other.rivals) if other.best.acceptable else ()
+    rivals = tuple(
+        rival for rival in found if fit.distance(rival.x) > 3 and abs(rival.x @ fit.x) < 1 - 1e-8
+    )
+    return Outcome(fit, rivals, other.finished, notes)
+
+
+def _auto(problem: Problem, run: Run) -> Outcome:
+    model, linear = _best_linear(problem, run)
+    span, fallback = None, None
+    if model is not None and linear is not None:
+        fixed = np.count_nonzero(linear.sigmas <= run.tolerance)
+        informative = 2 * fixed >= problem.size - 1 or not linear.acceptable
+        if informative or not problem.has_means:
+            fallback = _linear(model, linear, run, improve=True)
+            best = fallback.best
+            open_question = best.acceptable and best.widest > run.tolerance
+            if not open_question or not problem.has_means or best.states[0].vector is not None:
+                return fallback
+        elif problem.num_qubits > MAX_DENSE_QUBITS:
+            fallback = Outcome(linear)
+        if problem.exact:
+            span = np.vstack([linear.x, linear.axes[linear.sigmas > 1e-3]])
+
+    _require_means(problem, "auto")
+    if is_extremal(problem) and problem.num_qubits <= MAX_LANCZOS_QUBITS:
+        outcome = fit_extremal(problem, run)
+        if outcome is not None and (
+            problem.num_qubits > MAX_REFINED_QUBITS
+            or (outcome.best.acceptable and allowed(problem, outcome.best, run.tolerance))
+        ):
+            return outcome
+    if fallback is not None and (not problem.exact or problem.num_qubits > MAX_REFINED_QUBITS):
+        return fallback
+    require_dense(problem.num_qubits, "A search from the a_i alone", _TOO_LARGE)
+    outcome = search(problem, run, screened=True, span=span)
+    return outcome if fallback is None or outcome.best.acceptable else fallback
+
+
+METHODS: dict[str, Callable[[Problem, Run], Outcome]] = {
+    "auto": _auto,
+    "bfgs": _bfgs,
+    "commutator": _commutator,
+    "correlation": _correlation,
+    "maxent": _maxent,
+}
+
+
+def _best_linear(problem: Problem, run: Run) -> tuple[LinearModel | None, Fit | None]:
+    """Return the commutator answer, or the correlation one if it is there and says more."""
+    if all(
+        (data.sums.sizes > 1).all() and len(data.values) <= len(problem.operators.names)
+        for data in problem.measured
+    ):
+        return None, None
+    model = LinearModel.commutator(problem)
+    fit = fit_linear(model) if model.num_rows else None
+    if fit is None or (fit.acceptable and fit.widest > run.tolerance):
+        try:
+            other = LinearModel.correlation(problem) if _may_hold_products(problem) else None
+        except ValueError:
+            other = None
+        if other is not None:
+            better = fit_linear(other)
+            if fit is None or np.sum(better.sigmas > run.tolerance) < np.sum(
+                fit.sigmas > run.tolerance
+            ):
+                return other, better
+    return (None, None) if fit is None else (model, fit)
+
+
+def _may_hold_products(problem: Problem) -> bool:
+    """Rule out cheaply the products of the two operators that lie farthest apart."""
+    terms = problem.sums.terms
+    product, phase = terms[:1].times(terms[-1:])
+    needed = product[(phase % 2 == 0) & (product.weights > 0)]
+    return all((data.sums.terms.find(needed) >= 0).all() for data in problem.data)
+
+
+def _linear(model: LinearModel, fit: Fit, run: Run, improve: bool) -> Outcome:
+    problem = model.problem
+    run.report(fit.x, fit.chi2)
+    if not fit.acceptable or not problem.has_means:
+        return Outcome(fit)
+    if problem.num_qubits > MAX_REFINED_QUBITS:
+        return Outcome(fit)
+    try:
+        return refine(model, fit, run, improve)
+    except KeyboardInterrupt:
+        run.stop()
+        return Outcome(fit, notes=("Interrupted before a level was fitted.",))
+
+
+def _require_means(problem: Problem, method: str) -> None:
+    for data, means in zip(problem.data, problem.means, strict=True):
+        if np.isnan(means).any():
+            raise ValueError(
+                f"method={method!r} needs ⟨A_i⟩ for every operator, but the data lack "
+                f"{data.missing(problem.sums).listed()}. Measure with plan='terms' or 'auto'."
+            )

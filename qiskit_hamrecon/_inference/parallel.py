@@ -1,0 +1,63 @@
+"""Run numbered batches in order, here or through joblib, with the same results either way."""
+
+import itertools
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from .._solvers.screening import Ends
+from .._solvers.starts import Starts
+from .run import Run
+
+# Workers take a second or two to start, so a search that ends sooner never sees them.
+_SERIAL_SECONDS = 1.0
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Threads slow small factorisations down, and would make the rounding depend on them."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def batches(sources: Sequence[Starts], run: Run) -> Generator[tuple[int, Ends], None, None]:
+    """Yield (source, ends) for batch 0, 1, 2, ..., taking the sources in turn."""
+    numbers = itertools.count()
+    while run.n_jobs == 1 or run.elapsed < _SERIAL_SECONDS or not _has_workers(run.n_jobs):
+        yield _batch(sources, next(numbers), run.deadline.remaining)
+
+    from joblib import Parallel, delayed
+
+    wanted = True
+
+    def tasks() -> Iterator[Any]:
+        while wanted:
+            yield delayed(_batch)(sources, next(numbers), run.deadline.remaining)
+
+    results = Parallel(run.n_jobs, return_as="generator", batch_size=1)(tasks())
+    try:
+        # Not `yield from`, which would close joblib's generator and kill its workers.
+        for result in results:  # noqa: UP028
+            yield result
+    finally:
+        wanted = False
+        for _ in results:
+            pass
+
+
+def _batch(sources: Sequence[Starts], number: int, seconds: float) -> tuple[int, Ends]:
+    index, source = divmod(number, len(sources))
+    with one_blas_thread():
+        return source, sources[source](index, seconds)
+
+
+def _has_workers(n_jobs: int | None) -> bool:
+    from joblib import effective_n_jobs
+
+    return effective_n_jobs(n_jobs) > 1
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()

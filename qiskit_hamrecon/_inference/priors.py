@@ -1,0 +1,94 @@
+"""What the user knows beforehand."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import brief, level_index, per_operator, real_array
+from .._operators.inputs import OperatorSet
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """The checked priors, in the order and units of the user's operators.
+
+    Attributes:
+        known: The given coefficients, NaN for the others. An identity is 0 unless given.
+        constant: The multiple of the identity that a known identity operator adds to H.
+    """
+
+    known: np.ndarray
+    constant: float
+    signs: np.ndarray
+    initial: np.ndarray | None
+    levels: tuple[int | None, ...]
+    energies: tuple[float | None, ...]
+
+    @classmethod
+    def checked(
+        cls,
+        operators: OperatorSet,
+        num_states: int,
+        *,
+        level: Any,
+        signs: Any,
+        initial: Any,
+        known: Any,
+        energy: Any,
+    ) -> Priors:
+        names, sums = operators.names, operators.sums
+        identity = sums.sizes == 0
+        if known is not None and not isinstance(known, Mapping):
+            raise TypeError(f"`known` must map names or indices to values, but got {brief(known)}.")
+        fixed = per_operator(known or {}, "known", names, np.nan)
+        if (fixed[~identity] == 0).all():
+            raise ValueError("`known` sets every operator to zero. Leave at least one of them out.")
+
+        if signs is None or (not isinstance(signs, Mapping) and np.ndim(signs) == 0):
+            signs = [0 if signs is None else signs] * len(names)
+        wanted = per_operator(signs, "signs", names, 0)
+        if not np.isin(wanted, (-1, 0, 1)).all():
+            raise ValueError("`signs` must be +1 or -1 for all, or -1, 0 or +1 for each operator.")
+        for i in np.flatnonzero(wanted * fixed < 0):
+            raise ValueError(
+                f"`known` gives {names[i]!r} the value {fixed[i]:g}, which contradicts `signs`. "
+                "Correct one of them."
+            )
+        fixed[identity] = np.nan_to_num(fixed[identity])
+
+        if initial is not None:
+            initial = per_operator(initial, "initial", names, 0)
+            if not initial[~identity].any():
+                raise ValueError("`initial` is all zero. Give nominal coefficients, or omit it.")
+        levels = [
+            entry if entry is None else level_index(entry, sums.num_qubits)
+            for entry in _per_state(level, "level", num_states)
+        ]
+        energies = [
+            entry if entry is None else float(real_array(entry, "energy", ()))
+            for entry in _per_state(energy, "energy", num_states)
+        ]
+        constant = float(fixed[identity] @ sums.offsets[identity])
+        given = [entry for entry in energies if entry is not None]
+        if given and set(given) == {constant} and not np.nan_to_num(fixed[~identity]).any():
+            raise ValueError(
+                f"`energy` is {constant:g}, which every multiple of H shares, so it cannot fix "
+                "the scale. Leave it out, or give a coefficient in `known`."
+            )
+        return cls(fixed, constant, wanted, initial, tuple(levels), tuple(energies))
+
+
+def _per_state(value: Any, argument: str, count: int) -> list[Any]:
+    if value is None:
+        return [None] * count
+    entries = list(value) if isinstance(value, list | tuple | range) or np.ndim(value) else [value]
+    if len(entries) != count:
+        raise ValueError(
+            f"`{argument}` has {len(entries)} entries for {count} eigenstates. "
+            "Give one for each, with None where it is unknown."
+        )
+    return entries

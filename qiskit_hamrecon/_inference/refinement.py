@@ -1,0 +1,116 @@
+"""Refine a linear answer by fitting its level to all the data, and accept that only on evidence."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._solvers.fit import REJECT_BELOW, Fit, p_value, unit
+from .._solvers.level import LevelPoint, nearest_level, polish, summarise
+from .._solvers.mixture import mixture_misfit
+from .._solvers.profile import profiled
+from .constraints import LinearModel
+from .level_fit import can_shrink, fit_with_shrink, is_rival, starting_points, through_thermal
+from .linear_fit import fit_linear
+from .problem import Problem
+from .run import Outcome, Run
+
+MAX_REFINED_QUBITS = 10
+
+
+def refine(model: LinearModel, linear: Fit, run: Run, improve: bool) -> Outcome:
+    """Find the level that belongs to a linear answer. With `improve`, let it move x too."""
+    problem = model.problem
+    found = level_fits(problem, linear, run)
+    if run.deadline.passed:
+        note = "Time ran out before a level was fitted, so the linear answer stands."
+        return Outcome(linear, notes=(note,))
+    point, fit = found[0]
+    if not fit.acceptable:
+        return _without_level(model, linear, fit, run)
+    if improve:
+        point, trace = through_thermal(point, run.epsilon, run.deadline)
+        fit = replace(summarise(point, (*linear.steps, "bfgs", "polish")), trace=trace)
+        fit = profiled(point, fit, run.deadline)
+        rivals = tuple(other for _, other in found[1:] if is_rival(fit, other))
+        if linear.widest > run.tolerance:
+            return Outcome(fit, rivals, finished=not run.deadline.passed)
+        # A shrink that depends on the weight moves the linear answer, but not this one.
+        agrees = p_value(linear.distance(fit.x) ** 2, problem.size - 1) > REJECT_BELOW / 10
+        agrees = agrees or _shrink(fit) is not None or problem.exact
+        # On exact data, the fit of a whole state has the last word on what is determined.
+        tighter = problem.exact or np.sum(fit.sigmas**2) < 1.5 * np.sum(linear.sigmas**2)
+        if agrees and tighter and not rivals and not run.deadline.passed:
+            return Outcome(fit)
+        if not agrees:
+            linear = linear.widened((fit.x * np.sign(fit.x @ linear.x) - linear.x) / 2)
+    if not problem.exact and (shrink := _shrink(fit)):
+        linear = fit_linear(model, shrink)
+    spectrum = np.linalg.eigh(problem.stack.combine(linear.x))
+    states = []
+    for own, level in zip(linear.states, fit.states, strict=True):
+        assert level.vector is not None
+        vector, levels = nearest_level(*spectrum, level.vector)
+        # Where the shrink is real, the measured a_i understate the energy.
+        own = level if _shrink(fit) else own
+        states.append(replace(own, vector=vector, levels=levels, shrink=level.shrink, pulls=None))
+    slopes = None if _shrink(fit) else linear.energy_slopes
+    notes = ("The level fit was no surer than the linear answer, which stands.",) * improve
+    return Outcome(replace(linear, states=tuple(states), energy_slopes=slopes), notes=notes)
+
+
+def level_fits(problem: Problem, linear: Fit, run: Run) -> list[tuple[LevelPoint, Fit]]:
+    """Fit levels from the linear answer and from points inside its errors; the best first."""
+    rng, samples = np.random.default_rng(0), problem.samples
+    vague, shrink = linear.widest > run.tolerance, can_shrink(samples, problem.size)
+    draws = (2 if vague else 1) if problem.exact else (16 if vague else 6)
+    found: list[tuple[LevelPoint, Fit]] = []
+    for draw in range(draws):
+        # Exact free directions always get a share: a special point among them may be degenerate.
+        spread = np.minimum(linear.sigmas, 1) * ((draw > 0) | (linear.sigmas > 100))
+        x = unit(linear.x + (spread * rng.normal(size=len(spread))) @ linear.axes)
+        starts = starting_points(problem.stack, samples, x, 4 if draw == 0 else 2)
+        for start in starts:
+            settled = any(fit.acceptable for _, fit in found)
+            if settled and (problem.exact or start.chi2 > 2 * starts[0].chi2 + 30):
+                break
+            point = polish(start, run.deadline) if problem.exact or not shrink else start
+            if shrink and not (problem.exact and point.chi2 < 1):
+                point = fit_with_shrink(start, run.deadline)
+            found.append((point, summarise(point, ())))
+        settled = any(fit.acceptable for _, fit in found)
+        if run.deadline.passed or (settled and (problem.exact or not vague)):
+            break
+    return sorted(found, key=lambda pair: pair[1].chi2)
+
+
+def _without_level(model: LinearModel, linear: Fit, failed: Fit, run: Run) -> Outcome:
+    """No single level fits. The linear answer stands unless no mixture of levels fits either."""
+    problem = model.problem
+    if linear.widest <= run.tolerance:
+        for sample in problem.samples:
+            tests = (
+                mixture_misfit(problem.stack, sample, x, linear.widest, run.deadline)
+                for x in (linear.x, failed.x)
+            )
+            misfits = []
+            for test in tests:
+                if test is None or p_value(*test) >= REJECT_BELOW:
+                    break
+                misfits.append(test)
+            else:
+                chi2, dof = min(misfits)
+                note = "The commutators vanish, but neither a level nor a mixture of levels fits."
+                return Outcome(replace(linear, chi2=chi2, dof=dof), notes=(note,))
+    if not problem.exact and (shrink := _shrink(failed)):
+        linear = fit_linear(model, shrink)
+    note = (
+        "No single level fits: the state may be a mixture of levels, such as a thermal state. "
+        "The linear answer holds for any stationary state, and stands."
+    )
+    return Outcome(linear, notes=(note,))
+
+
+def _shrink(fit: Fit) -> float | None:
+    """Return the size of a clear shrink, as a prior width for the part that varies by weight."""
+    losses = [1 - s[0] for state in fit.states if (s := state.shrink) and s[0] + 3 * s[1] < 1]
+    return min(max(losses), 0.05) if losses else None

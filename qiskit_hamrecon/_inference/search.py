@@ -1,0 +1,210 @@
+"""The global search: polish where the starts end, keep what fits, and know when to stop."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._solvers.fit import Deadline, Fit, Sample, unit
+from .._solvers.level import LevelPoint, polish, summarise
+from .._solvers.profile import profiled
+from .._solvers.screening import Ends
+from .._solvers.starts import ScreenedStarts, Starts, ThermalRestarts
+from .convention import allowed
+from .level_fit import (
+    can_shrink,
+    fit_with_shrink,
+    is_rival,
+    noise_goal,
+    starting_points,
+    through_thermal,
+)
+from .parallel import batches
+from .problem import Problem
+from .run import Outcome, Run
+
+_SURELY_EXACT = 1e-2  # χ² for residuals of 1e-10, which no false minimum is likely to reach.
+_POLISHED_PER_BATCH = 12
+
+
+@dataclass(eq=False)
+class _Minimum:
+    point: LevelPoint
+    fit: Fit
+    allowed: bool
+    trace: np.ndarray | None
+    hits: int = 1
+
+    @property
+    def solves(self) -> bool:
+        return self.allowed and self.fit.acceptable
+
+
+def search(
+    problem: Problem, run: Run, *, screened: bool, span: np.ndarray | None = None
+) -> Outcome:
+    """Search the span of the rows of `span`, by the fast screen or by the paper's restarts."""
+    states = list(range(len(problem.measured)))
+    if problem.exact:
+        # Each state but the last narrows the space down to the directions that it leaves free.
+        while len(states) > 1:
+            lead = states.pop(0)
+            alone = _Search(problem, run, screened, span, [lead], [problem.samples[lead]]).run()
+            if alone.best.acceptable:
+                span = np.vstack([alone.best.x, alone.best.axes[alone.best.sigmas > 1e-3]])
+    return _Search(problem, run, screened, span, states, problem.samples).run()
+
+
+class _Search:
+    def __init__(
+        self,
+        problem: Problem,
+        run: Run,
+        screened: bool,
+        span: np.ndarray | None,
+        leads: Sequence[int],
+        samples: Sequence[Sample],
+    ) -> None:
+        self.problem, self.control, self.samples = problem, run, samples
+        self.joint = len(samples) == len(problem.measured)
+        self.leads = leads if self.joint else [0]
+        self.steps = ("search",) * screened + ("bfgs", "polish")
+        self.basis = problem.orthonormal(span)
+        self.sources: list[Starts] = []
+        for lead in leads:
+            sample = problem.mean_sample(lead)
+            shared = (problem.stack, sample, self.basis, problem.signs, problem.initial, run.seed)
+            self.sources.append(
+                ScreenedStarts(*shared)
+                if screened
+                else ThermalRestarts(*shared, noise_goal(sample, run.epsilon))
+            )
+        self.minima: list[_Minimum] = []
+        self.visited: list[tuple[np.ndarray, np.ndarray, _Minimum]] = []
+        self.starts, self.least_misfit = 0, np.inf
+
+    def run(self) -> Outcome:
+        finished = len(self.basis) == 1
+        try:
+            finished = finished or self._explore()
+        except KeyboardInterrupt:
+            self.control.stop()
+        if not self.minima:
+            lean = self.basis @ self.sources[0].sample.means
+            x = unit(-(lean + 1e-12) @ self.basis)
+            for start in starting_points(self.problem.stack, self.samples, x, 4):
+                self._add(polish(start, self.control.deadline), None)
+        if finished and not self._best().solves:
+            self._allow_shrink()
+        best = self._best()
+        point, trace = best.point, best.trace
+        if trace is None or (best.fit.acceptable and trace[-1, 0] >= self.control.epsilon):
+            point, more = through_thermal(point, self.control.epsilon, self.control.deadline)
+            trace = more if trace is None else np.vstack([trace, more])
+        fit = replace(
+            best.fit if point is best.point else summarise(point, self.steps), trace=trace
+        )
+        if not best.solves:
+            return Outcome(fit, finished=finished)
+        fit = profiled(point, fit, self.control.deadline)
+        rivals = self._rivals(fit)
+        # An exact solution needs no search for rivals: there is one equation to spare.
+        finished = self.problem.exact or (finished and not self.control.deadline.passed)
+        return Outcome(fit, tuple(rivals), finished)
+
+    def _explore(self) -> bool:
+        with closing(batches(self.sources, self.control)) as stream:
+            for source, ends in stream:
+                self.starts += ends.starts
+                self._examine(self.leads[source], self.sources[source].sample, ends)
+                if self.minima:
+                    self.control.report(self._best().fit.x, self._best().fit.chi2, self.starts)
+                    if self._searched_out():
+                        return True
+                if self.control.deadline.passed:
+                    break
+        return False
+
+    def _examine(self, lead: int, sample: Sample, ends: Ends) -> None:
+        """Polish the ends that could matter, and count those that were seen before."""
+        dimension, polished = self.problem.stack.dimension, 0
+        plausible = 1e-4 / dimension if sample.exact else 25 * float(np.max(sample.root)) ** 2
+        plausible *= np.linalg.norm(self.basis, 2) ** 2
+        for k, (x, state, misfit) in enumerate(zip(ends.x, ends.states, ends.misfits, strict=True)):
+            # Early batches on exact data are small, and their false minima not worth a polish.
+            promising = misfit < 2 * self.least_misfit and (not sample.exact or self.starts > 500)
+            seen = self._seen(x, state)
+            if seen and (seen.fit.acceptable or not sample.exact or misfit > plausible):
+                seen.hits += 1
+            elif polished < _POLISHED_PER_BATCH and (
+                misfit < plausible or ends.traces or (promising and polished < 2)
+            ):
+                polished += 1
+                # A start that has all but converged is worth finishing past the deadline.
+                deadline = Deadline.after(1) if misfit < 1e-8 else self.control.deadline
+                start = starting_points(self.problem.stack, self.samples, x, 1, (lead, state))[0]
+                minimum = self._add(
+                    polish(start, deadline), ends.traces[k] if ends.traces else None
+                )
+                self.visited.append((x, state, minimum))
+                self.least_misfit = min(self.least_misfit, misfit)
+                if sample.exact and minimum.solves and minimum.fit.chi2 < _SURELY_EXACT:
+                    return
+
+    def _seen(self, x: np.ndarray, state: np.ndarray) -> _Minimum | None:
+        if self.visited:
+            cosines = abs(np.array([other for other, _, _ in self.visited]) @ x)
+            for index in np.flatnonzero(cosines > 1 - 0.02 / self.problem.stack.dimension):
+                _, other, minimum = self.visited[index]
+                if abs(np.vdot(other, state)) > 0.97:
+                    return minimum
+        return None
+
+    def _add(self, point: LevelPoint, trace: np.ndarray | None) -> _Minimum:
+        for minimum in self.minima:
+            same_value = abs(minimum.fit.chi2 - point.chi2) < 0.02 + 1e-4 * point.chi2
+            if same_value and (not minimum.fit.acceptable or minimum.fit.distance(point.x) < 1):
+                minimum.hits += 1
+                return minimum
+        fit = summarise(point, self.steps)
+        fits_priors = not self.joint or allowed(self.problem, fit, self.control.tolerance)
+        self.minima.append(_Minimum(point, fit, fits_priors, trace))
+        return self.minima[-1]
+
+    def _best(self) -> _Minimum:
+        return min(self.minima, key=lambda m: (not m.solves, not m.fit.acceptable, m.fit.chi2))
+
+    def _rivals(self, best: Fit) -> list[Fit]:
+        rivals: list[Fit] = []
+        for other in sorted((m.fit for m in self.minima if m.allowed), key=lambda fit: fit.chi2):
+            if is_rival(best, other) and all(rival.distance(other.x) > 2 for rival in rivals):
+                rivals.append(other)
+        return rivals
+
+    def _searched_out(self) -> bool:
+        """Stop after enough starts for the narrowest basin, or enough returns to the best."""
+        best, exact = self._best(), self.problem.exact
+        if best.solves and (
+            best.fit.chi2 < _SURELY_EXACT if exact else best.fit.widest > 3 * self.control.tolerance
+        ):
+            return True
+        if exact:
+            returns = 20 if best.fit.acceptable else 200
+        else:
+            returns = 8 if best.solves and self._rivals(best.fit) else 60
+        enough = self.sources[0].enough() * len(self.sources) * (5 if exact else 1)
+        return self.starts >= enough or (best.hits >= returns and self.starts >= min(enough, 500))
+
+    def _allow_shrink(self) -> None:
+        """Nothing fits as it stands: try the nearest minima again, as shrunken ones."""
+        level_given = any(level is not None for level in self.problem.priors.levels)
+        if not level_given and (
+            self.problem.exact or not can_shrink(self.samples, self.problem.size)
+        ):
+            return
+        nearest = sorted(self.minima, key=lambda m: (not m.allowed, m.fit.chi2))
+        if self.problem.exact and nearest and self._best().fit.acceptable:
+            return
+        for minimum in nearest[:_POLISHED_PER_BATCH]:
+            self._add(fit_with_shrink(minimum.point, self.control.deadline), None)

@@ -1,0 +1,192 @@
+"""The one place that judges what any method found."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._results.reconstruction import Eigenstate, Reconstruction
+from .._results.status import Status
+from .._solvers.fit import ROUNDING, Fit
+from .advice import missing_terms, separating_observables
+from .convention import energies_agree, scaled, sides
+from .freedom import representative
+from .problem import Problem
+from .run import Outcome, Run
+
+_MOST_CANDIDATES = 20
+_LOOSEST_SCALE = 0.2  # Beyond this relative error a ratio is far from Gaussian.
+
+
+@dataclass(frozen=True)
+class _Ruling:
+    status: Status
+    advice: str = ""
+    next_observables: tuple[str, ...] = ()
+    missing_terms: tuple[str, ...] = ()
+
+
+def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
+    """Give the best fit its status, its errors in the user's units, and advice."""
+    best, *rivals = (
+        representative(problem, fit) if fit.acceptable or outcome.conserved else fit
+        for fit in (outcome.best, *outcome.rivals[:_MOST_CANDIDATES])
+    )
+    outcome = replace(outcome, best=best, rivals=tuple(rivals))
+    result, scale_error = _reconstruction(problem, best, run.tolerance)
+    ruling = _rule(problem, outcome, scale_error, run)
+    candidates = [_reconstruction(problem, rival, run.tolerance)[0] for rival in rivals]
+    return replace(
+        result,
+        status=ruling.status,
+        advice=ruling.advice,
+        next_observables=ruling.next_observables,
+        missing_terms=ruling.missing_terms,
+        candidates=tuple(candidates),
+        notes=(*outcome.notes, *_caveats(problem, best)),
+    )
+
+
+def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _Ruling:
+    best = outcome.best
+    flat = best.widest > run.tolerance
+    if outcome.rivals or (flat and (best.acceptable or outcome.conserved)):
+        observables, advice = separating_observables(problem, best, outcome.rivals, run.tolerance)
+        if best.acceptable or not outcome.finished:
+            return _Ruling(Status.AMBIGUOUS, advice, observables)
+        misfit = _misfit(problem, best, run)
+        advice += " Beyond the conserved quantity, " + misfit.advice[0].lower() + misfit.advice[1:]
+        return _Ruling(Status.AMBIGUOUS, advice, observables, misfit.missing_terms)
+
+    conflict = _conflict(problem, best, scale_error, outcome.finished) if best.acceptable else ""
+    if outcome.finished and conflict:
+        return _Ruling(Status.INCONSISTENT, conflict)
+    if outcome.finished and not best.acceptable:
+        return _misfit(problem, best, run)
+    if not outcome.finished:
+        found = best.acceptable and not conflict
+        advice = (
+            f"The search stopped after {run.elapsed:.0f} s, before "
+            f"{'it had ruled out other Hamiltonians' if found else 'it found a fit'}. Raise "
+            "`max_time`, pass `signs`, `initial` or `level`, or measure with plan='auto', which "
+            "needs no search."
+        )
+        return _Ruling(Status.UNFINISHED, advice + ("" if found else _ask_for_errors(problem)))
+    if scale_error > max(_LOOSEST_SCALE, run.tolerance):
+        advice = (
+            f"The shape of H is fixed, but its scale only to {scale_error:.0%}, because the prior "
+            "that sets it is small beside its error. Give a larger coefficient in `known`, or "
+            "take more shots."
+        )
+        return _Ruling(Status.AMBIGUOUS, advice)
+    return _Ruling(Status.DETERMINED)
+
+
+def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) -> str:
+    """Say which prior the data contradict. Raise if the priors contradict each other."""
+    options = sides(problem, fit)
+    if np.isinf(scale_error):
+        return (
+            "The Hamiltonian that fits has zero where `known` or `energy` gives a value, so it "
+            "is reported at unit length. Check that prior, and whether an operator is missing."
+        )
+    for prior, signs in options.items():
+        if not signs:
+            return f"The Hamiltonian that fits the data contradicts `{prior}`. Check that prior."
+    if not energies_agree(problem, fit):
+        problem_text = "`energy` contradicts the other priors: at their scale the state has another"
+    elif not frozenset((1, -1)).intersection(*options.values()):
+        names = " and ".join(f"`{prior}`" for prior, signs in options.items() if len(signs) == 1)
+        problem_text = f"{names} contradict each other: on these data they give H opposite signs"
+    else:
+        return ""
+    if finished:
+        raise ValueError(f"{problem_text}. Correct one of them, or leave it out.")
+    return problem_text
+
+
+def _misfit(problem: Problem, fit: Fit, run: Run) -> _Ruling:
+    terms = missing_terms(problem, fit, run)
+    advice = (
+        "No Hamiltonian of these operators fits: the state is not stationary, an operator is "
+        "missing, or the device is too noisy."
+    )
+    if terms:
+        advice += f" Adding a term would help most for {', '.join(terms[:3])}, in that order."
+    elif len(problem.data[0].values) <= len(problem.operators.names):
+        advice += " Measure with plan='auto' to learn which terms would mend the fit."
+    return _Ruling(Status.INCONSISTENT, advice + _ask_for_errors(problem), (), terms)
+
+
+def _ask_for_errors(problem: Problem) -> str:
+    if not problem.exact:
+        return ""
+    return (
+        " The values came without errors and were taken as exact: if they are measured or "
+        "rounded, pass their `stds`."
+    )
+
+
+def _caveats(problem: Problem, fit: Fit) -> list[str]:
+    notes, state = [], fit.states[0]
+    if fit.acceptable and fit.dof == 0:
+        cause = "The shrink used the last degree of freedom" if state.shrink else "Nothing is spare"
+        notes.append(f"{cause}, so no test of fit remains.")
+    if state.levels and state.levels[0] != state.levels[1]:
+        notes.append(f"The level is {state.levels[1] - state.levels[0] + 1}-fold degenerate.")
+    if fit.acceptable and fit.steps == ("commutator",) and not (problem.exact or state.shrink):
+        notes.append(
+            "No shrink was measured. A device's would lower |energy|, and where it depends on "
+            "the Pauli weight also move the coefficients."
+        )
+    if state.levels is None and any(level is not None for level in problem.priors.levels):
+        notes.append("`level` could not be checked, and served only for the sign.")
+    return notes
+
+
+def _reconstruction(problem: Problem, fit: Fit, tolerance: float) -> tuple[Reconstruction, float]:
+    widen = float(np.sqrt(fit.chi2 / max(fit.dof, 1)))
+    if fit.acceptable:
+        # Exact data are usually far better than the rounding error that the fit allows them.
+        widen = float(np.clip(10 * widen, 1e-4, 1)) if problem.exact else 1.0
+    units = scaled(problem, fit, tolerance, widen)
+    top, states = 2**problem.num_qubits - 1, []
+    for k, state in enumerate(fit.states):
+        level = None
+        if state.levels is not None:
+            first, last = state.levels if units.side > 0 else [top - i for i in state.levels[::-1]]
+            given = problem.priors.levels[k]
+            level = given if given is not None and first <= given <= last else first
+        shrink, shrink_std = state.shrink or (None, None)
+        energy, error = float(units.energies[k]), float(units.energy_stds[k])
+        states.append(Eigenstate(energy, error, level, shrink, shrink_std, state.vector))
+
+    pulls, names = fit.states[0].pulls, fit.pull_names
+    if pulls is None:
+        pulls = np.empty(0) if fit.pulls is None else fit.pulls
+    else:
+        data = problem.data[0]
+        bare = problem.measured[0].sums is problem.operators.sums
+        own = np.array(problem.operators.names)[problem.operators.sums.sizes > 0].tolist()
+        names = tuple(own if bare else data.sums.names())
+        names = names if len(names) == len(pulls) else tuple(problem.sums.names())
+    shots = problem.measured[0].shots
+    noise = ROUNDING * widen if problem.exact else float(np.median(problem.data[0].stds))
+    result = Reconstruction(
+        names=problem.operators.names,
+        coefficients=units.coefficients,
+        covariance=units.covariance,
+        states=tuple(states),
+        status=Status.AMBIGUOUS,
+        undetermined=units.undetermined,
+        chi2=fit.chi2,
+        dof=fit.dof,
+        convention=units.convention,
+        methods=fit.steps,
+        exact_data=problem.exact,
+        residuals=pulls,
+        residual_names=names,
+        _trace=fit.trace,
+        _operators=problem.operators.sums,
+        _shots=float(shots or noise**-2),
+    )
+    return result, units.scale_error

@@ -1,0 +1,1 @@
+"""From a circuit to `Measurements`. Nothing here knows about the solvers."""

@@ -1,0 +1,80 @@
+"""Tell the kinds of backend and Estimator apart, and supply the defaults."""
+
+import copy
+from typing import Any
+
+from qiskit.primitives import BackendEstimatorV2, StatevectorEstimator
+
+from .._checks import optional_module
+
+_STATEVECTOR_QUBITS = 22
+_DENSITY_MATRIX_QUBITS = 12
+
+
+def comes_from(thing: Any, package: str) -> bool:
+    """Tell, without importing it, whether `thing` is an instance of a class of `package`."""
+    return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
+
+
+def is_unconstrained_aer(backend: Any) -> bool:
+    """Tell whether `backend` is an Aer simulator that does not imitate a device's layout."""
+    return comes_from(backend, "qiskit_aer") and backend.configuration().coupling_map is None
+
+
+def is_ideal_aer(backend: Any) -> bool:
+    noise = backend.options.noise_model
+    return noise is None or noise.is_ideal()
+
+
+def takes_no_shots(estimator: Any) -> bool:
+    """Tell whether `estimator` computes expectation values from the simulated state."""
+    return isinstance(estimator, StatevectorEstimator) or comes_from(estimator, "qiskit_aer")
+
+
+def backend_of(estimator: Any) -> Any:
+    """Return the backend on which `estimator` runs, or None."""
+    # Aer's Estimator has no public way to its simulator; Runtime's `backend` is a method.
+    backend = getattr(estimator, "backend", None) or getattr(estimator, "_backend", None)
+    return backend() if callable(backend) else backend
+
+
+def exact_estimator(num_qubits: int, mixed: bool, seed: int) -> Any:
+    """Return Aer's Estimator, with the simulation method that suits the circuit."""
+    from qiskit_aer.primitives import EstimatorV2
+
+    if mixed and num_qubits <= _DENSITY_MATRIX_QUBITS:
+        method = "density_matrix"
+    else:
+        method = "statevector" if num_qubits <= _STATEVECTOR_QUBITS else "matrix_product_state"
+    return EstimatorV2(
+        options={
+            "backend_options": {"method": method},
+            "run_options": {"seed_simulator": seed, "shots": 1},
+        }
+    )
+
+
+def sampling_estimator(backend: Any, num_qubits: int, seed: int) -> Any:
+    """Return an Estimator that takes shots on `backend`."""
+    if type(backend).__name__ == "IBMBackend":
+        return optional_module("qiskit_ibm_runtime", "runtime").EstimatorV2(mode=backend)
+    if is_unconstrained_aer(backend) and num_qubits > backend.configuration().n_qubits:
+        backend = copy.deepcopy(backend)
+        backend.set_max_qubits(num_qubits)
+    return BackendEstimatorV2(backend=backend, options={"seed_simulator": seed})
+
+
+def sampled_trajectories(estimator: Any, num_qubits: int) -> int | None:
+    """Return how many noise trajectories Aer's Estimator averages, if it does.
+
+    It reports such an average with an error of zero.
+    """
+    if not comes_from(estimator, "qiskit_aer"):
+        return None
+    backend, options = backend_of(estimator), estimator.options.run_options
+    noise = options.get("noise_model") or backend.options.noise_model
+    method = options.get("method", backend.options.method)
+    shots = options.get("shots", backend.options.shots)
+    if noise is None or noise.is_ideal() or method == "density_matrix":
+        return None
+    return None if method == "automatic" and 2**num_qubits < shots else shots

@@ -1,0 +1,122 @@
+"""Measured values with their covariance, and the linear algebra of what follows from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from .._operators.matrices import spectral_range
+from .._operators.paulis import Paulis
+from .._operators.sums import PauliSums
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Expectation values of `sums`. `shots` is the number per setting, where known."""
+
+    sums: PauliSums
+    values: np.ndarray
+    covariance: sparse.csr_array
+    shots: int | None = None
+
+    @property
+    def stds(self) -> np.ndarray:
+        return np.sqrt(self.covariance.diagonal())
+
+    @property
+    def exact(self) -> bool:
+        return not self.covariance.data.any()
+
+    def widened(self, num_qubits: int) -> Observations:
+        """Return the same data with idle qubits added."""
+        terms = Paulis(self.sums.terms.codes, num_qubits)
+        return replace(self, sums=replace(self.sums, terms=terms))
+
+    def standardised(self) -> Observations:
+        """Return the data for traceless observables of norm 1, identities left out."""
+        keep = np.flatnonzero(self.sums.sizes)
+        values, covariance = self.values - self.sums.offsets, self.covariance
+        sums = self.sums
+        if len(keep) < len(sums):
+            sums, values, covariance = sums[keep], values[keep], covariance[keep][:, keep]
+        if not self.exact:
+            scale = sparse.diags_array(1 / sums.norms)
+            covariance = (scale @ covariance @ scale).tocsr()
+        return Observations(sums.normalised(), values / sums.norms, covariance, self.shots)
+
+    def express(self, targets: PauliSums) -> tuple[sparse.csr_array, np.ndarray]:
+        """Write the traceless part of each target as a combination of those of the observables.
+
+        Returns:
+            The combinations, as rows, and a mask of the targets for which one exists.
+        """
+        sums = self.sums
+        places = sums.terms.find(targets.terms)[targets.matrix.indices]
+        found = places >= 0
+        covered = np.bincount(targets.owners[~found], minlength=len(targets)) == 0
+        entries = (targets.matrix.data[found], (targets.owners[found], places[found]))
+        wanted = sparse.csr_array(entries, shape=(len(targets), len(sums.terms)))
+
+        direct = self._single_terms()
+        combination = wanted @ direct
+        hidden = np.flatnonzero(np.diff(direct.indptr) == 0)
+        rest = wanted[:, hidden]
+        pending = np.flatnonzero(covered & (np.diff(rest.indptr) > 0))
+        if len(pending):
+            # Terms that were measured only inside sums must add up from whole sums.
+            composite = np.flatnonzero(sums.sizes > 1)
+            parts = sparse.diags_array(1 / sums.norms[composite]) @ sums.matrix[composite]
+            basis, rest = parts[:, hidden], rest[pending]
+            inverse = np.linalg.pinv((basis @ basis.T).toarray(), rtol=1e-14, hermitian=True)
+            shares = (rest @ basis.T).toarray() @ inverse
+            shares += ((rest - _trimmed(shares) @ basis) @ basis.T).toarray() @ inverse
+            trimmed = _trimmed(shares)
+            error = rest - trimmed @ basis
+            covered[pending] = (error * error).sum(axis=1) < 1e-20 * targets.norms[pending] ** 2
+            whole = _selection(composite, len(sums), 1 / sums.norms[composite]) - parts @ direct
+            combination = combination + _selection(pending, len(targets)).T @ trimmed @ whole
+        return sparse.csr_array(combination), covered
+
+    def missing(self, targets: PauliSums) -> Paulis:
+        """Return the Pauli terms that would have to be measured to know every target."""
+        lacking = targets[np.flatnonzero(~self.express(targets)[1])].terms
+        return lacking[~self.express(PauliSums.of_paulis(lacking))[1]]
+
+    def check_range(self, argument: str) -> None:
+        """Refuse values that no state could give, even allowing for noise and mitigation."""
+        centred, stds, sums = self.values - self.sums.offsets, self.stds, self.sums
+        for i in np.flatnonzero(abs(centred) > np.where(sums.sizes == 1, 1, 0.5) * sums.norms):
+            low, high = spectral_range(*sums.entries(i))
+            slack = 0.1 * (high - low) + 6 * stds[i] + 1e-6 * abs(sums.offsets[i])
+            if sums.sizes[i] and not low - slack <= centred[i] <= high + slack:
+                raise ValueError(
+                    f"`{argument}[{i}]` is {self.values[i]:.6g}, far outside the spectrum of its "
+                    f"operator ({sums[np.array([i])].names()[0]}), which lies between "
+                    f"{low + sums.offsets[i]:.6g} and {high + sums.offsets[i]:.6g}. "
+                    "Check the order and the units of the values."
+                )
+
+    def _single_terms(self) -> sparse.csr_array:
+        """Map the observables to the terms that were measured alone, pooling repeats."""
+        sums = self.sums
+        single = np.flatnonzero(sums.sizes == 1)
+        starts = sums.matrix.indptr[single]
+        term, factor = sums.matrix.indices[starts], sums.matrix.data[starts]
+        precision = 1 / ((self.stds[single] / factor) ** 2 + 1e-30)
+        share = precision / np.bincount(term, precision)[term]
+        return sparse.csr_array(
+            (share / factor, (term, single)), shape=(len(sums.terms), len(sums))
+        )
+
+
+def _trimmed(shares: np.ndarray) -> sparse.csr_array:
+    return sparse.csr_array(shares * (abs(shares) > 1e-15 * abs(shares).max(axis=1, keepdims=True)))
+
+
+def _selection(
+    chosen: np.ndarray, size: int, factors: np.ndarray | None = None
+) -> sparse.csr_array:
+    data = np.ones(len(chosen)) if factors is None else factors
+    return sparse.csr_array((data, chosen, np.arange(len(chosen) + 1)), shape=(len(chosen), size))

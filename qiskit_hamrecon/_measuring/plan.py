@@ -1,0 +1,95 @@
+"""What to measure, and in which bases."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import choice, integer
+from .._operators.inputs import OperatorSet, as_items, to_sums
+from .._operators.locality import default_probes
+from .._operators.paulis import Paulis
+from .._operators.products import anticommutators, commutators
+from .._operators.sums import PauliSums
+from .settings import group_into_settings
+
+PLANS = ("auto", "terms", "commutator", "correlation")
+
+
+class MeasurementPlan:
+    """The Pauli strings to measure for a set of operators. Inspect it, then pass it as `plan`.
+
+    Args:
+        operators: The A_i, as for `reconstruct`.
+        plan: "terms" takes the Pauli terms inside the A_i. "commutator" adds those of i[P, A_j]
+            for enough local P to fix H and test it. "correlation" adds those of {A_i, A_j}.
+            "auto" is the best plan for the job, at present "commutator".
+        extra: Further observables, such as a result's `next_observables`.
+    """
+
+    def __init__(self, operators: Any, plan: str = "auto", *, extra: Any = ()) -> None:
+        sums = OperatorSet.coerce(operators).sums
+        parts = [planned_paulis(sums, choice(plan, "plan", PLANS))]
+        if items := as_items(extra, "extra"):
+            parts.append(to_sums(items, "extra", sums.num_qubits).terms)
+            if parts[1].num_qubits != sums.num_qubits:
+                raise ValueError(f"`extra` must act on the operators' {sums.num_qubits} qubits.")
+        self._paulis = Paulis.join(parts).unique()[0]
+
+    @property
+    def num_qubits(self) -> int:
+        return self._paulis.num_qubits
+
+    @property
+    def observables(self) -> list[str]:
+        """The distinct Pauli strings, as dense labels."""
+        return self._paulis.labels()
+
+    @property
+    def settings(self) -> list[str]:
+        """Measurement bases that together cover every observable, as dense labels."""
+        return self._grouping[0].labels()
+
+    def total_shots(self, shots: int = 4096) -> int:
+        """Return the cost at `shots` in each setting. A precision p means 1 / p² shots."""
+        return integer(shots, "shots", least=1) * len(self._grouping[0])
+
+    def __repr__(self) -> str:
+        return (
+            f"<MeasurementPlan: {len(self._paulis)} observables on {self.num_qubits} qubits, "
+            f"{len(self._grouping[0])} settings>"
+        )
+
+    @cached_property
+    def _grouping(self) -> tuple[Paulis, np.ndarray]:
+        return group_into_settings(self._paulis)
+
+
+def planned_paulis(sums: PauliSums, plan: str) -> Paulis:
+    """Return the distinct strings of a named plan, the operators' own terms first."""
+    if plan == "terms":
+        return sums.terms
+    unit = sums[np.flatnonzero(sums.sizes)].normalised()
+    more = (
+        anticommutators(unit) if plan == "correlation" else commutators(default_probes(unit), unit)
+    )
+    return Paulis.join([sums.terms, more[2].terms]).unique()[0]
+
+
+def as_plan(plan: Any, operators: OperatorSet) -> MeasurementPlan:
+    """Return the plan that the `plan` argument names or holds."""
+    if not isinstance(plan, MeasurementPlan):
+        return MeasurementPlan(operators, plan)
+    if plan.num_qubits != operators.sums.num_qubits:
+        raise ValueError(
+            f"`plan` is for {plan.num_qubits} qubits, but `operators` act on "
+            f"{operators.sums.num_qubits}. Build the plan from these operators."
+        )
+    lacking = operators.sums.terms[plan._paulis.find(operators.sums.terms) < 0]
+    if len(lacking):
+        raise ValueError(
+            f"`plan` lacks the terms {lacking.listed()}. Build the plan from these operators."
+        )
+    return plan

@@ -1,0 +1,42 @@
+"""Group Pauli strings into product bases, in a number that does not grow along a lattice."""
+
+import itertools
+
+import numpy as np
+
+from .._operators.paulis import LETTERS, Paulis
+
+
+def group_into_settings(paulis: Paulis) -> tuple[Paulis, np.ndarray]:
+    """Return the bases, and for each string the index of one that covers it.
+
+    Qubits that never share a string get the same colour and are always measured alike. That
+    folds a lattice of any size onto one cell, where the few distinct patterns are packed.
+    """
+    colours = _colour_qubits(paulis)
+    codes = 4 * colours[paulis.codes >> 2] + (paulis.codes & 3)
+    patterns, pattern_of = Paulis.from_codes(codes, int(colours.max()) + 1).unique()
+
+    bases, count = np.zeros((16, patterns.num_qubits), np.uint8), 0
+    basis_of = np.empty(len(patterns), int)
+    for index in np.lexsort((patterns.keys, -patterns.weights)):
+        codes = patterns.codes[index, : patterns.weights[index]]
+        if count == len(bases):
+            bases = np.vstack([bases, np.zeros_like(bases)])
+        present = bases[: count + 1, codes >> 2]
+        agree = present == codes & 3
+        score = np.where((agree | (present == 0)).all(axis=1), agree.sum(axis=1), -1)
+        best = basis_of[index] = score.argmax()
+        bases[best, codes >> 2] = codes & 3
+        count = max(count, int(best) + 1)
+    letters = np.where(bases[:count], bases[:count], LETTERS.index("Z"))
+    return Paulis.from_letters(letters[:, colours]), basis_of[pattern_of]
+
+
+def _colour_qubits(paulis: Paulis) -> np.ndarray:
+    links = paulis.links()
+    colours = np.full(paulis.num_qubits, -1)
+    for qubit, span in enumerate(itertools.pairwise(links.indptr)):
+        taken = set(colours[links.indices[slice(*span)]].tolist())
+        colours[qubit] = next(colour for colour in itertools.count() if colour not in taken)
+    return colours

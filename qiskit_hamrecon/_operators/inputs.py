@@ -1,0 +1,184 @@
+"""From whatever a user calls an operator to checked Pauli sums."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
+from scipy import sparse
+
+from .._checks import brief, listing
+from .paulis import Paulis
+from .sums import PauliSums
+
+MAX_MATRIX_QUBITS = 10
+MAX_OPERATORS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class OperatorSet:
+    """Named operators A_i whose traceless parts are independent; one may be a pure identity."""
+
+    names: tuple[str, ...]
+    sums: PauliSums
+
+    @classmethod
+    def coerce(cls, operators: Any, num_qubits: int | None = None) -> OperatorSet:
+        """Check the user's `operators`. `num_qubits` is only the width of indexed labels."""
+        if isinstance(operators, OperatorSet):
+            return operators
+        names, sums = named_sums(operators, num_qubits)
+        _check_independent(names, sums)
+        return cls(names, sums)
+
+
+def named_sums(operators: Any, num_qubits: int | None) -> tuple[tuple[str, ...], PauliSums]:
+    """Convert a mapping, a sequence or one bare sum of operators, and name each."""
+    if isinstance(operators, Mapping):
+        names = [str(name) for name in operators]
+        if len(set(names)) < len(names):
+            raise ValueError("`operators` has two keys that read the same. Rename one of them.")
+        labels = [repr(name) for name in names]
+        return tuple(names), to_sums(list(operators.values()), "operators", num_qubits, labels)
+    sums = to_sums(as_items(operators, "operators"), "operators", num_qubits)
+    names = [name if sums.sizes[i] <= 1 else f"A{i}" for i, name in enumerate(sums.names())]
+    return tuple(names), sums
+
+
+def as_items(operators: Any, argument: str) -> list[Any]:
+    """List the operators in an argument. One bare sum means one operator for each term."""
+    if isinstance(operators, SparseObservable):
+        operators = SparsePauliOp.from_sparse_observable(operators)
+    if isinstance(operators, str | Pauli | Operator) or sparse.issparse(operators):
+        return [operators]
+    if isinstance(operators, np.ndarray) and operators.ndim == 2:
+        return [operators]
+    if not isinstance(operators, SparsePauliOp | Iterable):
+        raise TypeError(
+            f"`{argument}` must be a sequence of SparsePauliOp, but got {brief(operators)}."
+        )
+    return list(operators)
+
+
+def to_sums(
+    items: Sequence[Any],
+    argument: str,
+    num_qubits: int | None = None,
+    labels: Sequence[str] | None = None,
+) -> PauliSums:
+    """Convert Hermitian operators of one width. `labels` name them in error messages."""
+    if not items:
+        raise ValueError(f"`{argument}` is empty. Give at least one operator.")
+    places = [f"`{argument}[{label}]`" for label in labels or range(len(items))]
+    texts = [i for i, item in enumerate(items) if isinstance(item, str)]
+    ops = {i: _to_op(item, places[i]) for i, item in enumerate(items) if not isinstance(item, str)}
+
+    parts, owners, coefficients = [], [], []
+    if ops:
+        first = next(iter(ops))
+        num_qubits = ops[first].num_qubits
+        for i, op in ops.items():
+            if op.num_qubits != num_qubits:
+                raise ValueError(
+                    f"{places[i]} acts on {op.num_qubits} qubits, but {places[first]} on "
+                    f"{num_qubits}. Give them all the same width."
+                )
+            owners.append(np.full(len(op), i))
+            coefficients.append(_real_coefficients(op, places[i]))
+        letters = [op.paulis.x + 2 * op.paulis.z.astype(np.uint8) for op in ops.values()]
+        parts.append(Paulis.from_letters(np.concatenate(letters)))
+    if texts:
+        words = [items[i].strip() for i in texts]
+        bare = [word.removeprefix("-").removeprefix("+") for word in words]
+        if not ops and any(word.isalpha() and word != "I" for word in bare):
+            num_qubits = None  # Dense labels carry their own width.
+        try:
+            parts.append(Paulis.from_labels(bare, num_qubits))
+        except ValueError as error:
+            raise ValueError(f"`{argument}`: {error}") from None
+        owners.append(np.array(texts))
+        coefficients.append(np.array([-1.0 if word[:1] == "-" else 1.0 for word in words]))
+    paulis = parts[0] if len(parts) == 1 else Paulis.join(parts)
+    return PauliSums.collect(
+        np.concatenate(owners), paulis, np.concatenate(coefficients), len(items)
+    )
+
+
+def _to_op(item: Any, place: str) -> SparsePauliOp:
+    if isinstance(item, SparsePauliOp):
+        return item
+    if isinstance(item, Pauli):
+        return SparsePauliOp(item)
+    if isinstance(item, SparseObservable):
+        return SparsePauliOp.from_sparse_observable(item)
+    if isinstance(item, SparseObservable.Term):
+        return SparsePauliOp.from_sparse_observable(item.to_observable())
+    if isinstance(item, Operator):
+        item = item.data
+    try:
+        matrix = item if sparse.issparse(item) else np.asarray(item, complex)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    size = matrix.shape[0] if matrix.ndim == 2 else 0
+    if size < 2 or matrix.shape != (size, size) or size & (size - 1):
+        raise TypeError(
+            f"{place} is {brief(item)}. Give a SparsePauliOp, Pauli, label, SparseObservable, "
+            "Operator, or a Hermitian 2^n by 2^n array."
+        )
+    if size > 2**MAX_MATRIX_QUBITS:
+        raise ValueError(
+            f"{place} is a matrix on {size.bit_length() - 1} qubits; the limit for matrices is "
+            f"{MAX_MATRIX_QUBITS}. Give it as a SparsePauliOp."
+        )
+    matrix = matrix.toarray() if sparse.issparse(matrix) else matrix
+    scale = abs(matrix).max()
+    if not np.isfinite(scale):
+        raise ValueError(f"{place} holds NaN or infinity. Replace it with a finite number.")
+    return SparsePauliOp.from_operator(matrix, atol=1e-15 * scale, rtol=0)
+
+
+def _real_coefficients(op: SparsePauliOp, place: str) -> np.ndarray:
+    try:
+        coefficients = op.coeffs.astype(complex)
+    except (TypeError, RuntimeError):
+        raise ValueError(
+            f"{place} has unbound parameters. Bind them with `assign_parameters` first."
+        ) from None
+    if not np.isfinite(coefficients).all():
+        raise ValueError(f"{place} holds NaN or infinity. Replace it with a finite number.")
+    # Repeated terms may cancel each other's imaginary parts, as in A + A†.
+    limit = 1e-9 * abs(coefficients).max(initial=0)
+    if (abs(coefficients.imag) > limit).any():
+        merged = op.simplify(atol=0, rtol=0).coeffs.astype(complex)
+        if (abs(merged.imag) > limit).any():
+            raise ValueError(
+                f"{place} is not Hermitian: a Pauli term has a complex coefficient. "
+                "Use (A + A.adjoint()) / 2, or split it into two Hermitian operators."
+            )
+    return coefficients.real
+
+
+def _check_independent(names: Sequence[str], sums: PauliSums) -> None:
+    if len(sums) > MAX_OPERATORS:
+        raise ValueError(f"`operators` has {len(sums)} entries; the limit is {MAX_OPERATORS}.")
+    constant = sums.sizes == 0
+    for i in np.flatnonzero(constant & (sums.offsets == 0)):
+        raise ValueError(f"`operators`: entry {i} ({names[i]!r}) is zero. Remove it.")
+    if constant.all():
+        raise ValueError("`operators` holds only the identity. Add the other terms of H.")
+    culprits = np.flatnonzero(constant)
+    if len(culprits) < 2:
+        if sums.matrix.nnz == len(sums.terms):  # No two operators share a term.
+            return
+        active = np.flatnonzero(~constant)
+        values, vectors = np.linalg.eigh(sums.normalised().gram()[np.ix_(active, active)])
+        if values[0] > 1e-13 * values[-1]:
+            return
+        culprits = active[abs(vectors[:, 0]) > 1e-5]
+    raise ValueError(
+        "`operators` are linearly dependent, up to a multiple of the identity: entries "
+        f"{listing([f'{i} ({names[i]!r})' for i in culprits])}. Remove one of them."
+    )

@@ -1,0 +1,138 @@
+"""Local Pauli strings near the operators, and which of them make good commutator probes."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .paulis import Paulis
+from .products import MAX_PRODUCTS
+from .sums import PauliSums
+
+_ROWS_PER_OPERATOR = 3
+_LARGEST_PROBE = 4
+
+
+def paulis_on(supports: Iterable[tuple[int, ...]], num_qubits: int) -> Paulis:
+    """Return every string that acts on exactly the qubits of one of the supports."""
+    parts = [Paulis(np.zeros((0, 1), np.int32), num_qubits)]
+    for size, group in itertools.groupby(sorted(supports, key=lambda s: (len(s), s)), key=len):
+        letters = np.array(list(itertools.product((1, 3, 2), repeat=size)))
+        codes = 4 * np.array(list(group))[:, None, :] + letters
+        parts.append(Paulis.from_codes(codes.reshape(-1, size), num_qubits))
+    return Paulis.join(parts)
+
+
+def connected_sets(neighbours: dict[int, set[int]]) -> Iterator[set[tuple[int, ...]]]:
+    """Yield the connected sets of one qubit, then of two, and so on while there are any."""
+    sets: set[tuple[int, ...]] = {(qubit,) for qubit in neighbours}
+    while sets:
+        yield sets
+        sets = {
+            tuple(sorted((*members, other)))
+            for members in sets
+            for qubit in members
+            for other in neighbours[qubit].difference(members)
+        }
+
+
+def subsets(sets: Iterable[tuple[int, ...]]) -> set[tuple[int, ...]]:
+    """Return every non-empty subset of each set."""
+    return {
+        subset
+        for members in sets
+        for size in range(1, len(members) + 1)
+        for subset in itertools.combinations(members, size)
+    }
+
+
+def interaction_graph(terms: Paulis) -> dict[int, set[int]]:
+    """Link the qubits that share a term. Separate parts are joined, to expose a missing bond."""
+    links = terms.links().tocoo()
+    active = np.unique(links.row).tolist()
+    edges = list(zip(links.row.tolist(), links.col.tolist(), strict=True))
+    parts = connected_components(links, directed=False)[1]
+    edges += [(a, b) for a, b in itertools.pairwise(active) if parts[a] != parts[b]]
+    neighbours: dict[int, set[int]] = {qubit: set() for qubit in active}
+    for a, b in edges:
+        if a != b:
+            neighbours[a].add(b)
+            neighbours[b].add(a)
+    return neighbours
+
+
+def nearby_paulis(terms: Paulis) -> Paulis:
+    """Return the one- and two-qubit strings: on all pairs if few, else on linked pairs."""
+    qubits = range(terms.num_qubits)
+    if terms.num_qubits <= 10:
+        pairs = set(itertools.combinations(qubits, 2))
+    else:
+        pairs = {(a, b) for a, near in interaction_graph(terms).items() for b in near if a < b}
+    return paulis_on(pairs | {(qubit,) for qubit in qubits}, terms.num_qubits)
+
+
+def default_probes(sums: PauliSums) -> Paulis:
+    """Choose the P of the rows ⟨i[P, H]⟩ = 0: enough to fix H and then to test it.
+
+    All strings on single qubits and on linked pairs are taken. Larger ones are added while
+    too few rows are informative, and then only the informative ones.
+    """
+    terms = sums.terms
+    chosen, covered, useful = [terms[:0]], set[tuple[int, ...]](), 0
+    layers = connected_sets(interaction_graph(terms))
+    for size, sets in zip(range(1, _LARGEST_PROBE + 1), layers, strict=False):
+        supports = subsets(sets) - covered
+        if size > 2 and len(supports) * 3**size > MAX_PRODUCTS // 4:
+            break
+        covered |= supports
+        layer = paulis_on(supports, terms.num_qubits)
+        informative = _informative(layer, terms)
+        layer = layer[informative] if size > 2 else layer
+        if layer.overlap_count(terms) > MAX_PRODUCTS:
+            break
+        chosen.append(layer)
+        useful += int(informative.sum())
+        if size >= 2 and useful >= _ROWS_PER_OPERATOR * len(sums):
+            break
+    return Paulis.join(chosen)
+
+
+def _informative(probes: Paulis, terms: Paulis) -> np.ndarray:
+    """Mark the probes whose rows do not vanish by symmetry in a non-degenerate eigenstate.
+
+    A probe that is no product of terms anticommutes with a Pauli symmetry of them. A real probe
+    has imaginary commutators with a real H, whose eigenstates are real.
+    """
+    pivots: dict[int, int] = {}
+
+    def remainder(row: list[int]) -> int:
+        bits = sum((code & 3) << (2 * (code >> 2)) for code in row)
+        while bits and bits.bit_length() in pivots:
+            bits ^= pivots[bits.bit_length()]
+        return bits
+
+    for row in terms.codes[np.argsort(terms.weights, kind="stable")].tolist():
+        if bits := remainder(row):
+            pivots[bits.bit_length()] = bits
+    # Back-substitute once, so that each probe needs only as many steps as it has bits.
+    residue: dict[int, int] = {}
+    for place in range(1, 2 * terms.num_qubits + 1):
+        lower, residue[place] = pivots.get(place), 0
+        if lower is None:
+            residue[place] = 1 << (place - 1)
+            continue
+        lower ^= 1 << (place - 1)
+        while lower:
+            residue[place] ^= residue[lower.bit_length()]
+            lower ^= 1 << (lower.bit_length() - 1)
+    table = np.zeros(4 * terms.num_qubits, object)
+    for qubit in range(terms.num_qubits):
+        x, z = residue[2 * qubit + 1], residue[2 * qubit + 2]
+        table[4 * qubit + 1 : 4 * qubit + 4] = x, z, x ^ z
+    in_group = np.bitwise_xor.reduce(table[probes.codes], axis=1) == 0
+
+    def imaginary(paulis: Paulis) -> np.ndarray:
+        return (paulis.codes & 3 == 3).sum(axis=1) % 2 == 1
+
+    return in_group & (imaginary(probes) | imaginary(terms).any())

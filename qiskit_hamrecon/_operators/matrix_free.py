@@ -1,0 +1,61 @@
+"""Pauli sums applied to state vectors without their 2^n by 2^n matrices."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .matrices import sparse_matrix
+from .paulis import Paulis
+from .sums import PauliSums
+
+MAX_LANCZOS_QUBITS = 22
+_WINDOW = 4
+
+
+class MatrixFreeSums:
+    """Applies terms on a few adjacent qubits as one small matrix product, and the rest sparsely."""
+
+    def __init__(self, sums: PauliSums) -> None:
+        self.dimension = 2**sums.num_qubits
+        self._sums = sums
+        self._each = [_action(*sums.entries(i)) for i in range(len(sums))]
+
+    def apply(self, state: np.ndarray) -> np.ndarray:
+        """Return A_i |state⟩ for every i, as rows."""
+        moved = np.empty((len(self._each), self.dimension), complex)
+        for row, action in zip(moved, self._each, strict=True):
+            row[:] = action(state)
+        return moved
+
+    def combine(self, x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Return the function that applies Σ x_i A_i."""
+        return _action(self._sums.terms, x @ self._sums.matrix)
+
+
+def _action(terms: Paulis, coefficients: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    highest = terms.codes[:, 0] >> 2
+    lowest = np.where(terms.codes, terms.codes >> 2, terms.num_qubits).min(axis=1)
+    pending = highest - lowest < _WINDOW
+    rest = None if pending.all() else sparse_matrix(terms[~pending], coefficients[~pending])
+    letters, blocks = terms.letters(), []
+    while pending.any():
+        start = lowest[pending].min()
+        inside = pending & (highest < start + _WINDOW)
+        pending = pending & ~inside
+        # Near qubit 0 the matrix products would be too narrow for BLAS: widen the block.
+        start = start if start >= 3 else 0
+        local = Paulis.from_letters(letters[inside, start : highest[inside].max() + 1])
+        blocks.append((2**start, sparse_matrix(local, coefficients[inside]).toarray()))
+
+    def apply(state: np.ndarray) -> np.ndarray:
+        total = None if rest is None else rest @ state
+        for stride, block in blocks:
+            if stride == 1:
+                part = (state.reshape(-1, len(block)) @ block.T).ravel()
+            else:
+                part = (block @ state.reshape(-1, len(block), stride)).ravel()
+            total = part if total is None else np.add(total, part, out=total)
+        assert total is not None
+        return total
+
+    return apply

@@ -1,0 +1,123 @@
+"""Compare a reconstruction with the Hamiltonian that was intended."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
+from scipy.special import ndtri
+
+from .._checks import listing, per_operator
+from .._operators.inputs import to_sums
+from .._operators.sums import PauliSums
+
+if TYPE_CHECKING:
+    from .reconstruction import Reconstruction
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """How a fit differs from the intended H.
+
+    Attributes:
+        fidelity: Between the two, as `fidelity` defines it.
+        distance: The angle between them, in radians.
+        expected: The intended coefficients, in the scale and sign of the fit.
+        pulls: (fitted - expected) / error, for each coefficient.
+        disagreeing: The names of the coefficients that differ beyond their errors, worst first.
+        outside: The share of the intended H's norm that the operators cannot express.
+    """
+
+    fidelity: float
+    distance: float
+    expected: np.ndarray
+    pulls: np.ndarray
+    disagreeing: tuple[str, ...]
+    outside: float
+
+    def __str__(self) -> str:
+        text = f"Fidelity {self.fidelity:.6f} with the intended H ({self.distance:.2g} rad). "
+        if self.outside > 1e-6:
+            text += f"The operators cannot express {self.outside:.1%} of it. "
+        if self.disagreeing:
+            return text + f"Beyond their errors: {listing(self.disagreeing)}."
+        return text + "Every coefficient agrees within its error."
+
+
+def compare(result: Reconstruction, intended: Any) -> Comparison:
+    """A scale that the fit chose by convention is matched on the coefficients that agree."""
+    sums = result._operators
+    wanted, outside = _coefficients(sums, result.names, intended)
+    terms, fitted = wanted @ sums.matrix, result.coefficients @ sums.matrix
+    if not terms.any():
+        raise ValueError("`intended` has no part along the operators. Check its terms.")
+    overlap = abs(terms @ fitted) / np.linalg.norm(terms) / np.linalg.norm(fitted)
+    overlap = min(1.0, float(overlap * np.sqrt(1 - outside**2)))
+
+    # Work with normalised operators. Even exact fits differ from the truth by rounding.
+    norms = np.where(sums.sizes > 0, sums.norms, abs(sums.offsets))
+    ours, theirs = result.coefficients * norms, wanted * norms
+    floor = (1e-8 * np.linalg.norm(ours)) ** 2
+    covariance = result.covariance * np.outer(norms, norms) + floor * np.eye(len(ours))
+    agreeing = np.isfinite(covariance.diagonal()) & (sums.sizes > 0)
+    limit, order = -ndtri(0.005 / len(ours)), []
+    while True:
+        factor, pulls = _matched(result, ours, theirs, covariance, agreeing)
+        worst = int(np.argmax(abs(pulls) * agreeing))
+        if abs(pulls[worst]) <= limit or not agreeing[worst]:
+            break
+        agreeing[worst] = False
+        order.append(worst)
+    pulls[sums.sizes == 0] = 0
+    names = [
+        result.names[i]
+        for i in sorted(order, key=lambda i: -abs(pulls[i]))
+        if abs(pulls[i]) > limit
+    ]
+    return Comparison(
+        overlap, float(np.arccos(overlap)), factor * wanted, pulls, tuple(names), outside
+    )
+
+
+def _matched(
+    result: Reconstruction,
+    ours: np.ndarray,
+    theirs: np.ndarray,
+    covariance: np.ndarray,
+    agreeing: np.ndarray,
+) -> tuple[float, np.ndarray]:
+    """Return the factor on the intended coefficients, and the pulls that it leaves."""
+    variances = covariance.diagonal()
+    if result.convention.startswith("scale"):
+        return 1.0, (ours - theirs) / np.sqrt(variances)
+    basis = agreeing if theirs[agreeing].any() else np.ones(len(ours), bool)
+    shares = basis * theirs / (theirs[basis] @ theirs[basis])
+    finite = np.where(np.isfinite(covariance), covariance, 0)
+    shared = finite @ shares
+    variances = variances - 2 * theirs * shared + theirs**2 * (shares @ shared)
+    factor = float(shares @ ours)
+    return factor, (ours - factor * theirs) / np.sqrt(np.maximum(variances, 1e-16 * ours @ ours))
+
+
+def _coefficients(
+    sums: PauliSums, names: tuple[str, ...], intended: Any
+) -> tuple[np.ndarray, float]:
+    is_operator = isinstance(intended, SparsePauliOp | SparseObservable | Operator | Pauli | str)
+    if not is_operator and (isinstance(intended, Mapping) or np.ndim(intended) < 2):
+        return per_operator(intended, "intended", names, 0), 0.0
+    target = to_sums([intended], "intended", sums.num_qubits)
+    if target.num_qubits != sums.num_qubits or not len(target.terms):
+        raise ValueError(f"`intended` must be a Hamiltonian on {sums.num_qubits} qubits.")
+    active = np.flatnonzero(sums.sizes)
+    gram = PauliSums.join([sums[active], target]).normalised().gram()
+    shares = np.linalg.solve(gram[:-1, :-1], gram[-1, :-1])
+    coefficients = np.zeros(len(sums))
+    coefficients[active] = shares * target.norms[0] / sums.norms[active]
+    constant = np.flatnonzero(sums.sizes == 0)
+    coefficients[constant] = (target.offsets[0] - coefficients @ sums.offsets) / sums.offsets[
+        constant
+    ]
+    return coefficients, float(np.sqrt(np.clip(1 - shares @ gram[-1, :-1], 0, 1)))

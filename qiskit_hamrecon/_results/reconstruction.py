@@ -1,0 +1,219 @@
+"""The result type of every method."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp, Statevector
+
+from .._checks import listing, positive
+from .._files.text import FilePath
+from .._measuring.measurements import Measurements
+from .._operators.sums import PauliSums
+from .._solvers.fit import p_value
+from . import report
+from .comparison import Comparison, compare
+from .status import Status
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenstate:
+    """What the fit says of one measured state.
+
+    Attributes:
+        energy: Its energy, in the normalisation of the coefficients.
+        level: Its index in the spectrum, the lowest if degenerate; None where not computed.
+        shrink: The factor by which the device shrank a typical value; None if none was fitted.
+    """
+
+    energy: float
+    energy_std: float
+    level: int | None
+    shrink: float | None
+    shrink_std: float | None
+    _vector: np.ndarray | None = field(default=None, repr=False)
+
+
+class Trace(NamedTuple):
+    """The matrix-exponential reconstructor's run that led to the answer, by iteration."""
+
+    objective: np.ndarray
+    gap: np.ndarray
+    population: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Reconstruction:
+    """A reconstructed Hamiltonian. Read `status` before you trust it.
+
+    Arrays follow the order and units of the operators as given. With several eigenstates, the
+    scalars describe the first and `states` holds them all.
+
+    Attributes:
+        covariance: Of the coefficients. One that nothing constrains has infinite variance.
+        undetermined: Rows are the directions that the data leave free, c itself excluded.
+        candidates: Other Hamiltonians that fit.
+        chi2: The misfit. Exact data count as having errors of 1e-9.
+        convention: What fixed the scale and the sign.
+        methods: The steps that ran, in order.
+        advice: What to do next, for any status but "determined".
+        notes: Further things to know about this fit.
+        next_observables: Pauli strings whose measurement would resolve an ambiguity.
+        missing_terms: Pauli strings whose addition would mend a misfit, the best first.
+        residuals: The first state's misfits in units of their errors, named by `residual_names`.
+        correlation_spectrum: The correlation matrix's eigenvalues, if that method ran.
+        measurements: The data, or a list of them for several states; None for bare values.
+    """
+
+    names: tuple[str, ...]
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    states: tuple[Eigenstate, ...]
+    status: Status
+    undetermined: np.ndarray
+    chi2: float
+    dof: int
+    convention: str
+    methods: tuple[str, ...]
+    exact_data: bool
+    residuals: np.ndarray
+    residual_names: tuple[str, ...]
+    candidates: tuple[Reconstruction, ...] = ()
+    advice: str = ""
+    notes: tuple[str, ...] = ()
+    next_observables: tuple[str, ...] = ()
+    missing_terms: tuple[str, ...] = ()
+    correlation_spectrum: np.ndarray | None = None
+    measurements: Measurements | list[Measurements] | None = None
+    _trace: np.ndarray
+    _operators: PauliSums
+    _shots: float  # The shots per setting that would give the present errors.
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+    @property
+    def hamiltonian(self) -> SparsePauliOp:
+        """H = Σ c_i A_i."""
+        return self._operators.total(self.coefficients)
+
+    @cached_property
+    def stds(self) -> np.ndarray:
+        """The standard errors of the coefficients."""
+        stds = np.sqrt(self.covariance.diagonal())
+        stds.setflags(write=False)
+        return stds
+
+    @property
+    def energy(self) -> float:
+        return self.states[0].energy
+
+    @property
+    def energy_std(self) -> float:
+        return self.states[0].energy_std
+
+    @property
+    def level(self) -> int | None:
+        return self.states[0].level
+
+    @property
+    def shrink(self) -> float | None:
+        return self.states[0].shrink
+
+    @property
+    def shrink_std(self) -> float | None:
+        return self.states[0].shrink_std
+
+    @property
+    def p_value(self) -> float:
+        """The chance of a χ² this large if the model is right."""
+        return p_value(self.chi2, self.dof)
+
+    @property
+    def trace(self) -> Trace:
+        """f, the gap of H̃² and its ground-state population; empty if that method did not run."""
+        return Trace(*self._trace.T)
+
+    @property
+    def condition_number(self) -> float | None:
+        """λ₁ / λ₀ of the correlation matrix, as Hou et al. define it. Large is good."""
+        if self.correlation_spectrum is None or len(self.correlation_spectrum) < 2:
+            return None
+        lowest, second = np.sort(abs(self.correlation_spectrum))[:2]
+        return float(second / max(lowest, 1e-300))
+
+    def __getitem__(self, name: str | int) -> float:
+        """Return one coefficient, by name or index."""
+        if not isinstance(name, str):
+            return float(self.coefficients[name])
+        if name not in self.names:
+            raise KeyError(f"No operator is named {name!r}. The names are {listing(self.names)}.")
+        return float(self.coefficients[self.names.index(name)])
+
+    def eigenstate(self, index: int = 0) -> Statevector:
+        """Return the measured state, number `index` of several, as an eigenvector of H."""
+        vector = self.states[index]._vector
+        if vector is None:
+            raise ValueError(
+                "No single level was fitted, because the state is mixed, the fit failed or the "
+                "system is too large. Diagonalise `hamiltonian` near `energy` instead."
+            )
+        return Statevector(vector.astype(complex))
+
+    def compare(self, intended: Any) -> Comparison:
+        """Check the fit against the H whose eigenstate was meant, as after VQE.
+
+        Args:
+            intended: That H as an operator, or its coefficients as a sequence or by name.
+        """
+        return compare(self, intended)
+
+    def shots_for(self, accuracy: float) -> float:
+        """Forecast the shots per setting at which every coefficient's error is `accuracy`.
+
+        It is infinite if the state leaves a direction free. From exact data it assumes an error
+        of 1 / √shots on each observable. It does not count on resolving rival `candidates`.
+        """
+        shots = self._shots * (float(self.stds.max()) / positive(accuracy, "accuracy")) ** 2
+        return math.inf if math.isinf(shots) else max(1, math.ceil(shots))
+
+    def summary(self) -> str:
+        """Return a report: the verdict, the coefficients with their errors, and what to do next."""
+        return report.as_text(self)
+
+    def plot(self, reference: Any = None, *, ax: Any = None) -> Figure:
+        """Plot the coefficients with their errors. `qiskit_hamrecon.plots` has further plots."""
+        from ..plots import plot_coefficients
+
+        return plot_coefficients(self, reference, ax=ax)
+
+    def save(self, path: FilePath) -> None:
+        """Write versioned JSON, the measurements included."""
+        from .storage import save
+
+        save(self, path)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Reconstruction:
+        from .storage import load
+
+        return load(path)
+
+    def __repr__(self) -> str:
+        size = f"{len(self.names)} coefficients on {self._operators.num_qubits} qubits"
+        return f"<Reconstruction: {self.status}, {size}>"
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self)

@@ -1,0 +1,134 @@
+"""A reconstruction in words, for a terminal or a notebook."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .status import Status
+
+if TYPE_CHECKING:
+    from .reconstruction import Eigenstate, Reconstruction
+
+_COLOURS = {
+    Status.DETERMINED: "#1a7f37",
+    Status.AMBIGUOUS: "#9a6700",
+    Status.UNFINISHED: "#57606a",
+    Status.INCONSISTENT: "#cf222e",
+}
+_MOST_LISTED = 6
+
+
+def as_text(result: Reconstruction) -> str:
+    rows = [("operator", "coefficient", "error"), *_coefficient_rows(result)]
+    widths = [max(len(row[k]) for row in rows) for k in range(3)]
+    table = [f"  {a:<{widths[0]}}  {b:>{widths[1]}}  {c:>{widths[2]}}" for a, b, c in rows]
+    facts = [
+        textwrap.fill(f"{title + ':':<13}{text}", 100, subsequent_indent=" " * 13)
+        for title, text in _facts(result)
+    ]
+    return "\n".join([f"{'Status:':<13}{result.status}", "", *table, "", *facts])
+
+
+def as_html(result: Reconstruction) -> str:
+    left = ' style="text-align:left"'
+    body = "".join(
+        f"<tr><td{left}>{_html(name)}</td><td>{value}</td><td>{error}</td></tr>"
+        for name, value, error in _coefficient_rows(result)
+    )
+    facts = "".join(
+        f"<tr><th{left}>{title}</th><td{left}>{_html(text)}</td></tr>"
+        for title, text in _facts(result)
+    )
+    badge = f"background:{_COLOURS[result.status]};color:white;padding:2px 8px;border-radius:4px"
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f'<p><b style="{badge}">{result.status}</b></p>'
+        '<div style="max-height:30em;overflow:auto"><table>'
+        f"<tr><th{left}>operator</th><th>coefficient</th><th>error</th></tr>{body}</table></div>"
+        f"<table>{facts}</table></div>"
+    )
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot steer a terminal or break a table."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def _html(text: str) -> str:
+    return escape(text).replace("$", "<span>$</span>")
+
+
+def _coefficient_rows(result: Reconstruction) -> list[tuple[str, str, str]]:
+    return [
+        (printable(name), _value(value, error), _error(error))
+        for name, value, error in zip(result.names, result.coefficients, result.stds, strict=True)
+    ]
+
+
+def _value(value: float, error: float) -> str:
+    """Show the digits that the error supports, between three and seven."""
+    if not math.isfinite(value) or not 0 < error < math.inf or value == 0:
+        return f"{value + 0:.7g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return f"{value:#.{min(max(digits, 3), 7)}g}"
+
+
+def _error(error: float) -> str:
+    return "fixed" if error == 0 else "free" if math.isinf(error) else f"{error:#.2g}"
+
+
+def _state(state: Eigenstate) -> str:
+    if math.isnan(state.energy):
+        return "energy unknown, since the ⟨A_i⟩ were not all measured"
+    text = f"energy {_value(state.energy, state.energy_std)}"
+    if state.energy_std:
+        error = _error(state.energy_std)
+        text += f" ({error})" if error == "free" else f" ± {error}"
+    text += ", level not computed" if state.level is None else f", level {state.level}"
+    if state.shrink is not None:
+        text += f", values shrunk by a factor {state.shrink:.4f} ± {state.shrink_std:.4f}"
+    return text
+
+
+def _combination(row: np.ndarray, result: Reconstruction) -> str:
+    sizes = abs(row) * result._operators.norms
+    present = np.flatnonzero(sizes > 0.02 * sizes.max())
+    shown = np.sort(present[np.argsort(-sizes[present].round(9), kind="stable")[:_MOST_LISTED]])
+    text = " ".join(f"{row[i]:+.3g} [{printable(result.names[i])}]" for i in shown)
+    return text + (
+        f" and {len(present) - len(shown)} more terms" if len(shown) < len(present) else ""
+    )
+
+
+def _facts(result: Reconstruction) -> list[tuple[str, str]]:
+    several = len(result.states) > 1
+    facts = [(f"State {k}" if several else "State", _state(s)) for k, s in enumerate(result.states)]
+    if result.exact_data:
+        size = 1e-9 * math.sqrt(result.chi2)
+        quality = f"residual {size:.1g} on data taken as exact"
+    else:
+        quality = f"χ² = {result.chi2:.1f} for {result.dof} degrees of freedom"
+        quality += f", p = {result.p_value:.2g}" if result.dof else ""
+    facts += [("Fit", quality), ("Method", " → ".join(result.methods))]
+    facts.append(("Convention", result.convention))
+    if result.condition_number is not None:
+        facts.append(("Condition", f"λ₁ / λ₀ = {result.condition_number:.2g}"))
+    free = [_combination(row, result) for row in result.undetermined[:_MOST_LISTED]]
+    rivals = [
+        f"{_combination(other.coefficients, result)} at level {other.level}, χ² = {other.chi2:.1f}"
+        for other in result.candidates[:_MOST_LISTED]
+    ]
+    for title, texts, total in (
+        ("Free", free, len(result.undetermined)),
+        ("Candidate", rivals, len(result.candidates)),
+    ):
+        facts += [(title, text) for text in texts]
+        facts += [(title, f"and {total - len(texts)} more")] * (total > len(texts))
+    facts += [("Note", note) for note in result.notes]
+    facts += [("Next", result.advice)] * bool(result.advice)
+    return [(title, printable(text)) for title, text in facts]

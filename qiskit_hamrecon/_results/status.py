@@ -1,0 +1,26 @@
+"""The verdict."""
+
+from enum import Enum
+
+
+class Status(str, Enum):
+    """Whether to believe a reconstruction. The first that applies stands.
+
+    Attributes:
+        AMBIGUOUS: Other Hamiltonians fit as well.
+        INCONSISTENT: Nothing fits, by a linear proof or a finished search.
+        UNFINISHED: Time ran out before a fit was found, or before rivals were ruled out.
+        DETERMINED: One Hamiltonian fits, and its error bars can be trusted.
+    """
+
+    AMBIGUOUS = "ambiguous"
+    INCONSISTENT = "inconsistent"
+    UNFINISHED = "unfinished"
+    DETERMINED = "determined"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class ReconstructionWarning(UserWarning):
+    """The status is not "determined". The message says what to do next."""

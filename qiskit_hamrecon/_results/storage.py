@@ -1,0 +1,133 @@
+"""A reconstruction as versioned JSON."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import integer
+from .._files import documents
+from .._files.text import FilePath, naming_file, read_text
+from .._measuring.measurements import Measurements
+from .._operators.sums import PauliSums
+from .reconstruction import Eigenstate, Reconstruction
+from .status import Status
+
+_TEXTS = ("convention", "advice")
+_TEXT_LISTS = ("methods", "notes", "next_observables", "missing_terms", "residual_names")
+_STATE_NUMBERS = ("energy", "energy_std", "shrink", "shrink_std")
+
+
+def save(result: Reconstruction, path: FilePath) -> None:
+    documents.write(path, "reconstruction", to_dict(result))
+
+
+def load(path: FilePath) -> Reconstruction:
+    text = read_text(path)
+    with naming_file(path):
+        return from_dict(documents.parse(text, "reconstruction"))
+
+
+def to_dict(result: Reconstruction) -> dict[str, Any]:
+    data = result.measurements
+    kept = [] if data is None else data if isinstance(data, list) else [data]
+    return {
+        "names": list(result.names),
+        **_fit_to_dict(result),
+        "candidates": [_fit_to_dict(other) for other in result.candidates],
+        "num_qubits": result._operators.num_qubits,
+        "operators": documents.encode_sums(result._operators),
+        "measurements": [state._to_dict() for state in kept],
+    }
+
+
+def from_dict(fields: Mapping[str, Any]) -> Reconstruction:
+    sums = documents.decode_sums(fields["operators"], fields["num_qubits"])[0]
+    names = tuple(map(str, fields["names"]))
+    if len(names) != len(sums):
+        raise ValueError(f"it has {len(names)} names for {len(sums)} operators.")
+    kept = [Measurements._from_dict(state) for state in fields["measurements"]]
+    return replace(
+        _fit_from_dict(fields, names, sums),
+        candidates=tuple(_fit_from_dict(other, names, sums) for other in fields["candidates"]),
+        measurements=kept[0] if len(kept) == 1 else kept or None,
+    )
+
+
+def _fit_to_dict(result: Reconstruction) -> dict[str, Any]:
+    numbers, spectrum = documents.encode_numbers, result.correlation_spectrum
+    return {
+        "status": result.status.value,
+        "coefficients": numbers(result.coefficients),
+        "stds": numbers(result.stds),
+        "chi2": numbers(result.chi2),
+        "dof": int(result.dof),
+        "exact_data": bool(result.exact_data),
+        **{key: getattr(result, key) for key in _TEXTS + _TEXT_LISTS},
+        "states": [_state_to_dict(state) for state in result.states],
+        "undetermined": numbers(result.undetermined),
+        "covariance": numbers(result.covariance),
+        "residuals": numbers(result.residuals),
+        "correlation_spectrum": None if spectrum is None else numbers(spectrum),
+        "trace": numbers(result._trace),
+        "equivalent_shots": numbers(result._shots),
+    }
+
+
+def _fit_from_dict(
+    fields: Mapping[str, Any], names: tuple[str, ...], sums: PauliSums
+) -> Reconstruction:
+    def array(key: str, *shape: int) -> np.ndarray:
+        try:
+            return np.array(fields[key], float).reshape(shape)
+        except ValueError:
+            raise ValueError(
+                f"the field {key!r} does not hold numbers of the right shape."
+            ) from None
+
+    texts: dict[str, Any] = {key: str(fields[key]) for key in _TEXTS}
+    texts |= {key: tuple(map(str, fields[key])) for key in _TEXT_LISTS}
+    if not fields["states"]:
+        raise ValueError("the field 'states' is empty.")
+    has_spectrum = fields["correlation_spectrum"] is not None
+    return Reconstruction(
+        names=names,
+        status=Status(fields["status"]),
+        coefficients=array("coefficients", len(names)),
+        covariance=array("covariance", len(names), len(names)),
+        undetermined=array("undetermined", -1, len(names)),
+        chi2=float(fields["chi2"]),
+        dof=integer(fields["dof"], "dof", least=0),
+        exact_data=bool(fields["exact_data"]),
+        states=tuple(map(_state_from_dict, fields["states"])),
+        residuals=array("residuals", len(texts["residual_names"])),
+        correlation_spectrum=array("correlation_spectrum", -1) if has_spectrum else None,
+        _trace=array("trace", -1, 3),
+        _operators=sums,
+        _shots=float(fields["equivalent_shots"]),
+        **texts,
+    )
+
+
+def _state_to_dict(state: Eigenstate) -> dict[str, Any]:
+    numbers = {key: getattr(state, key) for key in _STATE_NUMBERS}
+    vector = None if state._vector is None else state._vector.astype("<c16").tobytes()
+    return {
+        **{k: v if v is None else documents.encode_numbers(v) for k, v in numbers.items()},
+        "level": state.level,
+        "vector": vector and base64.b64encode(vector).decode(),
+    }
+
+
+def _state_from_dict(fields: Mapping[str, Any]) -> Eigenstate:
+    numbers: dict[str, Any] = {
+        key: None if fields[key] is None else float(fields[key]) for key in _STATE_NUMBERS
+    }
+    level, vector = fields["level"], fields["vector"]
+    return Eigenstate(
+        level=None if level is None else integer(level, "level", least=0),
+        _vector=None if vector is None else np.frombuffer(base64.b64decode(vector), "<c16"),
+        **numbers,
+    )

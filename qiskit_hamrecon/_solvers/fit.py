@@ -1,0 +1,179 @@
+"""What the solvers take and what they return."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import chdtrc
+
+from .stack import MatrixStack
+
+ROUNDING = 1e-9  # The error that stands in for exact data; simulated circuits reach about 1e-11.
+REJECT_BELOW = 1e-3  # The p-value under which a fit is no fit.
+FREE = 1e6  # The error, in radians, of a direction that nothing constrains.
+
+
+@dataclass
+class Deadline:
+    """When to stop. It can be moved up, as on Ctrl-C."""
+
+    end: float = float("inf")
+
+    @classmethod
+    def after(cls, seconds: float) -> Deadline:
+        return cls(time.monotonic() + seconds)
+
+    @property
+    def remaining(self) -> float:
+        return self.end - time.monotonic()
+
+    @property
+    def passed(self) -> bool:
+        return self.remaining <= 0
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The data on one state, as a fit of dense matrices needs them.
+
+    Attributes:
+        observables: The measured operators.
+        values: Their expectation values.
+        root: The standard errors, or the lower Cholesky factor of the covariance.
+        weights: The number of qubits in each observable, for a shrink that depends on it.
+        means: The a_i.
+    """
+
+    observables: MatrixStack
+    values: np.ndarray
+    root: np.ndarray
+    weights: np.ndarray
+    means: np.ndarray
+    exact: bool
+
+    @property
+    def noise(self) -> float:
+        """A typical standard error."""
+        return float(np.mean(self.root if self.root.ndim == 1 else self.root.diagonal()))
+
+    def whiten(self, columns: np.ndarray) -> np.ndarray:
+        return whiten(self.root, columns)
+
+
+@dataclass(frozen=True, eq=False)
+class StateFit:
+    """What a fit says of one state.
+
+    Attributes:
+        means: ⟨A_i⟩, so that the energy is means · x.
+        vector: The eigenstate, if one level fits.
+        levels: The first and last index of its level, which may be degenerate.
+        energy_noise: The error of the energy that does not come from the error of x.
+        shrink: The fitted factor on the expectation values and its error, if one was fitted.
+        pulls: (measured - fitted) / error for each observable.
+    """
+
+    means: np.ndarray
+    vector: np.ndarray | None = None
+    levels: tuple[int, int] | None = None
+    energy_noise: float = 0.0
+    shrink: tuple[float, float] | None = None
+    pulls: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A direction x with its errors: x varies by sigmas[k] along the unit vector axes[k].
+
+    Attributes:
+        energy_slopes: The change of each state's energy along each axis, if not means · axis.
+        trace: Rows of (f, gap of H̃², ground-state population) from the thermal reconstructor.
+        pulls: Residuals of the linear constraints, in units of their errors, with `pull_names`.
+    """
+
+    x: np.ndarray
+    axes: np.ndarray
+    sigmas: np.ndarray
+    chi2: float
+    dof: int
+    states: tuple[StateFit, ...]
+    steps: tuple[str, ...]
+    energy_slopes: np.ndarray | None = None
+    trace: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    pulls: np.ndarray | None = None
+    pull_names: tuple[str, ...] = ()
+
+    @property
+    def p_value(self) -> float:
+        return p_value(self.chi2, self.dof)
+
+    @property
+    def acceptable(self) -> bool:
+        return self.p_value >= REJECT_BELOW
+
+    @property
+    def widest(self) -> float:
+        """The largest 1σ angle."""
+        return float(self.sigmas.max(initial=0))
+
+    def distance(self, x: np.ndarray) -> float:
+        """Return how many σ away the direction x lies."""
+        return float(np.linalg.norm(self.axes @ x / self.sigmas))
+
+    def widened(self, shift: np.ndarray) -> Fit:
+        """Add an independent error that moves x by `shift`."""
+        spread = np.vstack([np.diag(self.sigmas), self.axes @ shift])
+        _, sigmas, turn = np.linalg.svd(spread, full_matrices=False)
+        slopes = None if self.energy_slopes is None else self.energy_slopes @ turn.T
+        return replace(self, axes=turn @ self.axes, sigmas=sigmas, energy_slopes=slopes)
+
+
+def p_value(chi2: float, dof: int) -> float:
+    """Return the chance of a larger χ². With no degree of freedom, a misfit must still count."""
+    return float(chdtrc(max(dof, 1), max(chi2, 0)))
+
+
+def whiten(root: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Transform residuals, or their derivatives, to independent errors of size 1."""
+    if root.ndim == 1:
+        return (columns.T / root).T
+    return solve_triangular(root, columns, lower=True, check_finite=False)
+
+
+def unit(rows: np.ndarray) -> np.ndarray:
+    return rows / np.linalg.norm(rows, axis=-1, keepdims=True)
+
+
+def complement(rows: np.ndarray) -> np.ndarray:
+    """Return orthonormal columns that are orthogonal to one vector, or to independent rows."""
+    rows = np.atleast_2d(rows)
+    return np.linalg.qr(rows.T, mode="complete")[0][:, len(rows) :]
+
+
+def marginal_errors(
+    jacobian: np.ndarray, nuisance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Find the errors of some parameters while others, the nuisance, are free as well.
+
+    Both arguments hold whitened derivatives of the residuals, one parameter a column.
+
+    Returns:
+        The principal axes as rows, the error along each, and the rank of the nuisance.
+    """
+    rank = 0
+    if nuisance.shape[1]:
+        basis, sizes, _ = np.linalg.svd(nuisance, full_matrices=False)
+        rank = int(np.count_nonzero(sizes > max(1, 1e-8 * sizes[0])))
+        jacobian = jacobian - basis[:, :rank] @ (basis[:, :rank].T @ jacobian)
+    count = jacobian.shape[1]
+    padding = np.zeros((max(0, count - len(jacobian)), count))
+    _, sizes, axes = np.linalg.svd(np.vstack([jacobian, padding]), full_matrices=False)
+    return axes, 1 / np.maximum(sizes, 1 / FREE), rank
+
+
+def constrained(sigmas: np.ndarray) -> int:
+    """Count the directions that use up a degree of freedom."""
+    return int(np.count_nonzero(sigmas < 1))

@@ -1,0 +1,173 @@
+"""Ground states need no search: E₀(x) is concave, and greatest on the plane a · x = -1 at H.
+
+There the ground state has ⟨A_i⟩ = a_i / s with s = -1 / E₀, so a uniform shrink s of the
+measured values does not move the answer.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal, get_blas_funcs
+from scipy.sparse.linalg import LinearOperator, cg
+
+from .fit import Deadline, Fit, StateFit, complement, constrained, marginal_errors, unit, whiten
+
+_KRYLOV_SIZE = 40
+
+
+class Operators(Protocol):
+    dimension: int
+
+    def apply(self, state: np.ndarray) -> np.ndarray: ...
+
+    def combine(self, x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """The ground state at x, with its ⟨A_i⟩."""
+
+    x: np.ndarray
+    state: np.ndarray
+    means: np.ndarray
+
+
+def maximise_ground_energy(
+    operators: Operators,
+    means: np.ndarray,
+    basis: np.ndarray,
+    accuracy: float,
+    deadline: Deadline,
+    report: Callable[[np.ndarray, float], None],
+) -> Ground:
+    """Climb E₀ by BFGS until its gradient is under `accuracy`.
+
+    The first Hessian comes from the state's correlations, and each Lanczos run is only as
+    accurate as the present gradient needs. `basis` has rows that give orthonormal operators.
+    """
+    rng = np.random.default_rng(0)
+    plane, x = complement(means), -(basis @ means) @ basis
+    x = x / -(x @ means)
+
+    def solve(x: np.ndarray, start: np.ndarray, error: float) -> Ground:
+        # Lanczos never leaves the symmetry sector of its start, so seed the other sectors.
+        start = start + 10 * error * unit(rng.standard_normal(len(start)))
+        state = lowest_state(operators.combine(unit(x)), start, error, deadline)
+        return Ground(x, state, (operators.apply(state) @ state.conj()).real)
+
+    here = solve(x, np.zeros(operators.dimension, complex), 1e-3)
+    inverse, stalled = None, 0
+    for turn in range(60 + 10 * len(x)):
+        gradient = plane.T @ here.means
+        size = float(np.linalg.norm(gradient))
+        report(here.x, size)
+        if (size < accuracy and turn) or deadline.passed or stalled > 8:
+            break
+        if inverse is None or turn in (2, 5):
+            stiffness = plane.T @ susceptibility(operators, here, deadline, solve=False) @ plane
+            inverse = np.linalg.inv(stiffness + (1e-2 * size + 1e-12) * np.eye(len(gradient)))
+        step = inverse @ gradient
+        step *= min(1, 0.3 * np.linalg.norm(here.x) / (np.linalg.norm(step) + 1e-300))
+        error = max(min(1e-3, 2e-3 * size), 0.01 * accuracy)
+        for _ in range(6):
+            there = solve(here.x + plane @ step, here.state, error)
+            before, after = gradient @ step, (plane.T @ there.means) @ step
+            # Concavity lets slopes judge the step where differences of E₀ are lost to rounding.
+            climbed = there.x @ there.means - here.x @ here.means > -1e-12
+            if after >= 0 or (after > -0.8 * before and (climbed or size < 1e-4)):
+                break
+            step *= np.clip(before / (before - after), 0.1, 0.7)
+        change = gradient - plane.T @ there.means
+        if change @ step > 1e-3 * before:
+            mix = np.eye(len(step)) - np.outer(step, change) / (change @ step)
+            inverse = mix @ inverse @ mix.T + np.outer(step, step) / (change @ step)
+        else:
+            inverse = 3 * inverse
+        stalled = stalled + 1 if np.linalg.norm(step) < 1e-4 * size else 0
+        here = there
+    return here
+
+
+def summarise_ground(
+    operators: Operators,
+    ground: Ground,
+    values: np.ndarray,
+    root: np.ndarray,
+    exact: bool,
+    deadline: Deadline,
+) -> Fit:
+    """Give the optimum its errors, with the shrink of the a_i as a free parameter."""
+    length = float(np.linalg.norm(ground.x))
+    x, tangent = ground.x / length, complement(ground.x)
+    shrink = float((x @ values) / (x @ ground.means))
+    # On exact data only the flat directions matter, and the cheap bound has the same ones.
+    slopes = shrink * length * susceptibility(operators, ground, deadline, solve=not exact)
+    by_x, by_shrink = whiten(root, slopes @ tangent), whiten(root, ground.means[:, None])
+    axes, sigmas, _ = marginal_errors(by_x, by_shrink)
+    error = float(marginal_errors(by_shrink, by_x)[1][0])
+    pulls = whiten(root, values - shrink * ground.means)
+    state = StateFit(ground.means, ground.state, (0, 0), shrink=(shrink, error), pulls=pulls)
+    dof = len(x) - 1 - constrained(sigmas)
+    return Fit(x, axes @ tangent.T, sigmas, float(pulls @ pulls), dof, (state,), ("ground",))
+
+
+def susceptibility(
+    operators: Operators, ground: Ground, deadline: Deadline, solve: bool
+) -> np.ndarray:
+    """Return -∂⟨A_i⟩/∂x_j = 2 Re ⟨A_i (H - E₀)⁻¹ A_j⟩, or unless `solve` a lower bound on it.
+
+    The bound inverts H - E₀ only within the span of the A_i ψ.
+    """
+    state, hamiltonian = ground.state, operators.combine(ground.x)
+    energy = ground.x @ ground.means
+    kicks = operators.apply(state)
+    for kick, mean in zip(kicks, ground.means, strict=True):
+        kick -= mean * state
+
+    def excitation(vector: np.ndarray) -> np.ndarray:
+        return hamiltonian(vector) - energy * vector + np.vdot(state, vector) * state
+
+    trials = kicks.copy() if solve else kicks
+    if solve:
+        matrix = LinearOperator((len(state), len(state)), excitation, dtype=complex)
+        for trial in trials:
+            if not deadline.passed:
+                trial[:] = cg(matrix, trial, rtol=1e-2, maxiter=300)[0]
+    real = trials.view(float)
+    overlaps = real @ kicks.view(float).T
+    costs = np.array([real @ excitation(trial).view(float) for trial in trials])
+    return 2 * overlaps.T @ np.linalg.pinv(costs, rtol=1e-10, hermitian=True) @ overlaps
+
+
+def lowest_state(
+    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, error: float, deadline: Deadline
+) -> np.ndarray:
+    """Return the lowest eigenvector, to a residual of `error`, by restarted Lanczos.
+
+    SciPy's `eigsh` treats a complex Hermitian matrix as a general one, and its full
+    orthogonalisation costs more than these matrix-free products.
+    """
+    state = unit(start)
+    krylov = np.empty((min(_KRYLOV_SIZE, len(state)), len(state)), complex)
+    subtract = get_blas_funcs("axpy", (state,))
+    for _ in range(50):
+        krylov[0], diagonal, beside = state, [], list[float]()
+        for k, vector in enumerate(krylov):
+            following = apply(vector)
+            diagonal.append(np.vdot(vector, following).real)
+            following = subtract(vector, following, a=-diagonal[-1])
+            if k:
+                following = subtract(krylov[k - 1], following, a=-beside[-1])
+            length = np.sqrt(np.vdot(following, following).real)
+            mix = eigh_tridiagonal(diagonal, beside, select="i", select_range=(0, 0))[1][:, 0]
+            converged = length * abs(mix[-1]) < error or deadline.passed
+            if converged or k + 1 == len(krylov):
+                break
+            beside.append(length)
+            np.multiply(following, 1 / length, out=krylov[k + 1])
+        state = unit(mix.astype(complex) @ krylov[: len(mix)])
+        if converged:
+            break
+    return state

@@ -1,0 +1,75 @@
+"""The Gibbs state exp(-Σ x_i A_i) / Z that has the measured values. Here x is β times H."""
+
+import numpy as np
+from scipy.optimize import OptimizeResult, least_squares, minimize
+
+from .fit import Deadline, Fit, Sample, StateFit, complement, constrained, marginal_errors
+from .stack import MatrixStack
+
+
+def maxent_coefficients(
+    operators: MatrixStack, basis: np.ndarray, means: np.ndarray, steps: int, deadline: Deadline
+) -> np.ndarray:
+    """Minimise the convex log tr exp(-H̃) over x = u · basis, and return u."""
+
+    def log_partition(u: np.ndarray) -> tuple[float, np.ndarray]:
+        x = u @ basis
+        energies, vectors, populations = _gibbs(operators, x)
+        model = operators.traces((vectors * populations) @ vectors.conj().T)
+        # The ridge keeps β finite for a pure state, or for values just out of reach.
+        value = x @ means - energies[0] - np.log(populations[0]) + 1e-6 * u @ u
+        return value, basis @ (means - model) + 2e-6 * u
+
+    def stop_in_time(intermediate_result: OptimizeResult) -> None:
+        if deadline.passed:
+            raise StopIteration
+
+    options = {"maxiter": steps}
+    start = -basis @ means
+    return minimize(log_partition, start, jac=True, callback=stop_in_time, options=options).x
+
+
+def fit_gibbs(
+    operators: MatrixStack, sample: Sample, basis: np.ndarray, deadline: Deadline
+) -> tuple[Fit, float]:
+    """Fit a Gibbs state to all the data, from the convex answer. Return the fit and |x|."""
+
+    def residual(x: np.ndarray) -> np.ndarray:
+        _, vectors, populations = _gibbs(operators, x)
+        model = sample.observables.traces((vectors * populations) @ vectors.conj().T)
+        return sample.whiten(model - sample.values)
+
+    def jacobian(x: np.ndarray) -> np.ndarray:
+        energies, vectors, populations = _gibbs(operators, x)
+        back, gaps = vectors.conj().T, np.maximum(abs(energies[:, None] - energies), 1e-300)
+        divided = np.maximum(populations[:, None], populations) * np.expm1(-gaps) / gaps
+        columns = []
+        for direction in np.eye(len(x)):
+            kick = back @ operators.combine(direction) @ vectors
+            change = divided * kick + np.diag(populations * (populations @ kick.diagonal()))
+            columns.append(sample.observables.traces(vectors @ change @ back))
+        return sample.whiten(np.transpose(columns))
+
+    x = maxent_coefficients(operators, basis, sample.means, 200, deadline) @ basis + 1e-12
+    for _ in range(6):
+        if deadline.passed:
+            break
+        solution = least_squares(residual, x, jacobian, xtol=1e-14, gtol=None, max_nfev=8)
+        x = solution.x
+        if solution.status:
+            break
+    length = float(np.linalg.norm(x))
+    tangent, slopes, misfit = complement(x), length * jacobian(x), residual(x)
+    axes, sigmas, rank = marginal_errors(slopes @ tangent, slopes @ x[:, None] / length)
+    _, vectors, populations = _gibbs(operators, x)
+    means = operators.traces((vectors * populations) @ vectors.conj().T)
+    dof = max(0, len(misfit) - rank - constrained(sigmas))
+    state = StateFit(means, energy_noise=sample.noise, pulls=-misfit)
+    chi2 = float(misfit @ misfit)
+    return Fit(x / length, axes @ tangent.T, sigmas, chi2, dof, (state,), ("maxent",)), length
+
+
+def _gibbs(operators: MatrixStack, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    energies, vectors = np.linalg.eigh(operators.combine(x))
+    populations = np.exp(energies[0] - energies)
+    return energies, vectors, populations / populations.sum()

@@ -1,0 +1,161 @@
+"""The fast search from the a_i alone: Newton's method on many starts, most dropped early.
+
+A solution is an x at which H̃ = Σ x_i (A_i - a_i) has a null vector ψ with ⟨A_i⟩ = a_i. One LU
+of H̃ gives ψ's response to every A_i, and so a Newton step in (x, ψ). Three things make it fast:
+
+- The misfit that the first step promises already ranks the starts, so about six in seven cost
+  a single LU.
+- The energy must come to zero within a level spacing, which is far finer than the other
+  residuals. Weighting that equation doubles the basins.
+- Single precision is enough, because the polish follows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import get_lapack_funcs
+
+from .fit import Deadline, unit
+from .stack import MatrixStack
+
+_CHUNK_ENTRIES = 2**17  # Matrices are factorised in chunks that stay in the cache.
+_ENERGY_WEIGHT = 100.0
+_SOLVED = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    """Where the surviving starts of a batch ended, the least Σ (⟨A_i⟩ - a_i)² first."""
+
+    x: np.ndarray
+    states: np.ndarray
+    misfits: np.ndarray
+    starts: int
+    traces: tuple[np.ndarray, ...] = ()
+
+
+class Screen:
+    """Searches x = u · basis, where the rows of `basis` give orthonormal operators."""
+
+    def __init__(self, operators: MatrixStack, basis: np.ndarray, means: np.ndarray) -> None:
+        self.dimension, self.basis = operators.dimension, basis
+        self._dtype = np.complex64 if np.iscomplexobj(operators.rows) else np.float32
+        self._means = basis @ means
+        self._rows = operators.rows.astype(self._dtype)
+        # LAPACK reads the transpose of a C array, which for a Hermitian one is the conjugate.
+        flat = operators.flat.conj().astype(self._dtype)
+        self._pattern = np.unique(flat.indices) if sparse.issparse(flat) else None
+        self._entries = flat if self._pattern is None else flat[:, self._pattern].T.tocsr()
+
+    def run(
+        self,
+        u: np.ndarray,
+        signs: np.ndarray,
+        noise: float | None,
+        rng: np.random.Generator,
+        deadline: Deadline,
+    ) -> Ends:
+        """Follow the starts `u`.
+
+        With `noise` None, seek an exact solution and stop at the first. Otherwise seek
+        least-squares minima, and prefer to keep all whose residual is about `noise`.
+        """
+        count, chunk = len(u), max(1, _CHUNK_ENTRIES // self.dimension**2)
+        states = rng.standard_normal((count, self.dimension), np.float32).astype(self._dtype)
+        ends = []
+        for turn in range(14):
+            parts = []
+            for start in range(0, len(u), chunk):
+                span = slice(start, start + chunk)
+                with np.errstate(all="ignore"):
+                    parts.append(self._step(u[span], states[span], turn == 0, noise is None))
+                if deadline.passed:
+                    break
+            u, states, misfits, promised, moves = map(np.concatenate, zip(*parts, strict=True))
+            sound = np.isfinite(promised + moves) & np.isfinite(states[:, 0])
+            solved = sound & (misfits < _SOLVED)
+            done = solved | (sound & (moves * self.dimension < 1e-4) & (misfits < 2 * promised))
+            last = turn == 13 or deadline.passed or (noise is None and solved.any())
+            done |= sound & last
+            ends.append((u[done], states[done], misfits[done]))
+            alive = np.flatnonzero(sound & ~done)
+            if not len(alive):
+                break
+            scores = promised[alive] + _sign_violation(u[alive] @ self.basis, signs)
+            share = (0.15, 0.5)[turn > 0] if noise is None else (0.3, 0.7)[turn > 0]
+            keep = max(int(share * len(alive)), 6 if turn < 2 else 3)
+            if noise is not None:
+                keep = max(keep, min(np.count_nonzero(scores < noise**2), count // 4))
+            alive = alive[np.argsort(scores)[:keep]]
+            u, states = u[alive], states[alive]
+        u, states, misfits = map(np.concatenate, zip(*ends, strict=True))
+        order = np.argsort(misfits)
+        return Ends(unit(u[order] @ self.basis), states[order], misfits[order], count)
+
+    def _step(
+        self, u: np.ndarray, states: np.ndarray, first: bool, exact: bool
+    ) -> tuple[np.ndarray, ...]:
+        count, size = u.shape
+        factorise, solve = get_lapack_funcs(("getrf", "getrs"), dtype=self._dtype)
+        energies = u @ self._means
+        if not first:
+            moved, means = self._moved(states)
+            energies = energies if exact else (u * means).sum(axis=1)
+        # The small offset keeps the factors finite at a solution.
+        matrices = self._matrices(u @ self.basis, energies + 1e-5)
+        factors = [factorise(matrix.T, overwrite_a=True)[:2] for matrix in matrices]
+        if first:
+            for state, (lu, pivots) in zip(states, factors, strict=True):
+                state[:] = solve(lu, pivots, solve(lu, pivots, state)[0])[0]
+            states = unit(states)
+            moved, means = self._moved(states)
+        solved = np.concatenate([moved, states[:, None]], axis=1)
+        for block, (lu, pivots) in zip(solved, factors, strict=True):
+            solve(lu, pivots, block.T, overwrite_b=True)
+
+        # Remove the part along ψ, which leaves the reduced resolvent on each A_i ψ.
+        overlaps = solved @ states.conj()[:, :, None]
+        response = solved[:, :size] - solved[:, size:] * (overlaps[:, :size] / overlaps[:, size:])
+        hessian = np.nan_to_num(-2 * (moved.conj() @ response.swapaxes(1, 2)).real).astype(float)
+        raw = means - self._means
+        correction = (hessian @ u[:, :, None])[..., 0]
+        residual = raw + correction
+        misfits = (residual**2).sum(axis=1)
+
+        jacobian = hessian - correction[:, :, None] * u[:, None]
+        if exact:
+            weight = np.sqrt(_ENERGY_WEIGHT * self.dimension) / 2
+            slope = residual - u * (u * residual).sum(axis=1, keepdims=True)
+            jacobian = np.concatenate([jacobian, weight * slope[:, None]], axis=1)
+            energy = ((raw + residual) * u).sum(axis=1, keepdims=True)
+            residual = np.hstack([residual, weight * energy])
+        normal = jacobian.swapaxes(1, 2) @ jacobian
+        damping = misfits * self.dimension / 4 + 1e-9 * (1 + np.trace(normal, axis1=1, axis2=2))
+        normal += damping[:, None, None] * np.eye(size)
+        step = -np.linalg.solve(normal, jacobian.swapaxes(1, 2) @ residual[:, :, None])
+        promised = ((residual + (jacobian @ step)[..., 0])[:, :size] ** 2).sum(axis=1)
+        u = u + step[..., 0]
+        states = unit(states - (u[:, None].astype(np.float32) @ response)[:, 0])
+        return unit(u), states, misfits, promised, (step**2).sum(axis=(1, 2))
+
+    def _moved(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return (A_i - ⟨A_i⟩) ψ and ⟨A_i⟩ for each state."""
+        moved = (self._rows @ states.T).reshape(self.basis.shape[1], -1)
+        moved = (self.basis.astype(self._dtype) @ moved).reshape(-1, self.dimension, len(states))
+        moved = np.ascontiguousarray(moved.transpose(2, 0, 1))
+        means = (moved @ states.conj()[:, :, None]).real
+        return moved - means * states[:, None], means[..., 0]
+
+    def _matrices(self, x: np.ndarray, energies: np.ndarray) -> np.ndarray:
+        if self._pattern is None:
+            flat = (x.astype(np.float32) @ self._entries.view(np.float32)).view(self._dtype)
+        else:
+            flat = np.zeros((len(x), self.dimension**2), self._dtype)
+            flat[:, self._pattern] = (self._entries @ x.T.astype(self._dtype)).T
+        flat[:, :: self.dimension + 1] -= energies[:, None].astype(np.float32)
+        return flat.reshape(-1, self.dimension, self.dimension)
+
+
+def _sign_violation(x: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    return (np.minimum(x * signs + 0.03, 0) ** 2).sum(axis=1)

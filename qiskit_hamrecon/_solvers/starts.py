@@ -1,0 +1,149 @@
+"""Batches of starts for the global search. Each depends on its index and the seed alone."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln
+
+from .fit import Deadline, Sample, unit
+from .maxent import maxent_coefficients
+from .screening import Ends, Screen
+from .stack import MatrixStack
+from .thermal import descend
+
+
+@dataclass(frozen=True, eq=False)
+class Starts(ABC):
+    """The space to search: x = u · basis, where the rows of `basis` give orthonormal operators.
+
+    `sample` holds the a_i alone. `signs` has -1, 0 or +1 for each entry of x.
+    """
+
+    operators: MatrixStack
+    sample: Sample
+    basis: np.ndarray
+    signs: np.ndarray
+    initial: np.ndarray | None
+    seed: int
+
+    @abstractmethod
+    def __call__(self, index: int, seconds: float) -> Ends:
+        """Run batch number `index`, for at most `seconds`."""
+
+    def enough(self) -> float:
+        """Return the number of starts after which even a narrow basin has been hit a few times."""
+        free, dimension = len(self.basis) - 1, self.operators.dimension
+        # Half the sphere's area over a ball of radius 0.55 / √d, the narrowest basin measured.
+        log_ratio = np.log(np.pi) / 2 + gammaln(free / 2 + 1) - gammaln((free + 1) / 2)
+        log_count = log_ratio + free * np.log(np.sqrt(dimension) / 0.55)
+        orthants = max(np.count_nonzero(self.signs) - 1, 0) * (free + 1 == len(self.signs))
+        return max(4 * float(np.exp(min(log_count - orthants * np.log(2), 60))), 60)
+
+    def _rng(self, index: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, index])
+
+    def _about_initial(self, count: int, widest: float, rng: np.random.Generator) -> np.ndarray:
+        assert self.initial is not None
+        centre = np.linalg.lstsq(self.basis.T, self.initial, rcond=None)[0]
+        spread = widest * rng.uniform(0, 1, (count, 1)) ** 2
+        spread[0] = 1e-9
+        noise = rng.normal(size=(count, len(centre))) / np.sqrt(len(centre))
+        return unit(centre / (np.linalg.norm(centre) + 1e-12) + spread * noise)
+
+    def _signed(self, u: np.ndarray, count: int) -> np.ndarray:
+        """Keep the `count` starts that agree best with the signs, and reflect them to agree."""
+        if not self.signs.any():
+            return u[:count]
+        x = u @ self.basis
+        wrong = [(np.minimum(side * x * self.signs, 0) ** 2).sum(axis=1) for side in (1, -1)]
+        x = np.where((wrong[0] <= wrong[1])[:, None], x, -x)
+        x = x[np.argsort(np.minimum(*wrong), kind="stable")[:count]]
+        x = np.where(self.signs, abs(x) * self.signs, x)
+        return unit(x @ np.linalg.pinv(self.basis))
+
+
+@dataclass(frozen=True, eq=False)
+class ThermalRestarts(Starts):
+    """The paper's way: BFGS on the matrix-exponential objective from random starts."""
+
+    goal: float
+
+    def __call__(self, index: int, seconds: float) -> Ends:
+        rng, deadline = self._rng(index), Deadline.after(seconds)
+        dimension = self.operators.dimension
+        count = min(index + 1, max(1, 512 // dimension), 8)
+        u = self._signed(unit(rng.normal(size=(count, len(self.basis)))), count)
+        if self.initial is not None and index % 2 == 0:
+            u = self._about_initial(count, 0.5, rng)
+        points, traces = [], []
+        for start in u @ self.basis:
+            # Levels are about 3 / d apart at |x| = 1. Start with a spacing of 1 to 6.
+            length = dimension / 3 * np.exp(rng.uniform(0, np.log(6)))
+            point, trace = descend(
+                length * start,
+                self.operators,
+                self.sample,
+                self.goal,
+                deadline,
+                steps=100 + 20 * len(start),
+            )
+            points.append(point)
+            traces.append(trace)
+            if deadline.passed or (point.value < self.goal and self.sample.exact):
+                break
+        order = np.argsort([point.value for point in points])
+        return Ends(
+            unit(np.array([points[i].x for i in order])),
+            np.array([points[i].state for i in order]),
+            np.array([points[i].value for i in order]),
+            len(points),
+            tuple(traces[i] for i in order),
+        )
+
+
+class ScreenedStarts(Starts):
+    """Starts drawn from what the a_i say about x, and followed by `Screen`.
+
+    A level at energy E has a ≈ E x plus fluctuations of size d^(-1/2). So x lies near -a, or
+    better near the maximum-entropy direction, within an angle d^(-1/2) / |a| for each axis.
+    Mid-spectrum that angle is large, and the starts cover the whole sphere.
+    """
+
+    def __call__(self, index: int, seconds: float) -> Ends:
+        rng, dimension = self._rng(index), self.operators.dimension
+        microseconds = (30 + dimension**3 / 8000 + dimension**2 / 250) * (1 + len(self.basis) / 20)
+        first = 8 * 2 ** min(len(self.basis), 5) if dimension <= 32 else 48
+        count = int(np.clip(2e5 / microseconds, 4, first * 1.6 ** min(index, 20)))
+        u = self._signed(self._draw(count * (8 if self.signs.any() else 1), index, rng), count)
+        if self.initial is not None:
+            share = max(1, count // (1 if index == 0 else 3))
+            u[:share] = self._about_initial(share, 0.2 if index == 0 else 0.6, rng)
+        noise: float | None = 5 * float(self.sample.root.max())
+        # Values that were given as exact may not be: keep looking for the least misfit too.
+        if self.sample.exact and index % 6 != 5:
+            noise = None
+        return self._screen.run(u, self.signs, noise, rng, Deadline.after(seconds))
+
+    def _draw(self, count: int, index: int, rng: np.random.Generator) -> np.ndarray:
+        means = self.basis @ self.sample.means
+        length = np.linalg.norm(means) + 1e-12
+        centres = np.tile(-means / length, (count, 1))
+        if index >= 3:
+            centres[rng.random(count) < 0.7] = self._maxent_centre
+        angle = np.hypot(self.operators.dimension**-0.5, self.sample.noise) / length
+        widest = min(1.5 + 0.15 * index, 5)
+        spread = angle * np.exp(rng.uniform(np.log(0.6), np.log(widest), (count, 1)))
+        spread[rng.random(count) < 0.1] = 1e3
+        return unit(centres + spread * rng.normal(size=centres.shape))
+
+    @cached_property
+    def _screen(self) -> Screen:
+        return Screen(self.operators, self.basis, self.sample.means)
+
+    @cached_property
+    def _maxent_centre(self) -> np.ndarray:
+        steps = 12 if self.operators.dimension <= 512 else 1
+        u = maxent_coefficients(self.operators, self.basis, self.sample.means, steps, Deadline())
+        return u / (np.linalg.norm(u) + 1e-12)
