@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._solvers.fit import Fit
-from .._solvers.linear import solve_null
+from .._solvers.linear import solve_null, with_robust_errors
 from .constraints import LinearModel
 
 _LARGEST_SHRINK = 0.4
@@ -14,7 +14,8 @@ _LARGEST_SHRINK = 0.4
 
 def fit_linear(model: LinearModel, expected_shrink: float | None = None) -> Fit:
     """Solve the constraints. Fit the shrink θ too if they misfit, or if some is expected."""
-    fit = solve_null(model.at(), model.method)
+    system = model.at()
+    fit = with_robust_errors(system, solve_null(system, model.method))
     if model.feels_shrink and (expected_shrink or fit.p_value < 0.01):
         shrunk = _with_shrink(model, fit, expected_shrink or 1.0)
         if expected_shrink or (shrunk.acceptable and shrunk.chi2 < fit.chi2 - 6):
@@ -34,7 +35,7 @@ def correlation_spectrum(model: LinearModel) -> np.ndarray:
 
 def _with_shrink(model: LinearModel, plain: Fit, prior: float) -> Fit:
     def solved(theta: float) -> Fit:
-        return solve_null(model.at(theta), model.method, fit.x)
+        return solve_null(model.at(theta), model.method)
 
     fit, theta, step, error = plain, 0.03, 0.03, prior
     for _ in range(10):
@@ -47,6 +48,7 @@ def _with_shrink(model: LinearModel, plain: Fit, prior: float) -> Fit:
         if abs(move) < 0.1 * error or abs(slope * move) < 1e-3 * fit.chi2:
             break
         theta, step = theta + move, float(np.clip(abs(move) / 2, max(error / 2, 1e-7), 0.03))
+    fit = with_robust_errors(model.at(theta), fit)
     # Report the factor on a typical observable, as the level fit does.
     exponents = [part.exponents.mean() for part in model.parts]
     states = tuple(

@@ -33,6 +33,9 @@ def refine(model: LinearModel, linear: Fit, run: Run, improve: bool) -> Outcome:
         fit = profiled(point, fit, run.deadline)
         rivals = tuple(other for _, other in found[1:] if is_rival(fit, other))
         if linear.widest > run.tolerance:
+            # A few starts rule out rivals only where the level fit is far sharper than the rows.
+            if fit.widest > run.tolerance / 3 and not problem.exact:
+                fit = fit.widened(min(linear.widest, 1) * linear.axes[linear.sigmas.argmax()])
             return Outcome(fit, rivals, finished=not run.deadline.passed)
         # A shrink that depends on the weight moves the linear answer, but not this one.
         agrees = p_value(linear.distance(fit.x) ** 2, problem.size - 1) > REJECT_BELOW / 10

@@ -1,26 +1,33 @@
 """Solve K x = 0, where the entries of the sparse matrix K are measured.
 
-On noisy data the error of the residual r = K x depends on x, so the fit minimises
-χ²(x) = rᵀ S(x)⁻¹ r with S the covariance of r. This is the continuously updated estimator of
-Hansen, Heaton and Yaron. Its errors follow Newey and Windmeijer, and hold for many weak rows.
+On noisy data, noise adds a known matrix N to Kᵀ W K, where W weights the rows. The answer is the
+lowest eigenvector of Kᵀ W K relative to N, and the gaps above it say how well it is fixed.
+
+W is held fixed in that problem on purpose. The true χ², whose weights follow x, has false and
+narrow minima wherever part of x vanishes and takes its rows' noise with it. χ² serves only to
+test the fit.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve, eigh
 from scipy.sparse.linalg import splu
 
-from .fit import FREE, ROUNDING, Fit, StateFit, complement, constrained, unit
+from .fit import FREE, ROUNDING, Fit, StateFit, complement, constrained, p_value, unit
 
-# Rows can be dependent, or lose all their noise at some x. This share of a row's typical
-# variance is added to S, so that no weight is infinite.
-_RIDGE = 0.01
+# Rows can be dependent, or lose all their noise at some x. These shares of a row's typical
+# variance are added to its own, so that no weight is infinite.
+_RIDGE_IN_FIT = 0.05
+_RIDGE_IN_TEST = 0.01
 _DENSE_ROWS = 1500
+_DENSE_ENTRIES = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +76,14 @@ class Constraints:
         assert self.covariance is not None
         return (self.sensitivity * self.sensitivity) @ self.covariance.diagonal()
 
+    def typical_variances(self) -> np.ndarray:
+        """Return the variance of each row of K x, averaged over the directions x."""
+        return np.bincount(self.rows, self.variances(), self.shape[0]) / self.shape[1]
+
+    @cached_property
+    def entry_covariance(self) -> np.ndarray:
+        return (self.sensitivity @ self.covariance @ self.sensitivity.T).toarray()
+
     def response(self, x: np.ndarray) -> sparse.csr_array:
         """Return the change of K x with the data."""
         places = (self.rows, np.arange(len(self.rows)))
@@ -76,34 +91,82 @@ class Constraints:
         return weights @ self.sensitivity
 
 
-def solve_null(system: Constraints, name: str, start: np.ndarray | None = None) -> Fit:
+def solve_null(system: Constraints, name: str) -> Fit:
     """Return the direction that satisfies the constraints best."""
-    if system.covariance is None or not system.shape[0]:
+    if system.covariance is None:
         return _solve_exact(system, name)
-    point = _Point(system, _unbiased_start(system) if start is None else start)
-    for _ in range(40):
-        tangent = complement(point.x)
-        information, curvature = point.curvatures(tangent)
-        slope = tangent.T @ point.gradient
-        values, vectors = np.linalg.eigh(curvature)
-        floor = 0.1 * np.einsum("ij,ij->j", vectors, information @ vectors) + 1
-        step = -vectors @ (slope @ vectors / np.maximum(abs(values), floor))
-        if -slope @ step < 1e-3 + 1e-6 * point.chi2:
-            break
-        step *= min(1, 0.5 / np.linalg.norm(step))
-        trials = (_Point(system, point.x + size * tangent @ step) for size in (1, 0.3, 0.1, 0.01))
-        better = next((trial for trial in trials if trial.chi2 < point.chi2), None)
-        if better is None:
-            break
-        point = better
-    return point.summarise(name)
+    matrix, covariance = system.matrix(), system.covariance
+    typical = system.typical_variances()
+    weights, noise = _row_weights(system, typical, None)
+    sizes, directions = np.linalg.eigh(noise)
+    unseen, seen = np.hsplit(directions, [np.count_nonzero(sizes < 1e-10 * sizes[-1])])
+    for turn in range(3):
+        weighted = weights @ matrix
+        values, vectors = eigh(seen.T @ (matrix.T @ weighted @ seen), seen.T @ noise @ seen)
+        vectors = seen @ vectors / np.linalg.norm(vectors[:, 0])
+        x = vectors[:, 0]
+        if turn < 2:
+            weights, noise = _row_weights(system, typical, x)
+
+    # Propagate the data's errors through (Kᵀ W K - λ N) x = 0. Evaluated on noisy data, this
+    # counts the noise of second order twice, which suits the heavy tails of weak directions.
+    response, residual = system.response(x), matrix @ x
+    places = (system.columns, np.arange(len(system.rows)))
+    spread = sparse.csr_array(((weights @ residual)[system.rows], places), (len(x), len(places[1])))
+    change = weighted.T @ response + spread @ system.sensitivity
+    gaps = np.maximum(values[1:] - values[0], 1e-12) * (x @ noise @ x)
+    others = vectors[:, 1:] - np.outer(x, x @ vectors[:, 1:])
+    tangent = complement(x)
+    gain = -(tangent.T @ others / gaps) @ vectors[:, 1:].T
+    scatter = change @ covariance @ change.T
+    scatter = scatter.toarray() if sparse.issparse(scatter) else scatter
+    # A direction that no row sees has no scatter either, yet is free.
+    root = np.hstack([gain @ _root(scatter), FREE * tangent.T @ unseen])
+    rotation, sigmas, _ = np.linalg.svd(root, full_matrices=False)
+    sigmas, axes = sigmas.clip(1e-15, FREE), (tangent @ rotation).T
+
+    states, slopes = [], []
+    for index, means in enumerate(system.means):
+        energy = x @ system.mean_maps[index * len(x) : (index + 1) * len(x)]
+        shared = rotation.T @ gain @ (change @ (covariance @ energy))
+        alone = max(0, energy @ (covariance @ energy) - np.sum((shared / sigmas) ** 2))
+        slopes.append(axes @ means + shared / sigmas**2)
+        states.append(StateFit(means, energy_noise=float(np.sqrt(alone))))
+    test = _Test(system, x, _RIDGE_IN_TEST * typical)
+    chi2, dof = test.after_step(axes[sigmas < 1]), max(0, test.rows - constrained(sigmas))
+    return Fit(x, axes, sigmas, chi2, dof, tuple(states), (name,), np.array(slopes), pulls=test.pulls)
+
+
+def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
+    """Widen the errors along the weakest axes to reach every x that the data cannot reject.
+
+    Near an operator that is almost conserved, the rows have little noise, and errors propagated
+    there are far too small for other x. The score test of Kleibergen (Econometrica, 2005) holds
+    at the true x however weakly it is fixed, so it is tried at growing distances.
+    """
+    if system.covariance is None or not fit.acceptable:
+        return fit
+    ridge, sigmas = _RIDGE_IN_TEST * system.typical_variances(), fit.sigmas.copy()
+    weak = np.flatnonzero((sigmas > 0.01) & (sigmas < 0.5))
+    for k in weak[: 3 if system.shape[0] <= _DENSE_ROWS // 3 else 1]:
+        others = np.delete(fit.axes, k, axis=0)
+        angles = np.geomspace(4.5 * fit.sigmas[k], np.pi / 2, 5)
+        for angle in np.outer(angles[::-1], (1, -1)).ravel() if angles[0] < np.pi / 2 else ():
+            cosine, sine = np.cos(angle), np.sin(angle)
+            test = _Test(system, cosine * fit.x + sine * fit.axes[k], ridge)
+            misfit = test.after_step(others)
+            score = misfit - test.after_step(np.vstack([others, cosine * fit.axes[k] - sine * fit.x]))
+            if score < 9 and p_value(misfit, test.rows - len(others)) > 0.01:
+                sigmas[k] = abs(angle) / 2.5
+                break
+    return replace(fit, sigmas=sigmas)
 
 
 def _solve_exact(system: Constraints, name: str) -> Fit:
     matrix = system.matrix()
     squares, vectors = np.linalg.eigh((matrix.T @ matrix).toarray())
     # The normal equations square the condition number: redo the small singular values on K.
-    few = max(1, np.count_nonzero(squares <= 1e-8 * max(squares[-1], 1e-8)))
+    few = max(1, int(np.count_nonzero(squares <= 1e-8 * max(squares[-1], 1e-8))))
     small, large = vectors[:, :few], vectors[:, few:]
     for _ in range(2):
         small = small - large @ (large.T @ (matrix.T @ (matrix @ small)) / squares[few:, None])
@@ -118,90 +181,65 @@ def _solve_exact(system: Constraints, name: str) -> Fit:
     return Fit(x, directions[1:], sigmas, float(sizes[0] ** 2), dof, states, (name,), pulls=pulls)
 
 
-def _unbiased_start(system: Constraints) -> np.ndarray:
-    """Noise adds to KᵀK unevenly, so take its lowest direction relative to that noise."""
-    variances = system.matrix(system.variances())
-    scale = 1 / variances.sum(axis=1)
-    matrix = sparse.diags_array(np.sqrt(scale)) @ system.matrix()
-    noise = scale @ variances
-    noise = np.diag(noise + 1e-3 * noise.mean())
-    return eigh((matrix.T @ matrix).toarray(), noise, subset_by_index=(0, 0))[1][:, 0]
+def _row_weights(
+    system: Constraints, typical: np.ndarray, x: np.ndarray | None
+) -> tuple[Any, np.ndarray]:
+    """Return W, the inverse covariance of K x or of a typical row, and N = E[δKᵀ W δK]."""
+    assert system.covariance is not None
+    count, size = len(system.rows), system.shape[1]
+    variances = typical
+    if x is not None:
+        response = system.response(x)
+        if count <= _DENSE_ENTRIES and system.shape[0] <= _DENSE_ROWS:
+            spread = (response @ system.covariance @ response.T).toarray()
+            weights = np.linalg.inv(spread + np.diag(_RIDGE_IN_FIT * typical))
+            owners = sparse.csr_array((np.ones(count), (system.columns, np.arange(count))), (size, count))
+            pairs = system.entry_covariance * weights[np.ix_(system.rows, system.rows)]
+            return weights, owners @ pairs @ owners.T
+        variances = (response * response) @ system.covariance.diagonal() + _RIDGE_IN_FIT * typical
+    # Correlations between rows, and between different observables, are left out of the weights.
+    cells = system.sensitivity.tocoo()
+    rows = system.rows[cells.row]
+    sources = np.unique(rows * np.int64(cells.shape[1]) + cells.col, return_inverse=True)[1]
+    errors = cells.data * np.sqrt(system.covariance.diagonal()[cells.col] / variances[rows])
+    root = sparse.csr_array((errors, (sources, system.columns[cells.row])), (sources.max() + 1, size))
+    return sparse.diags_array(1 / variances), (root.T @ root).toarray()
 
 
-class _Point:
-    """χ² and its derivatives at one x. `gradient` and the curvatures are those of χ² / 2."""
+def _root(covariance: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(values.clip(min=0))
 
-    def __init__(self, system: Constraints, x: np.ndarray) -> None:
-        self.system, self.x = system, unit(x)
-        typical = np.bincount(system.rows, system.variances(), system.shape[0]) / len(x)
-        self.ridge = _RIDGE * typical
-        response = system.response(self.x)
-        self.coupling = response @ system.covariance
-        spread = self.coupling @ response.T + sparse.diags_array(self.ridge)
-        self.solve = _solver(spread)
-        residual = system.matrix() @ self.x
+
+class _Test:
+    """χ² = rᵀ S⁻¹ r at one x, for the residual r = K x and its covariance S."""
+
+    def __init__(self, system: Constraints, x: np.ndarray, ridge: np.ndarray) -> None:
+        response, residual, count = system.response(x), system.matrix() @ x, system.shape[0]
+        coupling = response @ system.covariance
+        spread = coupling @ response.T + sparse.diags_array(ridge)
+        solve = _solver(spread)
+        multipliers = solve(residual)
         self.pulls = residual / np.sqrt(spread.diagonal())
-        self.multipliers = self.solve(residual)
-        self.chi2 = float(residual @ self.multipliers)
-        # K on the nearest data that satisfy the constraints.
-        mended = system.entries - system.sensitivity @ (self.coupling.T @ self.multipliers)
-        self.mended = system.matrix(mended)
-        self.gradient = self.mended.T @ self.multipliers
+        self._chi2 = residual @ multipliers
+        # K on the nearest data that satisfy the constraints has noise independent of r.
+        mended = system.matrix(system.entries - system.sensitivity @ (coupling.T @ multipliers))
+        self._information = mended.T @ solve(mended.toarray())
+        self._slope = mended.T @ multipliers
 
-    def curvatures(self, tangent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the Gauss-Newton and the exact second derivative."""
-        system, multipliers = self.system, self.multipliers
-        places = (np.arange(len(system.rows)), system.columns)
-        drift = system.sensitivity.T @ sparse.csr_array(
-            (multipliers[system.rows], places), (len(system.rows), len(self.x))
-        )
-        total = self.mended - self.coupling @ drift
-        curvature = total.T @ self.solve(total.toarray())
-        curvature -= (drift.T @ system.covariance @ drift).toarray()
-        curvature -= self.ridge @ multipliers**2 * np.eye(len(self.x))
-        information = self.mended.T @ self.solve(self.mended.toarray())
-        return tangent.T @ information @ tangent, tangent.T @ curvature @ tangent
-
-    def summarise(self, name: str) -> Fit:
-        system, tangent = self.system, complement(self.x)
-        information, curvature = self.curvatures(tangent)
-        values, vectors = np.linalg.eigh(curvature)
-        inverse = vectors / np.maximum(values, 1e-2) @ vectors.T
-        variances, turn = np.linalg.eigh(
-            inverse @ (information + 1e-2 * np.eye(len(values))) @ inverse
-        )
-        sigmas, axes = np.sqrt(variances.clip(1e-30, FREE**2)), (tangent @ turn).T
-
-        states, slopes = [], []
-        for index, means in enumerate(system.means):
-            rows = slice(index * len(self.x), (index + 1) * len(self.x))
-            gain = self.x @ system.mean_maps[rows]
-            shared = (
-                -turn.T @ inverse @ tangent.T @ (self.mended.T @ self.solve(self.coupling @ gain))
-            )
-            alone = max(0, gain @ (system.covariance @ gain) - np.sum((shared / sigmas) ** 2))
-            slopes.append(axes @ means + shared / sigmas**2)
-            states.append(StateFit(means, energy_noise=float(np.sqrt(alone))))
-        dof = max(0, round(self._independent_rows()) - constrained(3 * sigmas))
-        return Fit(
-            self.x,
-            axes,
-            sigmas,
-            self.chi2,
-            dof,
-            tuple(states),
-            (name,),
-            energy_slopes=np.array(slopes),
-            pulls=self.pulls,
-        )
-
-    def _independent_rows(self) -> float:
-        """Return the mean of χ² at the true x: tr S (S + ridge)⁻¹."""
-        count = len(self.ridge)
+        # The number of independent rows, tr S (S + ridge)⁻¹, is the mean of χ² at the true x.
         if count <= _DENSE_ROWS:
-            return count - self.ridge @ self.solve(np.eye(count)).diagonal()
-        probes = np.random.default_rng(0).choice([-1, 1], (count, 32)) * self.ridge[:, None] ** 0.5
-        return count - np.sum(probes * self.solve(probes)) / 32
+            lost = ridge @ solve(np.eye(count)).diagonal()
+        else:
+            probes = np.random.default_rng(0).choice([-1, 1], (count, 32)) * ridge[:, None] ** 0.5
+            lost = np.sum(probes * solve(probes)) / 32
+        self.rows = round(count - lost)
+
+    def after_step(self, axes: np.ndarray) -> float:
+        """Return the χ² that a small step along the axes would leave."""
+        slope, information = axes @ self._slope, axes @ self._information @ axes.T
+        gain = slope @ np.linalg.solve(information + np.eye(len(axes)), slope)
+        return max(0.0, float(self._chi2 - gain))
 
 
 def _solver(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
