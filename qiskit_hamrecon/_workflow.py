@@ -135,7 +135,10 @@ def reconstruct_many(
         tasks.append(delayed(_quietly)(problem[0], problem[1], own))
     results = Parallel(n_jobs)(tasks)
     if doubtful := sum(result.status != Status.DETERMINED for result in results):
-        message = f"{doubtful} of {len(results)} reconstructions are not determined. Read the `status` and `advice` of each."
+        message = (
+            f"{doubtful} of {len(results)} reconstructions are not determined. "
+            "Read the `status` and `advice` of each."
+        )
         warnings.warn(message, ReconstructionWarning, stacklevel=2)
     return results
 

@@ -7,6 +7,7 @@ or a `CouplingMap`. The direction of an edge is ignored.
 import itertools
 from collections.abc import Iterable, Sequence
 from numbers import Integral
+from typing import TypeAlias
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -28,7 +29,7 @@ __all__ = [
     "ring",
 ]
 
-Graph = int | CouplingMap | Iterable[Sequence[int]]
+Graph: TypeAlias = int | CouplingMap | Iterable[Sequence[int]]
 
 
 def chain(num_qubits: int) -> list[tuple[int, int]]:

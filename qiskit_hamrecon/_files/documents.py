@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -70,7 +70,7 @@ def encode_sums(sums: PauliSums) -> list[Any]:
     return encoded
 
 
-def decode_sums(encoded: Sequence[Any], num_qubits: int | None) -> tuple[PauliSums, bool]:
+def decode_sums(encoded: Any, num_qubits: int | None) -> tuple[PauliSums, bool]:
     """Read what `encode_sums` wrote; a sum may also map labels to coefficients.
 
     Also tell whether the width was only guessed from the highest index.

@@ -80,14 +80,29 @@ def missing_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
     order, starts, untested = _rank_by_commutators(model, candidates)
     # A term whose own commutators were not measured can be judged only by a level fit.
     if untested[:3].any() and problem.num_qubits <= _REFITTED_QUBITS and problem.has_means:
-        deadline = Deadline.after(min(10, run.deadline.remaining))
-        misfits = [
-            _level_misfit(problem, candidates[order[k : k + 1]], starts[k], untested[k], deadline)
-            for k in range(min(len(order), 16))
-        ]
+        deadline = Deadline.after(min(5, run.deadline.remaining))
+        unusual = _unusual(candidates[order], problem.sums.terms)
+        tried = np.union1d(np.arange(min(len(order), 12)), np.flatnonzero(unusual < 10)[:6])
+        misfits = np.array(
+            [
+                _level_misfit(
+                    problem, candidates[order[k : k + 1]], starts[k], untested[k], deadline
+                )
+                for k in tried
+            ]
+        )
         if not deadline.passed:
-            order = order[np.argsort(misfits, kind="stable")]
+            # Several terms may mend the fit equally well. Then the least surprising comes first.
+            excess = np.maximum(misfits - 1.1 * misfits.min() - 15, 0)
+            order = order[tried[np.lexsort((misfits, unusual[tried], excess))]]
     return tuple(candidates[order[:5]].names())
+
+
+def _unusual(candidates: Paulis, terms: Paulis) -> np.ndarray:
+    """Return each string's weight, plus 10 unless it is one of the terms moved to other qubits."""
+    shapes = {label.strip("I") for label in terms.labels()}
+    foreign = np.array([label.strip("I") not in shapes for label in candidates.labels()])
+    return 10 * foreign + candidates.weights
 
 
 def _only_conserved(problem: Problem, fit: Fit, tolerance: float) -> bool:

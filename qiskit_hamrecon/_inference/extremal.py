@@ -6,7 +6,7 @@ import numpy as np
 
 from .._operators.matrix_free import MatrixFreeSums
 from .._solvers.fit import Fit, unit, whiten
-from .._solvers.ground import maximise_ground_energy, summarise_ground
+from .._solvers.ground import maximise_ground_energy, smoothed_ground, summarise_ground
 from .._solvers.level import Guess, LevelPoint, likely_states, polish, summarise
 from .._solvers.profile import profiled
 from .level_fit import fit_with_shrink, through_thermal
@@ -39,7 +39,11 @@ def fit_extremal(problem: Problem, run: Run) -> Outcome | None:
         lambda x, slope: run.report(unit(x), (slope / errors.mean()) ** 2),
     )
     if dense:
-        return _polished(problem, unit(ground.x), ground.state, run)
+        outcome = _polished(problem, unit(ground.x), ground.state, run)
+        levels = outcome.best.states[0].levels
+        if (outcome.best.acceptable and levels and levels[0] == 0) or problem.num_qubits > 8:
+            return outcome
+        return _polished(problem, *smoothed_ground(problem.stack, means, -means, run.deadline), run)
     fit = summarise_ground(operators, ground, means, root, problem.exact, run.deadline)
     converged = fit.chi2 < 1 or fit.acceptable
     factor, error = fit.states[0].shrink or (1, 0)

@@ -130,7 +130,7 @@ class _Search:
         """Polish the ends that could matter, and count those that were seen before."""
         dimension, polished = self.problem.stack.dimension, 0
         plausible = 1e-4 / dimension if sample.exact else 25 * float(np.max(sample.root)) ** 2
-        plausible *= np.linalg.norm(self.basis, 2) ** 2
+        plausible *= float(np.linalg.norm(self.basis, 2)) ** 2
         for k, (x, state, misfit) in enumerate(zip(ends.x, ends.states, ends.misfits, strict=True)):
             # Early batches on exact data are small, and their false minima not worth a polish.
             promising = misfit < 2 * self.least_misfit and (not sample.exact or self.starts > 500)

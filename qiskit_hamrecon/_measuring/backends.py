@@ -38,14 +38,17 @@ def backend_of(estimator: Any) -> Any:
     return backend() if callable(backend) else backend
 
 
+def simulation_method(num_qubits: int) -> str:
+    """Choose Aer's method. Its own choice runs out of memory on wide circuits."""
+    return "statevector" if num_qubits <= _STATEVECTOR_QUBITS else "matrix_product_state"
+
+
 def exact_estimator(num_qubits: int, mixed: bool, seed: int) -> Any:
     """Return Aer's Estimator, with the simulation method that suits the circuit."""
     from qiskit_aer.primitives import EstimatorV2
 
-    if mixed and num_qubits <= _DENSITY_MATRIX_QUBITS:
-        method = "density_matrix"
-    else:
-        method = "statevector" if num_qubits <= _STATEVECTOR_QUBITS else "matrix_product_state"
+    dense = mixed and num_qubits <= _DENSITY_MATRIX_QUBITS
+    method = "density_matrix" if dense else simulation_method(num_qubits)
     return EstimatorV2(
         options={
             "backend_options": {"method": method},

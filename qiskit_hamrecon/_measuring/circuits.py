@@ -85,7 +85,7 @@ class Preparation:
 
     def random_operations(self) -> set[str]:
         """Return "measure" and "reset" if the state depends on the outcome of one."""
-        found, entangled = set(), set()
+        found, entangled = set[str](), set[Any]()
         for item in _unwrapped(self.circuit).data:
             if item.name == "measure":
                 found.add("measure")

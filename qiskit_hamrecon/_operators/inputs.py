@@ -119,7 +119,7 @@ def _to_op(item: Any, place: str) -> SparsePauliOp:
     if isinstance(item, Operator):
         item = item.data
     try:
-        matrix = item if sparse.issparse(item) else np.asarray(item, complex)
+        matrix: Any = item if sparse.issparse(item) else np.asarray(item, complex)
     except (TypeError, ValueError):
         matrix = np.empty(0)
     size = matrix.shape[0] if matrix.ndim == 2 else 0
@@ -165,7 +165,7 @@ def _check_independent(names: Sequence[str], sums: PauliSums) -> None:
     if len(sums) > MAX_OPERATORS:
         raise ValueError(f"`operators` has {len(sums)} entries; the limit is {MAX_OPERATORS}.")
     constant = sums.sizes == 0
-    for i in np.flatnonzero(constant & (sums.offsets == 0)):
+    for i in np.flatnonzero(constant & (sums.offsets == 0)).tolist():
         raise ValueError(f"`operators`: entry {i} ({names[i]!r}) is zero. Remove it.")
     if constant.all():
         raise ValueError("`operators` holds only the identity. Add the other terms of H.")
@@ -180,5 +180,5 @@ def _check_independent(names: Sequence[str], sums: PauliSums) -> None:
         culprits = active[abs(vectors[:, 0]) > 1e-5]
     raise ValueError(
         "`operators` are linearly dependent, up to a multiple of the identity: entries "
-        f"{listing([f'{i} ({names[i]!r})' for i in culprits])}. Remove one of them."
+        f"{listing([f'{i} ({names[i]!r})' for i in culprits.tolist()])}. Remove one of them."
     )

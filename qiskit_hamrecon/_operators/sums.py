@@ -102,7 +102,7 @@ class PauliSums:
         """Return Σ_i coefficients[i] A_i."""
         return _to_qiskit(self.terms, coefficients @ self.matrix, coefficients @ self.offsets)
 
-    def entries(self, index: int) -> tuple[Paulis, np.ndarray]:
+    def entries(self, index: int | np.integer) -> tuple[Paulis, np.ndarray]:
         """Return the terms of one operator and their coefficients."""
         span = slice(*self.matrix.indptr[index : index + 2])
         return self.terms[self.matrix.indices[span]], self.matrix.data[span]

@@ -10,9 +10,12 @@ from typing import Protocol
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, get_blas_funcs
+from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .fit import Deadline, Fit, StateFit, complement, constrained, marginal_errors, unit, whiten
+from .maxent import gibbs
+from .stack import MatrixStack
 
 _KRYLOV_SIZE = 40
 
@@ -41,23 +44,27 @@ def maximise_ground_energy(
     accuracy: float,
     deadline: Deadline,
     report: Callable[[np.ndarray, float], None],
+    warm: bool = True,
 ) -> Ground:
     """Climb E₀ by BFGS until its gradient is under `accuracy`.
 
     The first Hessian comes from the state's correlations, and each Lanczos run is only as
     accurate as the present gradient needs. `basis` has rows that give orthonormal operators.
+
+    A `warm` Lanczos run starts from the last state, and never leaves its symmetry sector. If the
+    ground state turns out to lie in another, the climb is repeated from random states.
     """
     rng = np.random.default_rng(0)
     plane, x = complement(means), -(basis @ means) @ basis
     x = x / -(x @ means)
 
-    def solve(x: np.ndarray, start: np.ndarray, error: float) -> Ground:
-        # Lanczos never leaves the symmetry sector of its start, so seed the other sectors.
-        start = start + 10 * error * unit(rng.standard_normal(len(start)))
+    def solve(x: np.ndarray, start: np.ndarray | None, error: float) -> Ground:
+        if start is None or not warm:
+            start = rng.standard_normal(operators.dimension).astype(complex)
         state = lowest_state(operators.combine(unit(x)), start, error, deadline)
         return Ground(x, state, (operators.apply(state) @ state.conj()).real)
 
-    here = solve(x, np.zeros(operators.dimension, complex), 1e-3)
+    here = solve(x, None, 1e-3)
     inverse, stalled = None, 0
     for turn in range(60 + 10 * len(x)):
         gradient = plane.T @ here.means
@@ -87,7 +94,36 @@ def maximise_ground_energy(
             inverse = 3 * inverse
         stalled = stalled + 1 if np.linalg.norm(step) < 1e-4 * size else 0
         here = there
+    if warm and not deadline.passed:
+        lower = unit(here.x) @ (here.means - solve(here.x, None, 1e-4).means) > 1e-6
+        if lower:
+            return maximise_ground_energy(
+                operators, means, basis, accuracy, deadline, report, False
+            )
     return here
+
+
+def smoothed_ground(
+    operators: MatrixStack, means: np.ndarray, start: np.ndarray, deadline: Deadline
+) -> tuple[np.ndarray, np.ndarray]:
+    """Climb the free energy instead, ever colder. It has no kinks where ground levels cross.
+
+    Return x and a superposition of the levels with their Gibbs weights.
+    """
+    plane, origin = complement(means), start / -(start @ means)
+
+    def free_energy(shift: np.ndarray, beta: float) -> tuple[float, np.ndarray]:
+        energies, vectors, populations = gibbs(operators, beta * (origin + plane @ shift))
+        model = operators.traces((vectors * populations) @ vectors.conj().T)
+        return -(energies[0] + np.log(populations[0])) / beta, -plane.T @ model
+
+    shift = np.zeros(len(means) - 1)
+    for beta in (1e1, 1e2, 1e3, 1e4):
+        if len(shift) and not deadline.passed:
+            shift = minimize(free_energy, shift, (beta,), jac=True, options={"maxiter": 60}).x
+    x = origin + plane @ shift
+    _, vectors, populations = gibbs(operators, 1e4 * x)
+    return unit(x), vectors @ np.sqrt(populations)
 
 
 def summarise_ground(

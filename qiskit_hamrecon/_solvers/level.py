@@ -152,7 +152,8 @@ def polish(
     for _ in range(steps):
         if deadline.passed or point.chi2 < 1e-11 * len(point.residual):
             break
-        local = Linearisation(point, complement(point.x if hold is None else [point.x, hold]))
+        held = point.x if hold is None else np.vstack([point.x, hold])
+        local = Linearisation(point, complement(held))
         left, sizes, right = np.linalg.svd(local.jacobian, full_matrices=False)
         reachable = left.T @ point.residual
         enough = 1e-7 * point.chi2 + (0 if exact else 1e-3)

@@ -134,7 +134,9 @@ def solve_null(system: Constraints, name: str) -> Fit:
         states.append(StateFit(means, energy_noise=float(np.sqrt(alone))))
     test = _Test(system, x, _RIDGE_IN_TEST * typical)
     chi2, dof = test.after_step(axes[sigmas < 1]), max(0, test.rows - constrained(sigmas))
-    return Fit(x, axes, sigmas, chi2, dof, tuple(states), (name,), np.array(slopes), pulls=test.pulls)
+    return Fit(
+        x, axes, sigmas, chi2, dof, tuple(states), (name,), np.array(slopes), pulls=test.pulls
+    )
 
 
 def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
@@ -155,7 +157,9 @@ def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
             cosine, sine = np.cos(angle), np.sin(angle)
             test = _Test(system, cosine * fit.x + sine * fit.axes[k], ridge)
             misfit = test.after_step(others)
-            score = misfit - test.after_step(np.vstack([others, cosine * fit.axes[k] - sine * fit.x]))
+            score = misfit - test.after_step(
+                np.vstack([others, cosine * fit.axes[k] - sine * fit.x])
+            )
             if score < 9 and p_value(misfit, test.rows - len(others)) > 0.01:
                 sigmas[k] = abs(angle) / 2.5
                 break
@@ -193,7 +197,9 @@ def _row_weights(
         if count <= _DENSE_ENTRIES and system.shape[0] <= _DENSE_ROWS:
             spread = (response @ system.covariance @ response.T).toarray()
             weights = np.linalg.inv(spread + np.diag(_RIDGE_IN_FIT * typical))
-            owners = sparse.csr_array((np.ones(count), (system.columns, np.arange(count))), (size, count))
+            owners = sparse.csr_array(
+                (np.ones(count), (system.columns, np.arange(count))), (size, count)
+            )
             pairs = system.entry_covariance * weights[np.ix_(system.rows, system.rows)]
             return weights, owners @ pairs @ owners.T
         variances = (response * response) @ system.covariance.diagonal() + _RIDGE_IN_FIT * typical
@@ -202,7 +208,9 @@ def _row_weights(
     rows = system.rows[cells.row]
     sources = np.unique(rows * np.int64(cells.shape[1]) + cells.col, return_inverse=True)[1]
     errors = cells.data * np.sqrt(system.covariance.diagonal()[cells.col] / variances[rows])
-    root = sparse.csr_array((errors, (sources, system.columns[cells.row])), (sources.max() + 1, size))
+    root = sparse.csr_array(
+        (errors, (sources, system.columns[cells.row])), (sources.max() + 1, size)
+    )
     return sparse.diags_array(1 / variances), (root.T @ root).toarray()
 
 

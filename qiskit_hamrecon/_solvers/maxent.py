@@ -14,7 +14,7 @@ def maxent_coefficients(
 
     def log_partition(u: np.ndarray) -> tuple[float, np.ndarray]:
         x = u @ basis
-        energies, vectors, populations = _gibbs(operators, x)
+        energies, vectors, populations = gibbs(operators, x)
         model = operators.traces((vectors * populations) @ vectors.conj().T)
         # The ridge keeps β finite for a pure state, or for values just out of reach.
         value = x @ means - energies[0] - np.log(populations[0]) + 1e-6 * u @ u
@@ -35,12 +35,12 @@ def fit_gibbs(
     """Fit a Gibbs state to all the data, from the convex answer. Return the fit and |x|."""
 
     def residual(x: np.ndarray) -> np.ndarray:
-        _, vectors, populations = _gibbs(operators, x)
+        _, vectors, populations = gibbs(operators, x)
         model = sample.observables.traces((vectors * populations) @ vectors.conj().T)
         return sample.whiten(model - sample.values)
 
     def jacobian(x: np.ndarray) -> np.ndarray:
-        energies, vectors, populations = _gibbs(operators, x)
+        energies, vectors, populations = gibbs(operators, x)
         back, gaps = vectors.conj().T, np.maximum(abs(energies[:, None] - energies), 1e-300)
         divided = np.maximum(populations[:, None], populations) * np.expm1(-gaps) / gaps
         columns = []
@@ -61,7 +61,7 @@ def fit_gibbs(
     length = float(np.linalg.norm(x))
     tangent, slopes, misfit = complement(x), length * jacobian(x), residual(x)
     axes, sigmas, rank = marginal_errors(slopes @ tangent, slopes @ x[:, None] / length)
-    _, vectors, populations = _gibbs(operators, x)
+    _, vectors, populations = gibbs(operators, x)
     means = operators.traces((vectors * populations) @ vectors.conj().T)
     dof = max(0, len(misfit) - rank - constrained(sigmas))
     state = StateFit(means, energy_noise=sample.noise, pulls=-misfit)
@@ -69,7 +69,8 @@ def fit_gibbs(
     return Fit(x / length, axes @ tangent.T, sigmas, chi2, dof, (state,), ("maxent",)), length
 
 
-def _gibbs(operators: MatrixStack, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def gibbs(operators: MatrixStack, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the spectrum of Σ x_i A_i and the populations of its levels at β = 1."""
     energies, vectors = np.linalg.eigh(operators.combine(x))
     populations = np.exp(energies[0] - energies)
     return energies, vectors, populations / populations.sum()

@@ -86,7 +86,7 @@ class Screen:
             share = (0.15, 0.5)[turn > 0] if noise is None else (0.3, 0.7)[turn > 0]
             keep = max(int(share * len(alive)), 6 if turn < 2 else 3)
             if noise is not None:
-                keep = max(keep, min(np.count_nonzero(scores < noise**2), count // 4))
+                keep = max(keep, min(int(np.sum(scores < noise**2)), count // 4))
             alive = alive[np.argsort(scores)[:keep]]
             u, states = u[alive], states[alive]
         u, states, misfits = map(np.concatenate, zip(*ends, strict=True))
@@ -96,7 +96,7 @@ class Screen:
     def _step(
         self, u: np.ndarray, states: np.ndarray, first: bool, exact: bool
     ) -> tuple[np.ndarray, ...]:
-        count, size = u.shape
+        size = u.shape[1]
         factorise, solve = get_lapack_funcs(("getrf", "getrs"), dtype=self._dtype)
         energies = u @ self._means
         if not first:

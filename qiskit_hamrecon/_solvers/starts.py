@@ -38,7 +38,7 @@ class Starts(ABC):
         # Half the sphere's area over a ball of radius 0.55 / √d, the narrowest basin measured.
         log_ratio = np.log(np.pi) / 2 + gammaln(free / 2 + 1) - gammaln((free + 1) / 2)
         log_count = log_ratio + free * np.log(np.sqrt(dimension) / 0.55)
-        orthants = max(np.count_nonzero(self.signs) - 1, 0) * (free + 1 == len(self.signs))
+        orthants = max(int(np.count_nonzero(self.signs)) - 1, 0) * (free + 1 == len(self.signs))
         return max(4 * float(np.exp(min(log_count - orthants * np.log(2), 60))), 60)
 
     def _rng(self, index: int) -> np.random.Generator:

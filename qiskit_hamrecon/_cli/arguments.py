@@ -1,0 +1,111 @@
+"""The command line's grammar and help."""
+
+import argparse
+from typing import NoReturn
+
+from .. import __version__
+from .._inference.methods import METHODS
+from .._measuring.plan import PLANS
+
+BAD_INPUT = 2
+
+_EPILOG = """exit codes:
+  0 determined   3 ambiguous   4 inconsistent   5 unfinished
+  2 bad input    1 any other failure            130 interrupted"""
+_CIRCUIT = "OpenQASM 2, OpenQASM 3 or QPY file that prepares the eigenstate"
+_OPERATORS = "JSON, or a table with the columns name,pauli,coefficient"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: error: {message}. See `{self.prog} --help`.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="hamrecon",
+        description="Reconstruct H = sum of c_i A_i from measurements on one of its eigenstates.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"hamrecon {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str, example: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name,
+            help=text,
+            description=f"{text[0].upper()}{text[1:]}.\n\nexample:\n  hamrecon {example}",
+            epilog=_EPILOG,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        sub.add_argument("--seed", type=int, help="make the run repeatable")
+        sub.add_argument("--json", action="store_true", help="print JSON instead of a report")
+        sub.add_argument("-o", "--output", metavar="FILE", help="save as JSON")
+        if name != "measure":
+            sub.add_argument("--plot", metavar="FILE", help="draw the coefficients (png, pdf, svg)")
+        return sub
+
+    command("demo", "recover a planted 4-qubit Hamiltonian from an excited state", "demo")
+    learn = command("learn", "measure on Aer, then fit", "learn state.qasm ops.csv --shots 10000")
+    measure = command("measure", "measure on Aer", "measure state.qasm ops.csv -o run.json")
+    fit = command("fit", "fit saved measurements", "fit ops.csv run.json --known J=1.5")
+    for sub in (learn, measure):
+        sub.add_argument("circuit", metavar="CIRCUIT", help=_CIRCUIT)
+    for sub in (learn, measure, fit):
+        sub.add_argument("operators", metavar="OPERATORS", help=_OPERATORS)
+    fit.add_argument(
+        "measurements",
+        metavar="MEASUREMENTS",
+        nargs="+",
+        help="JSON, or a table with the columns pauli,value,std; one file for each eigenstate",
+    )
+    for sub in (learn, measure):
+        _add_measuring(sub)
+    for sub in (learn, fit):
+        _add_fitting(sub)
+    return parser
+
+
+def _add_measuring(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("measuring")
+    group.add_argument("--plan", choices=PLANS, default="auto", help="what to measure")
+    noise = group.add_mutually_exclusive_group()
+    noise.add_argument(
+        "--shots", type=int, help="sample this many shots a setting (default: exact)"
+    )
+    noise.add_argument("--precision", type=float, help="add Gaussian noise of this size instead")
+    group.add_argument(
+        "--parameters",
+        type=float,
+        nargs="+",
+        metavar="X",
+        help="values for the circuit's parameters",
+    )
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("fitting")
+    group.add_argument("--method", choices=list(METHODS), default="auto", help="default: auto")
+    group.add_argument(
+        "--known", action="append", metavar="NAME=VALUE", help="an exact coefficient; repeatable"
+    )
+    each = "; repeat it for each eigenstate"
+    group.add_argument(
+        "--level", type=int, action="append", help="0 is the ground state, -1 the top" + each
+    )
+    group.add_argument("--energy", type=float, action="append", help="the state's energy" + each)
+    group.add_argument(
+        "--signs", type=int, nargs="+", metavar="S", help="1 or -1 for all, or -1, 0 or 1 each"
+    )
+    group.add_argument("--initial", type=float, nargs="+", metavar="C", help="nominal coefficients")
+    group.add_argument(
+        "--tolerance",
+        type=float,
+        default=0.1,
+        help="largest 1-sigma angle that counts as determined",
+    )
+    group.add_argument(
+        "--max-time", type=float, metavar="SECONDS", help="search budget (default: 60)"
+    )
+    group.add_argument("--jobs", type=int, help="workers for a long search; -1 for all")

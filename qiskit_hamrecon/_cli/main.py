@@ -1,0 +1,171 @@
+"""Run a command, and turn its outcome into output and an exit code."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import (
+    Reconstruction,
+    ReconstructionWarning,
+    Status,
+    learn_hamiltonian,
+    load_operators,
+    measure,
+    reconstruct,
+)
+from .._checks import integer, optional_module
+from .._files import documents
+from .._files.circuit_files import load_circuit
+from .._measuring.backends import simulation_method
+from .._measuring.circuits import logical_width
+from .._measuring.measurements import Measurements
+from .._results import storage
+from .._results.report import printable
+from .arguments import BAD_INPUT, build_parser
+from .demo import run_demo
+
+_EXIT_CODES = {
+    Status.DETERMINED: 0,
+    Status.AMBIGUOUS: 3,
+    Status.INCONSISTENT: 4,
+    Status.UNFINISHED: 5,
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # Not every console can show χ².
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ReconstructionWarning)  # The report says the same.
+            _check_destinations(args)
+            return _run(args)
+    except KeyboardInterrupt:
+        return _fail("interrupted.", 130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}." if error.filename else error, BAD_INPUT)
+    except (ValueError, TypeError, ImportError) as error:
+        return _fail(error, BAD_INPUT)
+    except Exception as error:
+        return _fail(f"{type(error).__name__}: {error}", 1)
+
+
+def _fail(message: object, code: int) -> int:
+    print(f"hamrecon: error: {printable(str(message))}", file=sys.stderr)
+    return code
+
+
+def _run(args: argparse.Namespace) -> int:
+    if args.command == "demo":
+        result, truth, report = run_demo(args.seed)
+        return _deliver(result, args, report, truth)
+    if args.command == "fit":
+        data = [Measurements.load(path) for path in args.measurements]
+        operators = load_operators(args.operators, max(state.num_qubits for state in data))
+        return _deliver(
+            reconstruct(operators, data, seed=args.seed, **_fitting(args, operators)), args
+        )
+
+    circuit = load_circuit(args.circuit)
+    operators = load_operators(args.operators, logical_width(circuit))
+    measuring = _measuring(args, circuit.num_qubits)
+    if args.command == "learn":
+        result = learn_hamiltonian(circuit, operators, **measuring, **_fitting(args, operators))
+        return _deliver(result, args)
+    measured = measure(circuit, operators, **measuring)
+    if args.output:
+        measured.save(args.output)
+    if args.json:
+        print(documents.dumps("measurements", measured._to_dict()), end="")
+    elif args.output:
+        print(f"Saved {len(measured)} expectation values to {args.output}.")
+    else:
+        rows = zip(measured._data.sums.terms.labels(), measured.values, measured.stds, strict=True)
+        print("pauli,value,std", *(f"{p},{v:.17g},{s:.17g}" for p, v, s in rows), sep="\n")
+    return 0
+
+
+def _deliver(
+    result: Reconstruction, args: argparse.Namespace, report: str = "", reference: Any = None
+) -> int:
+    try:
+        if args.output:
+            result.save(args.output)
+    finally:
+        if args.json:
+            print(documents.dumps("reconstruction", storage.to_dict(result)), end="")
+        else:
+            print(report or result.summary())
+    if args.plot:
+        result.plot(reference).savefig(args.plot, dpi=150)
+    return _EXIT_CODES[result.status]
+
+
+def _measuring(args: argparse.Namespace, num_qubits: int) -> dict[str, Any]:
+    options = {"plan": args.plan, "parameter_values": args.parameters, "seed": args.seed}
+    if args.shots is None:
+        return {**options, "precision": args.precision}
+    from qiskit_aer import AerSimulator
+
+    # The Estimator takes ceil(1 / p²) shots, so aim just under the wanted number.
+    precision = (integer(args.shots, "--shots", least=1) - 0.5) ** -0.5
+    backend = AerSimulator(method=simulation_method(num_qubits))
+    return {**options, "precision": precision, "backend": backend}
+
+
+def _fitting(args: argparse.Namespace, names: Sequence[str] | dict[str, Any]) -> dict[str, Any]:
+    known: dict[str | int, float] = {}
+    for entry in args.known or ():
+        name, _, text = (part.strip() for part in entry.rpartition("="))
+        key = int(name) if name.isdecimal() and name not in names else name
+        try:
+            value = float(text.replace("\u2212", "-"))
+        except ValueError:
+            raise ValueError(
+                f"--known {entry!r} must have the form NAME=VALUE, as in J=1.5."
+            ) from None
+        if known.setdefault(key, value) != value:
+            raise ValueError(f"--known gives {name!r} twice. Keep one.")
+    return {
+        "method": args.method,
+        "known": known,
+        "level": args.level,
+        "energy": args.energy,
+        "signs": args.signs[0] if args.signs and len(args.signs) == 1 else args.signs,
+        "initial": args.initial,
+        "tolerance": args.tolerance,
+        "max_time": args.max_time,
+        "n_jobs": args.jobs,
+    }
+
+
+def _check_destinations(args: argparse.Namespace) -> None:
+    """Refuse before the work what would fail after it, or would overwrite an input."""
+    given = vars(args)
+    taken = [given.get("circuit"), given.get("operators"), *given.get("measurements", ())]
+    for flag in ("output", "plot"):
+        if not given.get(flag):
+            continue
+        path = Path(given[flag]).resolve()
+        if not path.parent.is_dir() or path.is_dir():
+            raise ValueError(f"--{flag} {given[flag]} must be a file in a folder that exists.")
+        if any(other and Path(other).resolve() == path for other in taken):
+            raise ValueError(
+                f"--{flag} {given[flag]} would overwrite another file of this command."
+            )
+        taken.append(path)
+    if given.get("plot"):
+        optional_module("matplotlib", "plot").use("Agg")
+        canvas = optional_module("matplotlib.backend_bases", "plot").FigureCanvasBase
+        if Path(args.plot).suffix[1:].lower() not in canvas.get_supported_filetypes():
+            raise ValueError(f"--plot {args.plot} must end in .png, .pdf, .svg or the like.")

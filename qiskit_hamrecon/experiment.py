@@ -1,0 +1,187 @@
+"""Hamiltonian reconstruction as a qiskit-experiments experiment. It needs the `experiments` extra."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.providers import Options
+
+from ._checks import optional_module
+from ._files import documents
+from ._inference.reconstruct import reconstruct
+from ._measuring.circuits import Preparation, logical_width
+from ._measuring.measurements import Measurements
+from ._measuring.plan import MeasurementPlan
+from ._operators.inputs import OperatorSet
+from ._results import storage
+from ._results.reconstruction import Reconstruction
+from ._results.status import ReconstructionWarning, Status
+from .plots import plot_coefficients
+
+optional_module("qiskit_experiments", "experiments")
+
+from qiskit_experiments.framework import (  # noqa: E402
+    AnalysisResultData,
+    ArtifactData,
+    BaseAnalysis,
+    BaseExperiment,
+    ExperimentData,
+)
+from qiskit_experiments.framework.matplotlib import get_non_gui_ax  # noqa: E402
+from uncertainties import ufloat  # noqa: E402
+
+__all__ = ["HamiltonianReconstruction", "HamiltonianReconstructionAnalysis", "reconstruction_of"]
+
+_FIT_OPTIONS = ("level", "signs", "initial", "known", "energy", "seed", "max_time")
+
+
+class HamiltonianReconstructionAnalysis(BaseAnalysis):
+    """Reconstructs H from the counts of a `HamiltonianReconstruction`.
+
+    The results are "hamiltonian", a `SparsePauliOp`; "energy"; and each coefficient under its
+    operator's name. Their quality is "good" only if the status is "determined".
+
+    Analysis options:
+        method, level, signs, initial, known, energy, tolerance, seed, max_time: As for
+            `reconstruct`.
+        plot: Whether to draw the coefficients.
+    """
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.update_options(method="auto", tolerance=0.1, plot=True)
+        options.update_options(**dict.fromkeys(_FIT_OPTIONS))
+        return options
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
+        records = experiment_data.data()
+        # The operators travel with the first circuit, so that stored data can be reanalysed alone.
+        stored = next((r["metadata"] for r in records if "operators" in r["metadata"]), None)
+        if stored is None:
+            raise ValueError("The data lack the first circuit's result, which names the operators.")
+        sums = documents.decode_sums(stored["operators"], len(stored["basis"]))[0]
+        data = Measurements.from_counts([(r["metadata"]["basis"], r["counts"]) for r in records])
+        options = {key: self.options[key] for key in ("method", "tolerance", *_FIT_OPTIONS)}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ReconstructionWarning)  # The quality says the same.
+            operators = OperatorSet(tuple(stored["names"]), sums)
+            result = reconstruct(operators, data, progress=False, **options)
+
+        shared = {
+            "quality": "good" if result.status == Status.DETERMINED else "bad",
+            "chisq": result.chi2 / max(result.dof, 1),
+        }
+        extra = {"status": result.status.value, "level": result.level, "advice": result.advice}
+        results = [
+            AnalysisResultData("hamiltonian", result.hamiltonian, extra=extra, **shared),
+            AnalysisResultData("energy", _with_error(result.energy, result.energy_std), **shared),
+        ]
+        for name, value, error in zip(result.names, result.coefficients, result.stds, strict=True):
+            label = f"coefficient {name}" if name in ("hamiltonian", "energy") else name
+            results.append(AnalysisResultData(label, _with_error(value, error), **shared))
+        results.append(ArtifactData("reconstruction", storage.to_dict(result)))
+        if not self.options.plot:
+            return results, []
+        figure = plot_coefficients(result, ax=get_non_gui_ax())
+        figure.set_layout_engine("constrained")
+        return results, [figure]
+
+
+class HamiltonianReconstruction(BaseExperiment):
+    """Measures an eigenstate in the planner's settings, and reconstructs H = Σ c_i A_i.
+
+    Args:
+        circuit: Prepares the eigenstate. It must be bound, and not yet transpiled.
+        operators: The A_i, as for `reconstruct`.
+        physical_qubits: The device qubit for each qubit of the circuit; by default the first.
+        backend: The backend to run on.
+
+    Experiment options:
+        plan: The name of the `MeasurementPlan`.
+    """
+
+    def __init__(
+        self,
+        circuit: QuantumCircuit,
+        operators: Any,
+        physical_qubits: Sequence[int] | None = None,
+        backend: Any = None,
+    ) -> None:
+        self._operators = OperatorSet.coerce(operators, logical_width(circuit))
+        width = self._operators.sums.num_qubits
+        if circuit.layout is not None:
+            raise ValueError("`circuit` is transpiled. Pass the original, with `physical_qubits`.")
+        self._circuit = Preparation.of(circuit, width).circuit
+        qubits = range(width) if physical_qubits is None else physical_qubits
+        if len(qubits) != width:
+            raise ValueError(
+                f"`physical_qubits` must list {width} qubits, one for each of the circuit."
+            )
+        super().__init__(qubits, analysis=HamiltonianReconstructionAnalysis(), backend=backend)
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        options = super()._default_experiment_options()
+        options.update_options(plan="auto")
+        return options
+
+    @classmethod
+    def _default_transpile_options(cls) -> Options:
+        options = super()._default_transpile_options()
+        options.update_options(optimization_level=1)
+        return options
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """Return one circuit for each measurement setting."""
+        circuits = []
+        for basis in MeasurementPlan(self._operators, self.experiment_options.plan).settings:
+            circuit = self._circuit.copy()
+            circuit.barrier()
+            for qubit, letter in enumerate(reversed(basis)):
+                if letter == "Y":
+                    circuit.sdg(qubit)
+                if letter != "Z":
+                    circuit.h(qubit)
+            if circuit.num_clbits:
+                raise ValueError("`circuit` measures midway. Use `learn_hamiltonian` for that.")
+            circuit.add_register(ClassicalRegister(len(basis), "meas"))
+            circuit.measure(circuit.qubits, circuit.clbits)
+            circuit.metadata = {"basis": basis}
+            circuits.append(circuit)
+        circuits[0].metadata["names"] = list(self._operators.names)
+        circuits[0].metadata["operators"] = documents.encode_sums(self._operators.sums)
+        return circuits
+
+    def config(self) -> Any:
+        """Return the config, with the operators in a form that `ExperimentEncoder` keeps."""
+        config = super().config()
+        operators = dict(zip(self._operators.names, self._operators.sums.to_qiskit(), strict=True))
+        arguments = {"args": (self._circuit, operators, self.physical_qubits), "kwargs": {}}
+        return replace(config, **arguments)
+
+
+def reconstruction_of(experiment_data: ExperimentData) -> Reconstruction:
+    """Return the whole `Reconstruction` from analysed data, waiting for the analysis.
+
+    qiskit-experiments swallows an analysis's exceptions; here they are raised.
+    """
+    experiment_data.block_for_results()
+    found = [a for a in _as_list(experiment_data.artifacts()) if a.name == "reconstruction"]
+    if not found:
+        raise ValueError(f"The data hold no reconstruction. {experiment_data.errors()}".strip())
+    return storage.from_dict(found[-1].data)
+
+
+def _as_list(items: Any) -> list[Any]:
+    return items if isinstance(items, list) else [items]
+
+
+def _with_error(value: float, error: float) -> Any:
+    # `uncertainties` warns of an error of zero, which a known coefficient has.
+    return ufloat(value, error if np.isfinite(error) else np.nan) if error else float(value)
