@@ -10,7 +10,14 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 
-from qiskit_hamrecon import MeasurementPlan, Measurements, Reconstruction, measure, reconstruct
+from qiskit_hamrecon import (
+    MeasurementPlan,
+    Measurements,
+    Reconstruction,
+    measure,
+    models,
+    reconstruct,
+)
 
 from .harness import RUNS, one_thread, print_row, resumable, timed
 from .instances import Planted, planted
@@ -67,9 +74,13 @@ def paper_noise_case(ensemble: str, percent: int, seed: int) -> dict[str, Any]:
 
 def missing_term_case(family: str, source: str, seed: int) -> dict[str, Any]:
     """Leave out one Ising term, or add to a complete graph one Pauli term that is not offered."""
-    truth, rng = planted(family, 4, seed), np.random.default_rng(seed)
+    truth, rng = planted(family.split()[-1], 4, seed), np.random.default_rng(seed)
     offered = dict(truth.operators)
-    if family == "ising":
+    if family != "complete":
+        if family == "mixed-field ising":
+            operators = models.ising(4, field="XZ")
+            truth = Planted(operators, rng.uniform(0.5, 1.5, len(operators)), truth.level)
+            offered = dict(operators)
         name = str(rng.choice(list(offered)))
         del offered[name]
     else:
@@ -127,8 +138,8 @@ def main() -> None:
         print_cell(labels, run(paper_noise_case, 400, "gaussian", percent))
     if "missing" in options.parts:
         print_row("family", "data", "inconsistent", "term ranked first")
-        for family in ("complete", "ising"):
-            for source, count in (("counts", 200), ("estimator", 100)):
+        for family in ("complete", "mixed-field ising", "ising"):
+            for source, count in (("counts", 200), ("estimator", 50)):
                 cases = run(missing_term_case, count, family, source)
                 flagged = sum(case["status"] == "inconsistent" for case in cases)
                 first = sum(case["first"] for case in cases)

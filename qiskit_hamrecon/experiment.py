@@ -1,4 +1,4 @@
-"""Hamiltonian reconstruction as a qiskit-experiments experiment. It needs the `experiments` extra."""
+"""Hamiltonian reconstruction as a qiskit-experiments experiment (the `experiments` extra)."""
 
 from __future__ import annotations
 

@@ -48,7 +48,7 @@ def plot_coefficients(
         expected = result.compare(reference).expected
         ax.plot(places, expected, "_", c=_ORANGE, ms=3 * size, mew=1.5, label="reference")
     if not free.all():
-        style = {"fmt": "o", "c": _BLUE, "ms": size, "elinewidth": 1, "capsize": size / 2}
+        style: Any = {"fmt": "o", "c": _BLUE, "ms": size, "elinewidth": 1, "capsize": size / 2}
         ax.errorbar(places[~free], values[~free], errors[~free], label="fit", **style)
     if free.any():
         ax.plot(
@@ -120,10 +120,12 @@ def plot_couplings(
         figure.colorbar(lines, ax=ax, label="two-qubit terms", shrink=0.8)
     fields = [sizes[(qubit,)] for qubit in range(width)]
     scale = CenteredNorm(halfrange=1.25 * max(map(abs, fields)) or 1)
-    nodes = ax.scatter(*points.T, area, fields, cmap="coolwarm", norm=scale, edgecolors="black")
+    nodes = ax.scatter(
+        points[:, 0], points[:, 1], area, fields, cmap="coolwarm", norm=scale, edgecolors="black"
+    )
     figure.colorbar(nodes, ax=ax, label="one-qubit terms", shrink=0.8)
-    for qubit, point in enumerate(points if width <= 150 else ()):
-        ax.text(*point, str(qubit), ha="center", va="center_baseline", fontsize=area**0.5 / 2.1)
+    for qubit, (x, y) in enumerate(points if width <= 150 else ()):
+        ax.text(x, y, str(qubit), ha="center", va="center_baseline", fontsize=area**0.5 / 2.1)
     ax.set_aspect("equal", "datalim")
     ax.margins(0.1)
     ax.set_axis_off()

@@ -150,7 +150,8 @@ def _rank_by_commutators(
         gaps.append(sparse.csc_array((1.0 * ~covered, (probe, column)), shape))
     columns, unknown = sparse.vstack(blocks, format="csc"), sparse.vstack(gaps, format="csc")
     unknown.eliminate_zeros()
-    normal = (matrix.T @ matrix).toarray()
+    normal, conserved = (matrix.T @ matrix).toarray(), conserved_directions(problem.sums)
+    normal += normal.trace() * conserved.T @ conserved  # They would fit with any term added.
     residual = matrix @ np.linalg.eigh(normal)[1][:, 0]
     lengths = (columns * columns).sum(axis=0) + 1e-12
     promise = (residual @ columns) ** 2 / lengths + residual**2 @ unknown

@@ -147,10 +147,24 @@ class _Search:
                 minimum = self._add(
                     polish(start, deadline), ends.traces[k] if ends.traces else None
                 )
+                if sample.exact and minimum.hits == 1 and minimum is self._best():
+                    minimum = self._past_the_fold(minimum)
                 self.visited.append((x, state, minimum))
                 self.least_misfit = min(self.least_misfit, misfit)
                 if sample.exact and minimum.solves and minimum.fit.chi2 < _SURELY_EXACT:
                     return
+
+    def _past_the_fold(self, near: _Minimum) -> _Minimum:
+        """A near miss is often the twin of a solution that lies just along its softest axis."""
+        if not 1e-6 < near.fit.chi2 < 1e10 or not 0 < near.fit.widest < 1e-3:
+            return near
+        axis, point = near.fit.axes[near.fit.sigmas.argmax()], near.point
+        for step in np.outer((1e-4, 1e-3, 1e-2), (1, -1)).ravel():
+            start = LevelPoint(point.operators, point.samples, point.x + step * axis, point.guesses)
+            twin = polish(start, self.control.deadline)
+            if twin.chi2 < 1e-3 * point.chi2:
+                return self._add(twin, near.trace)
+        return near
 
     def _seen(self, x: np.ndarray, state: np.ndarray) -> _Minimum | None:
         if self.visited:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, generate_preset_pass_manager, transpile
+from qiskit.circuit import Instruction
 from qiskit.circuit.library import Initialize, get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 
@@ -86,7 +87,8 @@ class Preparation:
     def random_operations(self) -> set[str]:
         """Return "measure" and "reset" if the state depends on the outcome of one."""
         found, entangled = set[str](), set[Any]()
-        for item in _unwrapped(self.circuit).data:
+        # A sub-circuit that is no gate may hide a reset.
+        for item in _unrolled(self.circuit, lambda op: type(op) is Instruction).data:
             if item.name == "measure":
                 found.add("measure")
             if item.name in ("reset", "initialize") and entangled.intersection(item.qubits):
@@ -160,16 +162,19 @@ def _runs_on(circuit: QuantumCircuit, target: Any) -> bool:
     )
 
 
-def _unwrapped(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Open the sub-circuits that are not gates, since they may hide a reset."""
-    for _ in range(20):
-        names = {
-            item.name for item in circuit.data if type(item.operation).__name__ == "Instruction"
-        }
-        if not names:
-            break
-        circuit = circuit.decompose(list(names))
-    return circuit
+def _unrolled(circuit: QuantumCircuit, opens: Callable[[Any], bool]) -> QuantumCircuit:
+    """Replace the chosen operations by their definitions, all the way down.
+
+    `QuantumCircuit.decompose` would import every installed transpiler plugin, which takes seconds.
+    """
+    flat = circuit.copy_empty_like()
+    for item in circuit.data:
+        definition = getattr(item.operation, "definition", None) if opens(item.operation) else None
+        if definition is None:
+            flat.append(item, copy=False)
+        else:
+            flat.compose(_unrolled(definition, opens), item.qubits, item.clbits, inplace=True)
+    return flat
 
 
 def _for_simulator(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
@@ -178,10 +183,7 @@ def _for_simulator(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
     if is_ideal_aer(backend):
         if "initialize" in supported:
             circuit = _direct_state_preparation(circuit)
-        for _ in range(20):
-            if not (foreign := set(circuit.count_ops()) - supported):
-                break
-            circuit = circuit.decompose(list(foreign))
+        circuit = _unrolled(circuit, lambda operation: operation.name not in supported)
     if set(circuit.count_ops()) <= supported:
         return circuit
     return transpile(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from scipy import sparse
 
@@ -74,7 +75,16 @@ def measure(
     _check_estimator(estimator, width, random)
 
     pubs = _pubs(state, chosen, split=not backends.takes_no_shots(estimator))
-    result = estimator.run(pubs, precision=precision).result()
+    try:
+        result = estimator.run(pubs, precision=precision).result()
+    except QiskitError as error:
+        if "Insufficient memory" not in str(error):
+            raise
+        raise ValueError(
+            f"`estimator` ran out of memory simulating {width} qubits; Runtime's simulates the "
+            "idle ones too. Give it AerSimulator(method='matrix_product_state'), or pass the fake "
+            "device as `backend=` with no `estimator`."
+        ) from error
     data = read_pub_results(result, [pub[0].metadata[TAG] for pub in pubs])
     if trajectories := backends.sampled_trajectories(estimator, _active_qubits(state)):
         scatter = np.maximum(1 - data.values**2, 4 / trajectories) / trajectories

@@ -46,10 +46,11 @@ def maximise_ground_energy(
     report: Callable[[np.ndarray, float], None],
     warm: bool = True,
 ) -> Ground:
-    """Climb E₀ by BFGS until its gradient is under `accuracy`.
+    """Climb E₀ by damped BFGS until its gradient is under `accuracy`.
 
-    The first Hessian comes from the state's correlations, and each Lanczos run is only as
-    accurate as the present gradient needs. `basis` has rows that give orthonormal operators.
+    The first Hessian comes from the state's correlations, and a slow climb gets the exact one.
+    Each Lanczos run is only as accurate as the present gradient needs.
+    `basis` has rows that give orthonormal operators.
 
     A `warm` Lanczos run starts from the last state, and never leaves its symmetry sector. If the
     ground state turns out to lie in another, the climb is repeated from random states.
@@ -65,35 +66,34 @@ def maximise_ground_energy(
         return Ground(x, state, (operators.apply(state) @ state.conj()).real)
 
     here = solve(x, None, 1e-3)
-    inverse, stalled = None, 0
-    for turn in range(60 + 10 * len(x)):
+    stiffness, damping, sizes = None, 1.0, []
+    for _ in range(100 + 20 * len(x)):
         gradient = plane.T @ here.means
-        size = float(np.linalg.norm(gradient))
+        sizes.append(size := float(np.linalg.norm(gradient)))
         report(here.x, size)
-        if (size < accuracy and turn) or deadline.passed or stalled > 8:
+        if (size < accuracy and stiffness is not None) or deadline.passed or damping > 1e7:
             break
-        if inverse is None or turn in (2, 5):
-            stiffness = plane.T @ susceptibility(operators, here, deadline, solve=False) @ plane
-            inverse = np.linalg.inv(stiffness + (1e-2 * size + 1e-12) * np.eye(len(gradient)))
-        step = inverse @ gradient
-        step *= min(1, 0.3 * np.linalg.norm(here.x) / (np.linalg.norm(step) + 1e-300))
+        slow = len(sizes) > 8 and size > 0.1 * sizes[-9]
+        if stiffness is None or slow:
+            stiffness = plane.T @ susceptibility(operators, here, deadline, solve=slow) @ plane
+            sizes = []
+        length = np.linalg.norm(here.x)
+        shift = (damping * size / length + 1e-13) * np.eye(len(gradient))
+        step = np.linalg.solve(stiffness + shift, gradient)
         error = max(min(1e-3, 2e-3 * size), 0.01 * accuracy)
-        for _ in range(6):
-            there = solve(here.x + plane @ step, here.state, error)
-            before, after = gradient @ step, (plane.T @ there.means) @ step
-            # Concavity lets slopes judge the step where differences of E₀ are lost to rounding.
-            climbed = there.x @ there.means - here.x @ here.means > -1e-12
-            if after >= 0 or (after > -0.8 * before and (climbed or size < 1e-4)):
-                break
-            step *= np.clip(before / (before - after), 0.1, 0.7)
-        change = gradient - plane.T @ there.means
-        if change @ step > 1e-3 * before:
-            mix = np.eye(len(step)) - np.outer(step, change) / (change @ step)
-            inverse = mix @ inverse @ mix.T + np.outer(step, step) / (change @ step)
-        else:
-            inverse = 3 * inverse
-        stalled = stalled + 1 if np.linalg.norm(step) < 1e-4 * size else 0
-        here = there
+        there = solve(here.x + plane @ step, here.state, error)
+        change, expected = gradient - plane.T @ there.means, stiffness @ step
+        # Slopes judge the step where differences of E₀ would be lost to rounding.
+        gain = (gradient - change / 2) @ step
+        if abs(gain) > 1e-9:
+            gain = there.x @ there.means - here.x @ here.means
+        promised = (gradient - expected / 2) @ step
+        if change @ step > 0 and expected @ step > 0:
+            stiffness += np.outer(change, change) / (change @ step)
+            stiffness -= np.outer(expected, expected) / (expected @ step)
+        damping *= 0.4 if gain > 0.6 * promised else 1 if gain > 0.1 * promised else 4
+        if gain > 0 or size < 1e3 * accuracy:
+            here = there
     if warm and not deadline.passed:
         lower = unit(here.x) @ (here.means - solve(here.x, None, 1e-4).means) > 1e-6
         if lower:
@@ -118,11 +118,11 @@ def smoothed_ground(
         return -(energies[0] + np.log(populations[0])) / beta, -plane.T @ model
 
     shift = np.zeros(len(means) - 1)
-    for beta in (1e1, 1e2, 1e3, 1e4):
+    for beta in np.logspace(1, 6, 6):
         if len(shift) and not deadline.passed:
             shift = minimize(free_energy, shift, (beta,), jac=True, options={"maxiter": 60}).x
     x = origin + plane @ shift
-    _, vectors, populations = gibbs(operators, 1e4 * x)
+    _, vectors, populations = gibbs(operators, 1e6 * x)
     return unit(x), vectors @ np.sqrt(populations)
 
 

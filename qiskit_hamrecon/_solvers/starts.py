@@ -81,6 +81,8 @@ class ThermalRestarts(Starts):
         for start in u @ self.basis:
             # Levels are about 3 / d apart at |x| = 1. Start with a spacing of 1 to 6.
             length = dimension / 3 * np.exp(rng.uniform(0, np.log(6)))
+            if self.initial is not None and index == 0:
+                length = 10 * dimension  # A hot start would forget where it began.
             point, trace = descend(
                 length * start,
                 self.operators,

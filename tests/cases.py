@@ -1,0 +1,42 @@
+"""Cases with published or closed-form answers."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_hamrecon import Measurements, ReconstructionWarning, reconstruct
+
+HOPPING = SparsePauliOp(["XX", "YY"])
+
+# Dumitrescu et al., Phys. Rev. Lett. 120, 210501 (2018).
+DEUTERON_OPERATORS = {"1": "II", "hop": HOPPING, "Z0": "IZ", "Z1": "ZI"}
+DEUTERON = {"1": 5.907, "hop": -2.1433, "Z0": 0.21829, "Z1": -6.125}
+
+
+def deuteron_circuit():
+    circuit = QuantumCircuit(2)
+    circuit.x(0)
+    circuit.ry(np.arctan2(2 * 2.1433, 0.21829 + 6.125), 1)
+    circuit.cx(1, 0)
+    return circuit
+
+
+def torino():
+    """H₂ on ibm_torino at 4096 shots a basis, from github.com/JDerekLomas/quantuminspire."""
+    values = np.array([-0.9561, 0.9492, -0.2183, -0.2285, -0.9707])
+    return Measurements(["IZ", "ZI", "XX", "YY", "ZZ"], values, np.sqrt((1 - values**2) / 4096))
+
+
+def doubted(status, *args, run=reconstruct, **options):
+    """Return a result that must have this status, and must have warned of it."""
+    with pytest.warns(ReconstructionWarning, match=f"is {status}"):
+        result = run(*args, **options)
+    assert result.status == status
+    return result
+
+
+def mixture(truth, populations, labels):
+    """Return the values of Pauli strings on a mixture of the levels of a planted H."""
+    density = (truth.vectors * populations / np.sum(populations)) @ truth.vectors.conj().T
+    return np.array([np.trace(SparsePauliOp(p).to_matrix() @ density).real for p in labels])

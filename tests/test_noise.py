@@ -1,0 +1,172 @@
+"""Error bars, verdicts and advice on noisy data. `benchmarks/calibration.py` has the full sizes."""
+
+import warnings
+
+import numpy as np
+import pytest
+from cases import HOPPING, doubted, torino
+from qiskit.quantum_info import SparsePauliOp
+
+from benchmarks import calibration
+from benchmarks.instances import Planted, planted
+from qiskit_hamrecon import (
+    MeasurementPlan,
+    Measurements,
+    ReconstructionWarning,
+    models,
+    reconstruct,
+)
+
+ISING = Planted(
+    models.ising(4, field="XZ"), [1.0, 0.8, 1.2, 0.7, -0.5, 0.9, 0.6, 0.4, 0.5, -0.3, 0.1], level=3
+)
+
+
+def assert_calibrated(records, least_determined):
+    pulls = abs(np.array([r["pulls"] for r in records if r["status"] == "determined"]))
+    assert len(pulls) >= least_determined * len(records)
+    assert 0.9 <= np.mean(pulls < 1.96) <= 0.995
+    assert np.sum(pulls.max(axis=1) > 5) <= 1
+
+
+@pytest.mark.parametrize(
+    ("family", "width", "source", "count", "determined", "infidelity"),
+    [
+        ("complete", 4, "counts", 40, 0.9, 4e-5),
+        ("complete", 4, "estimator", 20, 0.9, 4e-5),
+        ("chain", 7, "counts", 20, 0.8, 3e-4),
+        ("ising", 4, "counts", 50, 0.3, 1e-2),
+    ],
+)
+def test_error_bars_hold_the_truth(family, width, source, count, determined, infidelity):
+    records = {"auto": [], "commutator": []}
+    for seed in range(count):
+        truth = planted(family, width, seed)
+        data = calibration.sampled(truth, truth.operators, source, 10_000, seed)
+        for method, found in records.items():
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ReconstructionWarning)
+                found.append(
+                    calibration.record(truth, reconstruct(truth.operators, data, method=method))
+                )
+    for found in records.values():
+        assert_calibrated(found, determined * 0.75)
+    assert_calibrated(records["auto"], determined)
+    assert np.median([r["infidelity"] for r in records["auto"]]) < infidelity
+
+
+def test_error_bars_from_noisy_means_alone():
+    assert_calibrated(
+        [calibration.paper_noise_case("gaussian", 2, seed) for seed in range(120)], 0.2
+    )
+
+
+def test_error_of_a_single_qubit_in_closed_form():
+    # H points against the Bloch vector, whose angle has the error σ / length.
+    result = reconstruct(["X", "Z"], Measurements(["X", "Y", "Z"], [-0.6, 0, -0.8], 0.01))
+    assert np.allclose(result.coefficients, [0.6, 0.8])
+    assert np.allclose(result.stds, [0.008, 0.006], rtol=0.02)
+
+
+def test_rival_levels_are_listed_and_the_advice_separates_them():
+    for seed in range(20):
+        truth = planted("general", 4, seed)
+        values = np.random.default_rng(seed).normal(truth.means(), 0.003)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ReconstructionWarning)
+            result = reconstruct(truth.operators, values, stds=0.003, seed=0)
+        if result.candidates and truth.infidelity(result) > 0.02:
+            break
+    assert result.status == "ambiguous"
+    assert min(map(truth.infidelity, result.candidates)) < 0.01
+    assert "Candidate" in result.summary()
+    extra = MeasurementPlan(["ZZZZ"], "terms", extra=result.next_observables).observables[1:]
+    data = Measurements(truth.operators.values(), values, 0.003)
+    data = data.merge(Measurements(extra, truth.means(extra), 0.003))
+    assert truth.infidelity(reconstruct(truth.operators, data, seed=0)) < 0.01
+
+
+def test_a_missing_term_is_noticed_and_named():
+    cases = [calibration.missing_term_case("complete", "counts", seed) for seed in range(20)]
+    assert sum(case["status"] == "inconsistent" for case in cases) >= 18
+    assert sum(case["first"] for case in cases) >= 15
+
+
+@pytest.mark.parametrize("name", ["X1", "Z1 Z2"])
+def test_a_missing_ising_term_ranks_first(name):
+    offered = {key: op for key, op in ISING.operators.items() if key != name}
+    result = doubted(
+        "inconsistent", offered, calibration.sampled(ISING, offered, "counts", 10_000, 0)
+    )
+    assert result.missing_terms[0] == name
+
+
+def test_errors_of_a_misfit_are_widened():
+    truth = planted("complete", 4, 0)
+    exact = truth.exact()
+    values = np.random.default_rng(0).normal(exact.values, 0.004)
+    options = {"method": "commutator"}
+    honest = reconstruct(truth.operators, Measurements(exact.observables, values, 0.004), **options)
+    result = doubted(
+        "inconsistent", truth.operators, Measurements(exact.observables, values, 0.001), **options
+    )
+    assert np.allclose(result.stds, honest.stds, rtol=0.3)
+
+
+def test_hydrogen_on_ibm_torino():
+    operators = {"field": SparsePauliOp(["IZ", "ZI"], [1, -1]), "exchange": HOPPING}
+    result = reconstruct(operators, torino(), known={"field": 0.397937})
+    assert abs(result["exchange"] - 0.090466) < 2 * result.stds[1] < 0.015
+    assert 0.015 < 1 - result.shrink < 0.03
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+@pytest.mark.parametrize(("uniform", "per_qubit"), [(0.8, 1), (1, 0.93)])
+@pytest.mark.parametrize("method", ["auto", "commutator"])
+def test_a_shrink_is_fitted_not_rejected(noise, uniform, per_qubit, method):
+    truth = planted("complete", 4, 3, level=5)
+    labels = MeasurementPlan(truth.operators).observables
+    factors = uniform * per_qubit ** np.array([4 - label.count("I") for label in labels])
+    values = np.random.default_rng(1).normal(factors * truth.means(labels), noise)
+    result = reconstruct(
+        truth.operators, Measurements(labels, values, noise), method=method, signs=1
+    )
+    assert truth.infidelity(result) < (1e-4 if noise else 1e-10)
+    assert result.shrink == pytest.approx(factors.mean(), abs=0.01)
+    assert result.level == 5
+    energy = truth.energies[5] / np.linalg.norm(truth.coefficients)
+    assert abs(result.energy - energy) < 4 * result.energy_std + 1e-7
+
+
+def test_the_forecast_of_shots_comes_true():
+    def fitted(shots):
+        return reconstruct(
+            ISING.operators, calibration.sampled(ISING, ISING.operators, "counts", shots, 0)
+        )
+
+    first = fitted(10_000)
+    wanted = first.stds.max() / 5
+    assert fitted(first.shots_for(wanted)).stds.max() == pytest.approx(wanted, rel=0.25)
+    assert (
+        1
+        < reconstruct(ISING.operators, ISING.exact()).shots_for(wanted) / first.shots_for(wanted)
+        < 10
+    )
+
+
+@pytest.mark.parametrize("known", [None, {"Z0 Z1": 1}])
+def test_comparing_with_the_intended_hamiltonian(known):
+    result = reconstruct(
+        ISING.operators,
+        calibration.sampled(ISING, ISING.operators, "counts", 10**6, 0),
+        known=known,
+    )
+    assert result.compare(ISING.hamiltonian).disagreeing == ()
+    intended = ISING.hamiltonian + 0.2 * ISING.operators["X2"]
+    comparison = result.compare(intended)
+    assert comparison.disagreeing == ("X2",)
+    cosine = (5.5 + 0.18) / np.sqrt(5.5 * (5.5 + 0.4))
+    assert comparison.fidelity == pytest.approx(cosine, abs=1e-3)
+    assert result.compare(ISING.hamiltonian + SparsePauliOp("YYYY")).outside == pytest.approx(
+        6.5**-0.5
+    )

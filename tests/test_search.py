@@ -1,0 +1,193 @@
+"""Reconstruction from the a_i alone."""
+
+import numpy as np
+import pytest
+from cases import doubted
+from qiskit.quantum_info import SparsePauliOp
+from scipy.sparse.linalg import eigsh
+
+from benchmarks.instances import Planted, planted
+from qiskit_hamrecon import fidelity, models, reconstruct
+
+
+@pytest.mark.parametrize("method", ["auto", "bfgs"])
+@pytest.mark.parametrize("width", [4, 5])
+@pytest.mark.parametrize("seed", range(3))
+def test_general_operators(method, width, seed):
+    truth = planted("general", width, seed)
+    result = reconstruct(truth.operators, truth.means(), method=method, seed=seed)
+    assert truth.infidelity(result) < 1e-8
+    assert result.level in (truth.level, 2**width - 1 - truth.level)
+    assert abs(np.vdot(result.eigenstate().data, truth.state)) == pytest.approx(1)
+    assert result.trace.objective[-1] < 1e-6
+    assert result.trace.population[-1] > 0.999
+
+
+@pytest.mark.parametrize("level", range(16))
+def test_every_level_of_a_complete_graph(level):
+    truth = planted("complete", 4, 7, level)
+    result = reconstruct(truth.operators, truth.means(), seed=0)
+    assert truth.infidelity(result) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("family", "width", "ensemble"),
+    [
+        ("general", 4, "uniform"),
+        ("general", 7, "gaussian"),
+        ("ising", 4, ""),
+        ("chain", 5, "gaussian"),
+    ],
+)
+def test_other_families(family, width, ensemble):
+    truth = planted(family, width, 2, ensemble=ensemble)
+    result = reconstruct(truth.operators, truth.means(), signs=1, seed=0)
+    assert truth.infidelity(result) < 1e-8
+    assert result.level == truth.level
+
+
+def test_the_twin_of_a_solution_near_a_fold_is_not_taken_for_it():
+    truth = planted("general", 6, 0)  # A false minimum 3e-4 away has a residual of 1e-9.
+    assert truth.infidelity(reconstruct(truth.operators, truth.means(), seed=0)) < 1e-12
+
+
+def test_a_loose_epsilon_does_not_admit_a_near_miss():
+    truth = planted("general", 4, 5)
+    result = reconstruct(truth.operators, truth.means(), method="bfgs", epsilon=0.1, seed=0)
+    assert truth.infidelity(result) < 1e-8
+
+
+@pytest.mark.parametrize("method", ["auto", "bfgs"])
+def test_initial_finds_a_mid_spectrum_level_at_once(method):
+    truth, calls = planted("chain", 7, 0, level=60), []
+    options = {"initial": truth.coefficients * 1.00001, "method": method, "callback": calls.append}
+    result = reconstruct(truth.operators, truth.means(), seed=0, **options)
+    assert truth.infidelity(result) < 1e-8
+    assert (len(calls), result.level) == (1, 60)
+
+
+def test_superposition_in_an_accidentally_degenerate_level():
+    truth = Planted(
+        models.heisenberg(2, isotropic=False) | {"Z0": SparsePauliOp("IZ")}, [1, 1, 1, 0], 1
+    )
+    mix = np.array([0.6, 0.48j, 0.64 * np.exp(1j)])
+    truth.state = truth.vectors[:, 1:] @ mix
+    assert truth.infidelity(reconstruct(truth.operators, truth.exact())) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("operators", "values", "free"),
+    [
+        (["IZ", "ZI", "IX", "XI"], [0.6, -1, 0.8, 0], 1),  # A product state.
+        (["IZ", "ZI", "ZZ"], [1, -1, -1], 2),
+        (["ZZI", "IZZ", "XXX", "IIX"], [1, 1, 1, 0], 2),  # GHZ: frustration-free.
+    ],
+)
+@pytest.mark.parametrize("method", ["auto", "bfgs"])
+def test_free_directions_are_reported(operators, values, free, method):
+    result = doubted("ambiguous", operators, values, method=method, seed=0)
+    assert len(result.undetermined) == free
+    state = result.eigenstate().data
+    for row in (result.coefficients, *result.undetermined):
+        moved = SparsePauliOp(operators, row).to_matrix() @ state
+        assert np.allclose(moved, np.vdot(state, moved) * state, atol=1e-4)
+    assert "another eigenstate" in result.advice
+
+
+def test_rounded_values_give_the_best_fit_and_ask_for_errors():
+    truth = planted("general", 4, 0)
+    result = doubted("inconsistent", truth.operators, truth.means().round(5), seed=0)
+    assert truth.infidelity(result) < 1e-6
+    assert "stds" in result.advice
+
+
+@pytest.mark.parametrize("method", ["auto", "bfgs"])
+@pytest.mark.parametrize("seconds", [0, 0.2])
+def test_running_out_of_time(method, seconds):
+    truth = planted("chain", 7, 0, level=64)
+    result = doubted(
+        "unfinished", truth.operators, truth.means(), method=method, max_time=seconds, seed=0
+    )
+    assert np.linalg.norm(result.coefficients) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("signal", [StopIteration, KeyboardInterrupt])
+def test_stopping_hands_back_the_best_so_far(signal):
+    truth, seen = planted("chain", 7, 0, level=64), []
+
+    def callback(state):
+        seen.append(state)
+        if len(seen) == 3:
+            raise signal
+
+    result = doubted("unfinished", truth.operators, truth.means(), callback=callback, seed=0)
+    assert len(seen) == 3
+    assert abs(seen[-1].x @ result.coefficients) == pytest.approx(1)
+    assert seen[-1].fun <= seen[0].fun
+
+
+def test_progress_bar_only_when_wanted(capsys):
+    truth = planted("general", 4, 0)
+    reconstruct(truth.operators, truth.means(), seed=0)
+    assert capsys.readouterr().err == ""
+    reconstruct(truth.operators, truth.means(), seed=0, progress=True)
+    assert "Searching" in capsys.readouterr().err
+
+
+def test_two_states_from_their_means_alone():
+    operators = {"hop": SparsePauliOp(["IXX", "IYY", "XXI", "YYI"]), "Z1": "IZI", "Z2": "ZII"}
+    operators = {name: SparsePauliOp(op) for name, op in operators.items()}
+    truths = [Planted(operators, [1, 0.3, -0.7], level) for level in range(8)]
+    empty = next(t for t in truths if abs(t.state[0]) > 0.99)
+    doubted("ambiguous", operators, empty.means(), seed=0)
+    result = reconstruct(operators, [empty.means(), truths[0].means()], seed=0)
+    assert truths[0].infidelity(result) < 1e-8
+
+
+def ground_state(operators, coefficients):
+    hamiltonian = SparsePauliOp.sum([c * op for c, op in zip(coefficients, operators, strict=True)])
+    state = eigsh(hamiltonian.to_matrix(sparse=True), 1, which="SA", rng=0)[1][:, 0]
+    return hamiltonian, np.array(
+        [np.vdot(state, op.to_matrix(sparse=True) @ state).real for op in operators]
+    )
+
+
+@pytest.mark.parametrize("width", [5, 13])
+@pytest.mark.parametrize("level", [0, -1])
+def test_ground_and_top_states_need_no_search(width, level):
+    operators = list(models.random_local(width, seed=3).values())
+    coefficients = np.linspace(0.5, 1, width - 1)
+    hamiltonian, means = ground_state(operators, coefficients)
+    result = reconstruct(operators, means, level=level)
+    assert 1 - fidelity(result.hamiltonian, hamiltonian) < 1e-8
+    assert result.methods[0] == "ground"
+    assert (result.level, result.coefficients[0] > 0) == (level % 2**width, level == 0)
+
+
+@pytest.mark.parametrize("width", [6, 11])
+def test_ground_state_of_an_ising_chain_with_two_parity_sectors(width):
+    operators = list(models.ising(width).values())
+    coefficients = np.r_[np.linspace(0.6, 1, width - 1), np.linspace(1.2, 0.7, width)]
+    hamiltonian, means = ground_state(operators, coefficients)
+    assert 1 - fidelity(reconstruct(operators, means, level=0).hamiltonian, hamiltonian) < 1e-8
+
+
+def test_noisy_shrunk_ground_state_has_honest_errors():
+    operators = [op[1:] for op in models.random_local(11, seed=0).values()]
+    coefficients = np.linspace(0.6, 1, 10)
+    means, pulls = ground_state(operators, coefficients)[1], []
+    for seed in range(8):
+        values = np.random.default_rng(seed).normal(0.9 * means, 2e-4)
+        result = reconstruct(operators, values, stds=2e-4, level=0)
+        pulls.append(
+            (result.coefficients - coefficients / np.linalg.norm(coefficients)) / result.stds
+        )
+        assert result.shrink == pytest.approx(0.9, abs=4 * result.shrink_std)
+    assert 0.6 < np.std(pulls) < 1.4
+    assert "no test of fit" in result.summary()
+
+
+def test_noisy_ground_state_at_a_level_crossing_stays_a_ground_state():
+    truth = planted("ising", 4, 1, level=0)
+    values = np.random.default_rng(0).normal(0.95 * truth.means(), 1e-3)
+    assert doubted("ambiguous", truth.operators, values, stds=1e-3, level=0, seed=0).level == 0
