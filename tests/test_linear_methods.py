@@ -173,5 +173,14 @@ def test_settings_cover_the_plan_and_do_not_grow_with_the_chain(model):
         )
 
 
+@pytest.mark.parametrize(("size", "noise"), [(12, 1e-2), (30, 1e-2), (100, 1e-3)])
+def test_a_site_that_the_state_avoids_does_not_pass_for_the_hamiltonian(size, noise):
+    # There ⟨Z⟩ is 1 within the noise, so that Z alone fits, and with very small local errors.
+    chain, operators = DetuningChain.random(size, 0.25, seed=0), models.detuning(size)
+    labels = MeasurementPlan(operators).observables
+    values = np.random.default_rng(0).normal([chain.value(label) for label in labels], noise)
+    doubted("ambiguous", operators, Measurements(labels, values, noise))
+
+
 def test_the_terms_of_a_chain_need_nine_settings():
     assert len(MeasurementPlan(models.random_local(50, seed=0), "terms").settings) == 9

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from .._checks import listing
 from .._measuring.plan import planned_paulis
 from .._operators.locality import nearby_paulis
 from .._operators.matrices import matrix_stack
@@ -53,14 +52,15 @@ def separating_observables(
         if not rivals and np.linalg.norm(moved) < (1e-6 if problem.exact else 1e-3):
             return (), f"{lead} {_ANOTHER_STATE}"
         others = [r.states[0].vector for r in rivals if r.states[0].vector is not None]
-        if names := _separating(problem, state, others):
-            return names, f"{lead} Measuring {listing(names)} would tell them apart."
+        if len(chosen := _separating(problem, state, others)):
+            advice = f"{lead} Measuring {chosen.listed()} would tell them apart."
+            return tuple(chosen.labels()), advice
     planned = PauliSums.of_paulis(planned_paulis(problem.sums, "commutator"))
     lacking = problem.data[0].missing(planned)
     if len(lacking):
         lacking = lacking[np.argsort(lacking.weights, kind="stable")]
         advice = f"{lead} Measure with plan='auto', which adds {lacking.listed()}."
-        return tuple(lacking.names()), advice
+        return tuple(lacking.labels()), advice
     if problem.exact:
         return (), f"{lead} No local observable fixes that. Add another eigenstate, or `known`."
     return (), f"{lead} Take more shots (see `shots_for`), or add another eigenstate."
@@ -112,12 +112,12 @@ def _only_conserved(problem: Problem, fit: Fit, tolerance: float) -> bool:
     return len(flat) > 0 and np.sum((conserved @ span) ** 2) > len(flat) - 0.1
 
 
-def _separating(problem: Problem, state: np.ndarray, others: list[np.ndarray]) -> tuple[str, ...]:
+def _separating(problem: Problem, state: np.ndarray, others: list[np.ndarray]) -> Paulis:
     """Pick short strings until every pair of states differs clearly in one of them."""
     paulis = nearby_paulis(problem.sums.terms)
     paulis = paulis[~problem.data[0].express(PauliSums.of_paulis(paulis))[1]]
     if not len(paulis) or not others:
-        return ()
+        return paulis[:0]
     stack = matrix_stack(PauliSums.of_paulis(paulis))
     values = np.array([stack.means(vector) for vector in (state, *others)])
     first, second = np.triu_indices(len(values), 1)
@@ -132,7 +132,7 @@ def _separating(problem: Problem, state: np.ndarray, others: list[np.ndarray]) -
         if not clear[:, chosen[-1]].any():
             chosen[-1] = int(clear.sum(axis=0).argmax())
         clear = clear[~clear[:, chosen[-1]]]
-    return tuple(paulis[np.array(chosen, int)].names())
+    return paulis[np.array(chosen, int)]
 
 
 def _rank_by_commutators(

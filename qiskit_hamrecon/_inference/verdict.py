@@ -14,6 +14,9 @@ from .problem import Problem
 from .run import Outcome, Run
 
 _MOST_CANDIDATES = 20
+# Strings that share shots are correlated, but an Estimator does not say how. Without this factor,
+# 95% intervals held the truth 90 to 91% of the time on the 4-qubit complete graph.
+_HIDDEN_COVARIANCE = 1.15
 _LOOSEST_SCALE = 0.2  # Beyond this relative error a ratio is far from Gaussian.
 
 
@@ -148,6 +151,8 @@ def _reconstruction(problem: Problem, fit: Fit, tolerance: float) -> tuple[Recon
     if fit.acceptable:
         # Exact data are usually far better than the rounding error that the fit allows them.
         widen = float(np.clip(10 * widen, 1e-4, 1)) if problem.exact else 1.0
+    if any(data.hides_covariances for data in problem.measured):
+        widen *= _HIDDEN_COVARIANCE
     units = scaled(problem, fit, tolerance, widen)
     top, states = 2**problem.num_qubits - 1, []
     for k, state in enumerate(fit.states):

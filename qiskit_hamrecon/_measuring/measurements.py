@@ -9,7 +9,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
-from .._checks import integer, real_array
+from .._checks import brief, integer, real_array
 from .._files import documents, tables
 from .._files.text import FilePath, looks_like_json, naming_file, read_text
 from .._operators.inputs import as_items, named_sums, to_sums
@@ -18,6 +18,9 @@ from .._operators.sums import PauliSums
 from . import counts as counting
 from .observations import Observations
 from .pub_results import read_pub_results
+
+_FIELDS = {"format", "version", "num_qubits", "counts"}
+_FIELDS |= {"observables", "values", "stds", "covariances", "shots"}
 
 
 class Measurements:
@@ -179,6 +182,11 @@ class Measurements:
 
     @classmethod
     def _from_dict(cls, fields: Mapping[str, Any]) -> Measurements:
+        for key in set(fields) - _FIELDS:
+            # A misspelt "stds" must not turn noisy data into exact data.
+            raise ValueError(
+                f"the field {brief(key)} is unknown. Use {', '.join(sorted(_FIELDS))}."
+            )
         if "counts" in fields:
             return cls.from_counts(fields["counts"])
         sums, open_width = documents.decode_sums(fields["observables"], fields.get("num_qubits"))

@@ -29,6 +29,11 @@ class Observations:
     def exact(self) -> bool:
         return not self.covariance.data.any()
 
+    @property
+    def hides_covariances(self) -> bool:
+        """Whether the values come from shots, yet have only standard errors."""
+        return self.shots is not None and 1 < self.covariance.nnz <= len(self.values)
+
     def widened(self, num_qubits: int) -> Observations:
         """Return the same data with idle qubits added."""
         terms = Paulis(self.sums.terms.codes, num_qubits)

@@ -65,7 +65,7 @@ class Reconstruction:
         methods: The steps that ran, in order.
         advice: What to do next, for any status but "determined".
         notes: Further things to know about this fit.
-        next_observables: Pauli strings whose measurement would resolve an ambiguity.
+        next_observables: Dense Pauli labels whose measurement would resolve an ambiguity.
         missing_terms: Pauli strings whose addition would mend a misfit, the best first.
         residuals: The first state's misfits in units of their errors, named by `residual_names`.
         correlation_spectrum: The correlation matrix's eigenvalues, if that method ran.

@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve, eigh
+from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse.linalg import splu
 
-from .fit import FREE, ROUNDING, Fit, StateFit, complement, constrained, p_value, unit
+from .fit import FREE, REJECT_BELOW, ROUNDING, Fit, StateFit, complement, constrained, p_value, unit
 
 # Rows can be dependent, or lose all their noise at some x. These shares of a row's typical
 # variance are added to its own, so that no weight is infinite.
@@ -97,16 +97,12 @@ def solve_null(system: Constraints, name: str) -> Fit:
         return _solve_exact(system, name)
     matrix, covariance = system.matrix(), system.covariance
     typical = system.typical_variances()
-    weights, noise = _row_weights(system, typical, None)
-    sizes, directions = np.linalg.eigh(noise)
-    unseen, seen = np.hsplit(directions, [np.count_nonzero(sizes < 1e-10 * sizes[-1])])
-    for turn in range(3):
-        weighted = weights @ matrix
-        values, vectors = eigh(seen.T @ (matrix.T @ weighted @ seen), seen.T @ noise @ seen)
-        vectors = seen @ vectors / np.linalg.norm(vectors[:, 0])
-        x = vectors[:, 0]
-        if turn < 2:
-            weights, noise = _row_weights(system, typical, x)
+    pencil = _Pencil(system, typical, None)
+    # Weights that suit one x hide the others, so they are used only if no other comes close.
+    for _ in range(0 if pencil.near_solutions(2).shape[0] > 1 else 2):
+        pencil = _Pencil(system, typical, pencil.vectors[:, 0])
+    weights, values, vectors, unseen = pencil.weights, pencil.values, pencil.vectors, pencil.unseen
+    weighted, x = weights @ matrix, vectors[:, 0]
 
     # Propagate the data's errors through (Kᵀ W K - λ N) x = 0. Evaluated on noisy data, this
     # counts the noise of second order twice, which suits the heavy tails of weak directions.
@@ -114,7 +110,7 @@ def solve_null(system: Constraints, name: str) -> Fit:
     places = (system.columns, np.arange(len(system.rows)))
     spread = sparse.csr_array(((weights @ residual)[system.rows], places), (len(x), len(places[1])))
     change = weighted.T @ response + spread @ system.sensitivity
-    gaps = np.maximum(values[1:] - values[0], 1e-12) * (x @ noise @ x)
+    gaps = np.maximum(values[1:] - values[0], 1e-12) * (x @ pencil.noise @ x)
     others = vectors[:, 1:] - np.outer(x, x @ vectors[:, 1:])
     tangent = complement(x)
     gain = -(tangent.T @ others / gaps) @ vectors[:, 1:].T
@@ -133,7 +129,7 @@ def solve_null(system: Constraints, name: str) -> Fit:
         slopes.append(axes @ means + shared / sigmas**2)
         states.append(StateFit(means, energy_noise=float(np.sqrt(alone))))
     test = _Test(system, x, _RIDGE_IN_TEST * typical)
-    chi2, dof = test.after_step(axes[sigmas < 1]), max(0, test.rows - constrained(sigmas))
+    chi2, dof = test.after_step(axes)
     return Fit(
         x, axes, sigmas, chi2, dof, tuple(states), (name,), np.array(slopes), pulls=test.pulls
     )
@@ -144,11 +140,25 @@ def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
 
     Near an operator that is almost conserved, the rows have little noise, and errors propagated
     there are far too small for other x. The score test of Kleibergen (Econometrica, 2005) holds
-    at the true x however weakly it is fixed, so it is tried at growing distances.
+    at the true x however weakly it is fixed, so it is tried at growing distances. First, the next
+    lowest eigenvectors are tried as solutions in their own right.
     """
-    if system.covariance is None or not fit.acceptable:
+    if system.covariance is None:
         return fit
-    ridge, sigmas = _RIDGE_IN_TEST * system.typical_variances(), fit.sigmas.copy()
+    typical = system.typical_variances()
+    ridge = _RIDGE_IN_TEST * typical
+    for other in _Pencil(system, typical, None).near_solutions(4):
+        aside = other - (other @ fit.x) * fit.x
+        if fit.distance(other) > 4 + np.sqrt(len(other)) and aside @ aside > 1e-4:
+            chi2, dof = _Test(system, other, ridge).after_step(
+                complement(np.vstack([other, fit.x])).T
+            )
+            if p_value(chi2, dof) >= REJECT_BELOW:
+                fit = fit if fit.acceptable else replace(fit, chi2=chi2, dof=dof)
+                fit = fit.widened(aside / 2)
+    if not fit.acceptable:
+        return fit
+    sigmas = fit.sigmas.copy()
     weak = np.flatnonzero((sigmas > 0.01) & (sigmas < 0.5))
     for k in weak[: 3 if system.shape[0] <= _DENSE_ROWS // 3 else 1]:
         others = np.delete(fit.axes, k, axis=0)
@@ -156,11 +166,10 @@ def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
         for angle in np.outer(angles[::-1], (1, -1)).ravel() if angles[0] < np.pi / 2 else ():
             cosine, sine = np.cos(angle), np.sin(angle)
             test = _Test(system, cosine * fit.x + sine * fit.axes[k], ridge)
-            misfit = test.after_step(others)
-            score = misfit - test.after_step(
-                np.vstack([others, cosine * fit.axes[k] - sine * fit.x])
-            )
-            if score < 9 and p_value(misfit, test.rows - len(others)) > 0.01:
+            misfit, dof = test.after_step(others)
+            along = cosine * fit.axes[k] - sine * fit.x
+            score = misfit - test.after_step(np.vstack([others, along]))[0]
+            if score < 9 and p_value(misfit, dof) > 0.01:
                 sigmas[k] = abs(angle) / 2.5
                 break
     return replace(fit, sigmas=sigmas)
@@ -183,6 +192,25 @@ def _solve_exact(system: Constraints, name: str) -> Fit:
     states = tuple(StateFit(means, energy_noise=ROUNDING) for means in system.means)
     pulls = matrix @ x / ROUNDING
     return Fit(x, directions[1:], sigmas, float(sizes[0] ** 2), dof, states, (name,), pulls=pulls)
+
+
+class _Pencil:
+    """The eigenvectors of Kᵀ W K relative to N, the lowest of unit length; noise alone gives 1."""
+
+    def __init__(self, system: Constraints, typical: np.ndarray, x: np.ndarray | None) -> None:
+        self.weights, self.noise = _row_weights(system, typical, x)
+        sizes, directions = np.linalg.eigh(self.noise)
+        blind = np.count_nonzero(sizes < 1e-12 * sizes[-1])
+        self.unseen, seen = np.hsplit(directions, [blind])
+        matrix, basis = system.matrix(), seen / np.sqrt(sizes[blind:])
+        self.values, vectors = np.linalg.eigh(
+            basis.T @ (matrix.T @ (self.weights @ matrix) @ basis)
+        )
+        self.vectors = basis @ vectors / np.linalg.norm(basis @ vectors[:, 0])
+
+    def near_solutions(self, most: int) -> np.ndarray:
+        """Return, as unit rows, the lowest eigenvectors whose residual is little above noise."""
+        return unit(self.vectors[:, :most][:, self.values[:most] < 3].T)
 
 
 def _row_weights(
@@ -232,7 +260,9 @@ class _Test:
         self._chi2 = residual @ multipliers
         # K on the nearest data that satisfy the constraints has noise independent of r.
         mended = system.matrix(system.entries - system.sensitivity @ (coupling.T @ multipliers))
-        self._information = mended.T @ solve(mended.toarray())
+        weighted = solve(mended.toarray())
+        self._information = mended.T @ weighted
+        self._from_ridge = weighted.T @ (ridge[:, None] * weighted)
         self._slope = mended.T @ multipliers
 
         # The number of independent rows, tr S (S + ridge)⁻¹, is the mean of χ² at the true x.
@@ -241,13 +271,16 @@ class _Test:
         else:
             probes = np.random.default_rng(0).choice([-1, 1], (count, 32)) * ridge[:, None] ** 0.5
             lost = np.sum(probes * solve(probes)) / 32
-        self.rows = round(count - lost)
+        self._rows = count - lost
 
-    def after_step(self, axes: np.ndarray) -> float:
-        """Return the χ² that a small step along the axes would leave."""
+    def after_step(self, axes: np.ndarray) -> tuple[float, int]:
+        """Return the χ² that a small step along the axes would leave, and its degrees of freedom."""
         slope, information = axes @ self._slope, axes @ self._information @ axes.T
-        gain = slope @ np.linalg.solve(information + np.eye(len(axes)), slope)
-        return max(0.0, float(self._chi2 - gain))
+        inverse = np.linalg.inv(information + np.eye(len(axes)))
+        used = np.sum(inverse * (information - axes @ self._from_ridge @ axes.T))
+        return max(0.0, float(self._chi2 - slope @ inverse @ slope)), max(
+            0, round(self._rows - used)
+        )
 
 
 def _solver(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:

@@ -1,0 +1,115 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from cases import deuteron_circuit
+from qiskit import qasm2, qasm3, qpy
+
+from qiskit_hamrecon import Measurements, Reconstruction
+from qiskit_hamrecon._cli.main import main
+
+SAMPLES = Path(__file__).parent / "samples"
+CIRCUIT, OPERATORS, TORINO = (
+    str(SAMPLES / n) for n in ("deuteron.qasm", "operators.csv", "torino.csv")
+)
+KNOWN = ["--known", "exchange=-2.1433"]
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_installed_command_runs_the_demo():
+    command = Path(sys.executable).with_name("hamrecon")
+    output = subprocess.run([command, "demo"], capture_output=True, text=True, check=True).stdout
+    assert "determined, level 3" in output
+    assert "-0.5000   -0.50000000" in output
+
+
+@pytest.mark.parametrize("form", ["qasm2", "qasm3", "qpy"])
+def test_learn_reads_every_circuit_format(form, capsys):
+    circuit = deuteron_circuit()
+    circuit.measure_all()
+    with open("state", "wb") as file:
+        if form == "qpy":
+            qpy.dump(circuit, file)
+        else:
+            file.write({"qasm2": qasm2, "qasm3": qasm3}[form].dumps(circuit).encode("utf-16"))
+    assert main(["learn", "state", OPERATORS, *KNOWN, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["coefficients"] == pytest.approx([-2.1433, 6.34329])
+
+
+def test_measure_then_fit(capsys):
+    assert (
+        main(["measure", CIRCUIT, OPERATORS, "--shots", "1000", "--seed", "1", "-o", "run.json"])
+        == 0
+    )
+    assert Measurements.load("run.json").shots == 1000
+    assert main(["fit", OPERATORS, "run.json", *KNOWN, "-o", "h.json", "--plot", "h.png"]) == 0
+    result = Reconstruction.load("h.json")
+    assert abs(result["field"] - 6.34329) < 3 * result.stds[1]
+    assert Path("h.png").read_bytes().startswith(b"\x89PNG")
+    assert result.summary() in capsys.readouterr().out
+
+
+def test_the_printed_table_can_be_fitted(capsys):
+    main(["measure", CIRCUIT, OPERATORS])
+    Path("run.csv").write_text(capsys.readouterr().out)
+    assert main(["fit", OPERATORS, "run.csv", *KNOWN, "--level", "0"]) == 0
+    assert "6.343290" in capsys.readouterr().out
+
+
+def test_exit_codes_tell_the_statuses_apart():
+    Path("free.csv").write_text("name,pauli\nhop,XX\nhop,YY\na,Z0\nb,Z1")
+    Path("wrong.csv").write_text("pauli\nXX\nX0\nZ1")
+    Path("means.csv").write_text("pauli,value\nXX,0.31\nX0,0.12\nZ1,0.23")
+    assert main(["fit", OPERATORS, TORINO]) == 0
+    assert main(["learn", CIRCUIT, "free.csv"]) == 3
+    assert main(["learn", CIRCUIT, "wrong.csv"]) == 4
+    assert main(["fit", "wrong.csv", "means.csv", "--max-time", "0", "--method", "bfgs"]) == 5
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", OPERATORS, "absent.csv"], "absent.csv: No such file"),
+        (["fit", TORINO, TORINO], "torino.csv: line 1"),
+        (["learn", OPERATORS, OPERATORS], "neither OpenQASM"),
+        (["learn", "broken.qasm", OPERATORS], "broken.qasm: it is not a valid circuit"),
+        (["learn", "broken3.qasm", OPERATORS], "broken3.qasm: it is not a valid circuit"),
+        (["learn", "broken.qpy", OPERATORS], "broken.qpy"),
+        (["learn", "huge.qasm", OPERATORS], "registers are too large"),
+        (["learn", "deep.qasm", OPERATORS], "nested too deeply"),
+        (["fit", OPERATORS, TORINO, "--known", "field"], "NAME=VALUE"),
+        (["fit", OPERATORS, TORINO, "--known", "J=1"], "no operator"),
+        (["fit", OPERATORS, TORINO, "-o", TORINO], "overwrite"),
+        (["fit", OPERATORS, TORINO, "-o", "absent/h.json"], "folder"),
+        (["fit", OPERATORS, TORINO, "--plot", "h.doc"], ".png"),
+    ],
+)
+def test_bad_input_gets_one_line(arguments, message, capsys):
+    Path("broken.qasm").write_text("OPENQASM 2.0;\nqreg q[2];\nfoo q[0];")
+    Path("broken3.qasm").write_text("OPENQASM 3.0;\nqubit[2] q;\nfoo q[0];")
+    Path("broken.qpy").write_bytes(b"QISKIT\x0d")
+    Path("huge.qasm").write_text("OPENQASM 2.0;\nqreg q[2000000000];")
+    Path("deep.qasm").write_text("OPENQASM 2.0;\nqreg q[2];\nU(" + "(" * 9999)
+    assert main(arguments) == 2
+    output = capsys.readouterr()
+    assert message in output.err
+    assert (output.out, output.err.count("\n")) == ("", 1)
+
+
+@pytest.mark.parametrize(
+    ("package", "code", "extra"),
+    [
+        ("matplotlib", "h.reconstruct(['X', 'Z'], [0.6, 0.8]).plot()", "plot"),
+        ("qiskit_experiments", "import qiskit_hamrecon.experiment", "experiments"),
+    ],
+)
+def test_a_missing_extra_names_its_install_command(package, code, extra):
+    program = f"import sys; sys.modules['{package}'] = None; import qiskit_hamrecon as h; {code}"
+    error = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr
+    assert f'pip install ".[{extra}]"' in error

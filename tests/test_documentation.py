@@ -1,0 +1,74 @@
+"""The README, the manual, the tutorials and the paper's reproduction all run."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import qiskit_hamrecon
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_hamrecon.ReconstructionWarning")
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+def test_examples_run_and_print_what_they_say(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for example in examples(page):
+        exec(example, names)
+        printed = capsys.readouterr().out
+        for promised in re.findall(r"^print\(.*\)  # (.*)$", example, re.MULTILINE):
+            assert promised in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+
+
+def test_the_reference_covers_the_public_names():
+    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    names = [*qiskit_hamrecon.__all__, *qiskit_hamrecon.models.__all__]
+    assert [name for name in names if name not in reference] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda p: p.name)
+def test_tutorials_run_and_reach_their_stored_verdicts(path, tmp_path):
+    def verdicts(notebook):
+        outputs = str([cell.get("outputs") for cell in notebook.cells])
+        return re.findall(r"(?:Status: +|4px\">)(\w+)", outputs)
+
+    notebook = nbformat.read(path, 4)
+    stored = verdicts(notebook)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    assert verdicts(notebook) == stored != []
+
+
+def test_the_estimator_script(tmp_path):
+    command = [sys.executable, ROOT / "tutorials/estimator_script.py"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    result = qiskit_hamrecon.Reconstruction.load(tmp_path / "hamiltonian.json")
+    assert abs(result["field"] - 3.171645) < 3 * result.stds[1]
+
+
+def test_the_quick_reproduction_draws_its_figures_and_resumes(tmp_path):
+    command = [sys.executable, "-m", "benchmarks.reproduce_paper", "--quick", "--jobs", "1"]
+    command += ["--runs", tmp_path, "--figures", tmp_path]
+    first, again = (
+        subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout
+        for _ in range(2)
+    )
+    assert "| general 7 | 2 | 2 |" in first
+    assert again == first  # The timings too, so nothing ran twice.
+    assert len(list(tmp_path.glob("*.png"))) == 3
