@@ -101,4 +101,11 @@ def noise_goal(sample: Sample, epsilon: float) -> float:
 
 def is_rival(best: Fit, other: Fit) -> bool:
     """Tell whether `other` fits nearly as well as `best`, yet lies outside its error bars."""
-    return other.chi2 < best.chi2 + 11 and best.distance(other.x) > 3
+    # Each further state in a degenerate level brings two free amplitudes, which lower χ² for free.
+    allowance = 11 + 3 * max(0, degeneracy(best) - degeneracy(other))
+    return other.chi2 < best.chi2 + allowance and best.distance(other.x) > 3
+
+
+def degeneracy(fit: Fit) -> int:
+    """Count the states beyond the first in each fitted level."""
+    return sum(state.levels[1] - state.levels[0] for state in fit.states if state.levels)

@@ -5,11 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._solvers.fit import REJECT_BELOW, Fit, p_value, unit
-from .._solvers.level import LevelPoint, nearest_level, polish, summarise
+from .._solvers.level import DEGENERATE, LevelPoint, nearest_level, polish, summarise
 from .._solvers.mixture import mixture_misfit
 from .._solvers.profile import profiled
 from .constraints import LinearModel
-from .level_fit import can_shrink, fit_with_shrink, is_rival, starting_points, through_thermal
+from .level_fit import (
+    can_shrink,
+    degeneracy,
+    fit_with_shrink,
+    is_rival,
+    starting_points,
+    through_thermal,
+)
 from .linear_fit import fit_linear
 from .problem import Problem
 from .run import Outcome, Run
@@ -34,7 +41,8 @@ def refine(model: LinearModel, linear: Fit, run: Run, improve: bool) -> Outcome:
         rivals = tuple(other for _, other in found[1:] if is_rival(fit, other))
         if linear.widest > run.tolerance:
             # A few starts rule out rivals only where the level fit is far sharper than the rows.
-            if fit.widest > run.tolerance / 3 and not problem.exact:
+            # A degenerate level suggests that part of the system has passed for the whole.
+            if (fit.widest > run.tolerance / 3 or degeneracy(fit)) and not problem.exact:
                 fit = fit.widened(min(linear.widest, 1) * linear.axes[linear.sigmas.argmax()])
             return Outcome(fit, rivals, finished=not run.deadline.passed)
         # A shrink that depends on the weight moves the linear answer, but not this one.
@@ -67,23 +75,34 @@ def level_fits(problem: Problem, linear: Fit, run: Run) -> list[tuple[LevelPoint
     vague, shrink = linear.widest > run.tolerance, can_shrink(samples, problem.size)
     draws = (2 if vague else 1) if problem.exact else (16 if vague else 6)
     found: list[tuple[LevelPoint, Fit]] = []
+    crowded = False
     for draw in range(draws):
         # Exact free directions always get a share: a special point among them may be degenerate.
         spread = np.minimum(linear.sigmas, 1) * ((draw > 0) | (linear.sigmas > 100))
         x = unit(linear.x + (spread * rng.normal(size=len(spread))) @ linear.axes)
         starts = starting_points(problem.stack, samples, x, 4 if draw == 0 else 2)
+        # Where the error of x mixes levels, a wrong one may fit too, so more are tried.
+        crowded = crowded or (not problem.exact and _spacing(starts[0]) < 3 * linear.widest)
         for start in starts:
             settled = any(fit.acceptable for _, fit in found)
-            if settled and (problem.exact or start.chi2 > 2 * starts[0].chi2 + 30):
+            hopeless = start.chi2 > 2 * starts[0].chi2 + 30 and not (crowded and draw == 0)
+            if settled and (problem.exact or hopeless):
                 break
             point = polish(start, run.deadline) if problem.exact or not shrink else start
             if shrink and not (problem.exact and point.chi2 < 1):
                 point = fit_with_shrink(start, run.deadline)
             found.append((point, summarise(point, ())))
         settled = any(fit.acceptable for _, fit in found)
-        if run.deadline.passed or (settled and (problem.exact or not vague)):
+        thorough = problem.exact or not (vague or (crowded and draw < 3))
+        if run.deadline.passed or (settled and thorough):
             break
     return sorted(found, key=lambda pair: pair[1].chi2)
+
+
+def _spacing(point: LevelPoint) -> float:
+    """Return the least distance from a state's level to another."""
+    gaps = np.concatenate([abs(s.energies - s.energies[s.anchor]) for s in point.states])
+    return float(gaps[gaps > DEGENERATE].min(initial=np.inf))
 
 
 def _without_level(model: LinearModel, linear: Fit, failed: Fit, run: Run) -> Outcome:

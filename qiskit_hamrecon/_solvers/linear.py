@@ -274,7 +274,7 @@ class _Test:
         self._rows = count - lost
 
     def after_step(self, axes: np.ndarray) -> tuple[float, int]:
-        """Return the χ² that a small step along the axes would leave, and its degrees of freedom."""
+        """Return the χ² that a small step along the axes would leave, and its dof."""
         slope, information = axes @ self._slope, axes @ self._information @ axes.T
         inverse = np.linalg.inv(information + np.eye(len(axes)))
         used = np.sum(inverse * (information - axes @ self._from_ridge @ axes.T))
