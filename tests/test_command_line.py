@@ -64,8 +64,8 @@ def test_the_printed_table_can_be_fitted(capsys):
 
 def test_exit_codes_tell_the_statuses_apart():
     Path("free.csv").write_text("name,pauli\nhop,XX\nhop,YY\na,Z0\nb,Z1")
-    Path("wrong.csv").write_text("pauli\nXX\nX0\nZ1")
-    Path("means.csv").write_text("pauli,value\nXX,0.31\nX0,0.12\nZ1,0.23")
+    Path("wrong.csv").write_text("pauli\nXX\nX0\nY1")
+    Path("means.csv").write_text("pauli,value\nXX,0.31\nX0,0.12\nY1,0.23")
     assert main(["fit", OPERATORS, TORINO]) == 0
     assert main(["learn", CIRCUIT, "free.csv"]) == 3
     assert main(["learn", CIRCUIT, "wrong.csv"]) == 4

@@ -32,7 +32,8 @@ def path(tmp_path_factory):
 
 def assert_same(a, b):
     if isinstance(a, Measurements):
-        assert (a.observables, a.shots) == (b.observables, b.shots)
+        assert a.shots == b.shots
+        assert_same(*([dict(op.to_list()) for op in m.observables] for m in (a, b)))
         assert_same([a.values, a.covariance], [b.values, b.covariance])
     elif isinstance(a, Reconstruction):
         assert a.hamiltonian == b.hamiltonian
@@ -67,11 +68,11 @@ def test_measurements_round_trip(path, labels, seed, errors):
 
 
 def test_results_round_trip_whole(path):
-    truth = planted("general", 3, 1)
+    truth, rivalled = planted("general", 3, 1), planted("general", 4, 3)
     counts = truth.counts(["XXX", "XYZ", "ZZZ"], 100, np.random.default_rng(0))
     results = [
         learn_hamiltonian([truth.circuit()] * 2, truth.operators, method="correlation"),
-        doubted("ambiguous", truth.operators, truth.means(), stds=0.1, seed=0),
+        doubted("ambiguous", rivalled.operators, rivalled.means(), stds=0.01, seed=0),
         doubted("ambiguous", deuteron_circuit(), DEUTERON_OPERATORS, run=learn_hamiltonian),
         doubted("inconsistent", ["IIX", "IIZ"], counts),
     ]
@@ -96,7 +97,7 @@ def test_files_of_version_1_open_whole():
     assert (result["hop"], result["Z0"] - result["Z1"]) == pytest.approx((-2.1433, 6.34329))
     assert np.isinf(result.stds[2])
     assert result.eigenstate().equiv(deuteron_circuit())
-    assert result.measurements.expectation_values(["ZZ"]) == pytest.approx([-1])
+    assert result.measurements.expectation_values(["XX"]) == pytest.approx([0.5599106])
     assert load_operators(SAMPLES / "operators-v1.json")["hop"] == SparsePauliOp(["IXX", "IYY"])
 
 
@@ -211,6 +212,21 @@ def test_operator_files(path, content):
         "J": 1.5 * SparsePauliOp(["XX", "YY"]),
         "h": SparsePauliOp("IZ"),
     }
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"name,pauli\nhop,XX\nHop,YY", "line 3.*one operator or two"),
+        (b"name,pauli,value\nhop,XX,2", "line 1.*'value' is unknown"),
+        (b"name,pauli\n\xb5,XX", "line 2.*UTF-8"),
+        (b'{"\xb5": "XX"}', "line 1.*UTF-8"),
+    ],
+)
+def test_ambiguous_operator_files(path, content, message):
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match=message):
+        load_operators(path)
 
 
 def test_indexed_measurements_take_the_width_of_the_operators(path):

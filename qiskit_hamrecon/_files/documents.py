@@ -48,6 +48,9 @@ def parse(text: str, kind: str) -> dict[str, Any]:
 
 
 def parse_json(text: str) -> Any:
+    if "\ufffd" in text:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise ValueError(f"line {line} is in an unknown encoding. Save the file as UTF-8.")
     bare = _STRING.sub(b"", text.encode().replace(b"\\\\", b"").replace(b'\\"', b""))
     brackets = np.frombuffer(bare.translate(None, bytes(set(range(256)) - set(b"[]{}"))), np.uint8)
     steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))

@@ -69,6 +69,7 @@ def operator_terms(text: str) -> dict[str, list[tuple[str, float]]]:
         coefficients = _numbers(table, ("coefficient",))["coefficient"]
     names = table.columns.get("name", labels)
     operators: dict[str, list[tuple[str, float]]] = {}
+    spellings: dict[str, str] = {}
     for line, name, label, number in zip(table.lines, names, labels, coefficients, strict=True):
         if not name:
             raise ValueError(f"line {line}: the name is empty. Repeat it on each of its rows.")
@@ -77,7 +78,14 @@ def operator_terms(text: str) -> dict[str, list[tuple[str, float]]]:
                 f"line {line}: the name {brief(name)} is in an unknown encoding. "
                 "Save the file as UTF-8."
             )
-        operators.setdefault(unicodedata.normalize("NFC", name), []).append((label, number))
+        name = unicodedata.normalize("NFC", name)
+        likeness = unicodedata.normalize("NFKC", name).casefold().rstrip(".\0")
+        if spellings.setdefault(likeness, name) != name:
+            raise ValueError(
+                f"line {line}: {brief(name)} and {brief(spellings[likeness])} may be one operator "
+                "or two. Spell them alike, or name them more distinctly."
+            )
+        operators.setdefault(name, []).append((label, number))
     return operators
 
 
@@ -88,7 +96,8 @@ def _read(text: str, required: tuple[str, ...], optional: tuple[str, ...]) -> _T
     for column in (*required, *optional):
         if columns.count(column) > 1:
             raise ValueError(f"line {start}: two columns could be the {column}. Rename one.")
-    unread = [cell for cell, c in zip(header, columns, strict=True) if cell and c is None]
+    expected = (*required, *optional, "name")
+    unread = [cell for cell, c in zip(header, columns, strict=True) if cell and c not in expected]
     if unread and optional[-1] not in columns:
         # An error or coefficient column under another name must not be dropped in silence.
         raise ValueError(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import integer
+from .._checks import integer, real_array
 from .._files import documents
 from .._files.text import FilePath, naming_file, read_text
 from .._measuring.measurements import Measurements
@@ -95,7 +95,7 @@ def _fit_from_dict(
     return Reconstruction(
         names=names,
         status=Status(fields["status"]),
-        coefficients=array("coefficients", len(names)),
+        coefficients=real_array(fields["coefficients"], "coefficients", (len(names),)),
         covariance=array("covariance", len(names), len(names)),
         undetermined=array("undetermined", -1, len(names)),
         chi2=float(fields["chi2"]),
