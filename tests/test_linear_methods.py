@@ -96,6 +96,13 @@ def test_gibbs_state(method, noise):
     assert method == "maxent" or "No single level fits" in result.summary()
 
 
+def test_a_completely_mixed_state_leaves_everything_free():
+    labels = MeasurementPlan(
+        models.ising(3), "correlation", extra=["IIY", "IZY", "IIZ"]
+    ).observables
+    doubted("ambiguous", models.ising(3), Measurements(labels, np.zeros(len(labels))))
+
+
 def test_maxent_is_not_trusted_on_an_excited_state():
     truth = planted("general", 4, 0, level=6)
     doubted("inconsistent", truth.operators, truth.exact("terms"), method="maxent")

@@ -6,7 +6,7 @@ from benchmarks.instances import planted
 from qiskit_hamrecon import reconstruct, reconstruct_many
 from qiskit_hamrecon._inference import parallel
 
-TRUTH = planted("chain", 6, 1, level=32)
+TRUTH = planted("chain", 6, 1, level=20)
 
 
 def searched(**options):

@@ -110,25 +110,24 @@ METHODS: dict[str, Callable[[Problem, Run], Outcome]] = {
 
 def _best_linear(problem: Problem, run: Run) -> tuple[LinearModel | None, Fit | None]:
     """Return the commutator answer, or the correlation one if it is there and says more."""
-    if all(
-        (data.sums.sizes > 1).all() and len(data.values) <= len(problem.operators.names)
-        for data in problem.measured
-    ):
+    count = len(problem.operators.names)
+    if all((data.sums.sizes > 1).all() and len(data.values) <= count for data in problem.measured):
         return None, None
     model = LinearModel.commutator(problem)
     fit = fit_linear(model) if model.num_rows else None
-    if fit is None or (fit.acceptable and fit.widest > run.tolerance):
-        try:
-            other = LinearModel.correlation(problem) if _may_hold_products(problem) else None
-        except ValueError:
-            other = None
-        if other is not None:
-            better = fit_linear(other)
-            if fit is None or np.sum(better.sigmas > run.tolerance) < np.sum(
-                fit.sigmas > run.tolerance
-            ):
-                return other, better
-    return (None, None) if fit is None else (model, fit)
+    answer = (None, None) if fit is None else (model, fit)
+    if (fit and (fit.widest <= run.tolerance or not fit.acceptable)) or not _may_hold_products(
+        problem
+    ):
+        return answer
+    try:
+        other = LinearModel.correlation(problem)
+    except ValueError:
+        return answer
+    better = fit_linear(other)
+    # The correlation matrix holds only for a pure state, so its misfit cannot overrule the rows.
+    sharper = fit is None or (better.acceptable and better.widest < fit.widest / 2)
+    return (other, better) if sharper else answer
 
 
 def _may_hold_products(problem: Problem) -> bool:

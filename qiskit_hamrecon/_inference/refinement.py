@@ -42,7 +42,9 @@ def refine(model: LinearModel, linear: Fit, run: Run, improve: bool) -> Outcome:
         if linear.widest > run.tolerance:
             # A few starts rule out rivals only where the level fit is far sharper than the rows.
             # A degenerate level suggests that part of the system has passed for the whole.
-            if (fit.widest > run.tolerance / 3 or degeneracy(fit)) and not problem.exact:
+            # A minimum that only one start reached may hide a better one.
+            alone = len(found) < 2 or found[1][1].chi2 > found[0][1].chi2 + 1
+            if (fit.widest > run.tolerance / 3 or degeneracy(fit) or alone) and not problem.exact:
                 fit = fit.widened(min(linear.widest, 1) * linear.axes[linear.sigmas.argmax()])
             return Outcome(fit, rivals, finished=not run.deadline.passed)
         # A shrink that depends on the weight moves the linear answer, but not this one.
