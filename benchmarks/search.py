@@ -38,9 +38,9 @@ def families(count: int, baseline_count: int, baseline_seconds: float) -> None:
         print_row(f"{family} {num_qubits}", f"{exact}/{count}", *times, *baseline)
 
 
-def chain(count: int) -> None:
+def chain(seeds: range) -> None:
     print_row("chain 7, signs=+1: seed", "level", "status", "infidelity", "seconds")
-    for seed in range(count):
+    for seed in seeds:
         truth = planted("chain", 7, seed)
         options = {"signs": 1, "seed": seed, "max_time": 120, "n_jobs": 2}
         result, took = timed(reconstruct, truth.operators, truth.means(), **options)
@@ -68,12 +68,13 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=40)
     parser.add_argument("--baseline-count", type=int, default=10)
     parser.add_argument("--baseline-seconds", type=float, default=30)
+    parser.add_argument("--first-chain", type=int, default=0, help="resume from this seed")
     options = parser.parse_args()
     one_thread()
     if "families" in options.parts:
         families(options.count, options.baseline_count, options.baseline_seconds)
     if "chain" in options.parts:
-        chain(options.count // 2)
+        chain(range(options.first_chain, 20))
     if "workers" in options.parts:
         workers()
 

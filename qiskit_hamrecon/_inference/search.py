@@ -25,6 +25,7 @@ from .problem import Problem
 from .run import Outcome, Run
 
 _SURELY_EXACT = 1e-2  # χ² for residuals of 1e-10, which no false minimum is likely to reach.
+_NEAR_MISS = 1e10  # χ² for residuals of 1e-4.
 _POLISHED_PER_BATCH = 12
 
 
@@ -97,6 +98,8 @@ class _Search:
                 self._add(polish(start, self.control.deadline), None)
         if finished and not self._best().solves:
             self._allow_shrink()
+        if not self.problem.exact and self._best().solves:
+            self._try_neighbours()
         best = self._best()
         point, trace = best.point, best.trace
         if trace is None or (best.fit.acceptable and trace[-1, 0] >= self.control.epsilon):
@@ -156,7 +159,7 @@ class _Search:
 
     def _past_the_fold(self, near: _Minimum) -> _Minimum:
         """A near miss is often the twin of a solution that lies just along its softest axis."""
-        if not 1e-6 < near.fit.chi2 < 1e10 or not 0 < near.fit.widest < 1e-3:
+        if not 1e-6 < near.fit.chi2 < _NEAR_MISS or not 0 < near.fit.widest < 1e-3:
             return near
         axis, point = near.fit.axes[near.fit.sigmas.argmax()], near.point
         for step in np.outer((1e-4, 1e-3, 1e-2), (1, -1)).ravel():
@@ -207,8 +210,16 @@ class _Search:
             returns = 20 if best.fit.acceptable else 200
         else:
             returns = 8 if best.solves and self._rivals(best.fit) else 60
-        enough = self.sources[0].enough() * len(self.sources) * (5 if exact else 1)
-        return self.starts >= enough or (best.hits >= returns and self.starts >= min(enough, 500))
+        enough = self.sources[0].enough() * len(self.sources) * (5 if exact else 3)
+        # A plain misfit can have a far wider basin than the solution, so returns prove less there.
+        least = enough / 10 if exact and best.fit.chi2 > _NEAR_MISS else min(enough, 1500)
+        return self.starts >= enough or (best.hits >= returns and self.starts >= least)
+
+    def _try_neighbours(self) -> None:
+        """Starts follow the level nearest the measured energy, but noise may favour the next."""
+        best = self._best().point
+        for start in starting_points(self.problem.stack, self.samples, best.x, 3):
+            self._add(polish(start, self.control.deadline), None)
 
     def _allow_shrink(self) -> None:
         """Nothing fits as it stands: try the nearest minima again, as shrunken ones."""
