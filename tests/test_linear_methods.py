@@ -97,9 +97,8 @@ def test_gibbs_state(method, noise):
 
 
 def test_a_completely_mixed_state_leaves_everything_free():
-    labels = MeasurementPlan(
-        models.ising(3), "correlation", extra=["IIY", "IZY", "IIZ"]
-    ).observables
+    rows = MeasurementPlan(models.ising(3)).observables
+    labels = MeasurementPlan(models.ising(3), "correlation", extra=rows).observables
     doubted("ambiguous", models.ising(3), Measurements(labels, np.zeros(len(labels))))
 
 

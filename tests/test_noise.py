@@ -68,6 +68,22 @@ def test_error_of_a_single_qubit_in_closed_form():
     assert np.allclose(result.stds, [0.008, 0.006], rtol=0.02)
 
 
+def test_unlucky_shots_do_not_fix_a_free_direction():
+    # |00⟩ fits Z0 and Z1 in any ratio. These counts stray by 3σ, which almost rejects each alone.
+    even = {"00": 953, "10": 1045, "01": 1064, "11": 1034}
+    counts = {
+        "XX": {"00": 947, "10": 1007, "01": 1110, "11": 1032},
+        "XY": {"00": 1031, "10": 986, "01": 1040, "11": 1039},
+        "XZ": {"00": 1964, "10": 2132},
+        "ZX": {"00": 2044, "01": 2052},
+        "ZY": {"00": 1998, "01": 2098},
+        "YZ": {"00": 1998, "10": 2098},
+        "YX": even,
+        "YY": even,
+    }
+    doubted("ambiguous", ["IZ", "ZI", "XX"], Measurements.from_counts(counts), seed=0)
+
+
 def test_rival_levels_are_listed_and_the_advice_separates_them():
     for seed in range(20):
         truth = planted("general", 4, seed)

@@ -79,7 +79,9 @@ def missing_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
         return ()
     order, starts, untested = _rank_by_commutators(model, candidates)
     # A term whose own commutators were not measured can be judged only by a level fit.
-    if untested[:3].any() and problem.num_qubits <= _REFITTED_QUBITS and problem.has_means:
+    # But a level fit would slide onto any conserved quantity.
+    refittable = problem.num_qubits <= _REFITTED_QUBITS and problem.has_means
+    if untested[:3].any() and refittable and not len(conserved_directions(problem.sums)):
         deadline = Deadline.after(min(5, run.deadline.remaining))
         unusual = _unusual(candidates[order], problem.sums.terms)
         tried = np.union1d(np.arange(min(len(order), 12)), np.flatnonzero(unusual < 10)[:6])
@@ -155,7 +157,9 @@ def _rank_by_commutators(
     residual = matrix @ np.linalg.eigh(normal)[1][:, 0]
     lengths = (columns * columns).sum(axis=0) + 1e-12
     promise = (residual @ columns) ** 2 / lengths + residual**2 @ unknown
-    shortlist = np.argsort(-promise)[: 100 if problem.size <= 100 else 10]
+    unusual, most = _unusual(candidates, problem.sums.terms), 100 if problem.size <= 100 else 10
+    ranked = np.argsort(-promise)
+    shortlist = np.union1d(ranked[:most], ranked[unusual[ranked] < 10][: most // 2])
 
     scores, starts, untested = [], [], np.diff(unknown.indptr)[shortlist]
     for q in shortlist:
@@ -169,7 +173,8 @@ def _rank_by_commutators(
     # Rows that a term would excuse cost it their usual share of the misfit, twice over.
     share = max(min(scores), 1e-14) / matrix.shape[0]
     noise = 0 if problem.exact else 4 * np.mean(problem.data[0].stds) ** 2
-    order = np.argsort(np.array(scores) + 2 * max(share, noise) * untested, kind="stable")
+    costs = np.array(scores) + 2 * max(share, noise) * untested
+    order = np.lexsort((costs, unusual[shortlist], costs.round(10)))
     return shortlist[order], np.array(starts)[order], untested[order]
 
 

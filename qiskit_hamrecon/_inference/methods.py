@@ -96,6 +96,14 @@ def _auto(problem: Problem, run: Run) -> Outcome:
         return fallback
     require_dense(problem.num_qubits, "A search from the a_i alone", _TOO_LARGE)
     outcome = search(problem, run, screened=True, span=span)
+    if (
+        fallback is None
+        and outcome.finished
+        and model
+        and linear
+        and model.num_rows >= problem.size
+    ):
+        fallback = Outcome(linear)  # Many rows hold though no level fits: the state may be mixed.
     return outcome if fallback is None or outcome.best.acceptable else fallback
 
 

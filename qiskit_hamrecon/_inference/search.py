@@ -194,8 +194,14 @@ class _Search:
 
     def _rivals(self, best: Fit) -> list[Fit]:
         rivals: list[Fit] = []
+        # On exact data the best fit shows how small the residual of a solution really is.
+        worst = 1e4 * best.chi2 + 1e-5 if self.problem.exact else np.inf
         for other in sorted((m.fit for m in self.minima if m.allowed), key=lambda fit: fit.chi2):
-            if is_rival(best, other) and all(rival.distance(other.x) > 2 for rival in rivals):
+            if (
+                other.chi2 < worst
+                and is_rival(best, other)
+                and all(rival.distance(other.x) > 2 for rival in rivals)
+            ):
                 rivals.append(other)
         return rivals
 
