@@ -74,7 +74,12 @@ def test_total_magnetisation_is_the_conserved_direction():
 
 
 @pytest.mark.parametrize(
-    "operators", [models.random_local(models.ring(9), seed=1), models.local_paulis(3)]
+    "operators",
+    [
+        models.random_local(models.ring(9), seed=1),
+        models.local_paulis(3),
+        models.random_general(3, seed=0),
+    ],
 )
 def test_every_way_to_apply_operators_agrees(operators):
     sums, rng = sums_of(operators), np.random.default_rng(0)

@@ -3,6 +3,7 @@
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
+from scipy.linalg import hadamard
 
 from .._solvers.stack import MatrixStack
 from .paulis import Paulis
@@ -30,6 +31,8 @@ def matrix_stack(sums: PauliSums) -> MatrixStack:
 
 def sparse_matrix(terms: Paulis, coefficients: np.ndarray) -> sparse.csr_array:
     """Return Σ_t coefficients[t] terms[t]."""
+    if 4 * len(terms) > 4**terms.num_qubits:
+        return sparse.csr_array(_dense_matrix(terms, coefficients))
     operator = SparsePauliOp(terms.to_qiskit(), coefficients)
     return sparse.csr_array(operator.to_matrix(sparse=True, force_serial=True))
 
@@ -46,13 +49,28 @@ def spectral_range(terms: Paulis, coefficients: np.ndarray) -> tuple[float, floa
     return values[0], values[-1]
 
 
+def _masks(paulis: Paulis, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return (x, z, factor): a string maps |j⟩ to factor (-1)^(j·z) |j xor x⟩."""
+    letters, powers = paulis.letters(), 1 << np.arange(paulis.num_qubits, dtype=np.int32)
+    phases = np.array([1, 1j, -1, -1j])[(letters == 3).sum(axis=1) % 4]
+    return (letters & 1) @ powers, (letters >> 1) @ powers, coefficients * phases
+
+
+def _dense_matrix(terms: Paulis, coefficients: np.ndarray) -> np.ndarray:
+    # The sum over z is a Hadamard transform: far cheaper than adding up 4^n strings.
+    x, z, factors = _masks(terms, coefficients)
+    indices = np.arange(2**terms.num_qubits)
+    table = np.zeros((len(indices), len(indices)), complex)
+    table[x, z] = factors
+    return (table @ hadamard(len(indices), float))[indices[:, None] ^ indices, indices]
+
+
 def _single_paulis(paulis: Paulis, coefficients: np.ndarray) -> sparse.csr_array:
     # Each row of a Pauli matrix has one entry, so thousands of them are built in one go.
-    letters, dimension = paulis.letters(), 2**paulis.num_qubits
-    powers = 1 << np.arange(paulis.num_qubits, dtype=np.int32)
-    columns = np.arange(dimension, dtype=np.int32) ^ ((letters & 1) @ powers)[:, None]
-    odd = np.bitwise_count(columns & ((letters >> 1) @ powers)[:, None]) & 1
-    factors = coefficients * np.array([1, 1j, -1, -1j])[(letters == 3).sum(axis=1) % 4]
+    x, z, factors = _masks(paulis, coefficients)
+    dimension = 2**paulis.num_qubits
+    columns = np.arange(dimension, dtype=np.int32) ^ x[:, None]
+    odd = np.bitwise_count(columns & z[:, None]) & 1
     data = np.where(odd, -factors[:, None], factors[:, None])
     entries = (data.ravel(), columns.ravel(), np.arange(data.size + 1))
     return sparse.csr_array(entries, shape=(data.size, dimension))
