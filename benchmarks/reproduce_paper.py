@@ -64,9 +64,11 @@ def unpolished(truth: Planted, epsilon: float, seed: int) -> tuple[np.ndarray, n
     stack, means = matrix_stack(sums.normalised()), (truth.means() - sums.offsets) / sums.norms
     sample = Sample(stack, means, 0 * means, 0 * means, means, exact=True)
     restarts = ThermalRestarts(stack, sample, np.eye(len(sums)), 0 * means, None, seed, epsilon)
-    index = 0
-    while (ends := restarts(index, 60)).misfits[0] >= epsilon:
-        index += 1
+    ends = restarts(0, 60)
+    for index in range(1, 100):  # Nearly degenerate instances may never reach ε: keep the best.
+        if ends.misfits[0] < epsilon:
+            break
+        ends = min(ends, restarts(index, 60), key=lambda found: found.misfits[0])
     return ends.x[0] / sums.norms, ends.traces[0]
 
 
@@ -163,7 +165,7 @@ def main() -> None:
         for percent in percents
     }
     epsilons = {epsilon: run(epsilon_case, 50, epsilon) for epsilon in EPSILONS}
-    conditions = run(condition_case, 60)
+    conditions = run(condition_case, 24)
     exact = {row: run(exact_case, counts[row[0]], *row) for row in PAPER_SECONDS if counts[row[0]]}
     trace = unpolished(planted("general", 4, 0), 1e-6, seed=0)[1]
     print_tables(exact, noise, conditions)

@@ -69,7 +69,7 @@ def test_measurements_round_trip(path, labels, seed, errors):
 
 def test_results_round_trip_whole(path):
     truth, rivalled = planted("general", 3, 1), planted("general", 4, 3)
-    counts = truth.counts(["XXX", "XYZ", "ZZZ"], 100, np.random.default_rng(0))
+    counts = truth.counts(["XXX", "XYY", "ZZZ"], 100_000, np.random.default_rng(0))
     results = [
         learn_hamiltonian([truth.circuit()] * 2, truth.operators, method="correlation"),
         doubted("ambiguous", rivalled.operators, rivalled.means(), stds=0.01, seed=0),
