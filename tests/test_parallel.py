@@ -6,7 +6,7 @@ from benchmarks.instances import planted
 from qiskit_hamrecon import reconstruct, reconstruct_many
 from qiskit_hamrecon._inference import parallel
 
-TRUTH = planted("chain", 6, 1, level=20)
+TRUTH = planted("complete", 4, 6, level=7)
 
 
 def searched(**options):
@@ -18,7 +18,7 @@ def searched(**options):
         report(len(starts))
 
     return reconstruct(
-        TRUTH.operators, TRUTH.means(), seed=3, callback=callback, max_time=300, **options
+        TRUTH.operators, TRUTH.means(), seed=0, callback=callback, max_time=300, **options
     ), starts
 
 

@@ -51,6 +51,22 @@ def test_the_twin_of_a_solution_near_a_fold_is_not_taken_for_it():
     assert truth.infidelity(reconstruct(truth.operators, truth.means(), seed=0)) < 1e-12
 
 
+@pytest.mark.parametrize("seed", [123, 128])
+def test_false_minima_along_a_weak_bond_are_passed(seed):
+    # Weak bonds give these chains false minima within 0.02 of the solution.
+    truth = planted("chain", 7, seed)
+    initial = truth.coefficients + np.random.default_rng(0).normal(0, 0.01, 6)
+    result = reconstruct(truth.operators, truth.means(), signs=1, initial=initial, seed=0)
+    assert truth.infidelity(result) < 1e-8
+
+
+def test_a_chain_whose_parts_keep_their_own_energies():
+    # The maximum-entropy direction is far from this H, so starts about it alone would fail.
+    truth = planted("chain", 7, 13)
+    result = reconstruct(truth.operators, truth.means(), signs=1, seed=0, max_time=600)
+    assert truth.infidelity(result) < 1e-8
+
+
 def test_a_loose_epsilon_does_not_admit_a_near_miss():
     truth = planted("general", 4, 5)
     result = reconstruct(truth.operators, truth.means(), method="bfgs", epsilon=0.1, seed=0)

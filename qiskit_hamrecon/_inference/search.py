@@ -9,7 +9,7 @@ import numpy as np
 from .._solvers.fit import Deadline, Fit, Sample, unit
 from .._solvers.level import LevelPoint, polish, summarise
 from .._solvers.profile import profiled
-from .._solvers.screening import Ends
+from .._solvers.screening import CLOSE, Ends
 from .._solvers.starts import ScreenedStarts, Starts, ThermalRestarts
 from .convention import allowed
 from .level_fit import (
@@ -132,7 +132,7 @@ class _Search:
     def _examine(self, lead: int, sample: Sample, ends: Ends) -> None:
         """Polish the ends that could matter, and count those that were seen before."""
         dimension, polished = self.problem.stack.dimension, 0
-        plausible = 1e-4 / dimension if sample.exact else 25 * float(np.max(sample.root)) ** 2
+        plausible = CLOSE / dimension if sample.exact else 25 * float(np.max(sample.root)) ** 2
         plausible *= float(np.linalg.norm(self.basis, 2)) ** 2
         for k, (x, state, misfit) in enumerate(zip(ends.x, ends.states, ends.misfits, strict=True)):
             # Early batches on exact data are small, and their false minima not worth a polish.
@@ -145,12 +145,16 @@ class _Search:
             ):
                 polished += 1
                 # A start that has all but converged is worth finishing past the deadline.
-                deadline = Deadline.after(1) if misfit < 1e-8 else self.control.deadline
+                deadline = (
+                    Deadline.after(1)
+                    if sample.exact and misfit < plausible
+                    else self.control.deadline
+                )
                 start = starting_points(self.problem.stack, self.samples, x, 1, (lead, state))[0]
                 minimum = self._add(
                     polish(start, deadline), ends.traces[k] if ends.traces else None
                 )
-                if sample.exact and minimum.hits == 1 and minimum is self._best():
+                if sample.exact and minimum.hits == 1:
                     minimum = self._past_the_fold(minimum)
                 self.visited.append((x, state, minimum))
                 self.least_misfit = min(self.least_misfit, misfit)
@@ -158,15 +162,22 @@ class _Search:
                     return
 
     def _past_the_fold(self, near: _Minimum) -> _Minimum:
-        """A near miss is often the twin of a solution that lies just along its softest axis."""
-        if not 1e-6 < near.fit.chi2 < _NEAR_MISS or not 0 < near.fit.widest < 1e-3:
+        """A near miss is often the twin of a solution that lies just along its softest axis.
+
+        Both are stationary points of the level's energy. If that is cubic between them, a miss
+        by E at curvature κ puts the twin √(6E/κ) away. On the fold itself κ vanishes.
+        """
+        fit, point = near.fit, near.point
+        if not 1e-6 < fit.chi2 < _NEAR_MISS or not 0 < fit.widest < 0.1:
             return near
-        axis, point = near.fit.axes[near.fit.sigmas.argmax()], near.point
-        for step in np.outer((1e-4, 1e-3, 1e-2), (1, -1)).ravel():
-            start = LevelPoint(point.operators, point.samples, point.x + step * axis, point.guesses)
+        predicted = np.sqrt(6 * np.sqrt(fit.chi2) * fit.widest)
+        distances = [predicted] if predicted < 0.1 else [1e-3, 1e-2, 4e-2]
+        for step in np.outer(distances, (1, -1)).ravel():
+            x = point.x + step * fit.axes[fit.sigmas.argmax()]
+            start = LevelPoint(point.operators, point.samples, x, point.guesses)
             twin = polish(start, self.control.deadline)
-            if twin.chi2 < 1e-3 * point.chi2:
-                return self._add(twin, near.trace)
+            if twin.chi2 < 0.1 * point.chi2:
+                return self._past_the_fold(self._add(twin, near.trace))
         return near
 
     def _seen(self, x: np.ndarray, state: np.ndarray) -> _Minimum | None:

@@ -10,7 +10,11 @@ of H̃ gives ψ's response to every A_i, and so a Newton step in (x, ψ). Three 
 - Single precision is enough, because the polish follows.
 """
 
+from __future__ import annotations
+
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +26,9 @@ from .stack import MatrixStack
 _CHUNK_ENTRIES = 2**17  # Matrices are factorised in chunks that stay in the cache.
 _ENERGY_WEIGHT = 100.0
 _SOLVED = 1e-9
+CLOSE = 1e-4  # A misfit under this over d is worth a polish.
+_TURNS = 14
+_MANY_STARTS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +42,36 @@ class Ends:
     traces: tuple[np.ndarray, ...] = ()
 
 
+class Steps(NamedTuple):
+    """Some starts after a Newton step, one in each row.
+
+    Attributes:
+        misfits: Σ (⟨A_i⟩ - a_i)² before the step.
+        promised: The same after it, to first order.
+        moves: The squared length of the step.
+    """
+
+    u: np.ndarray
+    states: np.ndarray
+    misfits: np.ndarray
+    promised: np.ndarray
+    moves: np.ndarray
+
+    @classmethod
+    def join(cls, parts: Iterable[Steps]) -> Steps:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, index: np.ndarray) -> Steps:
+        return Steps(*(field[index] for field in self))
+
+
 class Screen:
     """Searches x = u · basis, where the rows of `basis` give orthonormal operators."""
 
-    def __init__(self, operators: MatrixStack, basis: np.ndarray, means: np.ndarray) -> None:
-        self.dimension, self.basis = operators.dimension, basis
+    def __init__(
+        self, operators: MatrixStack, basis: np.ndarray, means: np.ndarray, signs: np.ndarray
+    ) -> None:
+        self.dimension, self.basis, self._signs = operators.dimension, basis, signs
         self._dtype = np.complex64 if np.iscomplexobj(operators.rows) else np.float32
         self._means = basis @ means
         self._rows = operators.rows.astype(self._dtype)
@@ -48,54 +80,63 @@ class Screen:
         self._pattern = np.unique(flat.indices) if sparse.issparse(flat) else None
         self._entries = flat if self._pattern is None else flat[:, self._pattern].T.tocsr()
 
-    def run(
-        self,
-        u: np.ndarray,
-        signs: np.ndarray,
-        noise: float | None,
-        rng: np.random.Generator,
-        deadline: Deadline,
-    ) -> Ends:
-        """Follow the starts `u`.
+    def probe(
+        self, u: np.ndarray, exact: bool, rng: np.random.Generator, deadline: Deadline
+    ) -> Steps:
+        """Take the first step from each start, for the level nearest the measured energy."""
+        states = rng.standard_normal((len(u), self.dimension), np.float32).astype(self._dtype)
+        return self._advance(u, states, True, exact, deadline)
 
-        With `noise` None, seek an exact solution and stop at the first. Otherwise seek
+    def scores(self, steps: Steps) -> np.ndarray:
+        """Return how far each start seems from a solution with the right signs."""
+        wrong = np.minimum(steps.u @ self.basis * self._signs + 0.03, 0)
+        return steps.promised + (wrong**2).sum(axis=1)
+
+    def follow(self, steps: Steps, noise: float | None, deadline: Deadline) -> Ends:
+        """Follow the most promising of some probed starts to their ends.
+
+        With `noise` None, seek an exact solution. Otherwise seek
         least-squares minima, and prefer to keep all whose residual is about `noise`.
         """
-        count, chunk = len(u), max(1, _CHUNK_ENTRIES // self.dimension**2)
-        states = rng.standard_normal((count, self.dimension), np.float32).astype(self._dtype)
-        ends = []
-        for turn in range(14):
-            parts = []
-            for start in range(0, len(u), chunk):
-                span = slice(start, start + chunk)
-                with np.errstate(all="ignore"):
-                    parts.append(self._step(u[span], states[span], turn == 0, noise is None))
-                if deadline.passed:
-                    break
-            u, states, misfits, promised, moves = map(np.concatenate, zip(*parts, strict=True))
-            sound = np.isfinite(promised + moves) & np.isfinite(states[:, 0])
-            solved = sound & (misfits < _SOLVED)
-            done = solved | (sound & (moves * self.dimension < 1e-4) & (misfits < 2 * promised))
-            last = turn == 13 or deadline.passed or (noise is None and solved.any())
-            done |= sound & last
-            ends.append((u[done], states[done], misfits[done]))
-            alive = np.flatnonzero(sound & ~done)
-            if not len(alive):
+        count, exact, ends = len(steps.u), noise is None, []
+        for turn in range(_TURNS):
+            solved = (steps.promised < _SOLVED) & (steps.misfits < CLOSE / self.dimension)
+            at_rest = (steps.moves * self.dimension < 1e-4) & (steps.misfits < 2 * steps.promised)
+            # Among many starts a false minimum can look solved, and the last turns cost little.
+            found = exact and solved.any() and count < _MANY_STARTS
+            last = turn == _TURNS - 1 or deadline.passed or found
+            done = solved | at_rest | last
+            ends.append(steps.take(done))
+            if done.all():
                 break
-            scores = promised[alive] + _sign_violation(u[alive] @ self.basis, signs)
-            share = (0.15, 0.5)[turn > 0] if noise is None else (0.3, 0.7)[turn > 0]
-            keep = max(int(share * len(alive)), 6 if turn < 2 else 3)
+            steps = steps.take(~done)
+            scores = self.scores(steps)
+            share = (0.15, 0.5)[turn > 0] if exact else (0.3, 0.7)[turn > 0]
+            keep = max(int(share * len(scores)), 6 if turn < 2 else 3)
             if noise is not None:
                 keep = max(keep, min(int(np.sum(scores < noise**2)), count // 4))
-            alive = alive[np.argsort(scores)[:keep]]
-            u, states = u[alive], states[alive]
-        u, states, misfits = map(np.concatenate, zip(*ends, strict=True))
-        order = np.argsort(misfits)
-        return Ends(unit(u[order] @ self.basis), states[order], misfits[order], count)
+            best = np.argsort(scores)[:keep]
+            steps = self._advance(steps.u[best], steps.states[best], False, exact, deadline)
+        steps = Steps.join(ends)
+        steps = steps.take(np.argsort(steps.misfits))
+        return Ends(unit(steps.u @ self.basis), steps.states, steps.misfits, count)
 
-    def _step(
-        self, u: np.ndarray, states: np.ndarray, first: bool, exact: bool
-    ) -> tuple[np.ndarray, ...]:
+    def _advance(
+        self, u: np.ndarray, states: np.ndarray, first: bool, exact: bool, deadline: Deadline
+    ) -> Steps:
+        """Step as many starts as time allows, and drop those that overflow."""
+        chunk, parts = max(1, _CHUNK_ENTRIES // self.dimension**2), []
+        for start in range(0, len(u), chunk):
+            span = slice(start, start + chunk)
+            with np.errstate(all="ignore"):
+                parts.append(self._step(u[span], states[span], first, exact))
+            if deadline.passed:
+                break
+        steps = Steps.join(parts) if len(parts) > 1 else parts[0]
+        sound = np.isfinite(steps.promised + steps.moves) & np.isfinite(steps.states[:, 0])
+        return steps if sound.all() else steps.take(sound)
+
+    def _step(self, u: np.ndarray, states: np.ndarray, first: bool, exact: bool) -> Steps:
         size = u.shape[1]
         factorise, solve = get_lapack_funcs(("getrf", "getrs"), dtype=self._dtype)
         energies = u @ self._means
@@ -117,7 +158,7 @@ class Screen:
         # Remove the part along ψ, which leaves the reduced resolvent on each A_i ψ.
         overlaps = solved @ states.conj()[:, :, None]
         response = solved[:, :size] - solved[:, size:] * (overlaps[:, :size] / overlaps[:, size:])
-        hessian = np.nan_to_num(-2 * (moved.conj() @ response.swapaxes(1, 2)).real).astype(float)
+        hessian = -2 * (moved.conj() @ response.swapaxes(1, 2)).real.astype(float)
         raw = means - self._means
         correction = (hessian @ u[:, :, None])[..., 0]
         residual = raw + correction
@@ -137,7 +178,7 @@ class Screen:
         promised = ((residual + (jacobian @ step)[..., 0])[:, :size] ** 2).sum(axis=1)
         u = u + step[..., 0]
         states = unit(states - (u[:, None].astype(np.float32) @ response)[:, 0])
-        return unit(u), states, misfits, promised, (step**2).sum(axis=(1, 2))
+        return Steps(unit(u), states, misfits, promised, (step**2).sum(axis=(1, 2)))
 
     def _moved(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return (A_i - ⟨A_i⟩) ψ and ⟨A_i⟩ for each state."""
@@ -155,7 +196,3 @@ class Screen:
             flat[:, self._pattern] = (self._entries @ x.T.astype(self._dtype)).T
         flat[:, :: self.dimension + 1] -= energies[:, None].astype(np.float32)
         return flat.reshape(-1, self.dimension, self.dimension)
-
-
-def _sign_violation(x: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    return (np.minimum(x * signs + 0.03, 0) ** 2).sum(axis=1)

@@ -9,9 +9,13 @@ from scipy.special import gammaln
 
 from .fit import Deadline, Sample, unit
 from .maxent import maxent_coefficients
-from .screening import Ends, Screen
+from .screening import Ends, Screen, Steps
 from .stack import MatrixStack
 from .thermal import descend
+
+_BRED_FROM_BATCH = 3
+_GENERATIONS = 3
+_PARENT_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,25 +114,42 @@ class ScreenedStarts(Starts):
 
     A level at energy E has a ≈ E x plus fluctuations of size d^(-1/2). So x lies near -a, or
     better near the maximum-entropy direction, within an angle d^(-1/2) / |a| for each axis.
-    Mid-spectrum that angle is large, and the starts cover the whole sphere.
+
+    That fails for a local H, whose parts keep energies of their own, and there the first step of
+    other starts is the better guide. So later batches draw more of their starts uniformly, and
+    then breed further generations about those that promised the least misfit.
     """
 
     def __call__(self, index: int, seconds: float) -> Ends:
-        rng, dimension = self._rng(index), self.operators.dimension
+        rng, deadline, screen = self._rng(index), Deadline.after(seconds), self._screen
+        # Values that were given as exact may not be: keep looking for the least misfit too.
+        exact = self.sample.exact and index % 6 != 5
+        generations = _GENERATIONS if index >= _BRED_FROM_BATCH else 1
+        count = max(4, self._batch_size(index) // generations)
+        steps = screen.probe(self._fresh(count, index, rng), exact, rng, deadline)
+        for _ in range(generations - 1):
+            if len(steps.u) and not deadline.passed:
+                children = screen.probe(self._bred(steps, count, rng), exact, rng, deadline)
+                steps = Steps.join([steps, children])
+        return screen.follow(steps, None if exact else 5 * float(self.sample.root.max()), deadline)
+
+    def _batch_size(self, index: int) -> int:
+        """Grow from a few starts to about half a second's worth."""
+        dimension = self.operators.dimension
         microseconds = (30 + dimension**3 / 8000 + dimension**2 / 250) * (1 + len(self.basis) / 20)
         first = 8 * 2 ** min(len(self.basis), 5) if dimension <= 32 else 48
-        count = int(np.clip(2e5 / microseconds, 4, first * 1.6 ** min(index, 20)))
-        u = self._signed(self._draw(count * (8 if self.signs.any() else 1), index, rng), count)
+        return int(np.clip(6e5 / microseconds, 4, first * 1.6 ** min(index, 20)))
+
+    def _fresh(self, count: int, index: int, rng: np.random.Generator) -> np.ndarray:
+        u = self._signed(self._shaped(count * (8 if self.signs.any() else 1), index, rng), count)
+        uniform = np.flatnonzero(rng.random(count) < min(0.1 + 0.05 * index, 0.7))
+        u[uniform] = self._signed(unit(rng.normal(size=u[uniform].shape)), len(uniform))
         if self.initial is not None:
             share = max(1, count // (1 if index == 0 else 3))
             u[:share] = self._about_initial(share, 0.2 if index == 0 else 0.6, rng)
-        noise: float | None = 5 * float(self.sample.root.max())
-        # Values that were given as exact may not be: keep looking for the least misfit too.
-        if self.sample.exact and index % 6 != 5:
-            noise = None
-        return self._screen.run(u, self.signs, noise, rng, Deadline.after(seconds))
+        return u
 
-    def _draw(self, count: int, index: int, rng: np.random.Generator) -> np.ndarray:
+    def _shaped(self, count: int, index: int, rng: np.random.Generator) -> np.ndarray:
         means = self.basis @ self.sample.means
         length = np.linalg.norm(means) + 1e-12
         centres = np.tile(-means / length, (count, 1))
@@ -137,12 +158,18 @@ class ScreenedStarts(Starts):
         angle = np.hypot(self.operators.dimension**-0.5, self.sample.noise) / length
         widest = min(1.5 + 0.15 * index, 5)
         spread = angle * np.exp(rng.uniform(np.log(0.6), np.log(widest), (count, 1)))
-        spread[rng.random(count) < 0.1] = 1e3
         return unit(centres + spread * rng.normal(size=centres.shape))
+
+    def _bred(self, steps: Steps, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Scatter starts about the best so far, by one or two widths of a basin."""
+        best = np.argsort(self._screen.scores(steps))[: max(2, int(_PARENT_SHARE * len(steps.u)))]
+        parents = steps.u[rng.choice(best, count)]
+        spread = rng.uniform(0.8, 1.8, (count, 1)) / np.sqrt(self.operators.dimension)
+        return self._signed(unit(parents + spread * rng.normal(size=parents.shape)), count)
 
     @cached_property
     def _screen(self) -> Screen:
-        return Screen(self.operators, self.basis, self.sample.means)
+        return Screen(self.operators, self.basis, self.sample.means, self.signs)
 
     @cached_property
     def _maxent_centre(self) -> np.ndarray:
