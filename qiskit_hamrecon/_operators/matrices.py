@@ -3,7 +3,6 @@
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
-from scipy.linalg import hadamard
 
 from .._solvers.stack import MatrixStack
 from .paulis import Paulis
@@ -25,28 +24,40 @@ def matrix_stack(sums: PauliSums) -> MatrixStack:
     """Return the traceless parts of `sums`, stored sparsely unless they are dense."""
     if (sums.sizes == 1).all():
         return MatrixStack.of(_single_paulis(sums.terms[sums.matrix.indices], sums.matrix.data))
+    if _fills_matrix(sums.sizes.min(), sums.num_qubits):
+        rows = np.vstack(_dense_matrices(sums.terms, sums.matrix.toarray()))
+        return MatrixStack(rows if rows.imag.any() else rows.real.copy())
     blocks = [sparse_matrix(*sums.entries(i)) for i in range(len(sums))]
     return MatrixStack.of(sparse.vstack(blocks, format="csr"))
 
 
 def sparse_matrix(terms: Paulis, coefficients: np.ndarray) -> sparse.csr_array:
     """Return Σ_t coefficients[t] terms[t]."""
-    if 4 * len(terms) > 4**terms.num_qubits:
-        return sparse.csr_array(_dense_matrix(terms, coefficients))
     operator = SparsePauliOp(terms.to_qiskit(), coefficients)
     return sparse.csr_array(operator.to_matrix(sparse=True, force_serial=True))
 
 
+def dense_matrix(terms: Paulis, coefficients: np.ndarray) -> np.ndarray:
+    """Return Σ_t coefficients[t] terms[t]."""
+    if _fills_matrix(len(terms), terms.num_qubits):
+        return _dense_matrices(terms, coefficients[None])[0]
+    return sparse_matrix(terms, coefficients).toarray()
+
+
 def spectral_range(terms: Paulis, coefficients: np.ndarray) -> tuple[float, float]:
     """Return the least and greatest eigenvalue of a sum, or a bound on them if it is wide."""
-    letters = terms.letters()
-    letters = letters[:, letters.any(axis=0)]
-    if len(terms) <= 1 or letters.shape[1] > 8:
+    active = np.flatnonzero(np.bincount(terms.codes[terms.codes > 0] >> 2))
+    if len(terms) <= 1 or len(active) > 8:
         return -abs(coefficients).sum(), abs(coefficients).sum()
+    if len(active) < terms.num_qubits:
+        terms = Paulis.from_letters(terms.letters()[:, active])
     scale = abs(coefficients).max()
-    matrix = sparse_matrix(Paulis.from_letters(letters), coefficients / scale).toarray()
-    values = scale * np.linalg.eigvalsh(matrix)
+    values = scale * np.linalg.eigvalsh(dense_matrix(terms, coefficients / scale))
     return values[0], values[-1]
+
+
+def _fills_matrix(num_terms: int, num_qubits: int) -> bool:
+    return 4 * int(num_terms) > 4**num_qubits
 
 
 def _masks(paulis: Paulis, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -56,13 +67,15 @@ def _masks(paulis: Paulis, coefficients: np.ndarray) -> tuple[np.ndarray, np.nda
     return (letters & 1) @ powers, (letters >> 1) @ powers, coefficients * phases
 
 
-def _dense_matrix(terms: Paulis, coefficients: np.ndarray) -> np.ndarray:
+def _dense_matrices(terms: Paulis, coefficients: np.ndarray) -> np.ndarray:
+    """Return one sum for each row of `coefficients`."""
     # The sum over z is a Hadamard transform: far cheaper than adding up 4^n strings.
     x, z, factors = _masks(terms, coefficients)
     indices = np.arange(2**terms.num_qubits)
-    table = np.zeros((len(indices), len(indices)), complex)
-    table[x, z] = factors
-    return (table @ hadamard(len(indices), float))[indices[:, None] ^ indices, indices]
+    table = np.zeros((len(coefficients), len(indices), len(indices)), complex)
+    table[:, x, z] = factors
+    signs = 1.0 - 2 * (np.bitwise_count(indices[:, None] & indices) & 1)
+    return (table @ signs)[:, indices[:, None] ^ indices, indices]
 
 
 def _single_paulis(paulis: Paulis, coefficients: np.ndarray) -> sparse.csr_array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .matrices import sparse_matrix
+from .matrices import dense_matrix, sparse_matrix
 from .paulis import Paulis
 from .sums import PauliSums
 
@@ -45,7 +45,7 @@ def _action(terms: Paulis, coefficients: np.ndarray) -> Callable[[np.ndarray], n
         # Near qubit 0 the matrix products would be too narrow for BLAS: widen the block.
         start = start if start >= 3 else 0
         local = Paulis.from_letters(letters[inside, start : highest[inside].max() + 1])
-        blocks.append((2**start, sparse_matrix(local, coefficients[inside]).toarray()))
+        blocks.append((2**start, dense_matrix(local, coefficients[inside])))
 
     def apply(state: np.ndarray) -> np.ndarray:
         total = None if rest is None else rest @ state

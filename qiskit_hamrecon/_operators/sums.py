@@ -91,6 +91,9 @@ class PauliSums:
 
     def gram(self) -> np.ndarray:
         """Return tr A_i A_j / d of the traceless parts."""
+        if 4 * self.matrix.nnz > len(self) * len(self.terms):
+            dense = self.matrix.toarray()
+            return dense @ dense.T
         return (self.matrix @ self.matrix.T).toarray()
 
     def mixed(self, mixing: np.ndarray | sparse.csr_array) -> PauliSums:

@@ -7,7 +7,7 @@ from qiskit import QuantumCircuit
 
 from .._checks import level_index
 from .inputs import to_sums
-from .matrices import require_dense, sparse_matrix
+from .matrices import dense_matrix, require_dense
 
 
 def fidelity(h1: Any, h2: Any) -> float:
@@ -40,7 +40,7 @@ def eigenstate_circuit(hamiltonian: Any, level: int = 0) -> QuantumCircuit:
     index = level_index(level, sums.num_qubits)
     if not len(sums.terms):
         raise ValueError("`hamiltonian` is a multiple of the identity. Give it a Pauli term.")
-    matrix = sparse_matrix(*sums.entries(0)).toarray()
+    matrix = dense_matrix(*sums.entries(0))
     vectors = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)[1]
     circuit = QuantumCircuit(sums.num_qubits)
     circuit.prepare_state(vectors[:, index], normalize=True)
