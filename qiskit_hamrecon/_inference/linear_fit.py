@@ -16,10 +16,6 @@ def fit_linear(model: LinearModel, expected_shrink: float | None = None) -> Fit:
     """Solve the constraints. Fit the shrink θ too if they misfit, or if some is expected."""
     system = model.at()
     fit = with_robust_errors(system, solve_null(system, model.method))
-    if system.covariance is not None and fit.acceptable and fit.p_value < 0.01:
-        # Data that barely fit reject other directions too easily: judge those by the scatter seen.
-        looser = replace(system, covariance=system.covariance * fit.chi2 / max(fit.dof, 1))
-        fit = with_robust_errors(looser, fit)
     if model.feels_shrink and (expected_shrink or fit.p_value < 0.01):
         shrunk = _with_shrink(model, fit, expected_shrink or 1.0)
         if expected_shrink or (shrunk.acceptable and shrunk.chi2 < fit.chi2 - 6):

@@ -68,43 +68,46 @@ def _maxent(problem: Problem, run: Run) -> Outcome:
 
 
 def _auto(problem: Problem, run: Run) -> Outcome:
+    """Use the linear answer where the rows say enough, and otherwise the a_i."""
     model, linear = _best_linear(problem, run)
-    span, fallback = None, None
-    if model is not None and linear is not None:
-        fixed = np.count_nonzero(linear.sigmas <= run.tolerance)
-        informative = 2 * fixed >= problem.size - 1 or not linear.acceptable
-        if informative or not problem.has_means:
-            fallback = _linear(model, linear, run, improve=True)
-            best = fallback.best
-            open_question = best.acceptable and best.widest > run.tolerance
-            if not open_question or not problem.has_means or best.states[0].vector is not None:
-                return fallback
-        elif problem.num_qubits > MAX_DENSE_QUBITS:
-            fallback = Outcome(linear)
-        if problem.exact:
-            span = np.vstack([linear.x, linear.axes[linear.sigmas > 1e-3]])
+    if model is None or linear is None:
+        _require_means(problem, "auto")
+        return _extremal(problem, run) or _screened(problem, run)
 
-    _require_means(problem, "auto")
-    if is_extremal(problem) and problem.num_qubits <= MAX_LANCZOS_QUBITS:
-        outcome = fit_extremal(problem, run)
-        if outcome is not None and (
-            problem.num_qubits > MAX_REFINED_QUBITS
-            or (outcome.best.acceptable and allowed(problem, outcome.best, run.tolerance))
-        ):
-            return outcome
-    if fallback is not None and (not problem.exact or problem.num_qubits > MAX_REFINED_QUBITS):
-        return fallback
+    fixed = np.count_nonzero(linear.sigmas <= run.tolerance)
+    informative = 2 * fixed >= problem.size - 1 or not linear.acceptable or not problem.has_means
+    rows = _linear(model, linear, run, improve=True) if informative else Outcome(linear)
+    vague = rows.best.acceptable and rows.best.widest > run.tolerance
+    if informative and not (vague and problem.has_means and rows.best.states[0].vector is None):
+        return rows
+    if outcome := _extremal(problem, run):
+        return outcome
+
+    if problem.num_qubits > (MAX_REFINED_QUBITS if informative else MAX_DENSE_QUBITS):
+        return rows
+    if informative and not problem.exact:
+        return rows  # Its level fits have already been tried all over the errors.
+    span = np.vstack([linear.x, linear.axes[linear.sigmas > 1e-3]]) if problem.exact else None
+    outcome = _screened(problem, run, span)
+    # Many rows that hold while no level fits mean that the state may be mixed.
+    rows_stand = informative or (outcome.finished and model.num_rows >= problem.size)
+    return rows if rows_stand and not outcome.best.acceptable else outcome
+
+
+def _extremal(problem: Problem, run: Run) -> Outcome | None:
+    """Return the convex route's answer if it applies, unless it fails where a search can run."""
+    if not is_extremal(problem) or problem.num_qubits > MAX_LANCZOS_QUBITS:
+        return None
+    outcome = fit_extremal(problem, run)
+    if outcome is None or problem.num_qubits > MAX_REFINED_QUBITS:
+        return outcome
+    solves = outcome.best.acceptable and allowed(problem, outcome.best, run.tolerance)
+    return outcome if solves else None
+
+
+def _screened(problem: Problem, run: Run, span: np.ndarray | None = None) -> Outcome:
     require_dense(problem.num_qubits, "A search from the a_i alone", _TOO_LARGE)
-    outcome = search(problem, run, screened=True, span=span)
-    if (
-        fallback is None
-        and outcome.finished
-        and model
-        and linear
-        and model.num_rows >= problem.size
-    ):
-        fallback = Outcome(linear)  # Many rows hold though no level fits: the state may be mixed.
-    return outcome if fallback is None or outcome.best.acceptable else fallback
+    return search(problem, run, screened=True, span=span)
 
 
 METHODS: dict[str, Callable[[Problem, Run], Outcome]] = {
@@ -149,9 +152,7 @@ def _may_hold_products(problem: Problem) -> bool:
 def _linear(model: LinearModel, fit: Fit, run: Run, improve: bool) -> Outcome:
     problem = model.problem
     run.report(fit.x, fit.chi2)
-    if not fit.acceptable or not problem.has_means:
-        return Outcome(fit)
-    if problem.num_qubits > MAX_REFINED_QUBITS:
+    if not fit.acceptable or not problem.has_means or problem.num_qubits > MAX_REFINED_QUBITS:
         return Outcome(fit)
     try:
         return refine(model, fit, run, improve)

@@ -1,5 +1,6 @@
 """Refine a linear answer by fitting its level to all the data, and accept that only on evidence."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -73,32 +74,52 @@ def refine(model: LinearModel, linear: Fit, run: Run, improve: bool) -> Outcome:
 
 def level_fits(problem: Problem, linear: Fit, run: Run) -> list[tuple[LevelPoint, Fit]]:
     """Fit levels from the linear answer and from points inside its errors; the best first."""
-    rng, samples = np.random.default_rng(0), problem.samples
-    vague, shrink = linear.widest > run.tolerance, can_shrink(samples, problem.size)
-    draws = (2 if vague else 1) if problem.exact else (16 if vague else 6)
-    found: list[tuple[LevelPoint, Fit]] = []
-    crowded = False
-    for draw in range(draws):
+    fits = (_exact_fits if problem.exact else _noisy_fits)(problem, linear, run)
+    return sorted(fits, key=lambda pair: pair[1].chi2)
+
+
+def _exact_fits(problem: Problem, linear: Fit, run: Run) -> Iterator[tuple[LevelPoint, Fit]]:
+    """Stop at the first level that fits."""
+    for starts in _draws(problem, linear, 2 if linear.widest > run.tolerance else 1, run):
+        for start in starts:
+            point = polish(start, run.deadline)
+            if point.chi2 >= 1 and can_shrink(problem.samples, problem.size):
+                point = fit_with_shrink(start, run.deadline)
+            yield point, (fit := summarise(point, ()))
+            if fit.acceptable:
+                return
+
+
+def _noisy_fits(problem: Problem, linear: Fit, run: Run) -> Iterator[tuple[LevelPoint, Fit]]:
+    """Go on past the first level that fits, if the linear answer is vague or levels crowd."""
+    fitted = fit_with_shrink if can_shrink(problem.samples, problem.size) else polish
+    least_draws = 16 if linear.widest > run.tolerance else 1
+    any_fits = False
+    for draw, starts in enumerate(_draws(problem, linear, max(least_draws, 6), run)):
+        # Where the error of x mixes levels, a wrong one may fit too.
+        crowded = _spacing(starts[0]) < 3 * linear.widest
+        least_draws = max(least_draws, 4 * crowded)
+        worth_trying = np.inf if crowded and draw == 0 else 2 * starts[0].chi2 + 30
+        for start in starts:
+            if any_fits and start.chi2 > worth_trying:
+                break
+            point = fitted(start, run.deadline)
+            yield point, (fit := summarise(point, ()))
+            any_fits = any_fits or fit.acceptable
+        if any_fits and draw + 1 >= least_draws:
+            return
+
+
+def _draws(problem: Problem, linear: Fit, count: int, run: Run) -> Iterator[list[LevelPoint]]:
+    """Yield the likely levels at the linear answer, then at points drawn from its errors."""
+    rng = np.random.default_rng(0)
+    for draw in range(count):
         # Exact free directions always get a share: a special point among them may be degenerate.
         spread = np.minimum(linear.sigmas, 1) * ((draw > 0) | (linear.sigmas > 100))
         x = unit(linear.x + (spread * rng.normal(size=len(spread))) @ linear.axes)
-        starts = starting_points(problem.stack, samples, x, 4 if draw == 0 else 2)
-        # Where the error of x mixes levels, a wrong one may fit too, so more are tried.
-        crowded = crowded or (not problem.exact and _spacing(starts[0]) < 3 * linear.widest)
-        for start in starts:
-            settled = any(fit.acceptable for _, fit in found)
-            hopeless = start.chi2 > 2 * starts[0].chi2 + 30 and not (crowded and draw == 0)
-            if settled and (problem.exact or hopeless):
-                break
-            point = polish(start, run.deadline) if problem.exact or not shrink else start
-            if shrink and not (problem.exact and point.chi2 < 1):
-                point = fit_with_shrink(start, run.deadline)
-            found.append((point, summarise(point, ())))
-        settled = any(fit.acceptable for _, fit in found)
-        thorough = problem.exact or not (vague or (crowded and draw < 3))
-        if run.deadline.passed or (settled and thorough):
-            break
-    return sorted(found, key=lambda pair: pair[1].chi2)
+        yield starting_points(problem.stack, problem.samples, x, 4 if draw == 0 else 2)
+        if run.deadline.passed:
+            return
 
 
 def _spacing(point: LevelPoint) -> float:

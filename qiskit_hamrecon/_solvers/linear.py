@@ -136,15 +136,23 @@ def solve_null(system: Constraints, name: str) -> Fit:
 
 
 def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
-    """Widen the errors along the weakest axes to reach every x that the data cannot reject.
+    """Widen the errors to reach every x that the data cannot reject.
 
     Near an operator that is almost conserved, the rows have little noise, and errors propagated
-    there are far too small for other x. The score test of Kleibergen (Econometrica, 2005) holds
-    at the true x however weakly it is fixed, so it is tried at growing distances. First, the next
-    lowest eigenvectors are tried as solutions in their own right.
+    there are far too small for other x.
     """
     if system.covariance is None:
         return fit
+    if not fit.acceptable and not (fit := _with_near_solutions(system, fit)).acceptable:
+        return fit
+    if fit.p_value < 0.01:
+        # Data that barely fit reject other directions too easily: judge those by the scatter seen.
+        system = replace(system, covariance=system.covariance * fit.chi2 / max(fit.dof, 1))
+    return _with_weak_axes_tested(system, _with_near_solutions(system, fit))
+
+
+def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
+    """Try the next lowest eigenvectors as solutions in their own right."""
     typical = system.typical_variances()
     ridge = _RIDGE_IN_TEST * typical
     for other in _Pencil(system, typical, None).near_solutions(4):
@@ -156,9 +164,15 @@ def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
             if p_value(chi2, dof) >= REJECT_BELOW:
                 fit = fit if fit.acceptable else replace(fit, chi2=chi2, dof=dof)
                 fit = fit.widened(aside / 2)
-    if not fit.acceptable:
-        return fit
-    sigmas = fit.sigmas.copy()
+    return fit
+
+
+def _with_weak_axes_tested(system: Constraints, fit: Fit) -> Fit:
+    """Try the score test of Kleibergen (Econometrica, 2005) along the weakest axes.
+
+    It holds at the true x however weakly that is fixed.
+    """
+    sigmas, ridge = fit.sigmas.copy(), _RIDGE_IN_TEST * system.typical_variances()
     weak = np.flatnonzero((sigmas > 0.01) & (sigmas < 0.5))
     for k in weak[: 3 if system.shape[0] <= _DENSE_ROWS // 3 else 1]:
         others = np.delete(fit.axes, k, axis=0)
