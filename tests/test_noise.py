@@ -117,6 +117,24 @@ def test_a_missing_ising_term_ranks_first(name):
     assert result.missing_terms[0] == name
 
 
+def test_a_degenerate_level_that_stands_in_for_a_missing_term_is_doubted():
+    truth = planted("ising", 4, 46)  # Without Z0, X0 is a symmetry, and another H fits.
+    offered = {key: op for key, op in truth.operators.items() if key != "Z0"}
+    data = calibration.sampled(truth, offered, "counts", 10_000, 46)
+    assert doubted("ambiguous", offered, data).missing_terms[0] == "Z0"
+    # Someone who knows that there is no such field gets the H that then fits.
+    assert reconstruct(truth.operators, data, known={"Z0": 0}).missing_terms == ()
+
+
+def test_a_level_that_is_degenerate_by_a_true_symmetry_is_determined():
+    truth = Planted(models.heisenberg(5), [1.0, 0.6, 1.3, 0.8], level=0)
+    result = reconstruct(
+        truth.operators, calibration.sampled(truth, truth.operators, "counts", 10_000, 0)
+    )
+    assert "The level is 2-fold degenerate." in result.notes
+    assert abs(truth.pulls(result)).max() < 4
+
+
 def test_errors_of_a_misfit_are_widened():
     truth = planted("complete", 4, 0)
     exact = truth.exact()

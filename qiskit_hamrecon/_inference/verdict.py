@@ -7,9 +7,11 @@ import numpy as np
 from .._results.reconstruction import Eigenstate, Reconstruction
 from .._results.status import Status
 from .._solvers.fit import ROUNDING, Fit
-from .advice import missing_terms, separating_observables
+from .advice import separating_observables
 from .convention import energies_agree, scaled, sides
 from .freedom import representative
+from .level_fit import degeneracy
+from .omissions import missing_terms, unnoticed_terms
 from .problem import Problem
 from .run import Outcome, Run
 
@@ -26,6 +28,7 @@ class _Ruling:
     advice: str = ""
     next_observables: tuple[str, ...] = ()
     missing_terms: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
@@ -45,7 +48,7 @@ def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
         next_observables=ruling.next_observables,
         missing_terms=ruling.missing_terms,
         candidates=tuple(candidates),
-        notes=(*outcome.notes, *_caveats(problem, best)),
+        notes=(*outcome.notes, *_caveats(problem, best), *ruling.notes),
     )
 
 
@@ -81,7 +84,24 @@ def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _
             "take more shots."
         )
         return _Ruling(Status.AMBIGUOUS, advice)
-    return _Ruling(Status.DETERMINED)
+    return _sole_fit(problem, best)
+
+
+def _sole_fit(problem: Problem, fit: Fit) -> _Ruling:
+    """One H of the operators fits. Could it be standing in for an H with one more term?"""
+    terms = unnoticed_terms(problem, fit)
+    if not terms:
+        return _Ruling(Status.DETERMINED)
+    doubt = f"With a term {' or '.join(terms[:3])}, a different H would fit these data too."
+    if not degeneracy(fit):
+        return _Ruling(Status.DETERMINED, notes=(f"{doubt} The answer assumes there is none.",))
+    # Leaving a term out often brings a symmetry, whose degenerate levels then fit all too easily.
+    advice = (
+        f"{doubt} The level that fits without it is degenerate, as is common when a term is "
+        "missing. Add that term to the operators, with a zero in `known` if you know it to be "
+        "absent, or add another eigenstate."
+    )
+    return _Ruling(Status.AMBIGUOUS, advice, missing_terms=terms)
 
 
 def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) -> str:
