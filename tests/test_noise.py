@@ -61,6 +61,11 @@ def test_error_bars_from_noisy_means_alone():
     )
 
 
+def test_copies_of_the_best_fit_do_not_crowd_out_a_rival():
+    # A wrong level fits these values at χ² = 0.2 from nearly every start, and the true one at 3.1.
+    assert calibration.paper_noise_case("gaussian", 10, 182)["status"] == "ambiguous"
+
+
 def test_error_of_a_single_qubit_in_closed_form():
     # H points against the Bloch vector, whose angle has the error σ / length.
     result = reconstruct(["X", "Z"], Measurements(["X", "Y", "Z"], [-0.6, 0, -0.8], 0.01))
@@ -102,8 +107,9 @@ def test_rival_levels_are_listed_and_the_advice_separates_them():
     assert truth.infidelity(reconstruct(truth.operators, data, seed=0)) < 0.01
 
 
-def test_a_missing_term_is_noticed_and_named():
-    cases = [calibration.missing_term_case("complete", "counts", seed) for seed in range(20)]
+@pytest.mark.parametrize("family", ["complete 4, a Pauli", "complete 4, a coupling"])
+def test_a_missing_term_is_noticed_and_named(family):
+    cases = [calibration.missing_term_case(family, "counts", seed) for seed in range(20)]
     assert sum(case["status"] == "inconsistent" for case in cases) >= 18
     assert sum(case["first"] for case in cases) >= 15
 

@@ -25,7 +25,7 @@ def matrix_stack(sums: PauliSums) -> MatrixStack:
     if (sums.sizes == 1).all():
         return MatrixStack.of(_single_paulis(sums.terms[sums.matrix.indices], sums.matrix.data))
     if _fills_matrix(sums.sizes.min(), sums.num_qubits):
-        rows = np.vstack(_dense_matrices(sums.terms, sums.matrix.toarray()))
+        rows = _dense_matrices(sums.terms, sums.matrix.toarray()).reshape(-1, 2**sums.num_qubits)
         return MatrixStack(rows if rows.imag.any() else rows.real.copy())
     blocks = [sparse_matrix(*sums.entries(i)) for i in range(len(sums))]
     return MatrixStack.of(sparse.vstack(blocks, format="csr"))

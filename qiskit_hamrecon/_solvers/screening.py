@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 
-from .fit import Deadline, unit
+from .fit import Deadline, Sample, unit
 from .stack import MatrixStack
 
 _CHUNK_ENTRIES = 2**17  # Matrices are factorised in chunks that stay in the cache.
@@ -28,12 +28,13 @@ _ENERGY_WEIGHT = 100.0
 _SOLVED = 1e-9
 CLOSE = 1e-4  # A misfit under this over d is worth a polish.
 _TURNS = 14
+_PLAUSIBLE_CHI2 = 20.0
 _MANY_STARTS = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """Where the surviving starts of a batch ended, the least Σ (⟨A_i⟩ - a_i)² first."""
+    """Where the surviving starts of a batch ended, the least misfit first."""
 
     x: np.ndarray
     states: np.ndarray
@@ -46,7 +47,7 @@ class Steps(NamedTuple):
     """Some starts after a Newton step, one in each row.
 
     Attributes:
-        misfits: Σ (⟨A_i⟩ - a_i)² before the step.
+        misfits: Σ (⟨A_i⟩ - a_i)² before the step, weighted if the a_i have errors.
         promised: The same after it, to first order.
         moves: The squared length of the step.
     """
@@ -69,11 +70,14 @@ class Screen:
     """Searches x = u · basis, where the rows of `basis` give orthonormal operators."""
 
     def __init__(
-        self, operators: MatrixStack, basis: np.ndarray, means: np.ndarray, signs: np.ndarray
+        self, operators: MatrixStack, basis: np.ndarray, sample: Sample, signs: np.ndarray
     ) -> None:
         self.dimension, self.basis, self._signs = operators.dimension, basis, signs
         self._dtype = np.complex64 if np.iscomplexobj(operators.rows) else np.float32
-        self._means = basis @ means
+        self._means = basis @ sample.means
+        self._metric: np.ndarray | None
+        self._metric, noise = (None, 0.0) if sample.exact else _metric(basis, sample.root)
+        self._plausible = _PLAUSIBLE_CHI2 * noise**2
         self._rows = operators.rows.astype(self._dtype)
         # LAPACK reads the transpose of a C array, which for a Hermitian one is the conjugate.
         flat = operators.flat.conj().astype(self._dtype)
@@ -88,17 +92,16 @@ class Screen:
         return self._advance(u, states, True, exact, deadline)
 
     def scores(self, steps: Steps) -> np.ndarray:
-        """Return how far each start seems from a solution with the right signs."""
-        wrong = np.minimum(steps.u @ self.basis * self._signs + 0.03, 0)
-        return steps.promised + (wrong**2).sum(axis=1)
+        """Return how far each start seems from a solution with the right signs.
 
-    def follow(self, steps: Steps, noise: float | None, deadline: Deadline) -> Ends:
-        """Follow the most promising of some probed starts to their ends.
-
-        With `noise` None, seek an exact solution. Otherwise seek
-        least-squares minima, and prefer to keep all whose residual is about `noise`.
+        All that fit within the noise score the same, or the best fit would crowd out its rivals.
         """
-        count, exact, ends = len(steps.u), noise is None, []
+        wrong = np.minimum(steps.u @ self.basis * self._signs + 0.03, 0)
+        return np.maximum(steps.promised + (wrong**2).sum(axis=1), self._plausible)
+
+    def follow(self, steps: Steps, exact: bool, deadline: Deadline) -> Ends:
+        """Follow the most promising probed starts to exact solutions, or else to least misfits."""
+        count, ends = len(steps.u), []
         for turn in range(_TURNS):
             solved = (steps.promised < _SOLVED) & (steps.misfits < CLOSE / self.dimension)
             at_rest = (steps.moves * self.dimension < 1e-4) & (steps.misfits < 2 * steps.promised)
@@ -113,9 +116,8 @@ class Screen:
             scores = self.scores(steps)
             share = (0.15, 0.5)[turn > 0] if exact else (0.3, 0.7)[turn > 0]
             keep = max(int(share * len(scores)), 6 if turn < 2 else 3)
-            if noise is not None:
-                keep = max(keep, min(int(np.sum(scores < noise**2)), count // 4))
-            best = np.argsort(scores)[:keep]
+            keep = max(keep, min(int(np.sum(scores <= self._plausible)), count // 4))
+            best = np.argsort(scores, kind="stable")[:keep]
             steps = self._advance(steps.u[best], steps.states[best], False, exact, deadline)
         steps = Steps.join(ends)
         steps = steps.take(np.argsort(steps.misfits))
@@ -162,9 +164,10 @@ class Screen:
         raw = means - self._means
         correction = (hessian @ u[:, :, None])[..., 0]
         residual = raw + correction
-        misfits = (residual**2).sum(axis=1)
-
         jacobian = hessian - correction[:, :, None] * u[:, None]
+        if self._metric is not None:
+            residual, jacobian = residual @ self._metric, self._metric.T @ jacobian
+        misfits = (residual**2).sum(axis=1)
         if exact:
             weight = np.sqrt(_ENERGY_WEIGHT * self.dimension) / 2
             slope = residual - u * (u * residual).sum(axis=1, keepdims=True)
@@ -196,3 +199,12 @@ class Screen:
             flat[:, self._pattern] = (self._entries @ x.T.astype(self._dtype)).T
         flat[:, :: self.dimension + 1] -= energies[:, None].astype(np.float32)
         return flat.reshape(-1, self.dimension, self.dimension)
+
+
+def _metric(basis: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the weights that give every residual the largest error, and that error.
+
+    No weight exceeds 10, so that one very precise value cannot narrow all the basins.
+    """
+    axes, errors, _ = np.linalg.svd(basis * root if root.ndim == 1 else basis @ root, False)
+    return axes / np.maximum(errors / errors[0], 0.1), float(errors[0])

@@ -131,7 +131,7 @@ class ScreenedStarts(Starts):
             if len(steps.u) and not deadline.passed:
                 children = screen.probe(self._bred(steps, count, rng), exact, rng, deadline)
                 steps = Steps.join([steps, children])
-        return screen.follow(steps, None if exact else 5 * float(self.sample.root.max()), deadline)
+        return screen.follow(steps, exact, deadline)
 
     def _batch_size(self, index: int) -> int:
         """Grow from a few starts to about half a second's worth."""
@@ -162,14 +162,14 @@ class ScreenedStarts(Starts):
 
     def _bred(self, steps: Steps, count: int, rng: np.random.Generator) -> np.ndarray:
         """Scatter starts about the best so far, by one or two widths of a basin."""
-        best = np.argsort(self._screen.scores(steps))[: max(2, int(_PARENT_SHARE * len(steps.u)))]
-        parents = steps.u[rng.choice(best, count)]
+        ranking = np.argsort(self._screen.scores(steps), kind="stable")
+        parents = steps.u[rng.choice(ranking[: max(2, int(_PARENT_SHARE * len(ranking)))], count)]
         spread = rng.uniform(0.8, 1.8, (count, 1)) / np.sqrt(self.operators.dimension)
         return self._signed(unit(parents + spread * rng.normal(size=parents.shape)), count)
 
     @cached_property
     def _screen(self) -> Screen:
-        return Screen(self.operators, self.basis, self.sample.means, self.signs)
+        return Screen(self.operators, self.basis, self.sample, self.signs)
 
     @cached_property
     def _maxent_centre(self) -> np.ndarray:
