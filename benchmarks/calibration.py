@@ -23,6 +23,13 @@ from .harness import RUNS, one_thread, print_row, resumable, timed
 from .instances import Planted, planted
 
 FAMILIES = (("complete", 4, 200), ("chain", 7, 50), ("ising", 4, 200))
+LACKING = (
+    ("complete 4, a Pauli", 200),
+    ("complete 4, a coupling", 200),
+    ("chain 7, a Pauli", 50),
+    ("mixed-field ising 4, a term", 200),
+    ("ising 4, a term", 200),
+)
 SHOTS = (1_000, 10_000, 100_000)
 
 
@@ -72,27 +79,56 @@ def paper_noise_case(ensemble: str, percent: int, seed: int) -> dict[str, Any]:
     return record(truth, timed(reconstruct, truth.operators, values, stds=stds, seed=seed)[0])
 
 
+def with_one_left_out(family: str, seed: int) -> tuple[Planted, str]:
+    """Return a planted H of a `LACKING` family, and the name of the operator not to offer."""
+    *_, kind, width = family.split(",")[0].split()
+    truth, rng = planted(kind, int(width), seed), np.random.default_rng(seed)
+    if family.startswith("mixed-field"):
+        operators = models.ising(int(width), field="XZ")
+        truth = Planted(operators, rng.uniform(0.5, 1.5, len(operators)), truth.level)
+    name = str(rng.choice(list(truth.operators)))
+    if not family.endswith("a Pauli"):
+        return truth, name
+    qubits, letters = qubits_of(truth.operators[name]), rng.choice(list("XYZ"), 2)
+    name = f"{letters[0]}{qubits[0]} {letters[1]}{qubits[1]}"
+    term = SparsePauliOp.from_sparse_list([("".join(letters), qubits, 1)], int(width))
+    coefficients = np.r_[truth.coefficients, rng.uniform(0, 1)]
+    return Planted(truth.operators | {name: term}, coefficients, truth.level), name
+
+
+def qubits_of(operator: SparsePauliOp) -> list[int]:
+    return np.flatnonzero((operator.paulis.x | operator.paulis.z).any(axis=0)).tolist()
+
+
 def missing_term_case(family: str, source: str, seed: int) -> dict[str, Any]:
-    """Leave out one Ising term, or add to a complete graph one Pauli term that is not offered."""
-    truth, rng = planted(family.split()[-1], 4, seed), np.random.default_rng(seed)
-    offered = dict(truth.operators)
-    if family != "complete":
-        if family == "mixed-field ising":
-            operators = models.ising(4, field="XZ")
-            truth = Planted(operators, rng.uniform(0.5, 1.5, len(operators)), truth.level)
-            offered = dict(operators)
-        name = str(rng.choice(list(offered)))
-        del offered[name]
-    else:
-        qubits, letters = sorted(rng.choice(4, 2, replace=False)), rng.choice(list("XYZ"), 2)
-        name = f"{letters[0]}{qubits[0]} {letters[1]}{qubits[1]}"
-        term = SparsePauliOp.from_sparse_list([("".join(letters), qubits, 1)], 4)
-        coefficients = np.r_[truth.coefficients, rng.uniform(0, 1)]
-        truth = Planted(offered | {name: term}, coefficients, truth.level)
-    result = timed(reconstruct, offered, sampled(truth, offered, source, 10_000, seed), seed=seed)[
-        0
-    ]
-    return {"status": str(result.status), "first": result.missing_terms[:1] == (name,)}
+    """A coupling counts as ranked first if one of its two-qubit Paulis is."""
+    truth, name = with_one_left_out(family, seed)
+    offered = {key: op for key, op in truth.operators.items() if key != name}
+    result, whole = (
+        timed(reconstruct, operators, sampled(truth, operators, kind, 10_000, seed), seed=seed)[0]
+        for operators, kind in ((offered, source), (truth.operators, "counts"))
+    )
+    right = [name]
+    if family.endswith("a coupling"):
+        first, second = qubits_of(truth.operators[name])
+        right = [f"{p}{first} {q}{second}" for p in "XYZ" for q in "XYZ"]
+    return {
+        "status": str(result.status),
+        "first": any(term in right for term in result.missing_terms[:1]),
+        "well_posed": whole.status == "determined",
+    }
+
+
+def print_missing(labels: tuple, cases: list[dict[str, Any]]) -> None:
+    statuses = np.array([case["status"] for case in cases])
+    posed = statuses[[case["well_posed"] for case in cases]]
+    print_row(
+        *labels,
+        len(cases),
+        *(np.sum(statuses == status) for status in ("inconsistent", "ambiguous", "determined")),
+        sum(case["first"] for case in cases),
+        f"{np.sum(posed == 'inconsistent')}/{len(posed)}",
+    )
 
 
 def print_cell(labels: tuple, records: list[dict[str, Any]]) -> None:
@@ -119,7 +155,7 @@ def main() -> None:
     options = parser.parse_args()
     one_thread()
 
-    def run(case: Any, count: int, *shared: Any) -> list[Any]:
+    def run(case: Any, count: float, *shared: Any) -> list[Any]:
         seeds = range(options.first_seed, options.first_seed + round(count * options.share))
         path = RUNS / f"calibration-{case.__name__}.jsonl"
         return resumable(path, case, [(*shared, seed) for seed in seeds], options.jobs)
@@ -133,17 +169,18 @@ def main() -> None:
                 for method in ("auto", "commutator"):
                     labels = (f"{family} {num_qubits}", source, shots, method)
                     print_cell(labels, [case[method] for case in cases])
+    # More noise leaves fewer results determined, so it gets more instances.
     for percent in (1, 2, 5, 10) if "paper" in options.parts else ():
         labels = ("general 4", "a_i alone", f"{percent}%", "auto")
-        print_cell(labels, run(paper_noise_case, 400, "gaussian", percent))
+        print_cell(labels, run(paper_noise_case, 400 + 100 * percent, "gaussian", percent))
     if "missing" in options.parts:
-        print_row("family", "data", "inconsistent", "term ranked first")
-        for family in ("complete", "mixed-field ising", "ising"):
-            for source, count in (("counts", 200), ("estimator", 50)):
-                cases = run(missing_term_case, count, family, source)
-                flagged = sum(case["status"] == "inconsistent" for case in cases)
-                first = sum(case["first"] for case in cases)
-                print_row(f"{family} 4", source, f"{flagged}/{len(cases)}", f"{first}/{len(cases)}")
+        verdicts = ("inconsistent", "ambiguous", "determined")
+        print_row("lacks", "data", "instances", *verdicts, "first", "inconsistent if well posed")
+        for family, count in LACKING:
+            for source, share in (("counts", 1), ("estimator", 0.25)):
+                print_missing(
+                    (family, source), run(missing_term_case, share * count, family, source)
+                )
 
 
 if __name__ == "__main__":
