@@ -113,9 +113,10 @@ def optional_module(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0].replace("_", "-")
         raise ImportError(
-            f"This needs {module.partition('.')[0]}, from the `{extra}` extra of qiskit-hamrecon. "
-            f'Install it from the project folder with: pip install ".[{extra}]"'
+            f"This needs {package}, from the `{extra}` extra of qiskit-hamrecon. Run "
+            f'`pip install {package}`, or in the project folder: pip install ".[{extra}]"'
         ) from error
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +11,10 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import Options
 
-from ._checks import optional_module
+from ._checks import brief, choice, optional_module
 from ._files import documents
+from ._inference.methods import METHODS
+from ._inference.priors import Priors
 from ._inference.reconstruct import reconstruct
 from ._measuring.circuits import Preparation, logical_width
 from ._measuring.measurements import Measurements
@@ -37,7 +39,8 @@ from uncertainties import ufloat  # noqa: E402
 
 __all__ = ["HamiltonianReconstruction", "HamiltonianReconstructionAnalysis", "reconstruction_of"]
 
-_FIT_OPTIONS = ("level", "signs", "initial", "known", "energy", "seed", "max_time")
+_PRIORS = ("level", "signs", "initial", "known", "energy")
+_FIT_OPTIONS = (*_PRIORS, "seed", "max_time")
 
 
 class HamiltonianReconstructionAnalysis(BaseAnalysis):
@@ -119,9 +122,10 @@ class HamiltonianReconstruction(BaseExperiment):
             raise ValueError("`circuit` is transpiled. Pass the original, with `physical_qubits`.")
         self._circuit = Preparation.of(circuit, width).circuit
         qubits = range(width) if physical_qubits is None else physical_qubits
-        if len(qubits) != width:
+        if not isinstance(qubits, Sized) or len(qubits) != width:
             raise ValueError(
-                f"`physical_qubits` must list {width} qubits, one for each of the circuit."
+                f"`physical_qubits` must list {width} qubits, one for each of the circuit, but is "
+                f"{brief(qubits)}. A backend goes in `backend=`."
             )
         super().__init__(qubits, analysis=HamiltonianReconstructionAnalysis(), backend=backend)
 
@@ -136,6 +140,19 @@ class HamiltonianReconstruction(BaseExperiment):
         options = super()._default_transpile_options()
         options.update_options(optimization_level=1)
         return options
+
+    def _finalize(self) -> None:
+        """Refuse, before any shot is taken, what would fail later."""
+        size = getattr(self.backend, "num_qubits", None)
+        if size and max(self.physical_qubits) >= size:
+            raise ValueError(
+                f"`physical_qubits` has qubit {max(self.physical_qubits)}, but the backend's "
+                f"qubits are 0 to {size - 1}. Choose among those."
+            )
+        if isinstance(self.analysis, HamiltonianReconstructionAnalysis):
+            options = self.analysis.options
+            choice(options.method, "method", list(METHODS))
+            Priors.checked(self._operators, 1, **{key: options[key] for key in _PRIORS})
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return one circuit for each measurement setting."""

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._checks import optional_module, real_array
+from ._results.layout import graph_layout
 from ._results.reconstruction import Reconstruction
 from ._results.report import printable
 
@@ -37,33 +38,44 @@ def plot_coefficients(
 
     Args:
         result: The reconstruction.
-        reference: A Hamiltonian, or coefficients, to show beside it in the same scale.
+        reference: A Hamiltonian, or coefficients, to show beside it in the same scale. On noisy
+            data, a new figure also gets a strip with the differences in units of the errors.
         ax: The axes to draw on.
     """
+    strip = ax is None and reference is not None and not result.exact_data
     figure, ax = _axes(ax, len(result.names))
-    places, free = np.arange(len(result.names)), np.isinf(result.stds)
+    places, free, given = np.arange(len(result.names)), result._free, result.stds == 0
     size = 5 if len(places) <= _MOST_LABELS else 3
-    values, errors = result.coefficients, result.stds
-    if reference is not None:
-        expected = result.compare(reference).expected
-        ax.plot(places, expected, "_", c=_ORANGE, ms=3 * size, mew=1.5, label="reference")
-    if not free.all():
-        style: Any = {"fmt": "o", "c": _BLUE, "ms": size, "elinewidth": 1, "capsize": size / 2}
-        ax.errorbar(places[~free], values[~free], errors[~free], label="fit", **style)
-    if free.any():
-        ax.plot(
-            places[free], values[free], "o", c=_BLUE, ms=size, mfc="white", label="undetermined"
-        )
+    comparison = None if reference is None else result.compare(reference)
+    if comparison:
+        style: Any = {"c": _ORANGE, "ms": 3 * size, "mew": 1.5}
+        ax.plot(places, comparison.expected, "_", label="reference", **style)
+    errors = np.where(np.isinf(result.stds), 0, result.stds)
+    for chosen, label, style in (
+        (~free & ~given, "fit", {"fmt": "o", "c": _BLUE, "capsize": size / 2}),
+        (free, "undetermined", {"fmt": "o", "c": _BLUE, "mfc": "white"}),
+        (given, "given", {"fmt": "s", "c": _GREY}),
+    ):
+        if chosen.any():
+            points = places[chosen], result.coefficients[chosen], errors[chosen]
+            ax.errorbar(*points, label=label, ms=size, elinewidth=1, **style)
     _name_ticks(ax, result.names)
-    ax.set(ylabel="coefficient", title=f"Reconstruction: {result.status}")
-    if reference is not None or free.any():
-        ax.legend()
+    ax.set_ylabel("coefficient")
+    _heading(ax, f"Reconstruction: {result.status}")
+    if comparison and strip:
+        grid = figure.add_gridspec(2, 1, height_ratios=(3, 1))
+        ax.set_subplotspec(grid[0])
+        ax.tick_params(labelbottom=False)
+        below = figure.add_subplot(grid[1], ylabel="difference / σ")
+        below.axhspan(-2, 2, color=_GREY, alpha=0.15, lw=0)
+        below.plot(places[~given], comparison.pulls[~given], "o", c=_BLUE, ms=0.7 * size)
+        _name_ticks(below, result.names)
     return figure
 
 
 def plot_candidates(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
     """Plot the best fit, its closest rivals, and the directions that the data leave free."""
-    figure, ax = _axes(ax, len(result.names))
+    figure, ax = _axes(ax, len(result.names) + 20)
     fits, places = [result, *result.candidates[:5]], np.arange(len(result.names))
     size = 5 if len(places) <= _MOST_LABELS else 2.5
     for k, (fit, marker) in enumerate(zip(fits, "osD^v<", strict=False)):
@@ -79,7 +91,7 @@ def plot_candidates(result: Reconstruction, *, ax: Axes | None = None) -> Figure
         ax.plot(places, result.coefficients + reach * row, "x", ms=size, label=label)
     _name_ticks(ax, result.names)
     ax.set(ylabel="coefficient", title="Hamiltonians that fit")
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure
 
 
@@ -89,7 +101,8 @@ def plot_couplings(
     """Draw H on the qubits: one-qubit terms colour the nodes, two-qubit terms the edges.
 
     A colour is the signed size of the terms there: their root sum of squares, with the sign of
-    the largest. Terms on more qubits are not drawn.
+    the largest. An outline is dashed where the data leave a term free. Terms on more qubits
+    are not drawn.
 
     Args:
         result: The reconstruction.
@@ -102,44 +115,62 @@ def plot_couplings(
 
     sums, width = result._operators, result._operators.num_qubits
     groups: dict[tuple[int, ...], list[float]] = {(qubit,): [0.0] for qubit in range(width)}
-    for codes, value in zip(sums.terms.codes, result.coefficients @ sums.matrix, strict=True):
-        groups.setdefault(tuple(sorted(codes[codes > 0] >> 2)), []).append(value)
+    supports = [tuple(sorted(codes[codes > 0] >> 2)) for codes in sums.terms.codes]
+    for support, value in zip(supports, result.coefficients @ sums.matrix, strict=True):
+        groups.setdefault(support, []).append(value)
     sizes = {key: np.copysign(np.linalg.norm(v), max(v, key=abs)) for key, v in groups.items()}
-    edges = [key for key in sizes if len(key) == 2]
+    free = {supports[k] for k in np.flatnonzero(result._free @ abs(sums.matrix))}
+    nodes, edges = ([key for key in sizes if len(key) == length] for length in (1, 2))
     if positions is None:
-        positions = _layout(width, edges)
+        positions = graph_layout(width, edges)
     points = real_array(positions, "positions", (width, 2))
+
+    def outlines(keys: Sequence[tuple[int, ...]]) -> Any:
+        return [(0, (1, 1)) if key in free else "solid" for key in keys]
+
+    def explain(artist: Any, keys: Sequence[tuple[int, ...]], label: str) -> None:
+        merged = any(np.count_nonzero(groups[key]) > 1 for key in keys)
+        label += ", root sum of squares" * merged
+        figure.colorbar(artist, ax=ax, label=label, shrink=0.7, aspect=30, fraction=0.06, pad=0.02)
 
     area = float(np.clip(12000 / width, 12, 500))
     if edges:
-        segments = [points[list(edge)] for edge in edges]
-        ax.add_collection(LineCollection(segments, colors=_GREY, lw=area**0.5 / 4 + 1, zorder=0))
-        lines = LineCollection(segments, cmap="PuOr_r", norm=CenteredNorm(), lw=area**0.5 / 4)
+        segments, thickness = [points[list(edge)] for edge in edges], area**0.5 / 4
+        style: Any = {"colors": _GREY, "lw": thickness + 2, "linestyles": outlines(edges)}
+        ax.add_collection(LineCollection(segments, zorder=0, **style))
+        lines = LineCollection(segments, cmap="PuOr_r", norm=CenteredNorm(), lw=thickness)
         lines.set(array=[sizes[edge] for edge in edges], zorder=1)
         ax.add_collection(lines)
-        figure.colorbar(lines, ax=ax, label="two-qubit terms", shrink=0.8)
-    fields = [sizes[(qubit,)] for qubit in range(width)]
+        explain(lines, edges, "two-qubit terms")
+    fields = [sizes[node] for node in nodes]
     scale = CenteredNorm(halfrange=1.25 * max(map(abs, fields)) or 1)
-    nodes = ax.scatter(
-        points[:, 0], points[:, 1], area, fields, cmap="coolwarm", norm=scale, edgecolors="black"
+    style = {"edgecolors": "black", "linestyles": outlines(nodes), "clip_on": False}
+    discs = ax.scatter(
+        points[:, 0], points[:, 1], area, fields, cmap="coolwarm", norm=scale, **style
     )
-    figure.colorbar(nodes, ax=ax, label="one-qubit terms", shrink=0.8)
+    if any(fields):
+        explain(discs, nodes, "one-qubit terms")
     for qubit, (x, y) in enumerate(points if width <= 150 else ()):
         ax.text(x, y, str(qubit), ha="center", va="center_baseline", fontsize=area**0.5 / 2.1)
-    ax.set_aspect("equal", "datalim")
-    ax.margins(0.1)
+    margin = 0.08 * np.ptp(points, axis=0).max() or 1
+    low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+    ax.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set_axis_off()
-    hidden = sum(len(key) > 2 for key in sizes)
-    ax.set_title(f"Couplings: {result.status}" + " (longer terms not drawn)" * bool(hidden))
+    remarks = ", dashed if free" * bool(free)
+    remarks += ", longer terms not drawn" * any(len(key) > 2 for key in sizes)
+    ax.set_title(f"Couplings: {result.status}{remarks}")
     return figure
 
 
 def plot_residuals(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
-    """Plot each measured value's misfit in units of its error, and name the worst."""
-    figure, ax = _axes(ax, min(len(result.residuals), _MOST_LABELS))
+    """Plot each measured value's misfit in units of its error, and name the worst.
+
+    Of several states, the first is shown.
+    """
+    figure, ax = _axes(ax, min(len(result.residuals), 24))
     pulls = result.residuals * (1e-9 if result.exact_data else 1)
     if not result.exact_data:
-        ax.axhspan(-2, 2, color=_GREY, alpha=0.15, lw=0)
+        ax.axhspan(-2, 2, color=_GREY, alpha=0.15, lw=0, label="±2σ")
     ax.plot(pulls, "o", c=_BLUE, ms=5 if len(pulls) <= _MOST_LABELS else 2.5)
     if len(pulls) <= _MOST_LABELS:
         _name_ticks(ax, result.residual_names)
@@ -150,9 +181,9 @@ def plot_residuals(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
                 name = printable(result.residual_names[k])
                 ax.text(k, pulls[k], f" {name}", va="center", fontsize="small", parse_math=False)
     quality = "exact data" if result.exact_data else f"χ² = {result.chi2:.1f}, {result.dof} dof"
-    ax.set(
-        ylabel="misfit" if result.exact_data else "misfit / error", title=f"Residuals: {quality}"
-    )
+    ax.set_ylabel("misfit" if result.exact_data else "misfit / error")
+    subject = "Residuals of state 0. All states" if len(result.states) > 1 else "Residuals"
+    _heading(ax, f"{subject}: {quality}")
     return figure
 
 
@@ -168,16 +199,28 @@ def plot_convergence(result: Reconstruction, *, ax: Axes | None = None) -> Figur
             "Use method='bfgs'."
         )
     figure, ax = _axes(ax)
-    for values, colour, label in (
-        (trace.objective, _BLUE, "objective $f$"),
-        (trace.gap, _ORANGE, r"gap of $\tilde H^2$"),
-        (1 - trace.population, _GREY, "1 − ground-state population"),
-    ):
-        ax.semilogy(np.maximum(values, 1e-16), ".-", c=colour, label=label)
+    ax.semilogy(np.maximum(trace.objective, 1e-16), ".-", c=_BLUE, label="objective $f$")
+    outside = np.maximum(1 - trace.population, 1e-2 * max(trace.objective.min(), 1e-14))
+    ax.semilogy(outside, ".-", c=_GREY, label="1 − ground-state population")
+    ax.set(xlabel="BFGS iteration", ylabel="objective, population")
     ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="BFGS iteration", title="Convergence")
-    ax.legend()
+    right = ax.twinx()
+    right.semilogy(np.maximum(trace.gap, 1e-16), ".-", c=_ORANGE)
+    right.set_ylabel(r"gap of $\tilde H^2$", color=_ORANGE)
+    if len(outside) == 1:
+        ax.set_xlim(-1, 1)
+    _heading(ax, "Convergence" if len(outside) > 1 else "Converged at the start")
     return figure
+
+
+def _heading(ax: Axes, title: str) -> None:
+    """Put the title and the legend above the axes, where they hide no data."""
+    ax.set_title(title, loc="left")
+    labels = ax.get_legend_handles_labels()[1]
+    if labels and labels != ["fit"]:
+        place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        spacing: Any = {"columnspacing": 0.6, "handletextpad": 0.3, "fontsize": "small"}
+        ax.legend(ncols=2 if len(labels) > 3 else 3, frameon=False, **place, **spacing)
 
 
 def _axes(ax: Axes | None, entries: int = 0) -> tuple[Any, Axes]:
@@ -202,30 +245,3 @@ def _name_ticks(ax: Axes, names: Sequence[str]) -> None:
     ax.set_xlim(-0.6 - len(names) / 100, len(names) * 1.01 - 0.4)
     ax.axhline(0, c=_GREY, lw=0.6, zorder=0)
     ax.grid(axis="x", alpha=0.2)
-
-
-def _layout(width: int, edges: Sequence[tuple[int, ...]]) -> np.ndarray:
-    """Fold a chain into rows. Place any other graph so that distances follow its paths."""
-    from scipy.sparse.csgraph import shortest_path
-
-    if all(b - a == 1 for a, b in edges):
-        columns = width if width <= 6 else int(np.ceil(1.15 * width**0.5))
-        row, column = np.divmod(np.arange(width), columns)
-        return np.c_[np.where(row % 2, columns - 1 - column, column), -row]
-    if width <= 8:
-        angles = 2 * np.pi * np.arange(width) / width
-        return np.c_[np.sin(angles), np.cos(angles)]
-    links = np.zeros((width, width))
-    links[tuple(np.transpose(edges))] = 1
-    paths = shortest_path(links, directed=False)
-    paths[np.isinf(paths)] = paths[np.isfinite(paths)].max() + 1
-    centre = np.eye(width) - 1 / width
-    values, vectors = np.linalg.eigh(-centre @ paths**2 @ centre / 2)
-    jitter = np.random.default_rng(0).normal(0, 0.05, (width, 2))
-    points = vectors[:, :-3:-1] * np.sqrt(abs(values[:-3:-1])) + jitter
-    weights = 1 / np.where(paths > 0, paths, np.inf) ** 2
-    for _ in range(100):  # Stress majorisation pulls apart qubits that the projection overlaid.
-        offsets = points[:, None] - points
-        aims = points + offsets * (paths / (np.linalg.norm(offsets, axis=2) + 1e-9))[..., None]
-        points = (weights[..., None] * aims).sum(axis=1) / weights.sum(axis=1)[:, None]
-    return points

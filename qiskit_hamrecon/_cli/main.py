@@ -88,7 +88,7 @@ def _run(args: argparse.Namespace) -> int:
     if args.json:
         print(documents.dumps("measurements", measured._to_dict()), end="")
     elif args.output:
-        print(f"Saved {len(measured)} expectation values to {args.output}.")
+        print(f"Saved {len(measured)} expectation values to {args.output}, as JSON.")
     else:
         rows = zip(measured._data.sums.terms.labels(), measured.values, measured.stds, strict=True)
         print("pauli,value,std", *(f"{p},{v:.17g},{s:.17g}" for p, v, s in rows), sep="\n")

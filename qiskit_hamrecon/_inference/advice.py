@@ -41,8 +41,7 @@ def separating_observables(
             "another eigenstate, of another charge and with its `energy`, can."
         )
     if state is not None and problem.num_qubits <= MAX_REFINED_QUBITS:
-        moved = flat @ (problem.stack.apply(state) - np.outer(problem.stack.means(state), state))
-        if not rivals and np.linalg.norm(moved) < (1e-6 if problem.exact else 1e-3):
+        if not rivals and _shared_eigenstate(problem, best):
             return (), f"{lead} {_ANOTHER_STATE}"
         others = [r.states[0].vector for r in rivals if r.states[0].vector is not None]
         if len(chosen := _separating(problem, state, others)):
@@ -57,6 +56,12 @@ def separating_observables(
     if problem.exact:
         return (), f"{lead} No local observable fixes that. Add another eigenstate, or `known`."
     return (), f"{lead} Take more shots (see `shots_for`), or add another eigenstate."
+
+
+def _shared_eigenstate(problem: Problem, fit: Fit) -> bool:
+    """Tell whether a second H has the fitted states as eigenstates, so that no data can help."""
+    squares = np.linalg.eigvalsh(problem.stack.correlations(fit.vectors))
+    return len(squares) > 1 and squares[1] < (1e-12 if problem.exact else 1e-6)
 
 
 def _only_conserved(problem: Problem, fit: Fit, tolerance: float) -> bool:

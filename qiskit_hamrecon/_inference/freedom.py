@@ -130,12 +130,10 @@ def _keeping_the_states(problem: Problem, fit: Fit, span: np.ndarray) -> np.ndar
     for state in fit.states:
         if state.vector is None:
             continue
+        # Moving would need the spectrum, to see that it stays the ground state.
         if problem.num_qubits > MAX_DENSE_QUBITS:
-            return span[
-                :0
-            ]  # Moving would need the spectrum, to see that it stays the ground state.
-        moved = span @ (problem.stack.apply(state.vector) - np.outer(state.means, state.vector))
-        variances, turn = np.linalg.eigh((moved.conj() @ moved.T).real)
+            return span[:0]
+        variances, turn = np.linalg.eigh(span @ problem.stack.correlations([state.vector]) @ span.T)
         span = turn[:, variances < (1e-14 if problem.exact else 1e-4)].T @ span
     return span
 

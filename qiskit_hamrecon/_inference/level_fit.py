@@ -1,6 +1,6 @@
 """Fit one level to each state's data from a given x, with the shrink that the data ask for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -99,11 +99,19 @@ def noise_goal(sample: Sample, epsilon: float) -> float:
     return epsilon + share * float(np.sum(sample.root**2))
 
 
-def is_rival(best: Fit, other: Fit) -> bool:
-    """Tell whether `other` fits nearly as well as `best`, yet lies outside its error bars."""
-    # Each further state in a degenerate level brings two free amplitudes, which lower χ² for free.
-    allowance = 11 + 3 * max(0, degeneracy(best) - degeneracy(other))
-    return other.chi2 < best.chi2 + allowance and best.distance(other.x) > 3
+def rivals_of(best: Fit, others: Iterable[Fit]) -> tuple[Fit, ...]:
+    """Return the distinct fits that are nearly as good as `best`, yet outside its error bars."""
+    rivals: list[Fit] = []
+    for other in sorted(others, key=lambda fit: fit.chi2):
+        # Each further state in a degenerate level brings two free amplitudes, which lower χ².
+        allowance = 11 + 3 * max(0, degeneracy(best) - degeneracy(other))
+        if (
+            other.chi2 < best.chi2 + allowance
+            and best.distance(other.x) > 3
+            and all(rival.distance(other.x) > 2 for rival in rivals)
+        ):
+            rivals.append(other)
+    return tuple(rivals)
 
 
 def degeneracy(fit: Fit) -> int:

@@ -25,7 +25,7 @@ _HIDDEN_SPREAD = 5.0  # In standard errors of one observable.
 
 def missing_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
     """Rank the local Pauli strings by how well the data fit once each is added to H."""
-    if len(problem.data[0].values) <= len(problem.operators.names) and not fit.pull_names:
+    if problem.means_alone and not fit.pull_names:
         return ()
     candidates, model = _candidates(problem), LinearModel.commutator(problem)
     if not len(candidates) or not model.num_rows:
@@ -59,17 +59,14 @@ def unnoticed_terms(problem: Problem, fit: Fit) -> tuple[str, ...]:
     Had one of them been left out, noisy data could not show it. Such an H is a second direction
     in which the fitted states' energy spread is no more than the noise can hide.
     """
-    vectors = [state.vector for state in fit.states if state.vector is not None]
-    if problem.exact or not vectors or len(problem.data[0].values) <= len(problem.operators.names):
+    if problem.exact or not fit.vectors or problem.means_alone:
         return ()
     candidates = _candidates(problem)
     candidates = candidates[_unusual(candidates, problem.sums.terms) < 10]
     if not len(candidates) or problem.num_qubits > MAX_REFINED_QUBITS:
         return ()
     extended = PauliSums.join([problem.sums, PauliSums.of_paulis(candidates)])
-    stack, gram = matrix_stack(extended), extended.gram()
-    moved = np.hstack([stack.apply(v) - np.outer(stack.means(v), v) for v in vectors])
-    correlations = (moved.conj() @ moved.T).real / len(vectors)
+    correlations, gram = matrix_stack(extended).correlations(fit.vectors), extended.gram()
 
     def second_spread(columns: np.ndarray) -> float:
         block = np.ix_(columns, columns)

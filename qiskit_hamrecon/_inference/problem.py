@@ -135,6 +135,11 @@ class Problem:
     def has_means(self) -> bool:
         return not np.isnan(self.means).any()
 
+    @property
+    def means_alone(self) -> bool:
+        """Whether there are no more values than operators."""
+        return len(self.data[0].values) <= len(self.operators.names)
+
     @cached_property
     def stack(self) -> MatrixStack:
         return matrix_stack(self.sums)

@@ -4,9 +4,11 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
+from qiskit.primitives import PrimitiveResult
 from scipy.optimize import OptimizeResult
 
 from .._checks import Seed, brief, choice, integer, positive, real_array, seed_integer
@@ -195,6 +197,10 @@ def warned(result: Reconstruction) -> Reconstruction:
 
 def _states(data: Any, stds: Any) -> list[tuple[Any, Any]]:
     """Split the `data` and `stds` arguments by eigenstate."""
+    if isinstance(data, str | PathLike):
+        raise TypeError(f"`data` is a path. Pass `Measurements.load({str(data)!r})`.")
+    if isinstance(data, PrimitiveResult):
+        raise TypeError("`data` is a job's result. Pass `Measurements.from_result(data)`.")
     items = list(data) if isinstance(data, list | tuple) else [data]
     if any(isinstance(item, Measurements) for item in items):
         if not all(isinstance(item, Measurements) for item in items):

@@ -14,7 +14,7 @@ from .level_fit import (
     can_shrink,
     degeneracy,
     fit_with_shrink,
-    is_rival,
+    rivals_of,
     starting_points,
     through_thermal,
 )
@@ -39,7 +39,7 @@ def refine(model: LinearModel, linear: Fit, run: Run, improve: bool) -> Outcome:
         point, trace = through_thermal(point, run.epsilon, run.deadline)
         fit = replace(summarise(point, (*linear.steps, "bfgs", "polish")), trace=trace)
         fit = profiled(point, fit, run.deadline)
-        rivals = tuple(other for _, other in found[1:] if is_rival(fit, other))
+        rivals = rivals_of(fit, (other for _, other in found[1:]))
         if linear.widest > run.tolerance:
             # A few starts rule out rivals only where the level fit is far sharper than the rows.
             # A degenerate level suggests that part of the system has passed for the whole.

@@ -15,8 +15,8 @@ from .convention import allowed
 from .level_fit import (
     can_shrink,
     fit_with_shrink,
-    is_rival,
     noise_goal,
+    rivals_of,
     starting_points,
     through_thermal,
 )
@@ -111,10 +111,9 @@ class _Search:
         if not best.solves:
             return Outcome(fit, finished=finished)
         fit = profiled(point, fit, self.control.deadline)
-        rivals = self._rivals(fit)
         # An exact solution needs no search for rivals: there is one equation to spare.
         finished = self.problem.exact or (finished and not self.control.deadline.passed)
-        return Outcome(fit, tuple(rivals), finished)
+        return Outcome(fit, self._rivals(fit), finished)
 
     def _explore(self) -> bool:
         with closing(batches(self.sources, self.control)) as stream:
@@ -203,18 +202,10 @@ class _Search:
     def _best(self) -> _Minimum:
         return min(self.minima, key=lambda m: (not m.solves, not m.fit.acceptable, m.fit.chi2))
 
-    def _rivals(self, best: Fit) -> list[Fit]:
-        rivals: list[Fit] = []
+    def _rivals(self, best: Fit) -> tuple[Fit, ...]:
         # On exact data the best fit shows how small the residual of a solution really is.
         worst = 1e4 * best.chi2 + 1e-5 if self.problem.exact else np.inf
-        for other in sorted((m.fit for m in self.minima if m.allowed), key=lambda fit: fit.chi2):
-            if (
-                other.chi2 < worst
-                and is_rival(best, other)
-                and all(rival.distance(other.x) > 2 for rival in rivals)
-            ):
-                rivals.append(other)
-        return rivals
+        return rivals_of(best, (m.fit for m in self.minima if m.allowed and m.fit.chi2 < worst))
 
     def _searched_out(self) -> bool:
         """Stop after enough starts for the narrowest basin, or enough returns to the best."""

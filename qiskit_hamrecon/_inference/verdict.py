@@ -131,11 +131,11 @@ def _misfit(problem: Problem, fit: Fit, run: Run) -> _Ruling:
     terms = missing_terms(problem, fit, run)
     advice = (
         "No Hamiltonian of these operators fits: the state is not stationary, an operator is "
-        "missing, or the device is too noisy."
+        "missing, or the device is too noisy. The best fit may lie far outside its error bars."
     )
     if terms:
         advice += f" Adding a term would help most for {', '.join(terms[:3])}, in that order."
-    elif len(problem.data[0].values) <= len(problem.operators.names):
+    elif problem.means_alone:
         advice += " Measure with plan='auto' to learn which terms would mend the fit."
     return _Ruling(Status.INCONSISTENT, advice + _ask_for_errors(problem), (), terms)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
+from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 from scipy import sparse
 
@@ -50,13 +51,8 @@ def measure(
         parameter_values: Values for the circuit's parameters.
         seed: Seeds the transpiler and the default Estimators, but not a given `estimator`.
     """
-    if estimator is not None and (
-        isinstance(estimator, BackendV2) or not hasattr(estimator, "run")
-    ):
-        raise TypeError(
-            f"`estimator` must be a V2 Estimator, but got {brief(estimator)}. "
-            "Pass a backend as `backend=`."
-        )
+    if estimator is not None:
+        _check_kind(estimator)
     if precision is not None:
         precision = positive(precision, "precision", zero=True)
     number = seed_integer(seed)
@@ -74,6 +70,12 @@ def measure(
         state = state.in_native_rotations()
     _check_estimator(estimator, width, random)
 
+    if precision == 0 and not backends.takes_no_shots(estimator):
+        raise ValueError(
+            "`precision` is 0, which would take infinitely many shots. Give 1 / √shots, or for "
+            "exact values leave out `estimator` and `backend`."
+        )
+
     pubs = _pubs(state, chosen, split=not backends.takes_no_shots(estimator))
     try:
         result = estimator.run(pubs, precision=precision).result()
@@ -82,8 +84,9 @@ def measure(
             raise
         raise ValueError(
             f"`estimator` ran out of memory simulating {width} qubits; Runtime's simulates the "
-            "idle ones too. Give it AerSimulator(method='matrix_product_state'), or pass the fake "
-            "device as `backend=` with no `estimator`."
+            "idle ones too. Pass the fake device as `backend=` with no `estimator`. Or keep "
+            "`backend=`, and give the Estimator an AerSimulator(method='matrix_product_state') "
+            f"after calling its `set_max_qubits({width})`."
         ) from error
     data = read_pub_results(result, [pub[0].metadata[TAG] for pub in pubs])
     if trajectories := backends.sampled_trajectories(estimator, _active_qubits(state)):
@@ -111,6 +114,18 @@ def build_pubs(
     if backend is None or {"rz", "sx"} <= set(backend.operation_names):
         state = state.in_native_rotations()
     return _pubs(state, chosen, split=True)
+
+
+def _check_kind(estimator: Any) -> None:
+    if isinstance(estimator, type):
+        mend = f"Pass an instance, as in {estimator.__name__}(...)."
+    elif isinstance(estimator, BaseSamplerV2):
+        mend = "For a Sampler's counts, use `Measurements.from_counts`."
+    elif isinstance(estimator, BackendV2) or not hasattr(estimator, "run"):
+        mend = "Pass a backend as `backend=`."
+    else:
+        return
+    raise TypeError(f"`estimator` must be a V2 Estimator, but got {brief(estimator)}. {mend}")
 
 
 def _checked(

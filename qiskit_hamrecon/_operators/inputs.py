@@ -116,6 +116,8 @@ def _to_op(item: Any, place: str) -> SparsePauliOp:
         return SparsePauliOp.from_sparse_observable(item)
     if isinstance(item, SparseObservable.Term):
         return SparsePauliOp.from_sparse_observable(item.to_observable())
+    if hasattr(item, "hamiltonian"):
+        raise TypeError(f"{place} is {brief(item)}. Pass its `hamiltonian`.")
     if isinstance(item, Operator):
         item = item.data
     try:

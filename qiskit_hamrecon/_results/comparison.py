@@ -29,6 +29,7 @@ class Comparison:
         pulls: (fitted - expected) / error, for each coefficient.
         disagreeing: The names of the coefficients that differ beyond their errors, worst first.
         outside: The share of the intended H's norm that the operators cannot express.
+        untested: The names of the coefficients that the data leave free.
     """
 
     fidelity: float
@@ -37,14 +38,17 @@ class Comparison:
     pulls: np.ndarray
     disagreeing: tuple[str, ...]
     outside: float
+    untested: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         text = f"Fidelity {self.fidelity:.6f} with the intended H ({self.distance:.2g} rad). "
         if self.outside > 1e-6:
             text += f"The operators cannot express {self.outside:.1%} of it. "
+        if self.untested:
+            text += f"The data do not fix {listing(self.untested)}. "
         if self.disagreeing:
             return text + f"Beyond their errors: {listing(self.disagreeing)}."
-        return text + "Every coefficient agrees within its error."
+        return text + f"Every {'other ' * bool(self.untested)}coefficient agrees within its error."
 
 
 def compare(result: Reconstruction, intended: Any) -> Comparison:
@@ -77,9 +81,9 @@ def compare(result: Reconstruction, intended: Any) -> Comparison:
         for i in sorted(order, key=lambda i: -abs(pulls[i]))
         if abs(pulls[i]) > limit
     ]
-    return Comparison(
-        overlap, float(np.arccos(overlap)), factor * wanted, pulls, tuple(names), outside
-    )
+    untested = tuple(name for name, free in zip(result.names, result._free, strict=True) if free)
+    distance = float(np.arccos(overlap))
+    return Comparison(overlap, distance, factor * wanted, pulls, tuple(names), outside, untested)
 
 
 def _matched(

@@ -66,7 +66,8 @@ class Reconstruction:
         advice: What to do next, for any status but "determined".
         notes: Further things to know about this fit.
         next_observables: Dense Pauli labels whose measurement would resolve an ambiguity.
-        missing_terms: Pauli strings whose addition would mend a misfit, the best first.
+        missing_terms: Pauli strings whose addition would mend a misfit, the best first; or
+            those that an ambiguous result may lack.
         residuals: The first state's misfits in units of their errors, named by `residual_names`.
         correlation_spectrum: The correlation matrix's eigenvalues, if that method ran.
         measurements: The data, or a list of them for several states; None for bare values.
@@ -112,6 +113,13 @@ class Reconstruction:
         stds = np.sqrt(self.covariance.diagonal())
         stds.setflags(write=False)
         return stds
+
+    @property
+    def _free(self) -> np.ndarray:
+        """Mark the coefficients that move along the `undetermined` directions."""
+        moves = abs(self.undetermined) * self._operators.norms
+        shares = moves > 0.05 * moves.max(axis=1, keepdims=True)
+        return shares.any(axis=0) | np.isinf(self.stds)
 
     @property
     def energy(self) -> float:

@@ -119,6 +119,11 @@ class Fit:
         """The largest 1σ angle."""
         return float(self.sigmas.max(initial=0))
 
+    @property
+    def vectors(self) -> list[np.ndarray]:
+        """The eigenstates, where a level was fitted."""
+        return [state.vector for state in self.states if state.vector is not None]
+
     def distance(self, x: np.ndarray) -> float:
         """Return how many σ away the direction x lies."""
         return float(np.linalg.norm(self.axes @ x / self.sigmas))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -51,6 +52,11 @@ class MatrixStack:
     def means(self, state: np.ndarray) -> np.ndarray:
         """Return ⟨state|A_i|state⟩."""
         return (self.apply(state) @ state.conj()).real
+
+    def correlations(self, states: Sequence[np.ndarray]) -> np.ndarray:
+        """Return M, for which xᵀ M x is the states' mean variance of Σ x_i A_i."""
+        moved = np.hstack([self.apply(v) - np.outer(self.means(v), v) for v in states])
+        return (moved.conj() @ moved.T).real / len(states)
 
     def traces(self, matrix: np.ndarray) -> np.ndarray:
         """Return tr A_i M for a Hermitian M."""
