@@ -4,6 +4,7 @@ Counts are sampled by the Born rule. The Estimator is `BackendEstimatorV2` on Ae
 """
 
 import argparse
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from qiskit_hamrecon import (
 )
 
 from .harness import RUNS, one_thread, print_row, resumable, timed
-from .instances import Planted, planted
+from .instances import SYMMETRIC, Planted, planted, symmetric
 
 FAMILIES = (("complete", 4, 200), ("chain", 7, 50), ("ising", 4, 200))
 LACKING = (
@@ -79,6 +80,17 @@ def paper_noise_case(ensemble: str, percent: int, seed: int) -> dict[str, Any]:
     return record(truth, timed(reconstruct, truth.operators, values, stds=stds, seed=seed)[0])
 
 
+def symmetric_case(family: str, source: str, level: int | None, seed: int) -> dict[str, Any]:
+    """Fit the a_i with errors of 0.01, or 2,000 shots of a plan. A `level` is given as a prior."""
+    truth, rng = symmetric(family, seed, level), np.random.default_rng([seed, 1])
+    if source == "a_i alone":
+        data = Measurements(truth.operators.values(), rng.normal(truth.means(), 0.01), 0.01)
+    else:
+        data = truth.counts(MeasurementPlan(truth.operators, source).settings, 2000, rng)
+    options = {"level": level, "seed": seed, "max_time": 5}
+    return record(truth, timed(reconstruct, truth.operators, data, **options)[0])
+
+
 def with_one_left_out(family: str, seed: int) -> tuple[Planted, str]:
     """Return a planted H of a `LACKING` family, and the name of the operator not to offer."""
     *_, kind, width = family.split(",")[0].split()
@@ -101,7 +113,7 @@ def qubits_of(operator: SparsePauliOp) -> list[int]:
 
 
 def missing_term_case(family: str, source: str, seed: int) -> dict[str, Any]:
-    """A coupling counts as ranked first if one of its two-qubit Paulis is."""
+    """A coupling counts as ranked first if one of its Pauli terms is."""
     truth, name = with_one_left_out(family, seed)
     offered = {key: op for key, op in truth.operators.items() if key != name}
     result, whole = (
@@ -112,6 +124,7 @@ def missing_term_case(family: str, source: str, seed: int) -> dict[str, Any]:
     if family.endswith("a coupling"):
         first, second = qubits_of(truth.operators[name])
         right = [f"{p}{first} {q}{second}" for p in "XYZ" for q in "XYZ"]
+        right += [f"{p}{qubit}" for p in "XYZ" for qubit in (first, second)]
     return {
         "status": str(result.status),
         "first": any(term in right for term in result.missing_terms[:1]),
@@ -133,13 +146,13 @@ def print_missing(labels: tuple, cases: list[dict[str, Any]]) -> None:
 
 def print_cell(labels: tuple, records: list[dict[str, Any]]) -> None:
     kept = [r for r in records if r["status"] == "determined"]
-    pulls = abs(np.array([r["pulls"] for r in kept]))
+    pulls = [np.abs(r["pulls"]) for r in kept]
     print_row(
         *labels,
         f"{len(kept)}/{len(records)}",
         sum(r["status"] == "inconsistent" for r in records),
-        f"{np.mean(pulls < 1.96):.1%}" if kept else "",
-        f"{np.mean(pulls.max(axis=1) > 5):.1%}" if kept else "",
+        f"{np.mean(np.concatenate(pulls) < 1.96):.1%}" if kept else "",
+        f"{np.mean([own.max() > 5 for own in pulls]):.1%}" if kept else "",
         f"{np.mean([abs(r['energy_pull']) < 1.96 for r in kept]):.0%}" if kept else "",
         f"{np.median([r['infidelity'] for r in records]):.1e}",
     )
@@ -147,7 +160,7 @@ def print_cell(labels: tuple, records: list[dict[str, Any]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ("counts", "estimator", "paper", "missing")
+    parts = ("counts", "estimator", "paper", "symmetric", "missing")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--share", type=float, default=1, help="run this share of the instances")
     parser.add_argument("--first-seed", type=int, default=0)
@@ -173,6 +186,10 @@ def main() -> None:
     for percent in (1, 2, 5, 10) if "paper" in options.parts else ():
         labels = ("general 4", "a_i alone", f"{percent}%", "auto")
         print_cell(labels, run(paper_noise_case, 400 + 100 * percent, "gaussian", percent))
+    for source in ("a_i alone", "terms", "auto") if "symmetric" in options.parts else ():
+        for level in (None, 0):
+            cells = [run(symmetric_case, 30, family, source, level) for family in SYMMETRIC]
+            print_cell(("symmetric", source, "", f"level={level}"), list(chain(*cells)))
     if "missing" in options.parts:
         verdicts = ("inconsistent", "ambiguous", "determined")
         print_row("lacks", "data", "instances", *verdicts, "first", "inconsistent if well posed")

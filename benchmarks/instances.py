@@ -82,6 +82,41 @@ def planted(
     return Planted(operators, coefficients, drawn if level is None else level)
 
 
+def _uniform(labels: list[str], graph: list[tuple[int, int]]) -> dict[str, SparsePauliOp]:
+    width = 1 + max(map(max, graph))
+    places = {1: [[qubit] for qubit in range(width)], 2: graph}
+    return {
+        label: SparsePauliOp.from_sparse_list([(label, at, 1) for at in places[len(label)]], width)
+        for label in labels
+    }
+
+
+def _xxz(width: int) -> dict[str, SparsePauliOp]:
+    terms = list(models.heisenberg(width, isotropic=False).values())
+    hops = {f"hop{i}": terms[3 * i] + terms[3 * i + 1] for i in range(width - 1)}
+    return hops | {f"zz{i}": terms[3 * i + 2] for i in range(width - 1)}
+
+
+# Symmetries let the levels of these cross, and make some states eigenstates of many H.
+SYMMETRIC = {
+    "XYZ 2": _uniform(["XX", "YY", "ZZ"], models.chain(2)),
+    "XYZ 4": _uniform(["XX", "YY", "ZZ"], models.chain(4)),
+    "XYZ 5": _uniform(["XX", "YY", "ZZ"], models.chain(5)),
+    "Ising ring 4": _uniform(["ZZ", "X", "Z"], models.ring(4)),
+    "Ising 3": models.ising(3),
+    "Heisenberg 4": models.heisenberg(4),
+    "XXZ 4": _xxz(4),
+}
+
+
+def symmetric(family: str, seed: int, level: int | None = None) -> Planted:
+    """Draw Gaussian coefficients for one of the `SYMMETRIC` models."""
+    rng, operators = np.random.default_rng(seed), SYMMETRIC[family]
+    coefficients = rng.normal(size=len(operators))
+    drawn = int(rng.integers(2 ** next(iter(operators.values())).num_qubits))
+    return Planted(operators, coefficients, drawn if level is None else level)
+
+
 @dataclass
 class DetuningChain:
     """One excitation in Σ (XX + YY) + Σ h_i Z_i, with h_0 = 0, from an n by n matrix."""

@@ -61,7 +61,7 @@ def noise_case(ensemble: str, percent: int, seed: int) -> dict[str, Any]:
 def unpolished(truth: Planted, epsilon: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the coefficients and the trace at the paper's stop rule, f < ε, with no polish."""
     sums = OperatorSet.coerce(truth.operators).sums
-    stack, means = matrix_stack(sums.normalised()), (truth.means() - sums.offsets) / sums.norms
+    stack, means = matrix_stack(sums.normalised), (truth.means() - sums.offsets) / sums.norms
     sample = Sample(stack, means, 0 * means, 0 * means, means, exact=True)
     restarts = ThermalRestarts(stack, sample, np.eye(len(sums)), 0 * means, None, seed, epsilon)
     ends = restarts(0, 60)

@@ -17,7 +17,7 @@ from qiskit_experiments.framework import (
     ExperimentEncoder,
     ParallelExperiment,
 )
-from qiskit_ibm_runtime import Batch, EstimatorV2
+from qiskit_ibm_runtime import Batch, EstimatorV2, SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke
 
 from benchmarks.instances import Planted
@@ -180,3 +180,25 @@ print(json.dumps([experiment.physical_qubits, [c.metadata for c in experiment.ci
     )
     assert qubits == [2, 3, 4]
     assert metadata == [circuit.metadata for circuit in experiment.circuits()]
+
+
+def test_the_experiment_refuses_bad_options_before_it_runs():
+    experiment = HamiltonianReconstruction(TRUTH.circuit(), TRUTH.operators, backend=FakeManilaV2())
+    experiment.analysis.set_options(known={"J": 1})
+    with pytest.raises(ValueError, match="no operator"):
+        experiment.run()
+    with pytest.raises(ValueError, match="has qubit 7"):
+        HamiltonianReconstruction(TRUTH.circuit(), TRUTH.operators, [0, 1, 7], FakeManilaV2()).run()
+    with pytest.raises(ValueError, match="goes in `backend=`"):
+        HamiltonianReconstruction(TRUTH.circuit(), TRUTH.operators, FakeManilaV2())
+
+
+def test_things_mistaken_for_an_estimator():
+    for wrong, mend in (
+        (EstimatorV2, "Pass an instance"),
+        (SamplerV2(FakeManilaV2()), "from_counts"),
+    ):
+        with pytest.raises(TypeError, match=mend):
+            measure(TRUTH.circuit(), TRUTH.operators, wrong)
+    with pytest.raises(ValueError, match="infinitely many shots"):
+        measure(TRUTH.circuit(), TRUTH.operators, backend=AerSimulator(), precision=0)

@@ -4,8 +4,9 @@ import warnings
 
 import numpy as np
 import pytest
-from cases import HOPPING, doubted, torino
+from cases import DEUTERON_OPERATORS, HOPPING, deuteron_circuit, doubted, mixture, torino
 from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
 
 from benchmarks import calibration
 from benchmarks.instances import Planted, planted
@@ -13,6 +14,7 @@ from qiskit_hamrecon import (
     MeasurementPlan,
     Measurements,
     ReconstructionWarning,
+    learn_hamiltonian,
     models,
     reconstruct,
 )
@@ -210,3 +212,61 @@ def test_comparing_with_the_intended_hamiltonian(known):
     assert result.compare(ISING.hamiltonian + SparsePauliOp("YYYY")).outside == pytest.approx(
         6.5**-0.5
     )
+
+
+def test_comparing_tests_the_combinations_that_an_ambiguous_fit_fixes():
+    options = {"run": learn_hamiltonian, "known": {"hop": -2.1433}}
+    result = doubted("ambiguous", deuteron_circuit(), DEUTERON_OPERATORS, **options)
+    right = result.compare({"hop": -2.1433, "Z0": 0.21829, "Z1": -6.125})
+    assert (right.disagreeing, right.untested) == ((), ("Z0", "Z1"))
+    assert "do not fix Z0, Z1" in str(right)
+    assert result.compare({"hop": -2.1433, "Z0": 5, "Z1": 5}).disagreeing == ("Z0", "Z1")
+
+
+@pytest.mark.parametrize(
+    ("method", "status"), [("correlation", "inconsistent"), ("auto", "ambiguous")]
+)
+def test_the_correlation_matrix_of_a_thermal_state_is_not_believed(method, status):
+    rng, operators = np.random.default_rng(0), models.ising(3, field="XZ")
+    truth = Planted(operators, rng.normal(size=8), 0)
+    labels = MeasurementPlan(operators, "correlation").observables
+    values = rng.normal(mixture(truth, np.exp(-truth.energies), labels), 1e-3)
+    doubted(status, operators, Measurements(labels, values, 1e-3), method=method, seed=0)
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_hamrecon.ReconstructionWarning")
+def test_the_correlation_method_on_depolarised_states():
+    operators, worst = models.random_local(4, seed=0), []
+    labels = MeasurementPlan(operators, "correlation").observables
+    for seed in range(16):
+        rng = np.random.default_rng(seed)
+        truth = Planted(operators, rng.normal(size=3), seed % 8)
+        data = Measurements(labels, rng.normal(0.9 * truth.means(labels), 0.002), 0.002)
+        result = reconstruct(operators, data, method="correlation")
+        worst += [abs(truth.pulls(result)).max()] * (result.status == "determined")
+    assert len(worst) >= 15
+    assert max(worst) < 5
+
+
+def test_rounding_is_not_passed_off_as_a_shrink():
+    operators = {
+        "XX": SparsePauliOp("XX"),
+        "Z": SparsePauliOp(["ZI", "IZ"]),
+        "X": SparsePauliOp("XI"),
+    }
+    truth = Planted(operators, [0.3456, 0.8216, 0.3304], 0)
+    result = reconstruct(operators, truth.means().round(2), level=0)
+    assert abs(truth.pulls(result)).max() < 5
+    assert "pass their `stds`" in result.notes[0]
+
+
+def test_values_that_are_all_zero():
+    doubted("inconsistent", ["X", "Z"], [0, 0], stds=0.01, seed=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_more_shots_are_not_advised_where_they_cannot_help(seed):
+    truth = Planted(models.ising(3), [1, 0.6, 0.8, -0.5, 0.4], 0)
+    options = {"run": learn_hamiltonian, "backend": AerSimulator(), "seed": seed}
+    result = doubted("ambiguous", truth.circuit(), truth.operators, **options)
+    assert "Only another eigenstate" in result.advice

@@ -19,7 +19,7 @@ from qiskit_hamrecon._operators.products import (
 
 
 def sums_of(operators):
-    return OperatorSet.coerce(operators).sums.normalised()
+    return OperatorSet.coerce(operators).sums.normalised
 
 
 @pytest.mark.parametrize("width", [1, 3, 70])

@@ -61,6 +61,11 @@ def test_couplings_colour_the_edges_and_nodes(graph, ax):
     )
 
 
+def test_a_new_figure_shows_the_differences_in_units_of_the_errors(result):
+    figure = result.plot([0.592, 0.806])  # Turned by 0.01 rad, which is one σ.
+    assert np.allclose(figure.axes[1].lines[0].get_ydata(), [1, -1], atol=0.05)
+
+
 def test_residuals(result, ax):
     plots.plot_residuals(result, ax=ax)
     assert np.allclose(ax.lines[0].get_ydata(), [0, 1, 0], atol=1e-3)

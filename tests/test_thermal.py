@@ -19,7 +19,7 @@ CASES = {
 
 
 def setting(operators):
-    sums = OperatorSet.coerce(operators).sums.normalised()
+    sums = OperatorSet.coerce(operators).sums.normalised
     stack, means = matrix_stack(sums), np.linspace(-0.2, 0.3, len(sums))
     shifted = [
         op.to_matrix() - a * np.eye(stack.dimension)

@@ -86,8 +86,10 @@ class LinearModel:
             entries, means = part.offsets + sensitivity @ data.values, mean_map @ data.values
             if self.method == "correlation":
                 entries = entries - means[part.rows] * means[part.columns]
+                # A mean of zero still has a noisy square.
+                slopes = np.where(means == 0, data.stds.min(), means)
                 for one, other in ((part.rows, part.columns), (part.columns, part.rows)):
-                    sensitivity = sensitivity - sparse.diags_array(means[one]) @ mean_map[other]
+                    sensitivity = sensitivity - sparse.diags_array(slopes[one]) @ mean_map[other]
             systems.append(
                 Constraints(
                     part.rows,

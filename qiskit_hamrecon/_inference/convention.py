@@ -62,8 +62,7 @@ def sides(problem: Problem, fit: Fit) -> dict[str, frozenset[int]]:
         narrow(prior, {s for s in _BOTH if s * (row @ fit.x) * np.sign(target) >= -margin})
     if problem.priors.signs.any():
         margins = 3.5 * np.linalg.norm(errors, axis=0) + 1e-9
-        wanted = np.sign(problem.priors.signs @ problem.embedding)
-        narrow("signs", {s for s in _BOTH if (s * wanted * fit.x >= -margins).all()})
+        narrow("signs", {s for s in _BOTH if (s * problem.given_signs * fit.x >= -margins).all()})
     top = 2**problem.num_qubits - 1
     for level, state in zip(problem.priors.levels, fit.states, strict=True):
         if level is not None and state.levels is not None:
@@ -120,9 +119,15 @@ def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> 
     fixed = np.flatnonzero(~np.isnan(problem.priors.known))
     if problem.anchor is None or np.isfinite(scale_error):
         value[fixed], moves[fixed] = problem.priors.known[fixed], 0
+    second_order = value * np.r_[np.isnan(problem.priors.known), np.ones(states)]
     value[count:] += problem.priors.constant
 
     spread = moves * sizes
+    if not convention.startswith("scale"):
+        # Any error shortens a unit vector's share along itself, though not to first order.
+        scatter = spread[:count].T @ spread[:count]
+        loss = np.sqrt(2 * np.sum(scatter**2) + scatter.trace() ** 2) / 2
+        spread = np.c_[spread, (1 if unbounded.any() else loss) * second_order]
     covariance = spread[:count] @ spread[:count].T
     energy_stds = np.linalg.norm(spread[count:], axis=1)
     in_norms = (
@@ -169,7 +174,7 @@ def _scale(
 
 def _side(problem: Problem, fit: Fit, coefficients: np.ndarray) -> tuple[int, str]:
     options, priors = sides(problem, fit), problem.priors
-    lean = np.sign(priors.signs @ problem.embedding) @ (fit.x * abs(fit.x))
+    lean = problem.given_signs @ (fit.x * abs(fit.x))
     for prior in ("signs", "level"):
         if len(options.get(prior, ())) == 1:
             return next(iter(options[prior])), f"sign from `{prior}`"

@@ -8,8 +8,8 @@ from .._operators.matrix_free import MatrixFreeSums
 from .._solvers.fit import Fit, unit, whiten
 from .._solvers.ground import maximise_ground_energy, smoothed_ground, summarise_ground
 from .._solvers.level import Guess, LevelPoint, likely_states, polish, summarise
-from .._solvers.profile import profiled
 from .level_fit import fit_with_shrink, through_thermal
+from .plateaus import with_checked_errors, within_priors
 from .problem import Problem
 from .refinement import MAX_REFINED_QUBITS
 from .run import Outcome, Run
@@ -74,5 +74,7 @@ def _polished(problem: Problem, x: np.ndarray, state: np.ndarray, run: Run) -> O
     point, trace = through_thermal(min(fits, key=lambda f: f[1].chi2)[0], run.epsilon, run.deadline)
     fit = replace(summarise(point, steps), trace=trace)
     if fit.acceptable:
-        fit = profiled(point, fit, run.deadline)
+        fit = within_priors(problem, point, fit, run) or with_checked_errors(
+            problem, point, fit, run
+        )
     return Outcome(fit, finished=not run.deadline.passed)

@@ -52,9 +52,10 @@ def fit_with_shrink(start: LevelPoint, deadline: Deadline) -> LevelPoint:
         guesses.append(Guess(state.guess.vector, np.log([np.clip(scale, 0.2, 1)])))
     point = polish(start.with_guesses(guesses), deadline)
     shrinks = [state.shrink or (1, 0) for state in summarise(point, ()).states]
-    if any(factor - 3 * error > _MOST_GROWTH for factor, error in shrinks):
+    exact = all(sample.exact for sample in point.samples)
+    if any(factor - 3 * error > (1 if exact else _MOST_GROWTH) for factor, error in shrinks):
         return polish(start, deadline)
-    if all(sample.exact for sample in point.samples) and p_value(point.chi2, 1) > 0.5:
+    if exact and p_value(point.chi2, 1) > 0.5:
         return point
     guesses = [
         Guess(guess.vector, np.r_[guess.shrink, 0], min(1 - factor, 0.2))

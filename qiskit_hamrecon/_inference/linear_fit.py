@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.optimize import brentq
 
 from .._solvers.fit import Fit
 from .._solvers.linear import solve_null, with_robust_errors
@@ -26,18 +27,30 @@ def fit_linear(model: LinearModel, expected_shrink: float | None = None) -> Fit:
     )
 
 
-def correlation_spectrum(model: LinearModel) -> np.ndarray:
+def correlation_spectrum(model: LinearModel, theta: float = 0.0) -> np.ndarray:
     """Return the eigenvalues of the correlation matrix, relative to the Gram matrix."""
     size = model.problem.size
-    matrix = model.at().matrix().toarray().reshape(-1, size, size).sum(axis=0)
-    return eigh(matrix, model.problem.sums.gram(), eigvals_only=True)
+    matrix = model.at(theta).matrix().toarray().reshape(-1, size, size).sum(axis=0)
+    return eigh(matrix, model.problem.sums.gram, eigvals_only=True)
+
+
+def _purifying(model: LinearModel) -> float:
+    """Return the least θ at which the correlation matrix is singular. Later roots are spurious."""
+
+    def lowest(theta: float) -> float:
+        return correlation_spectrum(model, theta)[0]
+
+    if not lowest(0) > 0 > lowest(_LARGEST_SHRINK):
+        return 0.0
+    return brentq(lowest, 0, _LARGEST_SHRINK, xtol=1e-12)
 
 
 def _with_shrink(model: LinearModel, plain: Fit, prior: float) -> Fit:
     def solved(theta: float) -> Fit:
         return solve_null(model.at(theta), model.method)
 
-    fit, theta, step, error = plain, 0.03, 0.03, prior
+    fit, error = plain, prior
+    theta, step = (_purifying(model), 1e-3) if model.method == "correlation" else (0.03, 0.03)
     for _ in range(10):
         low, fit, high = (solved(theta + side * step) for side in (-1, 0, 1))
         slope = (high.chi2 - low.chi2) / (2 * step) + 2 * theta / prior**2

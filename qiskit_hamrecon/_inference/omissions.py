@@ -24,13 +24,19 @@ _HIDDEN_SPREAD = 5.0  # In standard errors of one observable.
 
 
 def missing_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
-    """Rank the local Pauli strings by how well the data fit once each is added to H."""
+    """Rank the local Pauli strings by how well the data fit once each is added to H.
+
+    If none mends the fit but a whole coupling of two qubits does, name its largest terms.
+    """
     if problem.means_alone and not fit.pull_names:
         return ()
     candidates, model = _candidates(problem), LinearModel.commutator(problem)
     if not len(candidates) or not model.num_rows:
         return ()
-    order, starts, untested = _rank_by_commutators(model, candidates)
+    rows = _ExtendedRows(model, candidates)
+    order, starts, untested, cost = rows.rank_terms()
+    if (coupling := rows.whole_coupling(cost)) is not None:
+        return tuple(candidates[coupling[:5]].names())
     # A term whose own commutators were not measured can be judged only by a level fit.
     # But a level fit would slide onto any conserved quantity.
     refittable = problem.num_qubits <= _REFITTED_QUBITS and problem.has_means
@@ -66,7 +72,7 @@ def unnoticed_terms(problem: Problem, fit: Fit) -> tuple[str, ...]:
     if not len(candidates) or problem.num_qubits > MAX_REFINED_QUBITS:
         return ()
     extended = PauliSums.join([problem.sums, PauliSums.of_paulis(candidates)])
-    correlations, gram = matrix_stack(extended).correlations(fit.vectors), extended.gram()
+    correlations, gram = matrix_stack(extended).correlations(fit.vectors), extended.gram
 
     def second_spread(columns: np.ndarray) -> float:
         block = np.ix_(columns, columns)
@@ -94,45 +100,96 @@ def _unusual(candidates: Paulis, terms: Paulis) -> np.ndarray:
     return 10 * foreign + candidates.weights
 
 
-def _rank_by_commutators(
-    model: LinearModel, candidates: Paulis
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the best candidates, each with its (x, coefficient) and its count of untested rows."""
-    problem = model.problem
-    matrix, blocks, gaps = model.at().matrix(), [], []
-    for part, data in zip(model.parts, problem.data, strict=True):
-        assert part.names is not None
-        probe, column, entries = commutators(part.names, PauliSums.of_paulis(candidates))
-        mapping, covered = data.express(entries)
-        shape = (len(part.names), len(candidates))
-        blocks.append(sparse.csc_array((covered * (mapping @ data.values), (probe, column)), shape))
-        gaps.append(sparse.csc_array((1.0 * ~covered, (probe, column)), shape))
-    columns, unknown = sparse.vstack(blocks, format="csc"), sparse.vstack(gaps, format="csc")
-    unknown.eliminate_zeros()
-    normal, conserved = (matrix.T @ matrix).toarray(), conserved_directions(problem.sums)
-    normal += normal.trace() * conserved.T @ conserved  # They would fit with any term added.
-    residual = matrix @ np.linalg.eigh(normal)[1][:, 0]
-    lengths = (columns * columns).sum(axis=0) + 1e-12
-    promise = (residual @ columns) ** 2 / lengths + residual**2 @ unknown
-    unusual, most = _unusual(candidates, problem.sums.terms), 100 if problem.size <= 100 else 10
-    ranked = np.argsort(-promise)
-    shortlist = np.union1d(ranked[:most], ranked[unusual[ranked] < 10][: most // 2])
+class _ExtendedRows:
+    """The commutator rows K, with a further column for each candidate.
 
-    scores, starts, untested = [], [], np.diff(unknown.indptr)[shortlist]
-    for q in shortlist:
-        rows = unknown.indices[unknown.indptr[q] : unknown.indptr[q + 1]]
-        lost, cross = matrix[rows].toarray(), matrix.T @ columns[:, [q]].toarray()[:, 0]
-        values, vectors = np.linalg.eigh(
-            normal - lost.T @ lost - np.outer(cross, cross) / lengths[q]
+    `unknown` marks the entries of those columns that were not measured.
+    """
+
+    def __init__(self, model: LinearModel, candidates: Paulis) -> None:
+        self.problem, self.candidates = model.problem, candidates
+        system, blocks, gaps = model.at(), [], []
+        self.matrix = system.matrix()
+        self.row_noise = 1e-14 if self.problem.exact else system.typical_variances().mean()
+        for part, data in zip(model.parts, self.problem.data, strict=True):
+            assert part.names is not None
+            probe, column, entries = commutators(part.names, PauliSums.of_paulis(candidates))
+            mapping, covered = data.express(entries)
+            places, shape = (probe, column), (len(part.names), len(candidates))
+            blocks.append(sparse.csc_array((covered * (mapping @ data.values), places), shape))
+            gaps.append(sparse.csc_array((1.0 * ~covered, places), shape))
+        self.columns = sparse.vstack(blocks, format="csc")
+        self.unknown = sparse.vstack(gaps, format="csc")
+        self.unknown.eliminate_zeros()
+        normal = (self.matrix.T @ self.matrix).toarray()
+        conserved = conserved_directions(self.problem.sums)  # They would fit with any term added.
+        self.normal = normal + normal.trace() * conserved.T @ conserved
+        residual = self.matrix @ np.linalg.eigh(self.normal)[1][:, 0]
+        lengths = (self.columns * self.columns).sum(axis=0) + 1e-12
+        self.promise = (residual @ self.columns) ** 2 / lengths + residual**2 @ self.unknown
+        self.most = 100 if self.problem.size <= 100 else 10
+
+    def rank_terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """Return the best candidates with their (x, coefficient) and counts of untested rows.
+
+        The last figure is the misfit for each row that the first of them leaves.
+        """
+        unusual = _unusual(self.candidates, self.problem.sums.terms)
+        ranked = np.argsort(-self.promise)
+        shortlist = np.union1d(ranked[: self.most], ranked[unusual[ranked] < 10][: self.most // 2])
+        fits = [self._refit(np.array([q])) for q in shortlist]
+        scores, starts, untested = map(np.array, zip(*fits, strict=True))
+        # Rows that a term would excuse cost it their usual share of the misfit, twice over.
+        share = scores.min() / self.matrix.shape[0]
+        noise = 0 if self.problem.exact else 4 * np.mean(self.problem.data[0].stds) ** 2
+        costs = scores + 2 * max(share, noise) * untested
+        order = np.lexsort((costs, unusual[shortlist], costs.round(10)))
+        return shortlist[order], starts[order], untested[order], share
+
+    def whole_coupling(self, single_cost: float) -> np.ndarray | None:
+        """Return the strings of a pair of qubits, largest first, if together they do far better."""
+        if single_cost < 3 * self.row_noise:
+            return None
+        supports = [frozenset(row[row > 0] >> 2) for row in self.candidates.codes]
+        pairs = dict.fromkeys(
+            supports[q] for q in np.argsort(-self.promise) if len(supports[q]) > 1
         )
-        scores.append(max(values[0], 1e-14))
-        starts.append(np.r_[vectors[:, 0], -cross @ vectors[:, 0] / lengths[q]])
-    # Rows that a term would excuse cost it their usual share of the misfit, twice over.
-    share = max(min(scores), 1e-14) / matrix.shape[0]
-    noise = 0 if problem.exact else 4 * np.mean(problem.data[0].stds) ** 2
-    costs = np.array(scores) + 2 * max(share, noise) * untested
-    order = np.lexsort((costs, unusual[shortlist], costs.round(10)))
-    return shortlist[order], np.array(starts)[order], untested[order]
+        best, found = single_cost / 4, None
+        for pair in list(pairs)[: self.most]:
+            members = np.flatnonzero([support <= pair for support in supports])
+            if not (basis := self._beyond(members)).size:
+                continue
+            score, solution, untested = self._refit(members, basis)
+            spare = self.matrix.shape[0] - untested - len(solution)
+            if spare > len(solution) / 2 and score / spare < best:
+                sizes = abs(solution[self.problem.size :])
+                best, found = score / spare, members[np.argsort(-sizes)]
+        return found
+
+    def _beyond(self, added: np.ndarray) -> np.ndarray:
+        """Return columns x whose operators are orthonormal apart from the added strings.
+
+        Otherwise those strings could cancel an operator, and H = 0 would fit.
+        """
+        sums = self.problem.sums
+        places = sums.terms.find(self.candidates[added])
+        shared = sums.matrix[:, places[places >= 0]].toarray()
+        sizes, directions = np.linalg.eigh(sums.gram - shared @ shared.T)
+        return directions[:, sizes > 1e-6] / np.sqrt(sizes[sizes > 1e-6])
+
+    def _refit(
+        self, added: np.ndarray, basis: np.ndarray | None = None
+    ) -> tuple[float, np.ndarray, int]:
+        """Add candidates. Return the least misfit, its (x, coefficients), and the rows lost."""
+        untested = np.unique(self.unknown[:, added].indices)
+        columns, lost = self.columns[:, added].toarray(), self.matrix[untested].toarray()
+        columns[untested] = 0
+        cross = self.matrix.T @ columns
+        response = np.linalg.solve(columns.T @ columns + 1e-12 * np.eye(len(added)), cross.T)
+        normal = self.normal - lost.T @ lost - cross @ response
+        values, vectors = np.linalg.eigh(normal if basis is None else basis.T @ normal @ basis)
+        x = vectors[:, 0] if basis is None else basis @ vectors[:, 0]
+        return max(values[0], 1e-14), np.r_[x, -response @ x], len(untested)
 
 
 def _level_misfit(

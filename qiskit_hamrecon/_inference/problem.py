@@ -77,8 +77,8 @@ class Problem:
     def sums(self) -> PauliSums:
         """The operators that x multiplies."""
         if self._all_free:
-            return self.operators.sums.normalised()
-        return self.operators.sums.mixed(self.embedding.T).normalised()
+            return self.operators.sums.normalised
+        return self.operators.sums.mixed(self.embedding.T).normalised
 
     @cached_property
     def offsets(self) -> np.ndarray:
@@ -86,9 +86,15 @@ class Problem:
         return self.operators.sums.offsets @ self.embedding
 
     @cached_property
+    def given_signs(self) -> np.ndarray:
+        """The `signs` prior, for the entries of x."""
+        signs = self.priors.signs
+        return np.sign(signs @ self.embedding) if signs.any() else np.zeros(self.size)
+
+    @cached_property
     def signs(self) -> np.ndarray:
-        """The sign that each entry of x must have, or 0."""
-        signs = np.sign(self.priors.signs @ self.embedding)
+        """The sign that each entry of x must have, or 0; the known operators count as positive."""
+        signs = self.given_signs.copy()
         if self.anchor is not None:
             signs[self.anchor] = 1
         return signs
@@ -169,12 +175,8 @@ class Problem:
     def orthonormal(self, span: np.ndarray | None = None) -> np.ndarray:
         """Return rows x that give orthonormal operators, spanning all or the rows of `span`."""
         span = np.eye(self.size) if span is None else span
-        values, vectors = np.linalg.eigh(span @ self._gram @ span.T)
+        values, vectors = np.linalg.eigh(span @ self.sums.gram @ span.T)
         return (vectors / np.sqrt(values)) @ vectors.T @ span
-
-    @cached_property
-    def _gram(self) -> np.ndarray:
-        return self.sums.gram()
 
     @cached_property
     def _all_free(self) -> bool:

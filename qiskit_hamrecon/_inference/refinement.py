@@ -1,6 +1,6 @@
 """Refine a linear answer by fitting its level to all the data, and accept that only on evidence."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +34,7 @@ def refine(model: LinearModel, linear: Fit, run: Run, improve: bool) -> Outcome:
         return Outcome(linear, notes=(note,))
     point, fit = found[0]
     if not fit.acceptable:
-        return _without_level(model, linear, fit, run)
+        return _without_level(model, linear, fit, run, improve)
     if improve:
         point, trace = through_thermal(point, run.epsilon, run.deadline)
         fit = replace(summarise(point, (*linear.steps, "bfgs", "polish")), trace=trace)
@@ -59,6 +59,8 @@ def refine(model: LinearModel, linear: Fit, run: Run, improve: bool) -> Outcome:
             linear = linear.widened((fit.x * np.sign(fit.x @ linear.x) - linear.x) / 2)
     if not problem.exact and (shrink := _shrink(fit)):
         linear = fit_linear(model, shrink)
+    if model.method == "correlation" and not problem.exact:
+        linear = _no_surer_than(linear, [other for _, other in found])
     spectrum = np.linalg.eigh(problem.stack.combine(linear.x))
     states = []
     for own, level in zip(linear.states, fit.states, strict=True):
@@ -122,15 +124,38 @@ def _draws(problem: Problem, linear: Fit, count: int, run: Run) -> Iterator[list
             return
 
 
+def _no_surer_than(linear: Fit, levels: Sequence[Fit]) -> Fit:
+    """Widen a linear answer to reach the levels that fit all the data best.
+
+    The correlation matrix has one row to spare, and a shrink uses it up. So only they test it.
+    """
+    for level in (levels[0], *rivals_of(levels[0], levels)):
+        if linear.distance(level.x) > 2 + np.sqrt(len(level.x)):
+            linear = linear.widened(linear.aside(level.x) / 2)
+    if levels[0].widest > 1.5 * linear.widest:
+        linear = linear.widened(
+            min(levels[0].widest, 1) * levels[0].axes[levels[0].sigmas.argmax()]
+        )
+    return linear
+
+
 def _spacing(point: LevelPoint) -> float:
     """Return the least distance from a state's level to another."""
     gaps = np.concatenate([abs(s.energies - s.energies[s.anchor]) for s in point.states])
     return float(gaps[gaps > DEGENERATE].min(initial=np.inf))
 
 
-def _without_level(model: LinearModel, linear: Fit, failed: Fit, run: Run) -> Outcome:
+def _without_level(
+    model: LinearModel, linear: Fit, failed: Fit, run: Run, improve: bool
+) -> Outcome:
     """No single level fits. The linear answer stands unless no mixture of levels fits either."""
     problem = model.problem
+    if model.method == "correlation":
+        model = LinearModel.commutator(problem)
+        if not improve or not model.num_rows:
+            note = "No single level fits, and the correlation method holds only for one."
+            return Outcome(replace(linear, chi2=failed.chi2, dof=failed.dof), notes=(note,))
+        linear = fit_linear(model)
     if linear.widest <= run.tolerance:
         for sample in problem.samples:
             tests = (

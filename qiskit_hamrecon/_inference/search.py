@@ -8,7 +8,6 @@ import numpy as np
 
 from .._solvers.fit import Deadline, Fit, Sample, unit
 from .._solvers.level import LevelPoint, polish, summarise
-from .._solvers.profile import profiled
 from .._solvers.screening import CLOSE, Ends
 from .._solvers.starts import ScreenedStarts, Starts, ThermalRestarts
 from .convention import allowed
@@ -21,6 +20,7 @@ from .level_fit import (
     through_thermal,
 )
 from .parallel import batches
+from .plateaus import with_checked_errors, within_priors
 from .problem import Problem
 from .run import Outcome, Run
 
@@ -109,8 +109,9 @@ class _Search:
             best.fit if point is best.point else summarise(point, self.steps), trace=trace
         )
         if not best.solves:
-            return Outcome(fit, finished=finished)
-        fit = profiled(point, fit, self.control.deadline)
+            moved = within_priors(self.problem, point, fit, self.control)
+            return Outcome(moved or fit, finished=finished)
+        fit = with_checked_errors(self.problem, point, fit, self.control)
         # An exact solution needs no search for rivals: there is one equation to spare.
         finished = self.problem.exact or (finished and not self.control.deadline.passed)
         return Outcome(fit, self._rivals(fit), finished)
@@ -226,7 +227,7 @@ class _Search:
     def _try_neighbours(self) -> None:
         """Starts follow the level nearest the measured energy, but noise may favour the next."""
         best = self._best().point
-        for start in starting_points(self.problem.stack, self.samples, best.x, 3):
+        for start in starting_points(self.problem.stack, self.samples, best.x, _POLISHED_PER_BATCH):
             self._add(polish(start, self.control.deadline), None)
 
     def _allow_shrink(self) -> None:

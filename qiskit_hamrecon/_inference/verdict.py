@@ -12,6 +12,7 @@ from .convention import energies_agree, scaled, sides
 from .freedom import representative
 from .level_fit import degeneracy
 from .omissions import missing_terms, unnoticed_terms
+from .plateaus import rests_on_crossing
 from .problem import Problem
 from .run import Outcome, Run
 
@@ -88,7 +89,13 @@ def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _
 
 
 def _sole_fit(problem: Problem, fit: Fit) -> _Ruling:
-    """One H of the operators fits. Could it be standing in for an H with one more term?"""
+    """One H of the operators fits. Could it be standing in for another?"""
+    if problem.means_alone and not problem.exact and rests_on_crossing(problem, fit):
+        advice = (
+            "The fit needs levels to cross exactly, and their superposition can match almost any "
+            "noisy ⟨A_i⟩. Measure with plan='auto'."
+        )
+        return _Ruling(Status.AMBIGUOUS, advice)
     terms = unnoticed_terms(problem, fit)
     if not terms:
         return _Ruling(Status.DETERMINED)
@@ -153,7 +160,7 @@ def _caveats(problem: Problem, fit: Fit) -> list[str]:
     notes, state = [], fit.states[0]
     if fit.acceptable and fit.dof == 0:
         cause = "The shrink used the last degree of freedom" if state.shrink else "Nothing is spare"
-        notes.append(f"{cause}, so no test of fit remains.")
+        notes.append(f"{cause}, so no test of fit remains.{_ask_for_errors(problem)}")
     if state.levels and state.levels[0] != state.levels[1]:
         notes.append(f"The level is {state.levels[1] - state.levels[0] + 1}-fold degenerate.")
     if fit.acceptable and fit.steps == ("commutator",) and not (problem.exact or state.shrink):
@@ -171,6 +178,10 @@ def _reconstruction(problem: Problem, fit: Fit, tolerance: float) -> tuple[Recon
     if fit.acceptable:
         # Exact data are usually far better than the rounding error that the fit allows them.
         widen = float(np.clip(10 * widen, 1e-4, 1)) if problem.exact else 1.0
+    if problem.exact and fit.dof == 0 and (fitted := fit.states[0].shrink):
+        # Rounding or noise would pass for a shrink too, and would be about as large.
+        loss = abs(1 - fitted[0]) * np.linalg.norm(problem.means[0])
+        widen = max(widen, 2 * float(loss) / ROUNDING)
     if any(data.hides_covariances for data in problem.measured):
         widen *= _HIDDEN_COVARIANCE
     units = scaled(problem, fit, tolerance, widen)

@@ -49,7 +49,7 @@ class Observations:
         if not self.exact:
             scale = sparse.diags_array(1 / sums.norms)
             covariance = (scale @ covariance @ scale).tocsr()
-        return Observations(sums.normalised(), values / sums.norms, covariance, self.shots)
+        return Observations(sums.normalised, values / sums.norms, covariance, self.shots)
 
     def express(self, targets: PauliSums) -> tuple[sparse.csr_array, np.ndarray]:
         """Write the traceless part of each target as a combination of those of the observables.
@@ -92,7 +92,8 @@ class Observations:
     def check_range(self, argument: str) -> None:
         """Refuse values that no state could give, even allowing for noise and mitigation."""
         centred, stds, sums = self.values - self.sums.offsets, self.stds, self.sums
-        for i in np.flatnonzero(abs(centred) > np.where(sums.sizes == 1, 1, 0.5) * sums.norms):
+        # A spectrum has |low| high ≥ norm², so with its slack it reaches 0.66 norm at least.
+        for i in np.flatnonzero(abs(centred) > np.where(sums.sizes == 1, 1, 0.66) * sums.norms):
             low, high = spectral_range(*sums.entries(i))
             slack = 0.1 * (high - low) + 6 * stds[i] + 1e-6 * abs(sums.offsets[i])
             if sums.sizes[i] and not low - slack <= centred[i] <= high + slack:

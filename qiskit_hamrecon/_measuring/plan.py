@@ -71,7 +71,7 @@ def planned_paulis(sums: PauliSums, plan: str) -> Paulis:
     """Return the distinct strings of a named plan, the operators' own terms first."""
     if plan == "terms":
         return sums.terms
-    unit = sums[np.flatnonzero(sums.sizes)].normalised()
+    unit = sums[np.flatnonzero(sums.sizes)].normalised
     more = (
         anticommutators(unit) if plan == "correlation" else commutators(default_probes(unit), unit)
     )

@@ -176,7 +176,7 @@ def _check_independent(names: Sequence[str], sums: PauliSums) -> None:
         if sums.matrix.nnz == len(sums.terms):  # No two operators share a term.
             return
         active = np.flatnonzero(~constant)
-        values, vectors = np.linalg.eigh(sums.normalised().gram()[np.ix_(active, active)])
+        values, vectors = np.linalg.eigh(sums.normalised.gram[np.ix_(active, active)])
         if values[0] > 1e-13 * values[-1]:
             return
         culprits = active[abs(vectors[:, 0]) > 1e-5]

@@ -78,8 +78,9 @@ class PauliSums:
         """√(tr A² / d) of each traceless part."""
         return np.sqrt(np.bincount(self.owners, self.matrix.data**2, len(self)))
 
+    @cached_property
     def normalised(self) -> PauliSums:
-        """Return the traceless parts, scaled to norm 1."""
+        """The traceless parts, scaled to norm 1."""
         matrix = self.matrix.copy()
         matrix.data /= self.norms[self.owners]
         return PauliSums(self.terms, matrix, np.zeros(len(self)))
@@ -89,8 +90,9 @@ class PauliSums:
         weights = self.matrix.data**2 * self.terms.weights[self.matrix.indices]
         return np.bincount(self.owners, weights, len(self)) / self.norms**2
 
+    @cached_property
     def gram(self) -> np.ndarray:
-        """Return tr A_i A_j / d of the traceless parts."""
+        """tr A_i A_j / d of the traceless parts."""
         if 4 * self.matrix.nnz > len(self) * len(self.terms):
             dense = self.matrix.toarray()
             return dense @ dense.T

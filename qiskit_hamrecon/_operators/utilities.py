@@ -23,7 +23,7 @@ def fidelity(h1: Any, h2: Any) -> float:
                 f"`{name}` is zero or a multiple of the identity, so it has no direction to "
                 "compare. Give an operator with at least one Pauli term."
             )
-    return min(1.0, abs(float(sums.normalised().gram()[0, 1])))
+    return min(1.0, abs(float(sums.normalised.gram[0, 1])))
 
 
 def eigenstate_circuit(hamiltonian: Any, level: int = 0) -> QuantumCircuit:
@@ -33,7 +33,7 @@ def eigenstate_circuit(hamiltonian: Any, level: int = 0) -> QuantumCircuit:
         hamiltonian: A Hermitian operator on at most 12 qubits.
         level: 0 for the ground state, -1 for the top. A degenerate level gives one of its states.
     """
-    sums = to_sums([hamiltonian], "hamiltonian").normalised()
+    sums = to_sums([hamiltonian], "hamiltonian").normalised
     require_dense(
         sums.num_qubits, "`eigenstate_circuit`", "Prepare the state with your own circuit."
     )

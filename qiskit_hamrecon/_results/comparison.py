@@ -81,9 +81,29 @@ def compare(result: Reconstruction, intended: Any) -> Comparison:
         for i in sorted(order, key=lambda i: -abs(pulls[i]))
         if abs(pulls[i]) > limit
     ]
+    names += [
+        result.names[i] for i in _beyond_free_directions(result, ours, factor * theirs, limit)
+    ]
     untested = tuple(name for name, free in zip(result.names, result._free, strict=True) if free)
     distance = float(np.arccos(overlap))
     return Comparison(overlap, distance, factor * wanted, pulls, tuple(names), outside, untested)
+
+
+def _beyond_free_directions(
+    result: Reconstruction, ours: np.ndarray, theirs: np.ndarray, limit: float
+) -> np.ndarray:
+    """Return the free coefficients that differ in a combination which the data do fix."""
+    free, norms = np.isinf(result.stds), result._operators.norms
+    if not free.any():
+        return np.flatnonzero(free)
+    moves = result.undetermined * norms
+    moves = moves if result.convention.startswith("scale") else np.vstack([moves, ours])
+    gap = ours - theirs
+    gap -= np.linalg.lstsq(moves.T, gap, rcond=None)[0] @ moves
+    # An infinite variance has replaced the finite part, which the covariances then bound.
+    finite = abs(np.nan_to_num(result.covariance, posinf=0) * np.outer(norms, norms))
+    error = np.sqrt(finite.sum(axis=1).max()) + 1e-6 * np.linalg.norm(ours)
+    return np.flatnonzero(free & (abs(gap) > limit * error))
 
 
 def _matched(
@@ -116,7 +136,7 @@ def _coefficients(
     if target.num_qubits != sums.num_qubits or not len(target.terms):
         raise ValueError(f"`intended` must be a Hamiltonian on {sums.num_qubits} qubits.")
     active = np.flatnonzero(sums.sizes)
-    gram = PauliSums.join([sums[active], target]).normalised().gram()
+    gram = PauliSums.join([sums[active], target]).normalised.gram
     shares = np.linalg.solve(gram[:-1, :-1], gram[-1, :-1])
     coefficients = np.zeros(len(sums))
     coefficients[active] = shares * target.norms[0] / sums.norms[active]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -106,7 +107,7 @@ class Fit:
     pulls: np.ndarray | None = None
     pull_names: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def p_value(self) -> float:
         return p_value(self.chi2, self.dof)
 
@@ -127,6 +128,10 @@ class Fit:
     def distance(self, x: np.ndarray) -> float:
         """Return how many σ away the direction x lies."""
         return float(np.linalg.norm(self.axes @ x / self.sigmas))
+
+    def aside(self, x: np.ndarray) -> np.ndarray:
+        """Return the part of the direction x that is orthogonal to the fit."""
+        return x - (x @ self.x) * self.x
 
     def widened(self, shift: np.ndarray) -> Fit:
         """Add an independent error that moves x by `shift`."""
@@ -149,7 +154,7 @@ def whiten(root: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def unit(rows: np.ndarray) -> np.ndarray:
-    return rows / np.linalg.norm(rows, axis=-1, keepdims=True)
+    return rows / np.sqrt(np.vecdot(rows, rows).real)[..., None]
 
 
 def complement(rows: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import block_diag
 
-from .fit import Deadline, Fit, Sample, StateFit, complement, constrained, marginal_errors, unit
+from .fit import Deadline, Fit, Sample, StateFit, complement, marginal_errors, unit
 from .stack import MatrixStack
 
 DEGENERATE = 1e-7
@@ -66,6 +66,12 @@ class _State:
                 guess.shrink[1:] / guess.per_weight_prior,
             ]
         )
+
+    @property
+    def noisy(self) -> np.ndarray:
+        """Mark the residuals that scatter: all but those that hold the state to a level."""
+        counts = (len(self.model), 2 * self.others.shape[1], len(self.guess.shrink[1:]))
+        return np.repeat((True, False, True), counts)
 
     def linearise(
         self, operators: MatrixStack, tangent: np.ndarray
@@ -150,7 +156,7 @@ def polish(
     exact = all(sample.exact for sample in point.samples)
     damping, slow = 1.0, 0
     for _ in range(steps):
-        if deadline.passed or point.chi2 < 1e-11 * len(point.residual):
+        if deadline.passed or point.chi2 < 1e-9 * len(point.residual):
             break
         held = point.x if hold is None else np.vstack([point.x, hold])
         local = Linearisation(point, complement(held))
@@ -179,8 +185,12 @@ def polish(
 def summarise(point: LevelPoint, steps: tuple[str, ...]) -> Fit:
     """Turn a minimum into a fit, with errors from the curvature of χ²."""
     local = Linearisation(point, complement(point.x))
-    axes, sigmas, rank = marginal_errors(local.by_x, local.by_own)
-    dof = max(0, len(point.residual) - rank - constrained(sigmas))
+    axes, sigmas, _ = marginal_errors(local.by_x, local.by_own)
+    # Each noisy residual counts as far as the parameters cannot absorb it.
+    left, sizes, _ = np.linalg.svd(local.jacobian, full_matrices=False)
+    noisy = np.concatenate([state.noisy for state in point.states])
+    absorbed = np.sum(left[noisy][:, sizes > max(1, 1e-12 * sizes.max(initial=0))] ** 2)
+    dof = max(0, round(noisy.sum() - absorbed))
     states, column = [], local.tangent.shape[1]
     for state in point.states:
         column += 2 * state.others.shape[1]

@@ -156,7 +156,7 @@ def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
     typical = system.typical_variances()
     ridge = _RIDGE_IN_TEST * typical
     for other in _Pencil(system, typical, None).near_solutions(4):
-        aside = other - (other @ fit.x) * fit.x
+        aside = fit.aside(other)
         if fit.distance(other) > 4 + np.sqrt(len(other)) and aside @ aside > 1e-4:
             chi2, dof = _Test(system, other, ridge).after_step(
                 complement(np.vstack([other, fit.x])).T

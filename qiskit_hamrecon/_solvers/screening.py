@@ -109,17 +109,18 @@ class Screen:
             found = exact and solved.any() and count < _MANY_STARTS
             last = turn == _TURNS - 1 or deadline.passed or found
             done = solved | at_rest | last
-            ends.append(steps.take(done))
             if done.all():
                 break
-            steps = steps.take(~done)
+            if done.any():
+                ends.append(steps.take(done))
+                steps = steps.take(~done)
             scores = self.scores(steps)
             share = (0.15, 0.5)[turn > 0] if exact else (0.3, 0.7)[turn > 0]
             keep = max(int(share * len(scores)), 6 if turn < 2 else 3)
             keep = max(keep, min(int(np.sum(scores <= self._plausible)), count // 4))
             best = np.argsort(scores, kind="stable")[:keep]
             steps = self._advance(steps.u[best], steps.states[best], False, exact, deadline)
-        steps = Steps.join(ends)
+        steps = Steps.join([*ends, steps])
         steps = steps.take(np.argsort(steps.misfits))
         return Ends(unit(steps.u @ self.basis), steps.states, steps.misfits, count)
 
