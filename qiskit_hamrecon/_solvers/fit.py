@@ -159,6 +159,11 @@ def unit(rows: np.ndarray) -> np.ndarray:
 
 def complement(rows: np.ndarray) -> np.ndarray:
     """Return orthonormal columns that are orthogonal to one vector, or to independent rows."""
+    if rows.ndim == 1 and not np.iscomplexobj(rows):
+        # One Householder reflection, at a fraction of the cost of calling a QR.
+        mirror = unit(rows)
+        mirror[0] += np.copysign(1, mirror[0])
+        return np.eye(len(rows))[:, 1:] - np.outer(mirror, mirror[1:] / abs(mirror[0]))
     rows = np.atleast_2d(rows)
     return np.linalg.qr(rows.T, mode="complete")[0][:, len(rows) :]
 

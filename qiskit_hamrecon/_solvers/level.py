@@ -71,7 +71,7 @@ class _State:
     def noisy(self) -> np.ndarray:
         """Mark the residuals that scatter: all but those that hold the state to a level."""
         counts = (len(self.model), 2 * self.others.shape[1], len(self.guess.shrink[1:]))
-        return np.repeat((True, False, True), counts)
+        return np.array([True, False, True]).repeat(counts)
 
     def linearise(
         self, operators: MatrixStack, tangent: np.ndarray
