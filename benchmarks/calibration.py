@@ -174,7 +174,8 @@ def main() -> None:
         return resumable(path, case, [(*shared, seed) for seed in seeds], options.jobs)
 
     columns = ("determined", "inconsistent", "in 95%", "over 5σ", "energy in 95%", "infidelity")
-    print_row("family", "data", "noise", "method", *columns)
+    if options.parts != ["missing"]:
+        print_row("family", "data", "noise", "method", *columns)
     for source in (part for part in options.parts if part in ("counts", "estimator")):
         for family, num_qubits, count in FAMILIES:
             for shots in SHOTS:

@@ -1,7 +1,6 @@
 """The ground state of a random 2-local chain from its a_i, against BFGS over warm-started eigsh."""
 
 import argparse
-import resource
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -11,7 +10,7 @@ from scipy.sparse.linalg import eigsh
 
 from qiskit_hamrecon import fidelity, models, reconstruct
 
-from .harness import one_thread, print_row, timed
+from .harness import one_thread, peak_gigabytes, print_row, timed
 
 
 def ground_means(
@@ -70,7 +69,7 @@ def main() -> None:
             return SparsePauliOp.sum([c * op for c, op in zip(x, operators, strict=True)])
 
         result, took = timed(reconstruct, operators, means, level=0)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        peak = peak_gigabytes()
         row = [seed, result.status, 1 - fidelity(result.hamiltonian, total(truth)), took, peak]
         if not options.no_baseline:
             x, slow = timed(plain_bfgs, operators, means)

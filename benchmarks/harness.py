@@ -1,6 +1,7 @@
 """What the benchmark scripts share: timing, tables and resumable runs."""
 
 import json
+import resource
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -25,6 +26,10 @@ def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any
 
 def one_thread() -> None:
     threadpool_limits(1)
+
+
+def peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def print_row(*cells: Any) -> None:

@@ -1,6 +1,5 @@
 """The methods that use all that was measured: the 7-qubit chain, Ising, and 100 to 1,000 qubits."""
 
-import resource
 import time
 from typing import Any
 
@@ -16,12 +15,8 @@ from qiskit_hamrecon import (
     reconstruct,
 )
 
-from .harness import one_thread, print_row, timed
+from .harness import one_thread, peak_gigabytes, print_row, timed
 from .instances import DetuningChain, planted
-
-
-def peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def hundred_qubits() -> None:
