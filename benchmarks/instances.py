@@ -82,7 +82,8 @@ def planted(
     return Planted(operators, coefficients, drawn if level is None else level)
 
 
-def _uniform(labels: list[str], graph: list[tuple[int, int]]) -> dict[str, SparsePauliOp]:
+def uniform_sums(labels: list[str], graph: list[tuple[int, int]]) -> dict[str, SparsePauliOp]:
+    """Return each one- or two-qubit string summed over the graph's qubits or edges."""
     width = 1 + max(map(max, graph))
     places = {1: [[qubit] for qubit in range(width)], 2: graph}
     return {
@@ -99,10 +100,10 @@ def _xxz(width: int) -> dict[str, SparsePauliOp]:
 
 # Symmetries let the levels of these cross, and make some states eigenstates of many H.
 SYMMETRIC = {
-    "XYZ 2": _uniform(["XX", "YY", "ZZ"], models.chain(2)),
-    "XYZ 4": _uniform(["XX", "YY", "ZZ"], models.chain(4)),
-    "XYZ 5": _uniform(["XX", "YY", "ZZ"], models.chain(5)),
-    "Ising ring 4": _uniform(["ZZ", "X", "Z"], models.ring(4)),
+    "XYZ 2": uniform_sums(["XX", "YY", "ZZ"], models.chain(2)),
+    "XYZ 4": uniform_sums(["XX", "YY", "ZZ"], models.chain(4)),
+    "XYZ 5": uniform_sums(["XX", "YY", "ZZ"], models.chain(5)),
+    "Ising ring 4": uniform_sums(["ZZ", "X", "Z"], models.ring(4)),
     "Ising 3": models.ising(3),
     "Heisenberg 4": models.heisenberg(4),
     "XXZ 4": _xxz(4),

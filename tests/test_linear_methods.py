@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from cases import DEUTERON, DEUTERON_OPERATORS, deuteron_circuit, doubted, mixture
-from qiskit.quantum_info import SparsePauliOp, random_statevector
+from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector, random_statevector
 from qiskit.transpiler import CouplingMap
+from scipy.sparse.linalg import eigsh
 
-from benchmarks.instances import DetuningChain, Planted, planted
+from benchmarks.instances import DetuningChain, Planted, planted, uniform_sums
 from qiskit_hamrecon import MeasurementPlan, Measurements, learn_hamiltonian, models, reconstruct
 
 
@@ -190,3 +191,26 @@ def test_a_site_that_the_state_avoids_does_not_pass_for_the_hamiltonian(size, no
 
 def test_the_terms_of_a_chain_need_nine_settings():
     assert len(MeasurementPlan(models.random_local(50, seed=0), "terms").settings) == 9
+
+
+def shrunk_ising_chain(keep, seed):
+    """Return a uniform 11-qubit chain, and noisy values that lose 1 - keep for each qubit."""
+    operators = uniform_sums(["ZZ", "X"], models.chain(11))
+    matrix = (operators["ZZ"] + 0.9 * operators["X"]).to_matrix(sparse=True)
+    (energy,), vectors = eigsh(matrix, 1, which="SA", v0=np.ones(2**11) + np.arange(2**11) % 3)
+    labels, state = MeasurementPlan(operators).observables, Statevector(vectors[:, 0])
+    values = [state.expectation_value(Pauli(p)).real * keep ** (11 - p.count("I")) for p in labels]
+    return (
+        operators,
+        Measurements(labels, np.random.default_rng(seed).normal(values, 1e-3), 1e-3),
+        energy,
+    )
+
+
+@pytest.mark.parametrize("keep", [1, 0.99, 0.95])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_shrink_enters_the_errors_where_no_level_fit_follows(keep, seed):
+    operators, data, energy = shrunk_ising_chain(keep, seed)
+    result = reconstruct(operators, data, known={"ZZ": 1})
+    assert abs(result["X"] - 0.9) < 3.5 * result.stds[1] < 0.01
+    assert abs(result.energy - energy) < 3.5 * result.energy_std < 0.3

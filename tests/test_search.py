@@ -6,7 +6,7 @@ from cases import doubted
 from qiskit.quantum_info import SparsePauliOp
 from scipy.sparse.linalg import eigsh
 
-from benchmarks.instances import Planted, planted
+from benchmarks.instances import Planted, planted, uniform_sums
 from qiskit_hamrecon import fidelity, models, reconstruct
 
 
@@ -207,3 +207,25 @@ def test_noisy_ground_state_at_a_level_crossing_stays_a_ground_state():
     truth = planted("ising", 4, 1, level=0)
     values = np.random.default_rng(0).normal(0.95 * truth.means(), 1e-3)
     assert doubted("ambiguous", truth.operators, values, stds=1e-3, level=0, seed=0).level == 0
+
+
+def ordered_ising_chain(field):
+    operators = uniform_sums(["ZZ", "X", "Z"], models.chain(11))
+    hamiltonian = -operators["ZZ"] + field * operators["X"]
+    energies, vectors = eigsh(hamiltonian.to_matrix(sparse=True), 2, which="SA")
+    state = vectors[:, energies.argmin()]
+    means = [np.vdot(state, op.to_matrix(sparse=True) @ state).real for op in operators.values()]
+    return operators, means, hamiltonian
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_hamrecon.ReconstructionWarning")
+@pytest.mark.parametrize("field", [0.5, 0.7])
+def test_a_nearly_degenerate_ground_state_is_not_rejected(field):
+    operators, means, hamiltonian = ordered_ising_chain(field)
+    result = reconstruct(operators, means, level=0)
+    assert result.status in ("determined", "ambiguous")
+    assert fidelity(result.hamiltonian, hamiltonian) > 0.999
+
+
+def test_a_climb_that_runs_out_of_time_is_unfinished():
+    doubted("unfinished", *ordered_ising_chain(1.2)[:2], level=0, max_time=0)

@@ -11,8 +11,7 @@ from .._operators.paulis import Paulis
 from .._operators.products import conserved_directions
 from .._operators.sums import PauliSums
 from .._solvers.fit import Fit
-from .problem import Problem
-from .refinement import MAX_REFINED_QUBITS
+from .problem import MAX_REFINED_QUBITS, Problem
 
 _ANOTHER_STATE = (
     "Only another eigenstate can settle that, or a coefficient in `known`: this state is an "

@@ -14,7 +14,7 @@ from .._solvers.level import nearest_level
 from .constraints import LinearModel
 from .convention import allowed, scale_equations
 from .extremal import is_extremal
-from .problem import Problem
+from .problem import MAX_REFINED_QUBITS, Problem
 from .run import Outcome, Run
 
 
@@ -36,7 +36,7 @@ def solve_modulo_conserved(
     if outcome and np.linalg.norm(conserved @ outcome.best.x) < 1 - 1e-6:
         return outcome
     conserved, sharp = _with_definite_charge(problem, conserved)
-    if not len(conserved) or (problem.num_qubits > MAX_DENSE_QUBITS and is_extremal(problem)):
+    if not len(conserved) or (problem.num_qubits > MAX_REFINED_QUBITS and is_extremal(problem)):
         return outcome or method(problem, run)
 
     dropped = qr(conserved, mode="r", pivoting=True)[1][: len(conserved)]

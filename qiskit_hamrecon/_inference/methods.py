@@ -14,8 +14,8 @@ from .constraints import LinearModel
 from .convention import allowed
 from .extremal import fit_extremal, is_extremal
 from .linear_fit import fit_linear
-from .problem import Problem
-from .refinement import MAX_REFINED_QUBITS, refine
+from .problem import MAX_REFINED_QUBITS, Problem
+from .refinement import refine
 from .run import Outcome, Run
 from .search import search
 
@@ -152,7 +152,7 @@ def _may_hold_products(problem: Problem) -> bool:
 def _linear(model: LinearModel, fit: Fit, run: Run, improve: bool) -> Outcome:
     problem = model.problem
     run.report(fit.x, fit.chi2)
-    if not fit.acceptable or not problem.has_means or problem.num_qubits > MAX_REFINED_QUBITS:
+    if not fit.acceptable or not problem.can_fit_levels:
         return Outcome(fit)
     try:
         return refine(model, fit, run, improve)

@@ -15,8 +15,7 @@ from .._solvers.fit import Deadline, Fit, unit
 from .._solvers.level import polish
 from .constraints import LinearModel
 from .level_fit import starting_points
-from .problem import Problem
-from .refinement import MAX_REFINED_QUBITS
+from .problem import MAX_REFINED_QUBITS, Problem
 from .run import Run
 
 _REFITTED_QUBITS = 7
@@ -71,8 +70,9 @@ def unnoticed_terms(problem: Problem, fit: Fit) -> tuple[str, ...]:
     candidates = candidates[_unusual(candidates, problem.sums.terms) < 10]
     if not len(candidates) or problem.num_qubits > MAX_REFINED_QUBITS:
         return ()
-    extended = PauliSums.join([problem.sums, PauliSums.of_paulis(candidates)])
-    correlations, gram = matrix_stack(extended).correlations(fit.vectors), extended.gram
+    added = PauliSums.of_paulis(candidates)
+    moved = np.vstack([s.deviations(fit.vectors) for s in (problem.stack, matrix_stack(added))])
+    correlations, gram = moved @ moved.T, PauliSums.join([problem.sums, added]).gram
 
     def second_spread(columns: np.ndarray) -> float:
         block = np.ix_(columns, columns)
@@ -81,7 +81,7 @@ def unnoticed_terms(problem: Problem, fit: Fit) -> tuple[str, ...]:
         return float(abs(eigh(correlations[block], gram[block], eigvals_only=True)[1]) ** 0.5)
 
     own = np.arange(problem.size)
-    spreads = np.array([second_spread(np.r_[own, k]) for k in range(problem.size, len(extended))])
+    spreads = np.array([second_spread(np.r_[own, k]) for k in range(problem.size, len(gram))])
     hidden = min(_HIDDEN_SPREAD * problem.samples[0].noise, second_spread(own) / 2)
     order = np.argsort(spreads)[: min(np.count_nonzero(spreads < hidden), 5)]
     return tuple(candidates[order].names())

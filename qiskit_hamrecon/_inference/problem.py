@@ -16,6 +16,8 @@ from .._solvers.fit import ROUNDING, Sample
 from .._solvers.stack import MatrixStack
 from .priors import Priors
 
+MAX_REFINED_QUBITS = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -140,6 +142,11 @@ class Problem:
     @property
     def has_means(self) -> bool:
         return not np.isnan(self.means).any()
+
+    @property
+    def can_fit_levels(self) -> bool:
+        """Whether a level fit can follow a linear or a convex answer."""
+        return self.has_means and self.num_qubits <= MAX_REFINED_QUBITS
 
     @property
     def means_alone(self) -> bool:

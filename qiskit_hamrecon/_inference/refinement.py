@@ -22,8 +22,6 @@ from .linear_fit import fit_linear
 from .problem import Problem
 from .run import Outcome, Run
 
-MAX_REFINED_QUBITS = 10
-
 
 def refine(model: LinearModel, linear: Fit, run: Run, improve: bool) -> Outcome:
     """Find the level that belongs to a linear answer. With `improve`, let it move x too."""

@@ -163,21 +163,38 @@ def _caveats(problem: Problem, fit: Fit) -> list[str]:
         notes.append(f"{cause}, so no test of fit remains.{_ask_for_errors(problem)}")
     if state.levels and state.levels[0] != state.levels[1]:
         notes.append(f"The level is {state.levels[1] - state.levels[0] + 1}-fold degenerate.")
-    if fit.acceptable and fit.steps == ("commutator",) and not (problem.exact or state.shrink):
+    if fit.acceptable and fit.steps == ("commutator",) and not problem.exact and not fit.vectors:
+        notes.append(_unseen_shrink(problem))
+    if fit.acceptable and _clearly_shrunk(problem, fit):
         notes.append(
-            "No shrink was measured. A device's would lower |energy|, and where it depends on "
-            "the Pauli weight also move the coefficients."
+            "Device errors other than a shrink, such as uneven readout or damping, can move "
+            "coefficients by a share as large as the shrink. The errors do not include that."
         )
     if state.levels is None and any(level is not None for level in problem.priors.levels):
         notes.append("`level` could not be checked, and served only for the sign.")
     return notes
 
 
+def _unseen_shrink(problem: Problem) -> str:
+    text = "Commutators cannot see a uniform shrink, which would lower |energy|"
+    if any(energy is not None for energy in problem.priors.energies) and problem.anchor is None:
+        text += ", and so through `energy` raise every coefficient"
+    return text + "."
+
+
+def _clearly_shrunk(problem: Problem, fit: Fit) -> bool:
+    shrinks = (state.shrink for state in fit.states if state.shrink)
+    return not problem.exact and any(factor + 3 * error < 1 for factor, error in shrinks)
+
+
 def _reconstruction(problem: Problem, fit: Fit, tolerance: float) -> tuple[Reconstruction, float]:
     widen = float(np.sqrt(fit.chi2 / max(fit.dof, 1)))
-    if fit.acceptable:
+    if fit.acceptable and problem.exact:
         # Exact data are usually far better than the rounding error that the fit allows them.
-        widen = float(np.clip(10 * widen, 1e-4, 1)) if problem.exact else 1.0
+        widen = float(np.clip(10 * widen, 1e-4, 1))
+    elif fit.acceptable:
+        # On a device, scatter beyond the errors is likelier to be real than to be chance.
+        widen = max(widen, 1) if _clearly_shrunk(problem, fit) else 1.0
     if problem.exact and fit.dof == 0 and (fitted := fit.states[0].shrink):
         # Rounding or noise would pass for a shrink too, and would be about as large.
         loss = abs(1 - fitted[0]) * np.linalg.norm(problem.means[0])

@@ -80,7 +80,8 @@ def maximise_ground_energy(
         length = np.linalg.norm(here.x)
         shift = (damping * size / length + 1e-13) * np.eye(len(gradient))
         step = np.linalg.solve(stiffness + shift, gradient)
-        error = max(min(1e-3, 2e-3 * size), 0.01 * accuracy)
+        # Failing steps may come from a small gap, which magnifies the error of the state.
+        error = max(min(1e-3, 2e-3 * size) / max(damping, 1), 0.01 * accuracy)
         there = solve(here.x + plane @ step, here.state, error)
         change, expected = gradient - plane.T @ there.means, stiffness @ step
         # Slopes judge the step where differences of E₀ would be lost to rounding.

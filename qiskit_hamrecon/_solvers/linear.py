@@ -155,9 +155,14 @@ def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
     """Try the next lowest eigenvectors as solutions in their own right."""
     typical = system.typical_variances()
     ridge = _RIDGE_IN_TEST * typical
-    for other in _Pencil(system, typical, None).near_solutions(4):
+    others = list(_Pencil(system, typical, None).near_solutions(4))
+    if not fit.acceptable and len(others) > 1:
+        # Each may vanish on part of the system, where the test is too strict. Their sums do not.
+        others += [unit(others[0] + side * others[1]) for side in (0.4, -0.4, 1, -1)]
+    for other in others:
         aside = fit.aside(other)
-        if fit.distance(other) > 4 + np.sqrt(len(other)) and aside @ aside > 1e-4:
+        outside = fit.distance(other) > 4 + np.sqrt(len(other))
+        if (outside or not fit.acceptable) and aside @ aside > 1e-4:
             chi2, dof = _Test(system, other, ridge).after_step(
                 complement(np.vstack([other, fit.x])).T
             )

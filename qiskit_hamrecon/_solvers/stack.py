@@ -53,10 +53,15 @@ class MatrixStack:
         """Return ⟨state|A_i|state⟩."""
         return (self.apply(state) @ state.conj()).real
 
+    def deviations(self, states: Sequence[np.ndarray]) -> np.ndarray:
+        """Return the rows (A_i - ⟨A_i⟩) ψ, with the states side by side, as real numbers."""
+        moved = np.hstack([self.apply(v) - np.outer(self.means(v), v) for v in states])
+        return np.hstack([moved.real, moved.imag]) / np.sqrt(len(states))
+
     def correlations(self, states: Sequence[np.ndarray]) -> np.ndarray:
         """Return M, for which xᵀ M x is the states' mean variance of Σ x_i A_i."""
-        moved = np.hstack([self.apply(v) - np.outer(self.means(v), v) for v in states])
-        return (moved.conj() @ moved.T).real / len(states)
+        deviations = self.deviations(states)
+        return deviations @ deviations.T
 
     def traces(self, matrix: np.ndarray) -> np.ndarray:
         """Return tr A_i M for a Hermitian M."""
