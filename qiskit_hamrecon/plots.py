@@ -190,7 +190,8 @@ def plot_residuals(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
 def plot_convergence(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
     """Plot the objective f, the gap of H̃² and the weight outside its ground state, by iteration.
 
-    `method="bfgs"` gives a long trace. The other methods hand BFGS a start that is nearly done.
+    `method="bfgs"` gives a long trace. Where BFGS ends in a local minimum from which the polish
+    finds the solution, the last point jumps. The other methods hand BFGS a start that is done.
     """
     trace = result.trace
     if not len(trace.objective):

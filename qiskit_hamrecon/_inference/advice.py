@@ -42,7 +42,7 @@ def separating_observables(
     if state is not None and problem.num_qubits <= MAX_REFINED_QUBITS:
         if not rivals and _shared_eigenstate(problem, best):
             return (), f"{lead} {_ANOTHER_STATE}"
-        others = [r.states[0].vector for r in rivals if r.states[0].vector is not None]
+        others = [vector for rival in rivals for vector in rival.vectors[:1]]
         if len(chosen := _separating(problem, state, others)):
             advice = f"{lead} Measuring {chosen.listed()} would tell them apart."
             return tuple(chosen.labels()), advice

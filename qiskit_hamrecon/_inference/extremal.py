@@ -65,10 +65,8 @@ def _as_good_as_it_got(fit: Fit) -> Fit:
     """A convex climb has no false optimum, so what it leaves over counts as an error of the a_i."""
     widen = 2 * np.sqrt(fit.chi2)
     factor, error = fit.states[0].shrink or (1, 0)
-    state = replace(
-        fit.states[0],
-        shrink=None if abs(factor - 1) < 3 * widen * error else (factor, widen * error),
-    )
+    shrink = None if abs(factor - 1) < 3 * widen * error else (factor, widen * error)
+    state = replace(fit.states[0], shrink=shrink)
     return replace(fit, sigmas=np.minimum(widen * fit.sigmas, FREE), chi2=1.0, states=(state,))
 
 
@@ -90,7 +88,6 @@ def _polished(problem: Problem, x: np.ndarray, state: np.ndarray, run: Run) -> O
     point, trace = through_thermal(min(fits, key=lambda f: f[1].chi2)[0], run.epsilon, run.deadline)
     fit = replace(summarise(point, steps), trace=trace)
     if fit.acceptable:
-        fit = within_priors(problem, point, fit, run) or with_checked_errors(
-            problem, point, fit, run
-        )
+        moved = within_priors(problem, point, fit, run)
+        fit = moved or with_checked_errors(problem, point, fit, run)
     return Outcome(fit, finished=not run.deadline.passed)

@@ -163,7 +163,7 @@ def _preferences(problem: Problem, fit: Fit, span: np.ndarray) -> Iterator[np.nd
 
 
 def _with_levels(problem: Problem, fit: Fit) -> Fit:
-    if all(state.vector is None for state in fit.states):
+    if not fit.vectors:
         return fit
     spectrum, states = np.linalg.eigh(problem.stack.combine(fit.x)), []
     for state in fit.states:

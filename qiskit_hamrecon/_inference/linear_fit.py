@@ -71,9 +71,8 @@ def _with_shrink(model: LinearModel, theta: float, prior: float) -> Fit:
         low, fit, high = (solved(theta + side * step) for side in (-1, 0, 1))
         slope = (high.chi2 - low.chi2) / (2 * step) + 2 * theta / prior**2
         curvature = max(high.chi2 - 2 * fit.chi2 + low.chi2, 0) / step**2 + 2 / prior**2
-        move = (
-            np.clip(theta - np.clip(slope / curvature, -reach, reach), 0, _LARGEST_SHRINK) - theta
-        )
+        newton = theta - np.clip(slope / curvature, -reach, reach)
+        move = np.clip(newton, 0, _LARGEST_SHRINK) - theta
         error = float(np.sqrt(2 / curvature))
         drift = (high.x * np.sign(high.x @ fit.x) - low.x * np.sign(low.x @ fit.x)) / (2 * step)
         if abs(move) < 0.1 * error or abs(slope * move) < 1e-3 * fit.chi2:
@@ -81,17 +80,12 @@ def _with_shrink(model: LinearModel, theta: float, prior: float) -> Fit:
         theta, step = theta + move, float(np.clip(abs(move) / 2, max(error / 2, 1e-7), reach))
     fit = with_robust_errors(model.at(theta), fit)
     states = []
-    for state, part, less, more in zip(
-        fit.states, model.parts, low.states, high.states, strict=True
-    ):
+    for k, state in enumerate(fit.states):
         # Report the factor on a typical observable, as the level fit does.
-        weight = part.exponents.mean()
+        weight = model.parts[k].exponents.mean()
         factor = float(np.exp(-theta * weight))
-        moved = np.nan_to_num((more.means - less.means) @ fit.x) / (2 * step) * error
-        shrink, noise = (
-            (factor, factor * weight * error),
-            float(np.hypot(state.energy_noise, moved)),
-        )
-        states.append(replace(state, shrink=shrink, energy_noise=noise))
+        energy_drift = (high.states[k].means - low.states[k].means) @ fit.x / (2 * step)
+        noise = float(np.hypot(state.energy_noise, error * np.nan_to_num(energy_drift)))
+        states.append(replace(state, shrink=(factor, factor * weight * error), energy_noise=noise))
     dof = max(0, fit.dof - (error < prior / 2))
     return replace(fit.widened(error * drift), states=tuple(states), dof=dof)

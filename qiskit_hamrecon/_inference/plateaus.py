@@ -90,10 +90,10 @@ def _probes(point: LevelPoint, run: Run) -> Iterator[LevelPoint]:
 
 def _outwards(point: LevelPoint, probe: LevelPoint, run: Run) -> Iterator[LevelPoint]:
     """Refit at the probe's distance from the minimum, and then ever farther."""
-    while not run.deadline.passed:
-        aside = probe.x - (probe.x @ point.x) * point.x
+    aside = probe.x - (probe.x @ point.x) * point.x
+    for _ in range(12):
         yield (probe := polish(probe, run.deadline, hold=aside, steps=5))
-        if _sine(point, probe) > 0.7:
+        if _sine(point, probe) > 0.7 or run.deadline.passed:
             return
         aside = probe.x - (probe.x @ point.x) * point.x
         probe = LevelPoint(point.operators, point.samples, probe.x + 0.6 * aside, probe.guesses)

@@ -180,5 +180,4 @@ def _without_level(
 
 def _shrink(fit: Fit) -> float | None:
     """Return the size of a clear shrink, as a prior width for the part that varies by weight."""
-    losses = [1 - s[0] for state in fit.states if (s := state.shrink) and s[0] + 3 * s[1] < 1]
-    return min(max(losses), 0.05) if losses else None
+    return min(fit.clear_loss, 0.05) or None

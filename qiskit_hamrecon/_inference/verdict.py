@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._results.reconstruction import Eigenstate, Reconstruction
+from .._results.reconstruction import Reconstruction
 from .._results.status import Status
-from .._solvers.fit import ROUNDING, Fit
+from .._solvers.fit import Fit
 from .advice import separating_observables
-from .convention import energies_agree, scaled, sides
+from .assembly import assembled
+from .caveats import ask_for_errors, caveats
+from .convention import energies_agree, sides
 from .freedom import representative
 from .level_fit import degeneracy
 from .omissions import missing_terms, unnoticed_terms
@@ -17,9 +19,6 @@ from .problem import Problem
 from .run import Outcome, Run
 
 _MOST_CANDIDATES = 20
-# Strings that share shots are correlated, but an Estimator does not say how. Without this factor,
-# 95% intervals held the truth 90 to 91% of the time on the 4-qubit complete graph.
-_HIDDEN_COVARIANCE = 1.15
 _LOOSEST_SCALE = 0.2  # Beyond this relative error a ratio is far from Gaussian.
 
 
@@ -39,9 +38,9 @@ def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
         for fit in (outcome.best, *outcome.rivals[:_MOST_CANDIDATES])
     )
     outcome = replace(outcome, best=best, rivals=tuple(rivals))
-    result, scale_error = _reconstruction(problem, best, run.tolerance)
+    result, scale_error = assembled(problem, best, run.tolerance)
     ruling = _rule(problem, outcome, scale_error, run)
-    candidates = [_reconstruction(problem, rival, run.tolerance)[0] for rival in rivals]
+    candidates = [assembled(problem, rival, run.tolerance)[0] for rival in rivals]
     return replace(
         result,
         status=ruling.status,
@@ -49,7 +48,7 @@ def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
         next_observables=ruling.next_observables,
         missing_terms=ruling.missing_terms,
         candidates=tuple(candidates),
-        notes=(*outcome.notes, *_caveats(problem, best), *ruling.notes),
+        notes=(*outcome.notes, *caveats(problem, best), *ruling.notes),
     )
 
 
@@ -77,7 +76,7 @@ def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _
             "`max_time`, pass `signs`, `initial` or `level`, or measure with plan='auto', which "
             "needs no search."
         )
-        return _Ruling(Status.UNFINISHED, advice + ("" if found else _ask_for_errors(problem)))
+        return _Ruling(Status.UNFINISHED, advice + ("" if found else ask_for_errors(problem)))
     if scale_error > max(_LOOSEST_SCALE, run.tolerance):
         advice = (
             f"The shape of H is fixed, but its scale only to {scale_error:.0%}, because the prior "
@@ -144,102 +143,4 @@ def _misfit(problem: Problem, fit: Fit, run: Run) -> _Ruling:
         advice += f" Adding a term would help most for {', '.join(terms[:3])}, in that order."
     elif problem.means_alone:
         advice += " Measure with plan='auto' to learn which terms would mend the fit."
-    return _Ruling(Status.INCONSISTENT, advice + _ask_for_errors(problem), (), terms)
-
-
-def _ask_for_errors(problem: Problem) -> str:
-    if not problem.exact:
-        return ""
-    return (
-        " The values came without errors and were taken as exact: if they are measured or "
-        "rounded, pass their `stds`."
-    )
-
-
-def _caveats(problem: Problem, fit: Fit) -> list[str]:
-    notes, state = [], fit.states[0]
-    if fit.acceptable and fit.dof == 0:
-        cause = "The shrink used the last degree of freedom" if state.shrink else "Nothing is spare"
-        notes.append(f"{cause}, so no test of fit remains.{_ask_for_errors(problem)}")
-    if state.levels and state.levels[0] != state.levels[1]:
-        notes.append(f"The level is {state.levels[1] - state.levels[0] + 1}-fold degenerate.")
-    if fit.acceptable and fit.steps == ("commutator",) and not problem.exact and not fit.vectors:
-        notes.append(_unseen_shrink(problem))
-    if fit.acceptable and _clearly_shrunk(problem, fit):
-        notes.append(
-            "Device errors other than a shrink, such as uneven readout or damping, can move "
-            "coefficients by a share as large as the shrink. The errors do not include that."
-        )
-    if state.levels is None and any(level is not None for level in problem.priors.levels):
-        notes.append("`level` could not be checked, and served only for the sign.")
-    return notes
-
-
-def _unseen_shrink(problem: Problem) -> str:
-    text = "Commutators cannot see a uniform shrink, which would lower |energy|"
-    if any(energy is not None for energy in problem.priors.energies) and problem.anchor is None:
-        text += ", and so through `energy` raise every coefficient"
-    return text + "."
-
-
-def _clearly_shrunk(problem: Problem, fit: Fit) -> bool:
-    shrinks = (state.shrink for state in fit.states if state.shrink)
-    return not problem.exact and any(factor + 3 * error < 1 for factor, error in shrinks)
-
-
-def _reconstruction(problem: Problem, fit: Fit, tolerance: float) -> tuple[Reconstruction, float]:
-    widen = float(np.sqrt(fit.chi2 / max(fit.dof, 1)))
-    if fit.acceptable and problem.exact:
-        # Exact data are usually far better than the rounding error that the fit allows them.
-        widen = float(np.clip(10 * widen, 1e-4, 1))
-    elif fit.acceptable:
-        # On a device, scatter beyond the errors is likelier to be real than to be chance.
-        widen = max(widen, 1) if _clearly_shrunk(problem, fit) else 1.0
-    if problem.exact and fit.dof == 0 and (fitted := fit.states[0].shrink):
-        # Rounding or noise would pass for a shrink too, and would be about as large.
-        loss = abs(1 - fitted[0]) * np.linalg.norm(problem.means[0])
-        widen = max(widen, 2 * float(loss) / ROUNDING)
-    if any(data.hides_covariances for data in problem.measured):
-        widen *= _HIDDEN_COVARIANCE
-    units = scaled(problem, fit, tolerance, widen)
-    top, states = 2**problem.num_qubits - 1, []
-    for k, state in enumerate(fit.states):
-        level = None
-        if state.levels is not None:
-            first, last = state.levels if units.side > 0 else [top - i for i in state.levels[::-1]]
-            given = problem.priors.levels[k]
-            level = given if given is not None and first <= given <= last else first
-        shrink, shrink_std = state.shrink or (None, None)
-        energy, error = float(units.energies[k]), float(units.energy_stds[k])
-        states.append(Eigenstate(energy, error, level, shrink, shrink_std, state.vector))
-
-    pulls, names = fit.states[0].pulls, fit.pull_names
-    if pulls is None:
-        pulls = np.empty(0) if fit.pulls is None else fit.pulls
-    else:
-        data = problem.data[0]
-        bare = problem.measured[0].sums is problem.operators.sums
-        own = np.array(problem.operators.names)[problem.operators.sums.sizes > 0].tolist()
-        names = tuple(own if bare else data.sums.names())
-        names = names if len(names) == len(pulls) else tuple(problem.sums.names())
-    shots = problem.measured[0].shots
-    noise = ROUNDING * widen if problem.exact else float(np.median(problem.data[0].stds))
-    result = Reconstruction(
-        names=problem.operators.names,
-        coefficients=units.coefficients,
-        covariance=units.covariance,
-        states=tuple(states),
-        status=Status.AMBIGUOUS,
-        undetermined=units.undetermined,
-        chi2=fit.chi2,
-        dof=fit.dof,
-        convention=units.convention,
-        methods=fit.steps,
-        exact_data=problem.exact,
-        residuals=pulls,
-        residual_names=names,
-        _trace=fit.trace,
-        _operators=problem.operators.sums,
-        _shots=float(shots or noise**-2),
-    )
-    return result, units.scale_error
+    return _Ruling(Status.INCONSISTENT, advice + ask_for_errors(problem), (), terms)

@@ -125,6 +125,12 @@ class Fit:
         """The eigenstates, where a level was fitted."""
         return [state.vector for state in self.states if state.vector is not None]
 
+    @property
+    def clear_loss(self) -> float:
+        """The largest share by which a state's values shrank beyond doubt, or 0."""
+        shrinks = (state.shrink for state in self.states if state.shrink)
+        return max((1 - factor for factor, error in shrinks if factor + 3 * error < 1), default=0)
+
     def distance(self, x: np.ndarray) -> float:
         """Return how many σ away the direction x lies."""
         return float(np.linalg.norm(self.axes @ x / self.sigmas))
