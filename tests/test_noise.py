@@ -116,13 +116,16 @@ def test_a_missing_term_is_noticed_and_named(family):
     assert sum(case["first"] for case in cases) >= 15
 
 
-@pytest.mark.parametrize("name", ["X1", "Z1 Z2"])
-def test_a_missing_ising_term_ranks_first(name):
+@pytest.mark.parametrize("source", ["counts", "estimator", "exact"])
+@pytest.mark.parametrize("name", ["X1", "X2", "Z1 Z2"])
+def test_a_missing_ising_term_ranks_first(name, source):
+    # Without X1 the operators conserve Z1, but the state does not.
     offered = {key: op for key, op in ISING.operators.items() if key != name}
-    result = doubted(
-        "inconsistent", offered, calibration.sampled(ISING, offered, "counts", 10_000, 0)
-    )
-    assert result.missing_terms[0] == name
+    if source == "exact":
+        data = ISING.exact()
+    else:
+        data = calibration.sampled(ISING, ISING.operators, source, 10_000, 0)
+    assert doubted("inconsistent", offered, data).missing_terms[0] == name
 
 
 def test_a_degenerate_level_that_stands_in_for_a_missing_term_is_doubted():

@@ -35,7 +35,7 @@ def solve_modulo_conserved(
     conserved = conserved_directions(problem.sums)
     if outcome and np.linalg.norm(conserved @ outcome.best.x) < 1 - 1e-6:
         return outcome
-    conserved, sharp = _with_definite_charge(problem, conserved)
+    conserved, sharp = with_definite_charge(problem, conserved)
     if not len(conserved) or (problem.num_qubits > MAX_REFINED_QUBITS and is_extremal(problem)):
         return outcome or method(problem, run)
 
@@ -65,12 +65,12 @@ def solve_modulo_conserved(
     return replace(found, best=best, rivals=tuple(rivals), conserved=sharp)
 
 
-def _with_definite_charge(problem: Problem, conserved: np.ndarray) -> tuple[np.ndarray, bool]:
+def with_definite_charge(problem: Problem, conserved: np.ndarray) -> tuple[np.ndarray, bool]:
     """Keep the conserved quantities of which the states are eigenstates, or nearly, on a device.
 
     Also tell whether they are so within the errors.
     """
-    if problem.exact or not len(conserved):
+    if not len(conserved):
         return conserved, True
     system = LinearModel.commutator(problem).at()
     if not system.shape[0]:
@@ -78,7 +78,8 @@ def _with_definite_charge(problem: Problem, conserved: np.ndarray) -> tuple[np.n
     residuals = system.matrix() @ conserved.T
     turn = np.linalg.eigh(residuals.T @ residuals)[1]
     conserved, residuals = turn.T @ conserved, abs(residuals @ turn)
-    errors = np.sqrt(system.matrix(system.variances()) @ conserved.T**2) + 1e-9
+    variances = 0 * system.entries if problem.exact else system.variances()
+    errors = np.sqrt(system.matrix(variances) @ conserved.T**2) + ROUNDING
     near = (residuals < 5 * errors + 0.2).all(axis=0)
     return conserved[near], bool((residuals < 4.5 * errors)[:, near].all())
 

@@ -14,6 +14,7 @@ from .._operators.sums import PauliSums
 from .._solvers.fit import Deadline, Fit, unit
 from .._solvers.level import polish
 from .constraints import LinearModel
+from .freedom import with_definite_charge
 from .level_fit import starting_points
 from .problem import MAX_REFINED_QUBITS, Problem
 from .run import Run
@@ -39,7 +40,7 @@ def missing_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
     # A term whose own commutators were not measured can be judged only by a level fit.
     # But a level fit would slide onto any conserved quantity.
     refittable = problem.num_qubits <= _REFITTED_QUBITS and problem.has_means
-    if untested[:3].any() and refittable and not len(conserved_directions(problem.sums)):
+    if untested[:3].any() and refittable and not len(rows.conserved):
         deadline = Deadline.after(min(5, run.deadline.remaining))
         unusual = _unusual(candidates[order], problem.sums.terms)
         tried = np.union1d(np.arange(min(len(order), 12)), np.flatnonzero(unusual < 10)[:6])
@@ -122,8 +123,10 @@ class _ExtendedRows:
         self.unknown = sparse.vstack(gaps, format="csc")
         self.unknown.eliminate_zeros()
         normal = (self.matrix.T @ self.matrix).toarray()
-        conserved = conserved_directions(self.problem.sums)  # They would fit with any term added.
-        self.normal = normal + normal.trace() * conserved.T @ conserved
+        # A conserved quantity of which the state is an eigenstate would fit with any term added.
+        conserved = conserved_directions(self.problem.sums)
+        self.conserved = with_definite_charge(self.problem, conserved)[0]
+        self.normal = normal + normal.trace() * self.conserved.T @ self.conserved
         residual = self.matrix @ np.linalg.eigh(self.normal)[1][:, 0]
         lengths = (self.columns * self.columns).sum(axis=0) + 1e-12
         self.promise = (residual @ self.columns) ** 2 / lengths + residual**2 @ self.unknown
