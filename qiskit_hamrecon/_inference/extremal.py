@@ -10,7 +10,7 @@ from .._solvers.ground import maximise_ground_energy, smoothed_ground, summarise
 from .._solvers.level import Guess, LevelPoint, likely_states, polish, summarise
 from .level_fit import fit_with_shrink, through_thermal
 from .plateaus import with_checked_errors, within_priors
-from .problem import MAX_REFINED_QUBITS, Problem
+from .problem import Problem
 from .run import Outcome, Run
 
 _STALLED = "The lowest levels nearly cross, which stalled the climb. The errors allow for that."
@@ -26,7 +26,7 @@ def fit_extremal(problem: Problem, run: Run) -> Outcome | None:
     means, root = problem.means[0], problem.mean_root(0)
     if np.linalg.norm(means) < 1e-9:
         return None
-    dense = problem.num_qubits <= MAX_REFINED_QUBITS
+    dense = problem.can_fit_levels
     operators = MatrixFreeSums(problem.sums)
     errors = root if root.ndim == 1 else root.diagonal()
     # Where the polish follows, it converges faster than the climb.

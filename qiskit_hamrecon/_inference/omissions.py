@@ -16,7 +16,7 @@ from .._solvers.level import polish
 from .constraints import LinearModel
 from .freedom import with_definite_charge
 from .level_fit import starting_points
-from .problem import MAX_REFINED_QUBITS, Problem
+from .problem import Problem
 from .run import Run
 
 _REFITTED_QUBITS = 7
@@ -65,11 +65,11 @@ def unnoticed_terms(problem: Problem, fit: Fit) -> tuple[str, ...]:
     Had one of them been left out, noisy data could not show it. Such an H is a second direction
     in which the fitted states' energy spread is no more than the noise can hide.
     """
-    if problem.exact or not fit.vectors or problem.means_alone:
+    if problem.exact or problem.means_alone or not (fit.vectors and problem.can_fit_levels):
         return ()
     candidates = _candidates(problem)
     candidates = candidates[_unusual(candidates, problem.sums.terms) < 10]
-    if not len(candidates) or problem.num_qubits > MAX_REFINED_QUBITS:
+    if not len(candidates):
         return ()
     added = PauliSums.of_paulis(candidates)
     moved = np.vstack([s.deviations(fit.vectors) for s in (problem.stack, matrix_stack(added))])
@@ -112,9 +112,10 @@ class _ExtendedRows:
         system, blocks, gaps = model.at(), [], []
         self.matrix = system.matrix()
         self.row_noise = 1e-14 if self.problem.exact else system.typical_variances().mean()
+        added = PauliSums.of_paulis(candidates)
         for part, data in zip(model.parts, self.problem.data, strict=True):
             assert part.names is not None
-            probe, column, entries = commutators(part.names, PauliSums.of_paulis(candidates))
+            probe, column, entries = commutators(part.names, added)
             mapping, covered = data.express(entries)
             places, shape = (probe, column), (len(part.names), len(candidates))
             blocks.append(sparse.csc_array((covered * (mapping @ data.values), places), shape))
@@ -135,7 +136,7 @@ class _ExtendedRows:
     def rank_terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """Return the best candidates with their (x, coefficient) and counts of untested rows.
 
-        The last figure is the misfit for each row that the first of them leaves.
+        The last figure is the least misfit for each row that any of them leaves.
         """
         unusual = _unusual(self.candidates, self.problem.sums.terms)
         ranked = np.argsort(-self.promise)

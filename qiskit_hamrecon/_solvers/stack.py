@@ -55,7 +55,11 @@ class MatrixStack:
 
     def deviations(self, states: Sequence[np.ndarray]) -> np.ndarray:
         """Return the rows (A_i - ⟨A_i⟩) ψ, with the states side by side, as real numbers."""
-        moved = np.hstack([self.apply(v) - np.outer(self.means(v), v) for v in states])
+        parts = []
+        for state in states:
+            applied = self.apply(state)
+            parts.append(applied - np.outer((applied @ state.conj()).real, state))
+        moved = np.hstack(parts)
         return np.hstack([moved.real, moved.imag]) / np.sqrt(len(states))
 
     def correlations(self, states: Sequence[np.ndarray]) -> np.ndarray:
