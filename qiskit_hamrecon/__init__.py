@@ -2,16 +2,19 @@
 
 from importlib.metadata import PackageNotFoundError, version
 
-from . import models
+from . import _former_modules, models
+from ._data.measurements import Measurements
 from ._files.operator_files import load_operators
-from ._inference.reconstruct import reconstruct
 from ._measuring.estimation import build_pubs, measure
-from ._measuring.measurements import Measurements
 from ._measuring.plan import MeasurementPlan
 from ._operators.utilities import eigenstate_circuit, fidelity
 from ._results.reconstruction import Reconstruction
 from ._results.status import ReconstructionWarning, Status
-from ._workflow import learn_hamiltonian, reconstruct_many
+from ._workflows.batch import reconstruct_many
+from ._workflows.learn import learn_hamiltonian
+from ._workflows.reconstruct import reconstruct
+
+_former_modules.register()
 
 try:
     __version__ = version("qiskit-hamrecon")

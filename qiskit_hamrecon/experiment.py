@@ -12,17 +12,17 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import Options
 
 from ._checks import brief, choice, optional_module
+from ._data.measurements import Measurements
 from ._files import documents
-from ._inference.methods import METHODS
-from ._inference.priors import Priors
-from ._inference.reconstruct import reconstruct
 from ._measuring.circuits import Preparation, logical_width
-from ._measuring.measurements import Measurements
 from ._measuring.plan import MeasurementPlan
 from ._operators.inputs import OperatorSet
+from ._problem.priors import Priors
 from ._results import storage
 from ._results.reconstruction import Reconstruction
 from ._results.status import ReconstructionWarning, Status
+from ._routes.choice import METHODS
+from ._workflows.reconstruct import reconstruct
 from .plots import plot_coefficients
 
 optional_module("qiskit_experiments", "experiments")
@@ -49,10 +49,8 @@ class HamiltonianReconstructionAnalysis(BaseAnalysis):
     The results are "hamiltonian", a `SparsePauliOp`; "energy"; and each coefficient under its
     operator's name. Their quality is "good" only if the status is "determined".
 
-    Analysis options:
-        method, level, signs, initial, known, energy, tolerance, seed, max_time: As for
-            `reconstruct`.
-        plot: Whether to draw the coefficients.
+    The options `method`, `level`, `signs`, `initial`, `known`, `energy`, `tolerance`, `seed` and
+    `max_time` are those of `reconstruct`. `plot` says whether to draw the coefficients.
     """
 
     @classmethod
@@ -105,8 +103,7 @@ class HamiltonianReconstruction(BaseExperiment):
         physical_qubits: The device qubit for each qubit of the circuit; by default the first.
         backend: The backend to run on.
 
-    Experiment options:
-        plan: The name of the `MeasurementPlan`.
+    The experiment option `plan` names the `MeasurementPlan`.
     """
 
     def __init__(
@@ -192,7 +189,7 @@ def reconstruction_of(experiment_data: ExperimentData) -> Reconstruction:
     found = [a for a in _as_list(experiment_data.artifacts()) if a.name == "reconstruction"]
     if not found:
         raise ValueError(f"The data hold no reconstruction. {experiment_data.errors()}".strip())
-    return storage.from_dict(found[-1].data)
+    return storage.from_dict(Reconstruction, found[-1].data)
 
 
 def _as_list(items: Any) -> list[Any]:

@@ -4,8 +4,8 @@ import argparse
 from typing import NoReturn
 
 from .. import __version__
-from .._inference.methods import METHODS
-from .._measuring.plan import PLANS
+from .._operators.planning import PLANS
+from .._routes.choice import METHODS
 
 BAD_INPUT = 2
 

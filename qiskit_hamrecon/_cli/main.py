@@ -19,11 +19,11 @@ from .. import (
     reconstruct,
 )
 from .._checks import integer, optional_module
+from .._data.measurements import Measurements
 from .._files import documents
 from .._files.circuit_files import load_circuit
 from .._measuring.backends import simulation_method
 from .._measuring.circuits import logical_width
-from .._measuring.measurements import Measurements
 from .._results import storage
 from .._results.report import printable
 from .arguments import BAD_INPUT, build_parser

@@ -11,13 +11,13 @@ from qiskit.providers import BackendV2
 from scipy import sparse
 
 from .._checks import Seed, brief, positive, seed_integer
+from .._data.measurements import Measurements
+from .._data.pub_results import TAG, pub_tag, read_pub_results
 from .._operators.inputs import OperatorSet
 from .._operators.paulis import Paulis
 from . import backends
 from .circuits import Preparation, logical_width
-from .measurements import Measurements
 from .plan import MeasurementPlan, as_plan
-from .pub_results import TAG, pub_tag, read_pub_results
 
 # Estimators that take shots group each pub's observables at a cost that grows quadratically.
 _LARGEST_SAMPLED_PUB = 1000

@@ -9,13 +9,9 @@ import numpy as np
 
 from .._checks import choice, integer
 from .._operators.inputs import OperatorSet, as_items, to_sums
-from .._operators.locality import default_probes
 from .._operators.paulis import Paulis
-from .._operators.products import anticommutators, commutators
-from .._operators.sums import PauliSums
+from .._operators.planning import PLANS, planned_paulis
 from .settings import group_into_settings
-
-PLANS = ("auto", "terms", "commutator", "correlation")
 
 
 class MeasurementPlan:
@@ -40,6 +36,7 @@ class MeasurementPlan:
 
     @property
     def num_qubits(self) -> int:
+        """The width of the operators."""
         return self._paulis.num_qubits
 
     @property
@@ -65,17 +62,6 @@ class MeasurementPlan:
     @cached_property
     def _grouping(self) -> tuple[Paulis, np.ndarray]:
         return group_into_settings(self._paulis)
-
-
-def planned_paulis(sums: PauliSums, plan: str) -> Paulis:
-    """Return the distinct strings of a named plan, the operators' own terms first."""
-    if plan == "terms":
-        return sums.terms
-    unit = sums[np.flatnonzero(sums.sizes)].normalised
-    more = (
-        anticommutators(unit) if plan == "correlation" else commutators(default_probes(unit), unit)
-    )
-    return Paulis.join([sums.terms, more[2].terms]).unique()[0]
 
 
 def as_plan(plan: Any, operators: OperatorSet) -> MeasurementPlan:

@@ -1,11 +1,15 @@
 """Pauli sums as matrices, for the solvers."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
+from scipy.linalg import hadamard
 
-from .._solvers.stack import MatrixStack
 from .paulis import Paulis
+from .stack import MatrixStack
 from .sums import PauliSums
 
 MAX_DENSE_QUBITS = 12
@@ -24,10 +28,16 @@ def matrix_stack(sums: PauliSums) -> MatrixStack:
     """Return the traceless parts of `sums`, stored sparsely unless they are dense."""
     if (sums.sizes == 1).all():
         return MatrixStack.of(_single_paulis(sums.terms[sums.matrix.indices], sums.matrix.data))
-    if _fills_matrix(sums.sizes.min(), sums.num_qubits):
-        rows = _dense_matrices(sums.terms, sums.matrix.toarray()).reshape(-1, 2**sums.num_qubits)
+    full = _fills_matrix(sums.sizes, sums.num_qubits)
+    dense = _dense_matrices(sums.terms, sums.matrix[full].toarray()) if full.any() else np.empty(0)
+    if full.all():
+        rows = dense.reshape(-1, 2**sums.num_qubits)
         return MatrixStack(rows if rows.imag.any() else rows.real.copy())
-    blocks = [sparse_matrix(*sums.entries(i)) for i in range(len(sums))]
+    filled = iter(dense)
+    blocks = [
+        sparse.csr_array(next(filled)) if is_full else sparse_matrix(*sums.entries(i))
+        for i, is_full in enumerate(full)
+    ]
     return MatrixStack.of(sparse.vstack(blocks, format="csr"))
 
 
@@ -56,8 +66,9 @@ def spectral_range(terms: Paulis, coefficients: np.ndarray) -> tuple[float, floa
     return values[0], values[-1]
 
 
-def _fills_matrix(num_terms: int, num_qubits: int) -> bool:
-    return 4 * int(num_terms) > 4**num_qubits
+def _fills_matrix(num_terms: Any, num_qubits: int) -> Any:
+    """Tell, for a count of terms or for an array of them, whether a dense build is cheaper."""
+    return num_terms > 4.0 ** (num_qubits - 1)
 
 
 def _masks(paulis: Paulis, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -74,8 +85,13 @@ def _dense_matrices(terms: Paulis, coefficients: np.ndarray) -> np.ndarray:
     indices = np.arange(2**terms.num_qubits)
     table = np.zeros((len(coefficients), len(indices), len(indices)), complex)
     table[:, x, z] = factors
-    signs = 1.0 - 2 * (np.bitwise_count(indices[:, None] & indices) & 1)
+    signs = _hadamard(len(indices))
     return (table @ signs)[:, indices[:, None] ^ indices, indices]
+
+
+@lru_cache(maxsize=1)
+def _hadamard(dimension: int) -> np.ndarray:
+    return hadamard(dimension, float)
 
 
 def _single_paulis(paulis: Paulis, coefficients: np.ndarray) -> sparse.csr_array:

@@ -11,7 +11,7 @@ from .matrices import dense_matrix, require_dense
 
 
 def fidelity(h1: Any, h2: Any) -> float:
-    """Return |tr H₁H₂| / (|H₁| |H₂|) of the traceless parts.
+    """Return `|tr H₁H₂| / (‖H₁‖ ‖H₂‖)` of the traceless parts.
 
     It is 1 when the two agree up to a factor and a multiple of the identity, which is all that
     an eigenstate can tell. It is computed from Pauli terms, so it works at any width.

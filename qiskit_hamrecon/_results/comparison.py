@@ -17,6 +17,8 @@ from .._operators.sums import PauliSums
 if TYPE_CHECKING:
     from .reconstruction import Reconstruction
 
+_FALSE_ALARM = 0.01  # The chance that any coefficient of a right H is said to disagree.
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -67,7 +69,7 @@ def compare(result: Reconstruction, intended: Any) -> Comparison:
     floor = (1e-8 * np.linalg.norm(ours)) ** 2
     covariance = result.covariance * np.outer(norms, norms) + floor * np.eye(len(ours))
     agreeing = np.isfinite(covariance.diagonal()) & (sums.sizes > 0)
-    limit, order = -ndtri(0.005 / len(ours)), []
+    limit, order = -ndtri(_FALSE_ALARM / 2 / len(ours)), []
     while True:
         factor, pulls = _matched(result, ours, theirs, covariance, agreeing)
         worst = int(np.argmax(abs(pulls) * agreeing))

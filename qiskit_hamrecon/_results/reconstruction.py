@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,34 +11,18 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 from .._checks import listing, positive
+from .._data.measurements import Measurements
 from .._files.text import FilePath
-from .._measuring.measurements import Measurements
 from .._operators.sums import PauliSums
 from .._solvers.fit import p_value
-from . import report
+from . import report, storage
 from .comparison import Comparison, compare
+from .eigenstate import Eigenstate
+from .plots.coefficients import plot_coefficients
 from .status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, eq=False)
-class Eigenstate:
-    """What the fit says of one measured state.
-
-    Attributes:
-        energy: Its energy, in the normalisation of the coefficients.
-        level: Its index in the spectrum, the lowest if degenerate; None where not computed.
-        shrink: The factor by which the device shrank a typical value; None if none was fitted.
-    """
-
-    energy: float
-    energy_std: float
-    level: int | None
-    shrink: float | None
-    shrink_std: float | None
-    _vector: np.ndarray | None = field(default=None, repr=False)
 
 
 class Trace(NamedTuple):
@@ -57,10 +41,16 @@ class Reconstruction:
     scalars describe the first and `states` holds them all.
 
     Attributes:
+        names: Of the operators. `result[name]` gives one coefficient.
+        coefficients: The c_i.
+        status: The verdict.
+        states: The energy, level and shrink of each measured state.
         covariance: Of the coefficients. One that nothing constrains has infinite variance.
         undetermined: Rows are the directions that the data leave free, c itself excluded.
         candidates: Other Hamiltonians that fit.
         chi2: The misfit. Exact data count as having errors of 1e-9.
+        dof: Its degrees of freedom.
+        exact_data: Whether the values came without errors.
         convention: What fixed the scale and the sign.
         methods: The steps that ran, in order.
         advice: What to do next, for any status but "determined".
@@ -123,22 +113,27 @@ class Reconstruction:
 
     @property
     def energy(self) -> float:
+        """The state's energy, in the units of the coefficients."""
         return self.states[0].energy
 
     @property
     def energy_std(self) -> float:
+        """The standard error of `energy`."""
         return self.states[0].energy_std
 
     @property
     def level(self) -> int | None:
+        """The state's index in the spectrum, 0 for the ground state; None where not computed."""
         return self.states[0].level
 
     @property
     def shrink(self) -> float | None:
+        """The factor by which the device shrank a typical value; None if none was fitted."""
         return self.states[0].shrink
 
     @property
     def shrink_std(self) -> float | None:
+        """The standard error of `shrink`."""
         return self.states[0].shrink_std
 
     @property
@@ -200,21 +195,16 @@ class Reconstruction:
 
     def plot(self, reference: Any = None, *, ax: Any = None) -> Figure:
         """Plot the coefficients with their errors. `qiskit_hamrecon.plots` has further plots."""
-        from ..plots import plot_coefficients
-
         return plot_coefficients(self, reference, ax=ax)
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, the measurements included."""
-        from .storage import save
-
-        save(self, path)
+        storage.save(self, path)
 
     @classmethod
     def load(cls, path: FilePath) -> Reconstruction:
-        from .storage import load
-
-        return load(path)
+        """Read a file from `save`."""
+        return storage.load(cls, path)
 
     def __repr__(self) -> str:
         size = f"{len(self.names)} coefficients on {self._operators.num_qubits} qubits"

@@ -12,7 +12,8 @@ import numpy as np
 from .status import Status
 
 if TYPE_CHECKING:
-    from .reconstruction import Eigenstate, Reconstruction
+    from .eigenstate import Eigenstate
+    from .reconstruction import Reconstruction
 
 _COLOURS = {
     Status.DETERMINED: "#1a7f37",

@@ -1,19 +1,24 @@
-"""A reconstruction as versioned JSON."""
+"""A reconstruction as versioned JSON. Readers are handed its class, which imports this module."""
+
+from __future__ import annotations
 
 import base64
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._checks import integer, real_array
+from .._data.measurements import Measurements
 from .._files import documents
 from .._files.text import FilePath, naming_file, read_text
-from .._measuring.measurements import Measurements
 from .._operators.sums import PauliSums
-from .reconstruction import Eigenstate, Reconstruction
+from .eigenstate import Eigenstate
 from .status import Status
+
+if TYPE_CHECKING:
+    from .reconstruction import Reconstruction
 
 _TEXTS = ("convention", "advice")
 _TEXT_LISTS = ("methods", "notes", "next_observables", "missing_terms", "residual_names")
@@ -24,10 +29,10 @@ def save(result: Reconstruction, path: FilePath) -> None:
     documents.write(path, "reconstruction", to_dict(result))
 
 
-def load(path: FilePath) -> Reconstruction:
+def load(kind: type[Reconstruction], path: FilePath) -> Reconstruction:
     text = read_text(path)
     with naming_file(path):
-        return from_dict(documents.parse(text, "reconstruction"))
+        return from_dict(kind, documents.parse(text, "reconstruction"))
 
 
 def to_dict(result: Reconstruction) -> dict[str, Any]:
@@ -43,15 +48,17 @@ def to_dict(result: Reconstruction) -> dict[str, Any]:
     }
 
 
-def from_dict(fields: Mapping[str, Any]) -> Reconstruction:
+def from_dict(kind: type[Reconstruction], fields: Mapping[str, Any]) -> Reconstruction:
     sums = documents.decode_sums(fields["operators"], fields["num_qubits"])[0]
     names = tuple(map(str, fields["names"]))
     if len(names) != len(sums):
         raise ValueError(f"it has {len(names)} names for {len(sums)} operators.")
     kept = [Measurements._from_dict(state) for state in fields["measurements"]]
     return replace(
-        _fit_from_dict(fields, names, sums),
-        candidates=tuple(_fit_from_dict(other, names, sums) for other in fields["candidates"]),
+        _fit_from_dict(kind, fields, names, sums),
+        candidates=tuple(
+            _fit_from_dict(kind, other, names, sums) for other in fields["candidates"]
+        ),
         measurements=kept[0] if len(kept) == 1 else kept or None,
     )
 
@@ -77,7 +84,7 @@ def _fit_to_dict(result: Reconstruction) -> dict[str, Any]:
 
 
 def _fit_from_dict(
-    fields: Mapping[str, Any], names: tuple[str, ...], sums: PauliSums
+    kind: type[Reconstruction], fields: Mapping[str, Any], names: tuple[str, ...], sums: PauliSums
 ) -> Reconstruction:
     def array(key: str, *shape: int) -> np.ndarray:
         try:
@@ -92,7 +99,7 @@ def _fit_from_dict(
     if not fields["states"]:
         raise ValueError("the field 'states' is empty.")
     has_spectrum = fields["correlation_spectrum"] is not None
-    return Reconstruction(
+    return kind(
         names=names,
         status=Status(fields["status"]),
         coefficients=real_array(fields["coefficients"], "coefficients", (len(names),)),

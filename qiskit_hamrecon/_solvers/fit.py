@@ -10,11 +10,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import chdtrc
 
-from .stack import MatrixStack
+from .._operators.stack import MatrixStack
 
 ROUNDING = 1e-9  # The error that stands in for exact data; simulated circuits reach about 1e-11.
 REJECT_BELOW = 1e-3  # The p-value under which a fit is no fit.
 FREE = 1e6  # The error, in radians, of a direction that nothing constrains.
+UNBOUNDED = 100.0  # Any larger error means the same, and differs from `FREE` only by rounding.
+_OPEN_ANGLE = 1e-3  # Exact data that fix a direction at all fix it far better than this.
 
 
 @dataclass
@@ -91,7 +93,7 @@ class Fit:
 
     Attributes:
         energy_slopes: The change of each state's energy along each axis, if not means · axis.
-        trace: Rows of (f, gap of H̃², ground-state population) from the thermal reconstructor.
+        trace: Rows of (f, gap of H̃², ground-state population) from the matrix-exponential BFGS.
         pulls: Residuals of the linear constraints, in units of their errors, with `pull_names`.
     """
 
@@ -119,6 +121,11 @@ class Fit:
     def widest(self) -> float:
         """The largest 1σ angle."""
         return float(self.sigmas.max(initial=0))
+
+    @property
+    def open_span(self) -> np.ndarray:
+        """Rows that span x and the directions that exact data leave open."""
+        return np.vstack([self.x, self.axes[self.sigmas > _OPEN_ANGLE]])
 
     @property
     def vectors(self) -> list[np.ndarray]:

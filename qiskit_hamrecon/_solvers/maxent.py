@@ -1,10 +1,16 @@
-"""The Gibbs state exp(-Σ x_i A_i) / Z that has the measured values. Here x is β times H."""
+"""The Gibbs state ρ = exp(-Σ x_i A_i) / Z that has the measured values. Here x is β times H.
+
+log Z + a · x is convex, with the gradient a - ⟨A⟩, so its minimum has the a_i (Jaynes, Phys. Rev.
+108, 171, 1957). A weighted least-squares fit to all the data starts from there.
+"""
 
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares, minimize
 
+from .._operators.stack import MatrixStack
 from .fit import Deadline, Fit, Sample, StateFit, complement, constrained, marginal_errors
-from .stack import MatrixStack
+
+_RIDGE = 1e-6  # Keeps β finite for a pure state, or for values just out of reach.
 
 
 def maxent_coefficients(
@@ -16,9 +22,8 @@ def maxent_coefficients(
         x = u @ basis
         energies, vectors, populations = gibbs(operators, x)
         model = operators.traces((vectors * populations) @ vectors.conj().T)
-        # The ridge keeps β finite for a pure state, or for values just out of reach.
-        value = x @ means - energies[0] - np.log(populations[0]) + 1e-6 * u @ u
-        return value, basis @ (means - model) + 2e-6 * u
+        value = x @ means - energies[0] - np.log(populations[0]) + _RIDGE * u @ u
+        return value, basis @ (means - model) + 2 * _RIDGE * u
 
     def stop_in_time(intermediate_result: OptimizeResult) -> None:
         if deadline.passed:

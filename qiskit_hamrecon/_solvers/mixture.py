@@ -1,11 +1,14 @@
-"""Test whether some mixture of the levels of H explains the data."""
+"""Test whether some mixture of the levels of H explains the data.
+
+A stationary ρ = Σ p_k |k⟩⟨k| gives ⟨O⟩ = Σ p_k ⟨k|O|k⟩, which is linear in the populations.
+"""
 
 import numpy as np
 
+from .._operators.stack import MatrixStack
 from .fit import Deadline, Sample, complement, unit
-from .stack import MatrixStack
 
-_MOST_WORK = 3e8
+_MOST_WORK = 3e8  # Values times d²: about a second.
 
 
 def mixture_misfit(

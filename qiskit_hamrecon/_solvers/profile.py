@@ -4,11 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from .eigenstate import LevelPoint, Linearisation, polish
 from .fit import FREE, Deadline, Fit, complement, p_value
-from .level import LevelPoint, Linearisation, polish
 
-_MOST_AXES = 8
+_MOST_AXES = 8  # A guess: narrower axes seldom bend.
 _REACH = 3.0  # The walk goes out to this many σ.
+# Its steps, in radians. Guesses: short beside the distance between level crossings.
+_FIRST_STEP, _LONGEST_STEP, _MOST_STEPS = 0.15, 0.25, 12
+_CLOSE_ENOUGH = 0.8  # From this share of the reach on, the edge is extrapolated.
+# On exact data, an axis with a larger error than the first is tested at the second distance.
+_DOUBTFUL_ANGLE, _EXACT_STEP = 1e-5, 0.03
 
 
 def profiled(point: LevelPoint, fit: Fit, deadline: Deadline) -> Fit:
@@ -18,11 +23,11 @@ def profiled(point: LevelPoint, fit: Fit, deadline: Deadline) -> Fit:
     """
     sigmas, exact = fit.sigmas.copy(), all(sample.exact for sample in point.samples)
     # A valley that bends can hide behind a tiny but non-zero curvature, even on exact data.
-    doubtful = np.flatnonzero((fit.sigmas < 0.5) & (fit.sigmas > (1e-5 if exact else 0)))
+    doubtful = np.flatnonzero((fit.sigmas < 0.5) & (fit.sigmas > (_DOUBTFUL_ANGLE if exact else 0)))
     for k in doubtful[np.argsort(-fit.sigmas[doubtful])][:_MOST_AXES]:
         for axis in (fit.axes[k], -fit.axes[k]):
             if exact:
-                far = _walk(point, axis, 0.03, deadline, steps=30)
+                far = _walk(point, axis, _EXACT_STEP, deadline, steps=30)
                 sigmas[k] = FREE if p_value(far.chi2, fit.dof) > 0.5 else sigmas[k]
                 continue
             offset = _edge(point, axis, _REACH * fit.sigmas[k], deadline)
@@ -33,17 +38,17 @@ def profiled(point: LevelPoint, fit: Fit, deadline: Deadline) -> Fit:
 def _edge(point: LevelPoint, axis: np.ndarray, step: float, deadline: Deadline) -> np.ndarray:
     """Return the offset at which the profile of χ² along `axis` has risen by 9."""
     here, rise, offset = point, 0.0, np.zeros(len(axis))
-    step = min(step, 0.15)
-    for _ in range(12):
+    step = min(step, _FIRST_STEP)
+    for _ in range(_MOST_STEPS):
         here = _walk(here, axis, step, deadline, enough=point.chi2 + 1.2 * _REACH**2)
         before, last = rise, offset
         rise = np.sqrt(max(here.chi2 - point.chi2, 0))
         offset = here.x / max(here.x @ point.x, 0.1) - point.x
-        if rise > 0.8 * _REACH:
+        if rise > _CLOSE_ENOUGH * _REACH:
             return last + (offset - last) * (_REACH - before) / (rise - before)
         if deadline.passed or offset @ offset > 2:
             break
-        step = min(step * (0.5 if rise > 0.5 * _REACH else 1.5), 0.25)
+        step = min(step * (0.5 if rise > 0.5 * _REACH else 1.5), _LONGEST_STEP)
     return offset
 
 

@@ -20,16 +20,23 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 
+from .._operators.stack import MatrixStack
 from .fit import Deadline, Sample, unit
-from .stack import MatrixStack
 
 _CHUNK_ENTRIES = 2**17  # Matrices are factorised in chunks that stay in the cache.
+_SOLVED = 1e-9  # The misfit that single precision can reach.
+_PLAUSIBLE_CHI2 = 20.0  # Statistics: any end this good may be a rival.
+
+# The rest were tuned on the search benchmark.
 _ENERGY_WEIGHT = 100.0
-_SOLVED = 1e-9
 CLOSE = 1e-4  # A misfit under this over d is worth a polish.
+_AT_REST = 1e-4  # A squared step under this over d ends a start.
 _TURNS = 14
-_PLAUSIBLE_CHI2 = 20.0
 _MANY_STARTS = 1000
+# The share of starts that survive the first turn, and each later one; and their least number.
+_EXACT_SHARES, _NOISY_SHARES = (0.15, 0.5), (0.3, 0.7)
+_FEWEST_EARLY, _FEWEST_LATE = 6, 3
+_SIGN_MARGIN = 0.03  # An entry of x may have the wrong sign by this much at no cost.
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +103,7 @@ class Screen:
 
         All that fit within the noise score the same, or the best fit would crowd out its rivals.
         """
-        wrong = np.minimum(steps.u @ self.basis * self._signs + 0.03, 0)
+        wrong = np.minimum(steps.u @ self.basis * self._signs + _SIGN_MARGIN, 0)
         return np.maximum(steps.promised + (wrong**2).sum(axis=1), self._plausible)
 
     def follow(self, steps: Steps, exact: bool, deadline: Deadline) -> Ends:
@@ -104,7 +111,9 @@ class Screen:
         count, ends = len(steps.u), []
         for turn in range(_TURNS):
             solved = (steps.promised < _SOLVED) & (steps.misfits < CLOSE / self.dimension)
-            at_rest = (steps.moves * self.dimension < 1e-4) & (steps.misfits < 2 * steps.promised)
+            at_rest = (steps.moves * self.dimension < _AT_REST) & (
+                steps.misfits < 2 * steps.promised
+            )
             # Among many starts a false minimum can look solved, and the last turns cost little.
             found = exact and solved.any() and count < _MANY_STARTS
             last = turn == _TURNS - 1 or deadline.passed or found
@@ -115,8 +124,8 @@ class Screen:
                 ends.append(steps.take(done))
                 steps = steps.take(~done)
             scores = self.scores(steps)
-            share = (0.15, 0.5)[turn > 0] if exact else (0.3, 0.7)[turn > 0]
-            keep = max(int(share * len(scores)), 6 if turn < 2 else 3)
+            share = (_EXACT_SHARES if exact else _NOISY_SHARES)[turn > 0]
+            keep = max(int(share * len(scores)), _FEWEST_EARLY if turn < 2 else _FEWEST_LATE)
             keep = max(keep, min(int(np.sum(scores <= self._plausible)), count // 4))
             best = np.argsort(scores, kind="stable")[:keep]
             steps = self._advance(steps.u[best], steps.states[best], False, exact, deadline)

@@ -3,19 +3,46 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
+from .._operators.stack import MatrixStack
 from .fit import Deadline, Sample, unit
+from .matrix_exponential import descend
 from .maxent import maxent_coefficients
 from .screening import Ends, Screen, Steps
-from .stack import MatrixStack
-from .thermal import descend
 
-_BRED_FROM_BATCH = 3
+_NARROWEST_BASIN = 0.55  # Measured: its radius, times √d.
+_FEWEST_STARTS = 60  # A guess, for problems so small that the estimate means little.
+
+# The rest were tuned on the search benchmark. Spreads are in radians, or in basin radii d^(-1/2).
+_EARLY_BATCHES = 3  # Later ones add the maximum-entropy centre, and resample their best starts.
+_MAXENT_SHARE = 0.7
 _GENERATIONS = 3
-_PARENT_SHARE = 0.05
+_RESAMPLED_SHARE, _RESAMPLED_SPREAD = 0.05, (0.8, 1.8)
+_LEAST_SPREAD = 0.6
+_FIRST_INITIAL_SPREAD, _LATER_INITIAL_SPREAD = 0.2, 0.6
+_INEXACT_PERIOD = 6  # One batch in this many treats exact values as rounded ones.
+_BATCH_MICROSECONDS, _BATCH_GROWTH = 6e5, 1.6
+_SIGN_OVERSAMPLING = 8
+_WIDEST_SPACING = 6  # Of the levels of H̃, at the start of a matrix-exponential run.
+
+
+class _Ramp(NamedTuple):
+    """A setting that grows with the batch number, up to a limit."""
+
+    first: float
+    step: float
+    limit: float
+
+    def at(self, index: int) -> float:
+        return min(self.first + self.step * index, self.limit)
+
+
+_UNIFORM_SHARE = _Ramp(0.1, 0.05, 0.7)
+_WIDEST_SPREAD = _Ramp(1.5, 0.15, 5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +66,11 @@ class Starts(ABC):
     def enough(self) -> float:
         """Return the number of starts after which even a narrow basin has been hit a few times."""
         free, dimension = len(self.basis) - 1, self.operators.dimension
-        # Half the sphere's area over a ball of radius 0.55 / √d, the narrowest basin measured.
+        # Half the sphere's area over that of the narrowest basin.
         log_ratio = np.log(np.pi) / 2 + gammaln(free / 2 + 1) - gammaln((free + 1) / 2)
-        log_count = log_ratio + free * np.log(np.sqrt(dimension) / 0.55)
+        log_count = log_ratio + free * np.log(np.sqrt(dimension) / _NARROWEST_BASIN)
         orthants = max(int(np.count_nonzero(self.signs)) - 1, 0) * (free + 1 == len(self.signs))
-        return max(4 * float(np.exp(min(log_count - orthants * np.log(2), 60))), 60)
+        return max(4 * float(np.exp(min(log_count - orthants * np.log(2), 60))), _FEWEST_STARTS)
 
     def _rng(self, index: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, index])
@@ -69,7 +96,7 @@ class Starts(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class ThermalRestarts(Starts):
+class RandomRestarts(Starts):
     """The paper's way: BFGS on the matrix-exponential objective from random starts."""
 
     goal: float
@@ -83,8 +110,8 @@ class ThermalRestarts(Starts):
             u = self._about_initial(count, 0.5, rng)
         points, traces = [], []
         for start in u @ self.basis:
-            # Levels are about 3 / d apart at |x| = 1. Start with a spacing of 1 to 6.
-            length = dimension / 3 * np.exp(rng.uniform(0, np.log(6)))
+            # Levels are about 3 / d apart at |x| = 1.
+            length = dimension / 3 * np.exp(rng.uniform(0, np.log(_WIDEST_SPACING)))
             if self.initial is not None and index == 0:
                 length = 10 * dimension  # A hot start would forget where it began.
             point, trace = descend(
@@ -117,55 +144,59 @@ class ScreenedStarts(Starts):
 
     That fails for a local H, whose parts keep energies of their own, and there the first step of
     other starts is the better guide. So later batches draw more of their starts uniformly, and
-    then breed further generations about those that promised the least misfit.
+    then draw further rounds about the starts whose first step promised the least misfit.
     """
 
     def __call__(self, index: int, seconds: float) -> Ends:
         rng, deadline, screen = self._rng(index), Deadline.after(seconds), self._screen
         # Values that were given as exact may not be: keep looking for the least misfit too.
-        exact = self.sample.exact and index % 6 != 5
-        generations = _GENERATIONS if index >= _BRED_FROM_BATCH else 1
+        exact = self.sample.exact and (index + 1) % _INEXACT_PERIOD != 0
+        generations = _GENERATIONS if index >= _EARLY_BATCHES else 1
         count = max(4, self._batch_size(index) // generations)
         steps = screen.probe(self._fresh(count, index, rng), exact, rng, deadline)
         for _ in range(generations - 1):
             if len(steps.u) and not deadline.passed:
-                children = screen.probe(self._bred(steps, count, rng), exact, rng, deadline)
-                steps = Steps.join([steps, children])
+                more = screen.probe(self._resampled(steps, count, rng), exact, rng, deadline)
+                steps = Steps.join([steps, more])
         return screen.follow(steps, exact, deadline)
 
     def _batch_size(self, index: int) -> int:
         """Grow from a few starts to about half a second's worth."""
         dimension = self.operators.dimension
+        # The cost of one start, fitted to timings.
         microseconds = (30 + dimension**3 / 8000 + dimension**2 / 250) * (1 + len(self.basis) / 20)
         first = 8 * 2 ** min(len(self.basis), 5) if dimension <= 32 else 48
-        return int(np.clip(6e5 / microseconds, 4, first * 1.6 ** min(index, 20)))
+        most = first * _BATCH_GROWTH ** min(index, 20)
+        return int(np.clip(_BATCH_MICROSECONDS / microseconds, 4, most))
 
     def _fresh(self, count: int, index: int, rng: np.random.Generator) -> np.ndarray:
-        u = self._signed(self._shaped(count * (8 if self.signs.any() else 1), index, rng), count)
-        uniform = np.flatnonzero(rng.random(count) < min(0.1 + 0.05 * index, 0.7))
+        drawn = count * (_SIGN_OVERSAMPLING if self.signs.any() else 1)
+        u = self._signed(self._shaped(drawn, index, rng), count)
+        uniform = np.flatnonzero(rng.random(count) < _UNIFORM_SHARE.at(index))
         u[uniform] = self._signed(unit(rng.normal(size=u[uniform].shape)), len(uniform))
         if self.initial is not None:
             share = max(1, count // (1 if index == 0 else 3))
-            u[:share] = self._about_initial(share, 0.2 if index == 0 else 0.6, rng)
+            widest = _LATER_INITIAL_SPREAD if index else _FIRST_INITIAL_SPREAD
+            u[:share] = self._about_initial(share, widest, rng)
         return u
 
     def _shaped(self, count: int, index: int, rng: np.random.Generator) -> np.ndarray:
         means = self.basis @ self.sample.means
         length = np.linalg.norm(means) + 1e-12
         centres = np.tile(-means / length, (count, 1))
-        if index >= 3:
-            centres[rng.random(count) < 0.7] = self._maxent_centre
+        if index >= _EARLY_BATCHES:
+            centres[rng.random(count) < _MAXENT_SHARE] = self._maxent_centre
         angle = np.hypot(self.operators.dimension**-0.5, self.sample.noise) / length
-        widest = min(1.5 + 0.15 * index, 5)
-        spread = angle * np.exp(rng.uniform(np.log(0.6), np.log(widest), (count, 1)))
+        widest = _WIDEST_SPREAD.at(index)
+        spread = angle * np.exp(rng.uniform(np.log(_LEAST_SPREAD), np.log(widest), (count, 1)))
         return unit(centres + spread * rng.normal(size=centres.shape))
 
-    def _bred(self, steps: Steps, count: int, rng: np.random.Generator) -> np.ndarray:
+    def _resampled(self, steps: Steps, count: int, rng: np.random.Generator) -> np.ndarray:
         """Scatter starts about the best so far, by one or two widths of a basin."""
         ranking = np.argsort(self._screen.scores(steps), kind="stable")
-        parents = steps.u[rng.choice(ranking[: max(2, int(_PARENT_SHARE * len(ranking)))], count)]
-        spread = rng.uniform(0.8, 1.8, (count, 1)) / np.sqrt(self.operators.dimension)
-        return self._signed(unit(parents + spread * rng.normal(size=parents.shape)), count)
+        best = steps.u[rng.choice(ranking[: max(2, int(_RESAMPLED_SHARE * len(ranking)))], count)]
+        spread = rng.uniform(*_RESAMPLED_SPREAD, (count, 1)) / np.sqrt(self.operators.dimension)
+        return self._signed(unit(best + spread * rng.normal(size=best.shape)), count)
 
     @cached_property
     def _screen(self) -> Screen:

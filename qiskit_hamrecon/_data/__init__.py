@@ -1,0 +1,1 @@
+"""`Measurements`, and all that they are made from."""

@@ -1,1 +1,0 @@
-"""From data to a verdict: choose the solvers, run them, and judge what they find."""

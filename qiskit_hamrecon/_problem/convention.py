@@ -1,0 +1,205 @@
+"""An eigenstate fixes H only up to a factor. The priors, or else a convention, choose it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr
+
+from .._solvers.fit import UNBOUNDED, Fit
+from .problem import Problem
+
+# Statistics: by how many σ a fit may miss a prior. `signs` tests many entries at once.
+_SCALE_SIGMAS, _SIGN_SIGMAS, _ENERGY_SIGMAS = 3, 3.5, 4
+FAR_TOO_VAGUE = 3  # A guess: an error of this many tolerances is ambiguous, whatever else is found.
+_BOTH = frozenset((1, -1))
+_ENERGY_DIGITS = 1e-3  # An `energy` that only checks the fit may have been rounded this much.
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A fit in the user's units. `side` is the sign by which x was multiplied."""
+
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    undetermined: np.ndarray
+    energies: np.ndarray
+    energy_stds: np.ndarray
+    side: int
+    convention: str
+    scale_error: float
+
+
+def scale_equations(problem: Problem, fit: Fit) -> list[tuple[str, np.ndarray, float]]:
+    """Return (prior, g, t) for each prior that says g · x = t; the first one fixes the scale."""
+    priors, equations = problem.priors, []
+    if problem.anchor is not None:
+        column = problem.embedding[:, [problem.anchor]].toarray()[:, 0]
+        size = float(np.nan_to_num(priors.known) @ column / (column @ column))
+        equations.append(("known", np.eye(1, problem.size, problem.anchor)[0], size))
+    for energy, state in zip(priors.energies, fit.states, strict=True):
+        if energy is not None:
+            if np.isnan(state.means).any():
+                raise ValueError(
+                    "`energy` needs ⟨A_i⟩ for every operator, which the data lack. "
+                    "Measure with plan='auto', or fix the scale with `known`."
+                )
+            equations.append(("energy", state.means + problem.offsets, energy - priors.constant))
+    return sorted(equations, key=lambda equation: equation[2] == 0)
+
+
+def sides(problem: Problem, fit: Fit) -> dict[str, frozenset[int]]:
+    """Return, for each prior given, the signs s for which s x satisfies it."""
+    errors = np.minimum(fit.sigmas, 1e-3 if problem.exact else 1)[:, None] * fit.axes
+    noise = max(state.energy_noise for state in fit.states)
+    found: dict[str, frozenset[int]] = {}
+
+    def narrow(prior: str, options: set[int] | frozenset[int]) -> None:
+        found[prior] = found.get(prior, _BOTH) & options
+
+    def spread(row: np.ndarray) -> float:
+        return float(np.linalg.norm(errors @ row))
+
+    equations = scale_equations(problem, fit)
+    for prior, row, target in equations:
+        margin = _SCALE_SIGMAS * (spread(row) + noise * (prior == "energy"))
+        narrow(prior, {s for s in _BOTH if s * (row @ fit.x) * np.sign(target) >= -margin})
+    if problem.priors.signs.any():
+        margins = _SIGN_SIGMAS * np.linalg.norm(errors, axis=0) + 1e-9
+        narrow("signs", {s for s in _BOTH if (s * problem.given_signs * fit.x >= -margins).all()})
+    top = 2**problem.num_qubits - 1
+    for level, state in zip(problem.priors.levels, fit.states, strict=True):
+        if level is not None and state.levels is not None:
+            first, last = state.levels
+            narrow("level", {s for s, k in ((1, level), (-1, top - level)) if first <= k <= last})
+        elif level in (0, top) and (energy := np.nan_to_num(state.means @ fit.x)):
+            narrow("level", {1 if (energy < 0) == (level == 0) else -1})
+    return found
+
+
+def energies_agree(problem: Problem, fit: Fit) -> bool:
+    """Tell whether the energies beyond the one prior that fixes the scale come out as given."""
+    equations = scale_equations(problem, fit)
+    noise = max(state.energy_noise for state in fit.states)
+    for _, row, target in equations[1:]:
+        _, first, size = equations[0]
+        difference = row - target / size * first
+        error = np.linalg.norm(np.minimum(fit.sigmas, 1) * (fit.axes @ difference))
+        error = np.hypot(error, noise * (1 + abs(target / size)))
+        rounding = _ENERGY_DIGITS * max(abs(row @ fit.x), 0.1)
+        if abs(difference @ fit.x) > _ENERGY_SIGMAS * error + rounding:
+            return False
+    return True
+
+
+def allowed(problem: Problem, fit: Fit, tolerance: float = np.inf) -> bool:
+    """Tell whether a fit satisfies the priors. One with free directions may yet be moved to."""
+    if fit.widest > FAR_TOO_VAGUE * tolerance:
+        return True
+    return bool(_BOTH.intersection(*sides(problem, fit).values())) and energies_agree(problem, fit)
+
+
+def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> Scaled:
+    """Apply the scale and sign, and carry the errors, multiplied by `widen`, along."""
+    means = np.array([state.means for state in fit.states])
+    slopes = means @ fit.axes.T if fit.energy_slopes is None else fit.energy_slopes
+    count, states = len(problem.operators.names), len(means)
+    # Each column is one source of error; the rows are the coefficients, then the energies.
+    value = np.r_[problem.embedding @ fit.x, (means + problem.offsets) @ fit.x]
+    moves = np.block(
+        [
+            [problem.embedding @ fit.axes.T, np.zeros((count, states))],
+            [slopes + problem.offsets @ fit.axes.T, np.eye(states)],
+        ]
+    )
+    sizes = np.r_[fit.sigmas, [state.energy_noise for state in fit.states]]
+    flat = np.r_[fit.sigmas > tolerance, np.zeros(states, bool)]
+    unbounded = flat & (problem.exact | (sizes > UNBOUNDED))
+    sizes = np.where(unbounded, 0, np.minimum(sizes * np.where(flat, 1, widen), 1))
+
+    factor, relative, convention, scale_error = _scale(problem, fit, value, moves, sizes)
+    moves = factor * (moves - np.outer(value, relative))
+    value = factor * value
+    fixed = np.flatnonzero(~np.isnan(problem.priors.known))
+    if problem.anchor is None or np.isfinite(scale_error):
+        value[fixed], moves[fixed] = problem.priors.known[fixed], 0
+    second_order = value * np.r_[np.isnan(problem.priors.known), np.ones(states)]
+    value[count:] += problem.priors.constant
+
+    spread = moves * sizes
+    if not convention.startswith("scale"):
+        # Any error shortens a unit vector's share along itself, though not to first order.
+        scatter = spread[:count].T @ spread[:count]
+        loss = np.sqrt(2 * np.sum(scatter**2) + scatter.trace() ** 2) / 2
+        spread = np.c_[spread, (1 if unbounded.any() else loss) * second_order]
+    covariance = spread[:count] @ spread[:count].T
+    energy_stds = np.linalg.norm(spread[count:], axis=1)
+    in_norms = (
+        abs(moves[:, unbounded]) * np.r_[problem.operators.sums.norms, np.ones(states)][:, None]
+    )
+    loose = (in_norms > 1e-6 * abs(factor)).any(axis=1)
+    covariance[np.flatnonzero(loose[:count]), np.flatnonzero(loose[:count])] = np.inf
+    energy_stds[loose[count:]] = np.inf
+    undetermined = _tidy(moves[:count, flat].T, problem.operators.sums.norms)
+    side = 1 if factor > 0 else -1
+    return Scaled(
+        value[:count],
+        covariance,
+        undetermined,
+        value[count:],
+        energy_stds,
+        side,
+        convention,
+        scale_error,
+    )
+
+
+def _scale(
+    problem: Problem, fit: Fit, value: np.ndarray, moves: np.ndarray, sizes: np.ndarray
+) -> tuple[float, np.ndarray, str, float]:
+    """Return the factor, its relative change with each error, its name, and its relative error."""
+    count, error = len(problem.operators.names), 0.0
+    for prior, row, target in scale_equations(problem, fit)[:1]:
+        if prior == "known":
+            slope = np.r_[fit.axes @ row, np.zeros(len(fit.states))]
+        else:
+            given = [e not in (None, problem.priors.constant) for e in problem.priors.energies]
+            slope = moves[count + given.index(True)]
+        if abs(row @ fit.x) > max(1e-12, np.linalg.norm(slope * sizes) * problem.exact):
+            relative = slope / (row @ fit.x)
+            text = f"scale and sign from `{prior}`"
+            return target / (row @ fit.x), relative, text, float(np.linalg.norm(relative * sizes))
+        error = np.inf
+    side, reason = _side(problem, fit, value[:count])
+    length = np.linalg.norm(value[:count])
+    relative = value[:count] @ moves[:count] / length**2
+    return float(side / length), relative, f"coefficients of unit length, {reason}", error
+
+
+def _side(problem: Problem, fit: Fit, coefficients: np.ndarray) -> tuple[int, str]:
+    options, priors = sides(problem, fit), problem.priors
+    lean = problem.given_signs @ (fit.x * abs(fit.x))
+    for prior in ("signs", "level"):
+        if len(options.get(prior, ())) == 1:
+            return next(iter(options[prior])), f"sign from `{prior}`"
+        if prior == "signs" and abs(lean) > 1e-12:
+            return int(np.sign(lean)), "sign from `signs`"
+    energies = [float(np.nan_to_num(state.means @ fit.x)) for state in fit.states]
+    for level, energy in zip(priors.levels, energies, strict=True):
+        if level is not None and energy and not options.get("level"):
+            lower = level < 2 ** (problem.num_qubits - 1)
+            return (1 if (energy < 0) == lower else -1), "sign from the half in which `level` lies"
+    if problem.initial is not None and abs(overlap := problem.initial @ fit.x) > 0:
+        return int(np.sign(overlap)), "sign from `initial`"
+    if abs(energies[0]) > 1e-9:
+        return (1 if energies[0] < 0 else -1), "sign that puts the energy below the mean"
+    largest = np.argmax(np.round(abs(coefficients) * problem.operators.sums.norms, 9))
+    return int(np.sign(coefficients[largest])), "sign that makes the largest term positive"
+
+
+def _tidy(rows: np.ndarray, norms: np.ndarray) -> np.ndarray:
+    """Return the same directions as unit rows that are easy to read."""
+    if 1 < len(rows) <= 200:
+        pivots = np.sort(qr(rows * norms, mode="r", pivoting=True)[1][: len(rows)])
+        rows = np.linalg.lstsq((rows * norms)[:, pivots], rows, rcond=None)[0]
+    largest = np.take_along_axis(rows, abs(rows * norms).argmax(axis=1)[:, None], axis=1)
+    return np.sign(largest) * rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)

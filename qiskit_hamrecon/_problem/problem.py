@@ -1,0 +1,237 @@
+"""The problem in the solvers' coordinates: normalised, traceless operators, known ones merged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._data.observations import Observations
+from .._operators.inputs import OperatorSet
+from .._operators.matrices import matrix_stack
+from .._operators.stack import MatrixStack
+from .._operators.sums import PauliSums
+from .._solvers.fit import ROUNDING, Sample
+from .priors import Priors
+
+MAX_REFINED_QUBITS = 10  # Measured: a level fit takes seconds here, and 8 times longer a qubit.
+_COVARIANCE_RIDGE = 0.01  # A guess: this share of each variance is taken as independent.
+_UNSEEN_VARIANCE = (
+    8  # Statistics: two outcomes may be too rare to have been seen; each adds 4 / N².
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Find the unit vector x for which the user's coefficients are c ∝ embedding · x.
+
+    The operators with known, non-zero coefficients keep their ratios, so together they are a
+    single operator, number `anchor`.
+
+    Attributes:
+        measured: The data on each state, as given.
+    """
+
+    operators: OperatorSet
+    priors: Priors
+    measured: tuple[Observations, ...]
+    embedding: sparse.csr_array
+    anchor: int | None
+
+    @classmethod
+    def of(
+        cls, operators: OperatorSet, priors: Priors, measured: tuple[Observations, ...]
+    ) -> Problem:
+        sums = operators.sums
+        free = np.flatnonzero(np.isnan(priors.known))
+        fixed = np.flatnonzero((np.nan_to_num(priors.known) != 0) & (sums.sizes > 0))
+        merged = priors.known[fixed]
+        if len(fixed):
+            merged = merged / np.linalg.norm(merged @ sums.matrix[fixed])
+        columns = np.r_[np.arange(len(free)), np.full(len(fixed), len(free))]
+        entries = (np.r_[1 / sums.norms[free], merged], (np.r_[free, fixed], columns))
+        embedding = sparse.csr_array(entries, shape=(len(sums), columns.max() + 1))
+        return cls(operators, priors, measured, embedding, len(free) if len(fixed) else None)
+
+    def restricted(self, keep: np.ndarray) -> Problem:
+        """Return the problem in some coordinates alone, without the priors on signs and levels."""
+        count = len(self.measured)
+        priors = replace(
+            self.priors,
+            signs=0 * self.priors.signs,
+            initial=None,
+            levels=(None,) * count,
+            energies=(None,) * count,
+        )
+        return Problem(self.operators, priors, self.measured, self.embedding[:, keep], None)
+
+    @property
+    def size(self) -> int:
+        return self.embedding.shape[1]
+
+    @property
+    def num_qubits(self) -> int:
+        return self.operators.sums.num_qubits
+
+    @cached_property
+    def exact(self) -> bool:
+        return all(data.exact for data in self.measured)
+
+    @cached_property
+    def sums(self) -> PauliSums:
+        """The operators that x multiplies."""
+        if self._all_free:
+            return self.operators.sums.normalised
+        return self.operators.sums.mixed(self.embedding.T).normalised
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """tr H / d = offsets · x, before any known identity is added."""
+        return self.operators.sums.offsets @ self.embedding
+
+    @cached_property
+    def given_signs(self) -> np.ndarray:
+        """The `signs` prior, for the entries of x."""
+        signs = self.priors.signs
+        return np.sign(signs @ self.embedding) if signs.any() else np.zeros(self.size)
+
+    @cached_property
+    def signs(self) -> np.ndarray:
+        """The sign that each entry of x must have, or 0; the known operators count as positive."""
+        signs = self.given_signs.copy()
+        if self.anchor is not None:
+            signs[self.anchor] = 1
+        return signs
+
+    @cached_property
+    def initial(self) -> np.ndarray | None:
+        if self.priors.initial is None:
+            return None
+        free = np.isnan(self.priors.known)
+        given = self.priors.initial
+        nominal = np.where(free | (given != 0), given, self.priors.known)
+        return nominal @ self.embedding / (self.embedding * self.embedding).sum(axis=0)
+
+    @cached_property
+    def data(self) -> tuple[Observations, ...]:
+        """The data on each state, standardised and with errors that are safe to divide by."""
+        standard = [data.standardised() for data in self.measured]
+        if self.exact:
+            return tuple(standard)
+        largest = max(data.stds.max() for data in standard)
+        return tuple(_with_floor(data, largest) for data in standard)
+
+    @cached_property
+    def mean_maps(self) -> tuple[tuple[sparse.csr_array, np.ndarray], ...]:
+        """For each state, the map from its data to the a_i, and which a_i it gives."""
+        if self._holds_means:
+            whole = (sparse.eye_array(self.size, format="csr"), np.ones(self.size, bool))
+            return (whole,) * len(self.data)
+        return tuple(data.express(self.sums) for data in self.data)
+
+    @cached_property
+    def means(self) -> np.ndarray:
+        """The a_i of each state; NaN where they were not measured."""
+        if self._holds_means:
+            return np.array([data.values for data in self.data])
+        return np.array(
+            [
+                np.where(covered, mapping @ data.values, np.nan)
+                for (mapping, covered), data in zip(self.mean_maps, self.data, strict=True)
+            ]
+        )
+
+    @property
+    def has_means(self) -> bool:
+        return not np.isnan(self.means).any()
+
+    def require_means(self, method: str) -> None:
+        """Raise a ValueError that names the missing strings, unless every a_i was measured."""
+        for data, means in zip(self.data, self.means, strict=True):
+            if np.isnan(means).any():
+                raise ValueError(
+                    f"method={method!r} needs ⟨A_i⟩ for every operator, but the data lack "
+                    f"{data.missing(self.sums).listed()}. Measure with plan='terms' or 'auto'."
+                )
+
+    @property
+    def is_extremal(self) -> bool:
+        """Whether the one state is known to be the ground or the top state."""
+        return self.priors.levels in ((0,), (2**self.num_qubits - 1,))
+
+    @property
+    def can_fit_levels(self) -> bool:
+        """Whether a level fit can follow a linear or a convex answer."""
+        return self.has_means and self.num_qubits <= MAX_REFINED_QUBITS
+
+    @property
+    def means_alone(self) -> bool:
+        """Whether there are no more values than operators."""
+        return len(self.data[0].values) <= len(self.operators.names)
+
+    @cached_property
+    def stack(self) -> MatrixStack:
+        return matrix_stack(self.sums)
+
+    @cached_property
+    def samples(self) -> tuple[Sample, ...]:
+        """All that was measured on each state, with matrices."""
+        samples = []
+        for data, means in zip(self.data, self.means, strict=True):
+            observables = self.stack if self._holds_means else matrix_stack(data.sums)
+            root, weights = self._root(data.covariance), data.sums.mean_weights()
+            samples.append(Sample(observables, data.values, root, weights, means, self.exact))
+        return tuple(samples)
+
+    def mean_sample(self, state: int) -> Sample:
+        """The a_i of one state alone, with matrices."""
+        if self._holds_means:
+            return self.samples[state]
+        means = self.means[state]
+        return Sample(self.stack, means, self.mean_root(state), 0 * means, means, self.exact)
+
+    def mean_root(self, state: int) -> np.ndarray:
+        """The errors of the a_i, as a `Sample` holds them."""
+        mapping = self.mean_maps[state][0]
+        return self._root(mapping @ self.data[state].covariance @ mapping.T)
+
+    def orthonormal(self, span: np.ndarray | None = None) -> np.ndarray:
+        """Return rows x that give orthonormal operators, spanning all or the rows of `span`."""
+        span = np.eye(self.size) if span is None else span
+        values, vectors = np.linalg.eigh(span @ self.sums.gram @ span.T)
+        return (vectors / np.sqrt(values)) @ vectors.T @ span
+
+    @cached_property
+    def _all_free(self) -> bool:
+        return self.size == len(self.operators.sums) and bool(np.isnan(self.priors.known).all())
+
+    @cached_property
+    def _holds_means(self) -> bool:
+        return self._all_free and all(data.sums is self.operators.sums for data in self.measured)
+
+    def _root(self, covariance: sparse.csr_array) -> np.ndarray:
+        if self.exact:
+            return np.full(covariance.shape[0], ROUNDING)
+        variances = covariance.diagonal()
+        if np.count_nonzero(covariance.data) == len(variances):
+            return np.sqrt(variances)
+        return np.linalg.cholesky(covariance.toarray())
+
+
+def _with_floor(data: Observations, largest: float) -> Observations:
+    """Add to the variances what a finite number of shots cannot rule out."""
+    variances = data.covariance.diagonal()
+    # An error of zero among others means that all shots agreed, at about 1 / largest² shots.
+    floor = np.where(variances == 0, max(min(2 * largest**2, largest), 1e-3 * largest) ** 2, 0)
+    floor = np.maximum(floor, ROUNDING**2)
+    partners = np.median(np.diff(data.covariance.indptr)) - 1
+    if data.covariance.nnz > len(variances):
+        # A sampled covariance has spurious small eigenvalues, which a fit would lean on.
+        floor = floor + variances * (
+            _COVARIANCE_RIDGE + (partners / data.shots if data.shots else 0)
+        )
+    if data.shots:
+        floor = floor + _UNSEEN_VARIANCE / data.shots**2
+    return replace(data, covariance=sparse.csr_array(data.covariance + sparse.diags_array(floor)))

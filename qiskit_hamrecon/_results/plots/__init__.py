@@ -1,0 +1,1 @@
+"""The figures that `qiskit_hamrecon.plots` offers."""

@@ -1,0 +1,47 @@
+"""Which route solves which data.
+
+`method="auto"` tries the routes of `AUTOMATIC` in order. Each returns
+
+- an `Outcome`, which ends the choice;
+- a `Provisional` answer, which later routes see and which stands if they all pass; or
+- None, to pass: it does not apply, or it failed.
+
+To add a route, write a module with such an `attempt`, and list it here.
+"""
+
+from collections.abc import Callable
+
+from .._problem.problem import Problem
+from . import gibbs, ground_state, search
+from .linear import route as linear
+from .outcome import Outcome, Provisional
+from .run import Run
+
+Attempt = Callable[[Problem, Run, Provisional | None], Outcome | Provisional | None]
+
+AUTOMATIC: tuple[Attempt, ...] = (
+    linear.attempt,  # Data that cover commutators or products. Provisional if it is vague.
+    ground_state.attempt,  # The a_i of a ground or top state. Passes if its fit fails.
+    search.attempt,  # The a_i of any level. Passes only if a provisional answer is better.
+)
+
+
+def automatic(problem: Problem, run: Run) -> Outcome:
+    """Return the answer of the first route that has one."""
+    provisional = None
+    for attempt in AUTOMATIC:
+        answer = attempt(problem, run, provisional)
+        if isinstance(answer, Outcome):
+            return answer
+        provisional = answer or provisional
+    assert provisional is not None
+    return provisional.outcome
+
+
+METHODS: dict[str, Callable[[Problem, Run], Outcome]] = {
+    "auto": automatic,
+    "bfgs": search.matrix_exponential_bfgs,
+    "commutator": linear.commutator,
+    "correlation": linear.correlation,
+    "maxent": gibbs.maximum_entropy,
+}

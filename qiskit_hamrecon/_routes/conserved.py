@@ -1,0 +1,87 @@
+"""Keep a conserved quantity from passing for the Hamiltonian."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import qr
+
+from .._operators.products import conserved_directions
+from .._problem.problem import MAX_REFINED_QUBITS, Problem
+from .._solvers.fit import FREE, ROUNDING, Fit
+from .._solvers.null_space import Constraints
+from .linear.constraints import LinearModel
+from .outcome import Outcome
+from .run import Run
+
+# Statistics: the worst of a few thousand rows seldom exceeds these many σ by chance.
+_SHARP_SIGMAS = 4.5
+_NEAR_SIGMAS = 5.0
+_DEVICE_RESIDUAL = 0.2  # A guess at the most that a device adds to the row of a conserved charge.
+
+
+def solve_modulo_conserved(
+    method: Callable[[Problem, Run], Outcome], problem: Problem, run: Run
+) -> Outcome:
+    """Run a method without letting a conserved quantity pass for the Hamiltonian.
+
+    An operator that commutes with all the A_i has every non-degenerate level of every H as an
+    eigenstate. It always fits, and would win whenever noise or a missing term hurts the true H.
+    """
+    outcome = None
+    if problem.exact:
+        outcome = method(problem, run)
+        levels = outcome.best.states[0].levels
+        if outcome.best.widest > run.tolerance or (levels and levels[0] == levels[1]):
+            return outcome
+    conserved = conserved_directions(problem.sums)
+    if outcome and np.linalg.norm(conserved @ outcome.best.x) < 1 - 1e-6:
+        return outcome
+    conserved, sharp = (
+        with_definite_charge(LinearModel.commutator(problem).at(), conserved)
+        if len(conserved)
+        else (conserved, True)
+    )
+    if not len(conserved) or (problem.num_qubits > MAX_REFINED_QUBITS and problem.is_extremal):
+        return outcome or method(problem, run)
+
+    dropped = qr(conserved, mode="r", pivoting=True)[1][: len(conserved)]
+    keep = np.setdiff1d(np.arange(problem.size), dropped)
+    outer, embed = run.coefficients, np.eye(problem.size)[keep]
+    run.coefficients = lambda x: outer(x @ embed)
+    found = method(problem.restricted(keep), run)
+
+    def embedded(fit: Fit) -> Fit:
+        states = []
+        for state, measured in zip(fit.states, problem.means, strict=True):
+            means = measured.copy()
+            means[keep] = state.means
+            means = means if state.vector is None else problem.stack.means(state.vector)
+            states.append(replace(state, means=means))
+        return replace(
+            fit,
+            x=fit.x @ embed,
+            axes=np.vstack([fit.axes @ embed, conserved]),
+            sigmas=np.r_[fit.sigmas, np.full(len(conserved), FREE)],
+            states=tuple(states),
+            energy_slopes=None,
+        )
+
+    best, *rivals = map(embedded, (found.best, *found.rivals))
+    return replace(found, best=best, rivals=tuple(rivals), conserved=sharp)
+
+
+def with_definite_charge(system: Constraints, conserved: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Keep the conserved quantities of which the states are eigenstates, or nearly, on a device.
+
+    `system` holds the commutator rows. Also tell whether they are so within the errors.
+    """
+    if not len(conserved) or not system.shape[0]:
+        return conserved, True
+    residuals = system.matrix() @ conserved.T
+    turn = np.linalg.eigh(residuals.T @ residuals)[1]
+    conserved, residuals = turn.T @ conserved, abs(residuals @ turn)
+    variances = 0 * system.entries if system.covariance is None else system.variances()
+    errors = np.sqrt(system.matrix(variances) @ conserved.T**2) + ROUNDING
+    near = (residuals < _NEAR_SIGMAS * errors + _DEVICE_RESIDUAL).all(axis=0)
+    return conserved[near], bool((residuals < _SHARP_SIGMAS * errors)[:, near].all())

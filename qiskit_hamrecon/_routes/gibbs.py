@@ -1,0 +1,33 @@
+"""The route for a thermal state: the Gibbs state exp(-βH) / Z that has the measured values.
+
+By Jaynes's principle of maximum entropy, βH minimises the convex log Z + β Σ c_i a_i.
+"""
+
+from .._problem.problem import Problem
+from .._solvers.maxent import fit_gibbs
+from .levels import RIVAL_SIGMAS
+from .outcome import Outcome
+from .run import Run
+from .search import require_matrices, search
+
+
+def maximum_entropy(problem: Problem, run: Run) -> Outcome:
+    """Fit a Gibbs state. If few values test it, list the eigenstates that fit too as rivals."""
+    require_matrices(problem, "method='maxent'")
+    problem.require_means("maxent")
+    if len(problem.measured) > 1:
+        raise ValueError("method='maxent' fits one Gibbs state. For several use method='auto'.")
+    fit, _ = fit_gibbs(problem.stack, problem.samples[0], problem.orthonormal(), run.deadline)
+    run.report(fit.x, fit.chi2)
+    notes = ("The maximum-entropy fit is right for a Gibbs state, not for an excited eigenstate.",)
+    if not fit.acceptable or (fit.dof > 0 and len(problem.data[0].values) > 2 * problem.size):
+        return Outcome(fit, finished=fit.acceptable or not run.deadline.passed, notes=notes)
+    # Some Gibbs state has any a_i, so only a search can show that no eigenstate has them too.
+    other = search(problem, run, screened=True)
+    found = (other.best, *other.rivals) if other.best.acceptable else ()
+    rivals = tuple(
+        rival
+        for rival in found
+        if fit.distance(rival.x) > RIVAL_SIGMAS and abs(rival.x @ fit.x) < 1 - 1e-8
+    )
+    return Outcome(fit, rivals, other.finished, notes)

@@ -1,0 +1,125 @@
+"""Fit one level to each state's data from a given x, with the shrink that the data ask for."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._operators.stack import MatrixStack
+from .._solvers.eigenstate import Guess, LevelPoint, likely_states, polish, summarise
+from .._solvers.fit import Deadline, Fit, Sample, p_value
+from .._solvers.matrix_exponential import cold_length, descend
+
+# Statistics: a fit is a rival if the data do not prefer the best at p = 0.001, ...
+_RIVAL_CHI2 = 11
+RIVAL_SIGMAS = 3  # ... if it lies outside the best one's error bars, ...
+_DISTINCT_SIGMAS = 2  # ... and outside those of the other rivals.
+_CHI2_PER_STATE = 3  # Each further state in a degenerate level has two amplitudes, which lower χ².
+_BFGS_STEPS = 20  # A guess: from a polished start, more steps find nothing new.
+_MOST_GROWTH = 1.1  # Error mitigation can overshoot a little; more than this is a misfit.
+
+
+def starting_points(
+    operators: MatrixStack,
+    samples: Sequence[Sample],
+    x: np.ndarray,
+    count: int,
+    lead: tuple[int, np.ndarray] | None = None,
+) -> list[LevelPoint]:
+    """Return up to `count` choices of a level for each state. `lead` gives one state's vector."""
+    if lead is not None and len(samples) == 1:
+        return [LevelPoint(operators, samples, x, [Guess(lead[1])])]
+    spectrum = np.linalg.eigh(operators.combine(x))
+    options = [
+        [lead[1]] if lead and lead[0] == index else likely_states(*spectrum, x, sample, count)
+        for index, sample in enumerate(samples)
+    ]
+    return [
+        LevelPoint(
+            operators, samples, x, [Guess(own[min(k, len(own) - 1)]) for own in options], spectrum
+        )
+        for k in range(max(map(len, options)))
+    ]
+
+
+def can_shrink(samples: Sequence[Sample], size: int) -> bool:
+    """Tell whether a shrink factor for each state would leave something to test the fit."""
+    return sum(len(sample.values) - 1 for sample in samples) >= size
+
+
+def fit_with_shrink(start: LevelPoint, deadline: Deadline) -> LevelPoint:
+    """Fit a uniform shrink, and where there is one also a factor for each unit of Pauli weight.
+
+    The second has a prior as wide as the first is large, since the data may not fix it.
+    """
+    guesses = []
+    for state in start.states:
+        scale = state.model @ state.sample.values / (state.model @ state.model + 1e-30)
+        guesses.append(Guess(state.guess.vector, np.log([np.clip(scale, 0.2, 1)])))
+    point = polish(start.with_guesses(guesses), deadline)
+    shrinks = [state.shrink or (1, 0) for state in summarise(point, ()).states]
+    exact = all(sample.exact for sample in point.samples)
+    if any(factor - 3 * error > (1 if exact else _MOST_GROWTH) for factor, error in shrinks):
+        return polish(start, deadline)
+    if exact and p_value(point.chi2, 1) > 0.5:
+        return point
+    guesses = [
+        Guess(guess.vector, np.r_[guess.shrink, 0], min(1 - factor, 0.2))
+        if factor + 3 * error < 1
+        and np.ptp(sample.weights) > 0.5
+        and len(sample.values) > len(point.x)
+        else guess
+        for guess, sample, (factor, error) in zip(
+            point.guesses, point.samples, shrinks, strict=True
+        )
+    ]
+    if all(len(guess.shrink) == 1 for guess in guesses):
+        return point
+    return polish(point.with_guesses(guesses), deadline)
+
+
+def through_matrix_exponential(
+    point: LevelPoint, epsilon: float, deadline: Deadline
+) -> tuple[LevelPoint, np.ndarray]:
+    """Run the matrix-exponential reconstructor from a point, then polish. Keep the better fit.
+
+    It works on the first state, at a temperature low enough to tell its level from the next.
+    """
+    state = point.states[0]
+    # Undo any fitted shrink, and put the level at zero energy, where noisy a_i would not.
+    means = point.operators.means(state.guess.vector)
+    sample = replace(state.sample, values=state.sample.values / state.factors, means=means)
+    goal = noise_goal(sample, epsilon)
+    start = cold_length(state.energies - state.energy, epsilon) * point.x
+    end, trace = descend(start, point.operators, sample, goal, deadline, steps=_BFGS_STEPS)
+    if len(trace) == 1:
+        return point, trace
+    guesses = [replace(point.guesses[0], vector=end.state), *point.guesses[1:]]
+    other = polish(LevelPoint(point.operators, point.samples, end.x, guesses), deadline)
+    return (other if other.chi2 < 0.99 * point.chi2 - 1 else point), trace
+
+
+def noise_goal(sample: Sample, epsilon: float) -> float:
+    """Return the f at which to stop: ε, plus what the noise leaves even at the true H."""
+    spare = max(len(sample.values) - len(sample.means) + 1, 1)
+    share = (spare + 3 * np.sqrt(2 * spare)) / len(sample.values)
+    return epsilon + share * float(np.sum(sample.root**2))
+
+
+def rivals_of(best: Fit, others: Iterable[Fit]) -> tuple[Fit, ...]:
+    """Return the distinct fits that are nearly as good as `best`, yet outside its error bars."""
+    rivals: list[Fit] = []
+    for other in sorted(others, key=lambda fit: fit.chi2):
+        allowance = _RIVAL_CHI2 + _CHI2_PER_STATE * max(0, degeneracy(best) - degeneracy(other))
+        if (
+            other.chi2 < best.chi2 + allowance
+            and best.distance(other.x) > RIVAL_SIGMAS
+            and all(rival.distance(other.x) > _DISTINCT_SIGMAS for rival in rivals)
+        ):
+            rivals.append(other)
+    return tuple(rivals)
+
+
+def degeneracy(fit: Fit) -> int:
+    """Count the states beyond the first in each fitted level."""
+    return sum(state.levels[1] - state.levels[0] for state in fit.states if state.levels)

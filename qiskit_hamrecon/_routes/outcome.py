@@ -1,0 +1,40 @@
+"""What a route hands back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._solvers.fit import Fit
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a route found.
+
+    Attributes:
+        rivals: Other fits, outside the best one's error bars, that the data allow too.
+        finished: Whether the route ran to its end, so that nothing better is left to find.
+        conserved: Whether a conserved quantity fits too, and is among the free directions.
+    """
+
+    best: Fit
+    rivals: tuple[Fit, ...] = ()
+    finished: bool = True
+    notes: tuple[str, ...] = ()
+    conserved: bool = False
+
+
+@dataclass(frozen=True)
+class Provisional:
+    """A vague answer from linear equations, which stands unless a later route does better.
+
+    Attributes:
+        span: On exact data, rows that span every H which the equations allow.
+        informative: Whether the equations fix most directions. Levels have then been tried.
+        overdetermined: Whether there are as many equations as operators.
+    """
+
+    outcome: Outcome
+    span: np.ndarray | None
+    informative: bool
+    overdetermined: bool

@@ -1,0 +1,322 @@
+"""The global search from the a_i alone, for any level (Hou et al., arXiv:1903.06569).
+
+H̃ = Σ x_i (A_i - a_i) must have a null vector ψ with ⟨ψ|A_i|ψ⟩ = a_i. That is m equations in m - 1
+unknowns, with a local minimum for nearly every level. So many starts are run, the promising ones
+are polished by a level fit, and the search stops once it has seen all that could fit.
+"""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._operators.matrices import MAX_DENSE_QUBITS, require_dense
+from .._operators.matrix_free import MAX_LANCZOS_QUBITS
+from .._problem.convention import FAR_TOO_VAGUE, allowed
+from .._problem.problem import MAX_REFINED_QUBITS, Problem
+from .._solvers.eigenstate import ROUNDED_CHI2, LevelPoint, polish, summarise
+from .._solvers.fit import Deadline, Fit, Sample, unit
+from .._solvers.screening import CLOSE, Ends
+from .._solvers.starts import RandomRestarts, ScreenedStarts, Starts
+from .levels import (
+    can_shrink,
+    fit_with_shrink,
+    noise_goal,
+    rivals_of,
+    starting_points,
+    through_matrix_exponential,
+)
+from .outcome import Outcome, Provisional
+from .parallel import batches
+from .plateaus import with_checked_errors, within_priors
+from .run import Run
+
+_SURELY_EXACT = 1e-2  # χ² for residuals of 1e-10, which no false minimum is likely to reach.
+_NEAR_MISS = 1e10  # χ² for residuals of 1e-4.
+
+# Which ends of a batch get a polish. All are guesses, checked on the search benchmark.
+_POLISHED_PER_BATCH = 12
+_PLAUSIBLE_CHI2 = 25  # On noisy data: any end within 5σ.
+_EARLY_STARTS = 500  # On exact data, false minima among the first starts are not worth it.
+
+# When two ends, or two minima, are the same one. Guesses, well inside one basin.
+_SAME_DIRECTION = 0.02  # 1 - cosine, times the dimension.
+_SAME_STATE = 0.97  # The overlap.
+_SAME_CHI2, _SAME_SHARE = 0.02, 1e-4  # Absolute and relative.
+
+# When to stop: after this many returns to the best minimum. Tuned on the calibration benchmark.
+_RETURNS_TO_EXACT_FIT, _RETURNS_TO_EXACT_MISFIT = 20, 200
+_RETURNS_WITH_RIVALS, _RETURNS_WITHOUT_RIVALS = 8, 60
+_LEAST_STARTS = 1500
+# Or after this multiple of the starts that the narrowest basin needs.
+_EXACT_MARGIN, _NOISY_MARGIN = 5, 3
+
+# Where the twin of a near miss is looked for, in radians. Measured on chains with a weak bond.
+_FOLD_REACH = 0.1
+_FOLD_DISTANCES = (1e-3, 1e-2, 4e-2)
+_FOLD_GAIN = 0.1  # A twin counts if it cuts χ² to this share.
+
+# An exact rival's χ² may exceed the best by this factor and this amount: rounding varies so much.
+_ROUNDING_FACTOR, _ROUNDING_CHI2 = 1e4, 1e-5
+
+
+def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outcome | None:
+    """Search, unless a provisional linear answer is all that can be had."""
+    if provisional is None:
+        problem.require_means("auto")
+        require_matrices(problem, "A search from the a_i alone")
+        return search(problem, run, screened=True)
+    largest = MAX_REFINED_QUBITS if provisional.informative else MAX_DENSE_QUBITS
+    # On noisy data, levels have already been tried all over an informative answer's errors.
+    if problem.num_qubits > largest or (provisional.informative and not problem.exact):
+        return None
+    outcome = search(problem, run, screened=True, span=provisional.span)
+    # Many equations that hold while no level fits mean that the state may be mixed.
+    mixed = provisional.informative or (outcome.finished and provisional.overdetermined)
+    return None if mixed and not outcome.best.acceptable else outcome
+
+
+def matrix_exponential_bfgs(problem: Problem, run: Run) -> Outcome:
+    """Search as the paper does: BFGS on the matrix-exponential objective, from random starts."""
+    require_matrices(problem, "method='bfgs'")
+    problem.require_means("bfgs")
+    return search(problem, run, screened=False)
+
+
+def require_matrices(problem: Problem, what: str) -> None:
+    """Refuse a problem that is too wide to diagonalise, and name the routes that are not."""
+    mend = (
+        "Measure with plan='commutator' and use method='auto', which then needs no matrices; or, "
+        f"for a ground state of up to {MAX_LANCZOS_QUBITS} qubits, pass level=0."
+    )
+    require_dense(problem.num_qubits, what, mend)
+
+
+@dataclass(eq=False)
+class _Minimum:
+    point: LevelPoint
+    fit: Fit
+    allowed: bool
+    trace: np.ndarray | None
+    hits: int = 1
+
+    @property
+    def solves(self) -> bool:
+        return self.allowed and self.fit.acceptable
+
+
+def search(
+    problem: Problem, run: Run, *, screened: bool, span: np.ndarray | None = None
+) -> Outcome:
+    """Search the span of the rows of `span`, by the fast screen or by the paper's restarts."""
+    states = list(range(len(problem.measured)))
+    if problem.exact:
+        # Each state but the last narrows the space down to the directions that it leaves free.
+        while len(states) > 1:
+            lead = states.pop(0)
+            alone = _Search(problem, run, screened, span, [lead], [problem.samples[lead]]).run()
+            if alone.best.acceptable:
+                span = alone.best.open_span
+    return _Search(problem, run, screened, span, states, problem.samples).run()
+
+
+class _Search:
+    def __init__(
+        self,
+        problem: Problem,
+        run: Run,
+        screened: bool,
+        span: np.ndarray | None,
+        leads: Sequence[int],
+        samples: Sequence[Sample],
+    ) -> None:
+        self.problem, self.control, self.samples = problem, run, samples
+        self.joint = len(samples) == len(problem.measured)
+        self.leads = leads if self.joint else [0]
+        self.steps = ("search",) * screened + ("bfgs", "polish")
+        self.basis = problem.orthonormal(span)
+        self.sources: list[Starts] = []
+        for lead in leads:
+            sample = problem.mean_sample(lead)
+            shared = (problem.stack, sample, self.basis, problem.signs, problem.initial, run.seed)
+            self.sources.append(
+                ScreenedStarts(*shared)
+                if screened
+                else RandomRestarts(*shared, noise_goal(sample, run.epsilon))
+            )
+        self.minima: list[_Minimum] = []
+        self.visited: list[tuple[np.ndarray, np.ndarray, _Minimum]] = []
+        self.starts, self.least_misfit = 0, np.inf
+
+    def run(self) -> Outcome:
+        finished = len(self.basis) == 1
+        try:
+            finished = finished or self._explore()
+        except KeyboardInterrupt:
+            self.control.stop()
+        if not self.minima:
+            lean = self.basis @ self.sources[0].sample.means
+            x = unit(-(lean + 1e-12) @ self.basis)
+            for start in starting_points(self.problem.stack, self.samples, x, 4):
+                self._add(polish(start, self.control.deadline), None)
+        if finished and not self._best().solves:
+            self._allow_shrink()
+        if not self.problem.exact and self._best().solves:
+            self._try_neighbours()
+        best = self._best()
+        point, trace = best.point, best.trace
+        if trace is None or (best.fit.acceptable and trace[-1, 0] >= self.control.epsilon):
+            point, more = through_matrix_exponential(
+                point, self.control.epsilon, self.control.deadline
+            )
+            trace = more if trace is None else np.vstack([trace, more])
+        fit = replace(
+            best.fit if point is best.point else summarise(point, self.steps), trace=trace
+        )
+        if not best.solves:
+            moved = within_priors(self.problem, point, fit, self.control)
+            return Outcome(moved or fit, finished=finished)
+        fit = with_checked_errors(self.problem, point, fit, self.control)
+        # An exact solution needs no search for rivals: there is one equation to spare.
+        finished = self.problem.exact or (finished and not self.control.deadline.passed)
+        return Outcome(fit, self._rivals(fit), finished)
+
+    def _explore(self) -> bool:
+        with closing(batches(self.sources, self.control)) as stream:
+            for source, ends in stream:
+                self.starts += ends.starts
+                self._examine(self.leads[source], self.sources[source].sample, ends)
+                if self.minima:
+                    self.control.report(self._best().fit.x, self._best().fit.chi2, self.starts)
+                    if self._searched_out():
+                        return True
+                if self.control.deadline.passed:
+                    break
+        return False
+
+    def _examine(self, lead: int, sample: Sample, ends: Ends) -> None:
+        """Polish the ends that could matter, and count those that were seen before."""
+        dimension, polished = self.problem.stack.dimension, 0
+        plausible = (
+            CLOSE / dimension if sample.exact else _PLAUSIBLE_CHI2 * float(np.max(sample.root)) ** 2
+        )
+        plausible *= float(np.linalg.norm(self.basis, 2)) ** 2
+        for k, (x, state, misfit) in enumerate(zip(ends.x, ends.states, ends.misfits, strict=True)):
+            promising = misfit < 2 * self.least_misfit and (
+                not sample.exact or self.starts > _EARLY_STARTS
+            )
+            seen = self._seen(x, state)
+            if seen and (seen.fit.acceptable or not sample.exact or misfit > plausible):
+                seen.hits += 1
+            elif polished < _POLISHED_PER_BATCH and (
+                misfit < plausible or ends.traces or (promising and polished < 2)
+            ):
+                polished += 1
+                # A start that has all but converged is worth finishing past the deadline.
+                deadline = (
+                    Deadline.after(1)
+                    if sample.exact and misfit < plausible
+                    else self.control.deadline
+                )
+                start = starting_points(self.problem.stack, self.samples, x, 1, (lead, state))[0]
+                minimum = self._add(
+                    polish(start, deadline), ends.traces[k] if ends.traces else None
+                )
+                if sample.exact and minimum.hits == 1:
+                    minimum = self._past_the_fold(minimum)
+                self.visited.append((x, state, minimum))
+                self.least_misfit = min(self.least_misfit, misfit)
+                if sample.exact and minimum.solves and minimum.fit.chi2 < _SURELY_EXACT:
+                    return
+
+    def _past_the_fold(self, near: _Minimum) -> _Minimum:
+        """A near miss is often the twin of a solution that lies just along its softest axis.
+
+        Both are stationary points of the level's energy. If that is cubic between them, a miss
+        by E at curvature κ puts the twin √(6E/κ) away. On the fold itself κ vanishes.
+        """
+        fit, point = near.fit, near.point
+        if not ROUNDED_CHI2 < fit.chi2 < _NEAR_MISS or not 0 < fit.widest < _FOLD_REACH:
+            return near
+        predicted = np.sqrt(6 * np.sqrt(fit.chi2) * fit.widest)
+        distances = [predicted] if predicted < _FOLD_REACH else _FOLD_DISTANCES
+        for step in np.outer(distances, (1, -1)).ravel():
+            x = point.x + step * fit.axes[fit.sigmas.argmax()]
+            start = LevelPoint(point.operators, point.samples, x, point.guesses)
+            twin = polish(start, self.control.deadline)
+            if twin.chi2 < _FOLD_GAIN * point.chi2:
+                return self._past_the_fold(self._add(twin, near.trace))
+        return near
+
+    def _seen(self, x: np.ndarray, state: np.ndarray) -> _Minimum | None:
+        if self.visited:
+            cosines = abs(np.array([other for other, _, _ in self.visited]) @ x)
+            for index in np.flatnonzero(
+                cosines > 1 - _SAME_DIRECTION / self.problem.stack.dimension
+            ):
+                _, other, minimum = self.visited[index]
+                if abs(np.vdot(other, state)) > _SAME_STATE:
+                    return minimum
+        return None
+
+    def _add(self, point: LevelPoint, trace: np.ndarray | None) -> _Minimum:
+        for minimum in self.minima:
+            same_value = abs(minimum.fit.chi2 - point.chi2) < _SAME_CHI2 + _SAME_SHARE * point.chi2
+            if same_value and (not minimum.fit.acceptable or minimum.fit.distance(point.x) < 1):
+                minimum.hits += 1
+                return minimum
+        fit = summarise(point, self.steps)
+        fits_priors = not self.joint or allowed(self.problem, fit, self.control.tolerance)
+        self.minima.append(_Minimum(point, fit, fits_priors, trace))
+        return self.minima[-1]
+
+    def _best(self) -> _Minimum:
+        return min(self.minima, key=lambda m: (not m.solves, not m.fit.acceptable, m.fit.chi2))
+
+    def _rivals(self, best: Fit) -> tuple[Fit, ...]:
+        # On exact data the best fit shows how small the residual of a solution really is.
+        worst = _ROUNDING_FACTOR * best.chi2 + _ROUNDING_CHI2 if self.problem.exact else np.inf
+        return rivals_of(best, (m.fit for m in self.minima if m.allowed and m.fit.chi2 < worst))
+
+    def _searched_out(self) -> bool:
+        """Stop after enough starts for the narrowest basin, or enough returns to the best."""
+        best, exact = self._best(), self.problem.exact
+        if best.solves and (
+            best.fit.chi2 < _SURELY_EXACT
+            if exact
+            else best.fit.widest > FAR_TOO_VAGUE * self.control.tolerance
+        ):
+            return True
+        if exact:
+            returns = _RETURNS_TO_EXACT_FIT if best.fit.acceptable else _RETURNS_TO_EXACT_MISFIT
+        else:
+            rivalled = best.solves and self._rivals(best.fit)
+            returns = _RETURNS_WITH_RIVALS if rivalled else _RETURNS_WITHOUT_RIVALS
+        enough = (
+            self.sources[0].enough()
+            * len(self.sources)
+            * (_EXACT_MARGIN if exact else _NOISY_MARGIN)
+        )
+        # A plain misfit can have a far wider basin than the solution, so returns prove less there.
+        least = enough / 10 if exact and best.fit.chi2 > _NEAR_MISS else min(enough, _LEAST_STARTS)
+        return self.starts >= enough or (best.hits >= returns and self.starts >= least)
+
+    def _try_neighbours(self) -> None:
+        """Starts follow the level nearest the measured energy, but noise may favour the next."""
+        best = self._best().point
+        for start in starting_points(self.problem.stack, self.samples, best.x, _POLISHED_PER_BATCH):
+            self._add(polish(start, self.control.deadline), None)
+
+    def _allow_shrink(self) -> None:
+        """Nothing fits as it stands: try the nearest minima again, as shrunken ones."""
+        level_given = any(level is not None for level in self.problem.priors.levels)
+        if not level_given and (
+            self.problem.exact or not can_shrink(self.samples, self.problem.size)
+        ):
+            return
+        nearest = sorted(self.minima, key=lambda m: (not m.allowed, m.fit.chi2))
+        if self.problem.exact and nearest and self._best().fit.acceptable:
+            return
+        for minimum in nearest[:_POLISHED_PER_BATCH]:
+            self._add(fit_with_shrink(minimum.point, self.control.deadline), None)

@@ -1,0 +1,331 @@
+"""Solve K x = 0, where the entries of the sparse matrix K are measured.
+
+On noisy data, noise adds a known matrix N to Kᵀ W K, where W weights the rows. The answer is the
+lowest eigenvector of Kᵀ W K relative to N, and the gaps above it say how well it is fixed.
+
+W is held fixed in that problem on purpose. The true χ², whose weights follow x, has false and
+narrow minima wherever part of x vanishes and takes its rows' noise with it. χ² serves only to
+test the fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+from scipy.sparse.linalg import splu
+
+from .fit import FREE, REJECT_BELOW, ROUNDING, Fit, StateFit, complement, constrained, p_value, unit
+
+# Rows can be dependent, or lose all their noise at some x. These shares of a row's typical
+# variance are added to its own, so that no weight is infinite.
+_RIDGE_IN_FIT = 0.05
+_RIDGE_IN_TEST = 0.01
+# Up to these sizes dense algebra takes under a second.
+_DENSE_ROWS = 1500
+_DENSE_ENTRIES = 4000
+_TRACE_PROBES = 32  # Statistics: random probes give a trace of thousands to within a percent.
+
+_NEAR_SOLUTION = (
+    3  # A guess: an eigenvalue under this, where noise alone gives 1, may be a solution.
+)
+_MARGINAL_P = 0.01  # Statistics: a fit with a smaller p-value barely holds.
+_MIXTURES = (0.4, -0.4, 1, -1)  # A guess: how much of the second near solution to add to the first.
+
+# The score test along weak axes.
+_WEAK_ANGLES = (
+    0.01,
+    0.5,
+)  # Measured: smaller errors are Gaussian, and larger ones ambiguous anyway.
+_NEAREST_TESTED = 4.5  # In σ. Closer points are inside the error bars already.
+_SCORE_CHI2 = 9  # Statistics: 3σ.
+_ACCEPTED_SIGMAS = 2.5  # A point that passes ends up this many σ away.
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """K[rows[e], columns[e]] = entries[e], which changes by `sensitivity` times the data's errors.
+
+    Attributes:
+        covariance: Of the data; None if they are exact.
+        means: The a_i of each state; NaN where unmeasured.
+        mean_maps: For each state, the change of its a_i with the data.
+    """
+
+    rows: np.ndarray
+    columns: np.ndarray
+    entries: np.ndarray
+    shape: tuple[int, int]
+    sensitivity: sparse.csr_array
+    covariance: sparse.csr_array | None
+    means: np.ndarray
+    mean_maps: sparse.csr_array
+
+    @classmethod
+    def stack(cls, parts: Sequence[Constraints]) -> Constraints:
+        """Join the rows of several states."""
+        if len(parts) == 1:
+            return parts[0]
+        starts = np.cumsum([0] + [part.shape[0] for part in parts])
+        noisy = parts[0].covariance is not None
+        return cls(
+            np.concatenate([part.rows + at for part, at in zip(parts, starts[:-1], strict=True)]),
+            np.concatenate([part.columns for part in parts]),
+            np.concatenate([part.entries for part in parts]),
+            (int(starts[-1]), parts[0].shape[1]),
+            sparse.block_diag([part.sensitivity for part in parts], format="csr"),
+            sparse.block_diag([part.covariance for part in parts], format="csr") if noisy else None,
+            np.concatenate([part.means for part in parts]),
+            sparse.block_diag([part.mean_maps for part in parts], format="csr"),
+        )
+
+    def matrix(self, entries: np.ndarray | None = None) -> sparse.csr_array:
+        entries = self.entries if entries is None else entries
+        return sparse.csr_array((entries, (self.rows, self.columns)), shape=self.shape)
+
+    def variances(self) -> np.ndarray:
+        """Return the variance of each entry, correlations aside."""
+        assert self.covariance is not None
+        return (self.sensitivity * self.sensitivity) @ self.covariance.diagonal()
+
+    def typical_variances(self) -> np.ndarray:
+        """Return the variance of each row of K x, averaged over the directions x."""
+        return np.bincount(self.rows, self.variances(), self.shape[0]) / self.shape[1]
+
+    @cached_property
+    def entry_covariance(self) -> np.ndarray:
+        return (self.sensitivity @ self.covariance @ self.sensitivity.T).toarray()
+
+    def response(self, x: np.ndarray) -> sparse.csr_array:
+        """Return the change of K x with the data."""
+        places = (self.rows, np.arange(len(self.rows)))
+        weights = sparse.csr_array((x[self.columns], places), (self.shape[0], len(self.rows)))
+        return weights @ self.sensitivity
+
+
+def solve_null(system: Constraints, name: str) -> Fit:
+    """Return the direction that satisfies the constraints best."""
+    if system.covariance is None:
+        return _solve_exact(system, name)
+    matrix, covariance = system.matrix(), system.covariance
+    typical = system.typical_variances()
+    pencil = _Pencil(system, typical, None)
+    # Weights that suit one x hide the others, so they are used only if no other comes close.
+    for _ in range(0 if pencil.near_solutions(2).shape[0] > 1 else 2):
+        pencil = _Pencil(system, typical, pencil.vectors[:, 0])
+    weights, values, vectors, unseen = pencil.weights, pencil.values, pencil.vectors, pencil.unseen
+    weighted, x = weights @ matrix, vectors[:, 0]
+
+    # Propagate the data's errors through (Kᵀ W K - λ N) x = 0. Evaluated on noisy data, this
+    # counts the noise of second order twice, which suits the heavy tails of weak directions.
+    response, residual = system.response(x), matrix @ x
+    places = (system.columns, np.arange(len(system.rows)))
+    spread = sparse.csr_array(((weights @ residual)[system.rows], places), (len(x), len(places[1])))
+    change = weighted.T @ response + spread @ system.sensitivity
+    gaps = np.maximum(values[1:] - values[0], 1e-12) * (x @ pencil.noise @ x)
+    others = vectors[:, 1:] - np.outer(x, x @ vectors[:, 1:])
+    tangent = complement(x)
+    gain = -(tangent.T @ others / gaps) @ vectors[:, 1:].T
+    scatter = change @ covariance @ change.T
+    scatter = scatter.toarray() if sparse.issparse(scatter) else scatter
+    # A direction that no row sees has no scatter either, yet is free.
+    root = np.hstack([gain @ _root(scatter), FREE * tangent.T @ unseen])
+    rotation, sigmas, _ = np.linalg.svd(root, full_matrices=False)
+    sigmas, axes = sigmas.clip(1e-15, FREE), (tangent @ rotation).T
+
+    states, slopes = [], []
+    for index, means in enumerate(system.means):
+        energy = x @ system.mean_maps[index * len(x) : (index + 1) * len(x)]
+        shared = rotation.T @ gain @ (change @ (covariance @ energy))
+        alone = max(0, energy @ (covariance @ energy) - np.sum((shared / sigmas) ** 2))
+        slopes.append(axes @ means + shared / sigmas**2)
+        states.append(StateFit(means, energy_noise=float(np.sqrt(alone))))
+    test = _Test(system, x, _RIDGE_IN_TEST * typical)
+    chi2, dof = test.after_step(axes)
+    return Fit(
+        x, axes, sigmas, chi2, dof, tuple(states), (name,), np.array(slopes), pulls=test.pulls
+    )
+
+
+def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
+    """Widen the errors to reach every x that the data cannot reject.
+
+    Near an operator that is almost conserved, the rows have little noise, and errors propagated
+    there are far too small for other x.
+    """
+    if system.covariance is None:
+        return fit
+    if not fit.acceptable and not (fit := _with_near_solutions(system, fit)).acceptable:
+        return fit
+    if fit.p_value < _MARGINAL_P:
+        # Data that barely fit reject other directions too easily: judge those by the scatter seen.
+        system = replace(system, covariance=system.covariance * fit.chi2 / max(fit.dof, 1))
+    return _with_weak_axes_tested(system, _with_near_solutions(system, fit))
+
+
+def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
+    """Try the next lowest eigenvectors as solutions in their own right."""
+    typical = system.typical_variances()
+    ridge = _RIDGE_IN_TEST * typical
+    others = list(_Pencil(system, typical, None).near_solutions(4))
+    if not fit.acceptable and len(others) > 1:
+        # Each may vanish on part of the system, where the test is too strict. Their sums do not.
+        others += [unit(others[0] + side * others[1]) for side in _MIXTURES]
+    for other in others:
+        aside = fit.aside(other)
+        outside = fit.distance(other) > 4 + np.sqrt(len(other))
+        if (outside or not fit.acceptable) and aside @ aside > 1e-4:
+            chi2, dof = _Test(system, other, ridge).after_step(
+                complement(np.vstack([other, fit.x])).T
+            )
+            if p_value(chi2, dof) >= REJECT_BELOW:
+                fit = fit if fit.acceptable else replace(fit, chi2=chi2, dof=dof)
+                fit = fit.widened(aside / 2)
+    return fit
+
+
+def _with_weak_axes_tested(system: Constraints, fit: Fit) -> Fit:
+    """Try the score test of Kleibergen (Econometrica, 2005) along the weakest axes.
+
+    It holds at the true x however weakly that is fixed.
+    """
+    sigmas, ridge = fit.sigmas.copy(), _RIDGE_IN_TEST * system.typical_variances()
+    weak = np.flatnonzero((sigmas > _WEAK_ANGLES[0]) & (sigmas < _WEAK_ANGLES[1]))
+    for k in weak[: 3 if system.shape[0] <= _DENSE_ROWS // 3 else 1]:
+        others = np.delete(fit.axes, k, axis=0)
+        angles = np.geomspace(_NEAREST_TESTED * fit.sigmas[k], np.pi / 2, 5)
+        for angle in np.outer(angles[::-1], (1, -1)).ravel() if angles[0] < np.pi / 2 else ():
+            cosine, sine = np.cos(angle), np.sin(angle)
+            test = _Test(system, cosine * fit.x + sine * fit.axes[k], ridge)
+            misfit, dof = test.after_step(others)
+            along = cosine * fit.axes[k] - sine * fit.x
+            score = misfit - test.after_step(np.vstack([others, along]))[0]
+            if score < _SCORE_CHI2 and p_value(misfit, dof) > _MARGINAL_P:
+                sigmas[k] = abs(angle) / _ACCEPTED_SIGMAS
+                break
+    return replace(fit, sigmas=sigmas)
+
+
+def _solve_exact(system: Constraints, name: str) -> Fit:
+    matrix = system.matrix()
+    squares, vectors = np.linalg.eigh((matrix.T @ matrix).toarray())
+    # The normal equations square the condition number: redo the small singular values on K.
+    few = max(1, int(np.count_nonzero(squares <= 1e-8 * max(squares[-1], 1e-8))))
+    small, large = vectors[:, :few], vectors[:, few:]
+    for _ in range(2):
+        small = small - large @ (large.T @ (matrix.T @ (matrix @ small)) / squares[few:, None])
+    padded = np.vstack([matrix @ small, np.zeros((few, few))])
+    _, sizes, turn = np.linalg.svd(padded, full_matrices=False)
+    directions = unit(np.vstack([(turn @ small.T)[::-1], large.T]))
+    sizes = np.r_[sizes[::-1], np.sqrt(squares[few:])] / ROUNDING
+    x, sigmas = directions[0], 1 / np.maximum(sizes[1:], 1 / FREE)
+    dof = max(0, system.shape[0] - constrained(sigmas))
+    states = tuple(StateFit(means, energy_noise=ROUNDING) for means in system.means)
+    pulls = matrix @ x / ROUNDING
+    return Fit(x, directions[1:], sigmas, float(sizes[0] ** 2), dof, states, (name,), pulls=pulls)
+
+
+class _Pencil:
+    """The eigenvectors of Kᵀ W K relative to N, the lowest of unit length; noise alone gives 1."""
+
+    def __init__(self, system: Constraints, typical: np.ndarray, x: np.ndarray | None) -> None:
+        self.weights, self.noise = _row_weights(system, typical, x)
+        sizes, directions = np.linalg.eigh(self.noise)
+        blind = np.count_nonzero(sizes < 1e-12 * sizes[-1])
+        self.unseen, seen = np.hsplit(directions, [blind])
+        matrix, basis = system.matrix(), seen / np.sqrt(sizes[blind:])
+        self.values, vectors = np.linalg.eigh(
+            basis.T @ (matrix.T @ (self.weights @ matrix) @ basis)
+        )
+        self.vectors = basis @ vectors / np.linalg.norm(basis @ vectors[:, 0])
+
+    def near_solutions(self, most: int) -> np.ndarray:
+        """Return, as unit rows, the lowest eigenvectors whose residual is little above noise."""
+        return unit(self.vectors[:, :most][:, self.values[:most] < _NEAR_SOLUTION].T)
+
+
+def _row_weights(
+    system: Constraints, typical: np.ndarray, x: np.ndarray | None
+) -> tuple[Any, np.ndarray]:
+    """Return W, the inverse covariance of K x or of a typical row, and N = E[δKᵀ W δK]."""
+    assert system.covariance is not None
+    count, size = len(system.rows), system.shape[1]
+    variances = typical
+    if x is not None:
+        response = system.response(x)
+        if count <= _DENSE_ENTRIES and system.shape[0] <= _DENSE_ROWS:
+            spread = (response @ system.covariance @ response.T).toarray()
+            weights = np.linalg.inv(spread + np.diag(_RIDGE_IN_FIT * typical))
+            owners = sparse.csr_array(
+                (np.ones(count), (system.columns, np.arange(count))), (size, count)
+            )
+            pairs = system.entry_covariance * weights[np.ix_(system.rows, system.rows)]
+            return weights, owners @ pairs @ owners.T
+        variances = (response * response) @ system.covariance.diagonal() + _RIDGE_IN_FIT * typical
+    # Correlations between rows, and between different observables, are left out of the weights.
+    cells = system.sensitivity.tocoo()
+    rows = system.rows[cells.row]
+    sources = np.unique(rows * np.int64(cells.shape[1]) + cells.col, return_inverse=True)[1]
+    errors = cells.data * np.sqrt(system.covariance.diagonal()[cells.col] / variances[rows])
+    root = sparse.csr_array(
+        (errors, (sources, system.columns[cells.row])), (sources.max() + 1, size)
+    )
+    return sparse.diags_array(1 / variances), (root.T @ root).toarray()
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(values.clip(min=0))
+
+
+class _Test:
+    """χ² = rᵀ S⁻¹ r at one x, for the residual r = K x and its covariance S."""
+
+    def __init__(self, system: Constraints, x: np.ndarray, ridge: np.ndarray) -> None:
+        response, residual, count = system.response(x), system.matrix() @ x, system.shape[0]
+        coupling = response @ system.covariance
+        spread = coupling @ response.T + sparse.diags_array(ridge)
+        solve = _solver(spread)
+        multipliers = solve(residual)
+        self.pulls = residual / np.sqrt(spread.diagonal())
+        self._chi2 = residual @ multipliers
+        # K on the nearest data that satisfy the constraints has noise independent of r.
+        mended = system.matrix(system.entries - system.sensitivity @ (coupling.T @ multipliers))
+        weighted = solve(mended.toarray())
+        self._information = mended.T @ weighted
+        self._from_ridge = weighted.T @ (ridge[:, None] * weighted)
+        self._slope = mended.T @ multipliers
+
+        # The number of independent rows, tr S (S + ridge)⁻¹, is the mean of χ² at the true x.
+        if count <= _DENSE_ROWS:
+            lost = ridge @ solve(np.eye(count)).diagonal()
+        else:
+            probes = (
+                np.random.default_rng(0).choice([-1, 1], (count, _TRACE_PROBES))
+                * ridge[:, None] ** 0.5
+            )
+            lost = np.sum(probes * solve(probes)) / _TRACE_PROBES
+        self._rows = count - lost
+
+    def after_step(self, axes: np.ndarray) -> tuple[float, int]:
+        """Return the χ² that a small step along the axes would leave, and its dof."""
+        slope, information = axes @ self._slope, axes @ self._information @ axes.T
+        inverse = np.linalg.inv(information + np.eye(len(axes)))
+        used = np.sum(inverse * (information - axes @ self._from_ridge @ axes.T))
+        return max(0.0, float(self._chi2 - slope @ inverse @ slope)), max(
+            0, round(self._rows - used)
+        )
+
+
+def _solver(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
+    count = matrix.shape[0]
+    if count <= _DENSE_ROWS or 10 * matrix.nnz > count**2:
+        factor = cho_factor(matrix.toarray(), check_finite=False)
+        return lambda right: cho_solve(factor, right, check_finite=False)
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve

@@ -1,0 +1,147 @@
+"""The one place that judges what any method found."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._problem.convention import energies_agree, sides
+from .._problem.problem import Problem
+from .._results.reconstruction import Reconstruction
+from .._results.status import Status
+from .._routes.levels import degeneracy
+from .._routes.outcome import Outcome
+from .._routes.plateaus import rests_on_crossing
+from .._routes.run import Run
+from .._solvers.fit import Fit
+from .assembly import assembled
+from .missing_terms import missing_terms, unnoticed_terms
+from .next_observables import separating_observables
+from .notes import ask_for_errors, caveats
+from .representative import representative
+
+_MOST_CANDIDATES = 20
+_LOOSEST_SCALE = 0.2  # Beyond this relative error a ratio is far from Gaussian.
+
+
+@dataclass(frozen=True)
+class _Ruling:
+    status: Status
+    advice: str = ""
+    next_observables: tuple[str, ...] = ()
+    missing_terms: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
+    """Give the best fit its status, its errors in the user's units, and advice."""
+    best, *rivals = (
+        representative(problem, fit) if fit.acceptable or outcome.conserved else fit
+        for fit in (outcome.best, *outcome.rivals[:_MOST_CANDIDATES])
+    )
+    outcome = replace(outcome, best=best, rivals=tuple(rivals))
+    result, scale_error = assembled(problem, best, run.tolerance)
+    ruling = _rule(problem, outcome, scale_error, run)
+    candidates = [assembled(problem, rival, run.tolerance)[0] for rival in rivals]
+    return replace(
+        result,
+        status=ruling.status,
+        advice=ruling.advice,
+        next_observables=ruling.next_observables,
+        missing_terms=ruling.missing_terms,
+        candidates=tuple(candidates),
+        notes=(*outcome.notes, *caveats(problem, best), *ruling.notes),
+    )
+
+
+def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _Ruling:
+    best = outcome.best
+    flat = best.widest > run.tolerance
+    if outcome.rivals or (flat and (best.acceptable or outcome.conserved)):
+        observables, advice = separating_observables(problem, best, outcome.rivals, run.tolerance)
+        if best.acceptable or not outcome.finished:
+            return _Ruling(Status.AMBIGUOUS, advice, observables)
+        misfit = _misfit(problem, best, run)
+        advice += " Beyond the conserved quantity, " + misfit.advice[0].lower() + misfit.advice[1:]
+        return _Ruling(Status.AMBIGUOUS, advice, observables, misfit.missing_terms)
+
+    conflict = _conflict(problem, best, scale_error, outcome.finished) if best.acceptable else ""
+    if outcome.finished and conflict:
+        return _Ruling(Status.INCONSISTENT, conflict)
+    if outcome.finished and not best.acceptable:
+        return _misfit(problem, best, run)
+    if not outcome.finished:
+        found = best.acceptable and not conflict
+        advice = (
+            f"The search stopped after {run.elapsed:.0f} s, before "
+            f"{'it had ruled out other Hamiltonians' if found else 'it found a fit'}. Raise "
+            "`max_time`, pass `signs`, `initial` or `level`, or measure with plan='auto', which "
+            "needs no search."
+        )
+        return _Ruling(Status.UNFINISHED, advice + ("" if found else ask_for_errors(problem)))
+    if scale_error > max(_LOOSEST_SCALE, run.tolerance):
+        advice = (
+            f"The shape of H is fixed, but its scale only to {scale_error:.0%}, because the prior "
+            "that sets it is small beside its error. Give a larger coefficient in `known`, or "
+            "take more shots."
+        )
+        return _Ruling(Status.AMBIGUOUS, advice)
+    return _sole_fit(problem, best)
+
+
+def _sole_fit(problem: Problem, fit: Fit) -> _Ruling:
+    """One H of the operators fits. Could it be standing in for another?"""
+    if problem.means_alone and not problem.exact and rests_on_crossing(problem, fit):
+        advice = (
+            "The fit needs levels to cross exactly, and their superposition can match almost any "
+            "noisy ⟨A_i⟩. Measure with plan='auto'."
+        )
+        return _Ruling(Status.AMBIGUOUS, advice)
+    terms = unnoticed_terms(problem, fit)
+    if not terms:
+        return _Ruling(Status.DETERMINED)
+    doubt = f"With a term {' or '.join(terms[:3])}, a different H would fit these data too."
+    if not degeneracy(fit):
+        return _Ruling(Status.DETERMINED, notes=(f"{doubt} The answer assumes there is none.",))
+    # Leaving a term out often brings a symmetry, whose degenerate levels then fit all too easily.
+    advice = (
+        f"{doubt} The level that fits without it is degenerate, as is common when a term is "
+        "missing. Add that term to the operators, with a zero in `known` if you know it to be "
+        "absent, or add another eigenstate."
+    )
+    return _Ruling(Status.AMBIGUOUS, advice, missing_terms=terms)
+
+
+def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) -> str:
+    """Say which prior the data contradict. Raise if the priors contradict each other."""
+    options = sides(problem, fit)
+    if np.isinf(scale_error):
+        return (
+            "The Hamiltonian that fits has zero where `known` or `energy` gives a value, so it "
+            "is reported at unit length. Check that prior, and whether an operator is missing."
+        )
+    for prior, signs in options.items():
+        if not signs:
+            return f"The Hamiltonian that fits the data contradicts `{prior}`. Check that prior."
+    if not energies_agree(problem, fit):
+        problem_text = "`energy` contradicts the other priors: at their scale the state has another"
+    elif not frozenset((1, -1)).intersection(*options.values()):
+        names = " and ".join(f"`{prior}`" for prior, signs in options.items() if len(signs) == 1)
+        problem_text = f"{names} contradict each other: on these data they give H opposite signs"
+    else:
+        return ""
+    if finished:
+        raise ValueError(f"{problem_text}. Correct one of them, or leave it out.")
+    return problem_text
+
+
+def _misfit(problem: Problem, fit: Fit, run: Run) -> _Ruling:
+    terms = missing_terms(problem, fit, run)
+    advice = (
+        "No Hamiltonian of these operators fits: the state is not stationary, an operator is "
+        "missing, or the device is too noisy. The best fit may lie far outside its error bars."
+    )
+    if terms:
+        advice += f" Adding a term would help most for {', '.join(terms[:3])}, in that order."
+    elif problem.means_alone:
+        advice += " Measure with plan='auto' to learn which terms would mend the fit."
+    return _Ruling(Status.INCONSISTENT, advice + ask_for_errors(problem), (), terms)

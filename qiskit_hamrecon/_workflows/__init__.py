@@ -1,0 +1,1 @@
+"""Whole jobs: check the arguments, measure, fit and judge."""

@@ -1,0 +1,139 @@
+"""`learn_hamiltonian`: measure, and then reconstruct."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from scipy.optimize import OptimizeResult
+
+from .._checks import Seed, seed_integer
+from .._data.measurements import Measurements
+from .._measuring.circuits import Preparation, logical_width
+from .._measuring.estimation import measure
+from .._measuring.plan import MeasurementPlan, as_plan
+from .._operators.inputs import OperatorSet
+from .._operators.matrices import require_dense
+from .._results.reconstruction import Reconstruction
+from .request import Request, warned
+
+
+def learn_hamiltonian(
+    circuit: QuantumCircuit | Sequence[QuantumCircuit],
+    operators: Any,
+    estimator: Any = None,
+    *,
+    precision: float | None = None,
+    backend: Any = None,
+    pass_manager: Any = None,
+    plan: str | MeasurementPlan = "auto",
+    parameter_values: Any = None,
+    method: str = "auto",
+    level: Any = None,
+    signs: Any = None,
+    initial: Any = None,
+    known: Any = None,
+    energy: Any = None,
+    epsilon: float = 1e-6,
+    tolerance: float = 0.1,
+    seed: Seed = None,
+    max_time: float | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+) -> Reconstruction:
+    """Measure the eigenstate that `circuit` prepares, and reconstruct H = Σ c_i A_i from it.
+
+    The keywords are those of `measure` and `reconstruct`, and are checked before anything is
+    measured. For a list of circuits, one for each eigenstate, `parameter_values` may be a list
+    too. The data are kept in `result.measurements`.
+
+    If the fit fails after shots were taken, the exception carries them as `measurements`, and a
+    logged warning names the temporary files in which they were saved.
+    """
+    circuits = list(circuit) if isinstance(circuit, list | tuple) else [circuit]
+    if not circuits:
+        raise ValueError("`circuit` is an empty list. Give a circuit for each eigenstate.")
+    checked = OperatorSet.coerce(operators, logical_width(circuits[0]))
+    rng = np.random.default_rng(seed_integer(seed))
+    request = Request.checked(
+        checked,
+        len(circuits),
+        method=method,
+        level=level,
+        signs=signs,
+        initial=initial,
+        known=known,
+        energy=energy,
+        epsilon=epsilon,
+        tolerance=tolerance,
+        seed=rng,
+        max_time=max_time,
+        n_jobs=n_jobs,
+        progress=progress,
+        callback=callback,
+    )
+    if method in ("bfgs", "maxent"):
+        require_dense(checked.sums.num_qubits, f"method={method!r}", "Use method='auto'.")
+    if plan == "auto":
+        plan = {"correlation": "correlation", "bfgs": "terms"}.get(method, "auto")
+    chosen = as_plan(plan, checked)
+    bindings = _for_each_circuit(parameter_values, circuit, len(circuits))
+    for later, values in zip(circuits[1:], bindings[1:], strict=True):
+        Preparation.of(later, checked.sums.num_qubits, values)
+
+    data: list[Measurements] = []
+    try:
+        for one, values in zip(circuits, bindings, strict=True):
+            options = {"precision": precision, "backend": backend, "pass_manager": pass_manager}
+            data.append(
+                measure(
+                    one,
+                    checked,
+                    estimator,
+                    plan=chosen,
+                    parameter_values=values,
+                    seed=rng,
+                    **options,
+                )
+            )
+        return warned(request.fit([(state, None) for state in data]))
+    except BaseException as error:
+        if data:
+            _rescue(error, data)
+        raise
+
+
+def _for_each_circuit(values: Any, circuit: Any, count: int) -> list[Any]:
+    nested = (
+        isinstance(circuit, list | tuple)
+        and isinstance(values, list | tuple | np.ndarray)
+        and any(v is None or isinstance(v, Mapping) or np.ndim(v) for v in values)
+    )
+    if nested and len(values) != count:
+        raise ValueError(
+            f"`parameter_values` has {len(values)} entries for {count} circuits. Give one for each."
+        )
+    return list(values) if nested else [values] * count
+
+
+def _rescue(error: BaseException, data: list[Measurements]) -> None:
+    """Keep data that may have been paid for."""
+    error.measurements = data[0] if len(data) == 1 else data  # type: ignore[attr-defined]
+    paths = []
+    try:
+        for state in (state for state in data if state.shots):
+            handle, path = tempfile.mkstemp(".json", "hamrecon-measurements-")
+            os.close(handle)
+            state.save(path)
+            paths.append(path)
+    except (OSError, ValueError):
+        pass  # The exception still carries them.
+    if paths:
+        # Logged, not warned: a filter that raises warnings would replace the exception.
+        logging.getLogger("qiskit_hamrecon").warning(
+            "The fit did not finish. The measurements are saved in %s.", ", ".join(paths)
+        )

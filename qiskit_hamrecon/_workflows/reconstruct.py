@@ -1,0 +1,109 @@
+"""`reconstruct`: the Hamiltonian from data that are already at hand."""
+
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import PrimitiveResult
+from scipy.optimize import OptimizeResult
+
+from .._checks import Seed, real_array
+from .._data.measurements import Measurements
+from .._operators.inputs import OperatorSet
+from .._results.reconstruction import Reconstruction
+from .request import Request, warned
+
+
+def reconstruct(
+    operators: Any,
+    data: Any,
+    *,
+    stds: Any = None,
+    method: str = "auto",
+    level: Any = None,
+    signs: Any = None,
+    initial: Any = None,
+    known: Any = None,
+    energy: Any = None,
+    epsilon: float = 1e-6,
+    tolerance: float = 0.1,
+    seed: Seed = None,
+    max_time: float | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+) -> Reconstruction:
+    """Find H = Σ c_i A_i from measurements on one of its eigenstates, or on several.
+
+    An eigenstate fixes H only up to a factor and a multiple of the identity. `known` or
+    `energy` fixes the factor. Otherwise c has unit length, and its sign comes from `signs`,
+    `level` or `initial`, or else puts the state's energy below the mean.
+
+    Any status but "determined" raises a `ReconstructionWarning` that says what to do next.
+
+    Args:
+        operators: The A_i: a sequence, or a mapping from names, of `SparsePauliOp`, `Pauli`,
+            labels, `SparseObservable`, `Operator` or Hermitian arrays. One bare `SparsePauliOp`
+            means one operator for each term, with its coefficient. Unnamed Paulis are called
+            "X0 Z1", and unnamed sums "A0", "A1".
+        data: The a_i = ⟨A_i⟩, or `Measurements`; or a list of either, one for each eigenstate.
+        stds: The standard errors of the a_i. Without errors, values are taken as exact.
+        method: "auto", "bfgs", "commutator", "correlation" or "maxent".
+        level: The state's level, 0 for the ground state and -1 for the top; one for each state.
+        signs: +1 or -1 for all coefficients, or -1, 0 (unknown) or +1 for each.
+        initial: Nominal coefficients, where a search starts.
+        known: Exact coefficients, as {index or name: value}.
+        energy: The state's energy; one for each state.
+        epsilon: The value of the objective f at which BFGS hands over to the polish.
+        tolerance: A direction whose 1σ angle exceeds this many radians is undetermined.
+        seed: Makes the search repeatable.
+        max_time: Seconds after which a search returns its best fit. The default is 60, and
+            900 beyond 12 qubits.
+        n_jobs: The number of joblib workers for a long search; -1 for all.
+        progress: Whether to show a bar. By default a long search does, on a terminal or in a
+            notebook.
+        callback: Gets an `OptimizeResult` with the best coefficients `x` so far and their χ²
+            as `fun`. It may raise `StopIteration` to end the search.
+    """
+    states = _states(data, stds)
+    width = next((state.num_qubits for state, _ in states if isinstance(state, Measurements)), None)
+    request = Request.checked(
+        OperatorSet.coerce(operators, width),
+        len(states),
+        method=method,
+        level=level,
+        signs=signs,
+        initial=initial,
+        known=known,
+        energy=energy,
+        epsilon=epsilon,
+        tolerance=tolerance,
+        seed=seed,
+        max_time=max_time,
+        n_jobs=n_jobs,
+        progress=progress,
+        callback=callback,
+    )
+    return warned(request.fit(states))
+
+
+def _states(data: Any, stds: Any) -> list[tuple[Any, Any]]:
+    """Split the `data` and `stds` arguments by eigenstate."""
+    if isinstance(data, str | PathLike):
+        raise TypeError(f"`data` is a path. Pass `Measurements.load({str(data)!r})`.")
+    if isinstance(data, PrimitiveResult):
+        raise TypeError("`data` is a job's result. Pass `Measurements.from_result(data)`.")
+    items = list(data) if isinstance(data, list | tuple) else [data]
+    if any(isinstance(item, Measurements) for item in items):
+        if not all(isinstance(item, Measurements) for item in items):
+            raise TypeError("`data` mixes Measurements with other things. Give only Measurements.")
+        if stds is not None:
+            raise ValueError("`stds` goes with bare values; Measurements carry their own errors.")
+        return [(item, None) for item in items]
+    values = real_array(data, "data")
+    if values.ndim != 2 or not len(values):
+        return [(values, stds)]
+    if stds is None or np.ndim(stds) < 2:
+        return [(row, stds) for row in values]
+    return list(zip(values, real_array(stds, "stds", values.shape), strict=True))

@@ -1,0 +1,118 @@
+"""The flow of every reconstruction: check the arguments, state the problem, solve it, judge it."""
+
+import warnings
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._checks import Seed, brief, choice, integer, positive, seed_integer
+from .._data.measurements import Measurements, checked_observations
+from .._data.observations import Observations
+from .._operators.inputs import OperatorSet
+from .._operators.matrices import MAX_DENSE_QUBITS
+from .._operators.paulis import Paulis
+from .._operators.planning import planned_paulis
+from .._problem.priors import Priors
+from .._problem.problem import Problem
+from .._results.reconstruction import Reconstruction
+from .._results.status import ReconstructionWarning, Status
+from .._routes.choice import METHODS
+from .._routes.conserved import solve_modulo_conserved
+from .._routes.linear.constraints import LinearModel
+from .._routes.linear.null_vector import correlation_spectrum
+from .._routes.parallel import one_blas_thread
+from .._routes.run import Run
+from .._solvers.fit import unit
+from .._verdict.rules import judge
+
+DEFAULT_SECONDS = 60.0
+DEFAULT_LANCZOS_SECONDS = 900.0
+_LARGEST_UNTHREADED = 8  # In qubits. Measured: only a larger diagonalisation gains from threads.
+
+
+@dataclass(frozen=True)
+class Request:
+    """Everything about a reconstruction but its data, checked before any shot is paid for."""
+
+    operators: OperatorSet
+    priors: Priors
+    method: str
+    settings: dict[str, Any]
+
+    @classmethod
+    def checked(
+        cls,
+        operators: OperatorSet,
+        num_states: int,
+        *,
+        method: str,
+        epsilon: float,
+        tolerance: float,
+        seed: Seed,
+        max_time: float | None,
+        n_jobs: int | None,
+        progress: bool | None,
+        callback: Any,
+        **priors: Any,
+    ) -> "Request":
+        if callback is not None and not callable(callback):
+            raise TypeError(f"`callback` must be a function, but got {brief(callback)}.")
+        if n_jobs is not None and integer(n_jobs, "n_jobs") == 0:
+            raise ValueError("`n_jobs` is 0. Give a number of workers, or -1 for all.")
+        if max_time is None:
+            wide = operators.sums.num_qubits > MAX_DENSE_QUBITS
+            max_time = DEFAULT_LANCZOS_SECONDS if wide else DEFAULT_SECONDS
+        settings = {
+            "seconds": positive(max_time, "max_time", zero=True),
+            "epsilon": positive(epsilon, "epsilon"),
+            "tolerance": positive(tolerance, "tolerance"),
+            "seed": seed_integer(seed),
+            "n_jobs": n_jobs,
+            "progress": None if progress is None else bool(progress),
+            "callback": callback,
+        }
+        method = choice(method, "method", list(METHODS))
+        return cls(operators, Priors.checked(operators, num_states, **priors), method, settings)
+
+    def fit(self, states: Sequence[tuple[Any, Any]]) -> Reconstruction:
+        """Reconstruct from (data, stds) for each state, without raising the warning."""
+        run = Run(**self.settings)
+        problem = Problem.of(self.operators, self.priors, tuple(self._observed(*s) for s in states))
+        run.coefficients = lambda x: unit(problem.embedding @ x)
+        with one_blas_thread() if problem.num_qubits <= _LARGEST_UNTHREADED else nullcontext():
+            try:
+                outcome = solve_modulo_conserved(METHODS[self.method], problem, run)
+            finally:
+                run.close()
+            result = judge(problem, outcome, run)
+        if "correlation" in result.methods:
+            spectrum = correlation_spectrum(LinearModel.correlation(problem))
+            result = replace(result, correlation_spectrum=spectrum)
+        kept = [state for state, _ in states]
+        if all(isinstance(state, Measurements) for state in kept):
+            result = replace(result, measurements=kept[0] if len(kept) == 1 else kept)
+        return result
+
+    def _observed(self, state: Any, stds: Any) -> Observations:
+        sums = self.operators.sums
+        if not isinstance(state, Measurements):
+            return checked_observations(sums, state, stds, None, "data")
+        wanted = None
+        if state._bases and state.num_qubits == sums.num_qubits:
+            wanted = planned_paulis(sums, "commutator")
+            if self.method == "correlation":
+                with suppress(ValueError):  # The method itself reports that.
+                    wanted = Paulis.join([wanted, planned_paulis(sums, "correlation")])
+        data = state._observations(sums.num_qubits, wanted)
+        if not data.sums.sizes.any():
+            raise ValueError("`data` holds only the identity. Measure the operators' terms.")
+        return data
+
+
+def warned(result: Reconstruction) -> Reconstruction:
+    """Warn the caller's caller of any status but "determined"."""
+    if result.status != Status.DETERMINED:
+        message = f"The reconstruction is {result.status}. {result.advice}"
+        warnings.warn(message, ReconstructionWarning, stacklevel=3)
+    return result
