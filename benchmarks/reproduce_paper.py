@@ -11,7 +11,7 @@ from qiskit_hamrecon import reconstruct
 from qiskit_hamrecon._operators.inputs import OperatorSet
 from qiskit_hamrecon._operators.matrices import matrix_stack
 from qiskit_hamrecon._solvers.fit import Sample
-from qiskit_hamrecon._solvers.starts import ThermalRestarts
+from qiskit_hamrecon._solvers.starts import RandomRestarts
 
 from . import paper_figures
 from .harness import RUNS, one_thread, print_row, resumable, timed
@@ -63,7 +63,7 @@ def unpolished(truth: Planted, epsilon: float, seed: int) -> tuple[np.ndarray, n
     sums = OperatorSet.coerce(truth.operators).sums
     stack, means = matrix_stack(sums.normalised), (truth.means() - sums.offsets) / sums.norms
     sample = Sample(stack, means, 0 * means, 0 * means, means, exact=True)
-    restarts = ThermalRestarts(stack, sample, np.eye(len(sums)), 0 * means, None, seed, epsilon)
+    restarts = RandomRestarts(stack, sample, np.eye(len(sums)), 0 * means, None, seed, epsilon)
     ends = restarts(0, 60)
     for index in range(1, 100):  # Nearly degenerate instances may never reach ε: keep the best.
         if ends.misfits[0] < epsilon:

@@ -1,17 +1,34 @@
 """Cases with published or closed-form answers."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_hamrecon import Measurements, ReconstructionWarning, reconstruct
+from benchmarks.instances import Planted
+from qiskit_hamrecon import Measurements, ReconstructionWarning, models, reconstruct
 
+SAMPLES = Path(__file__).parent / "samples"
 HOPPING = SparsePauliOp(["XX", "YY"])
 
 # Dumitrescu et al., Phys. Rev. Lett. 120, 210501 (2018).
 DEUTERON_OPERATORS = {"1": "II", "hop": HOPPING, "Z0": "IZ", "Z1": "ZI"}
 DEUTERON = {"1": 5.907, "hop": -2.1433, "Z0": 0.21829, "Z1": -6.125}
+
+
+THREE_QUBITS = Planted(
+    models.random_local(3, seed=0) | {"Z0": SparsePauliOp("IIZ")}, [1.0, 0.7, 0.5], level=2
+)
+
+
+def python(code, *arguments):
+    return subprocess.run(
+        [sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True
+    ).stdout
 
 
 def deuteron_circuit():

@@ -4,13 +4,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from cases import deuteron_circuit
+from cases import SAMPLES, deuteron_circuit
 from qiskit import qasm2, qasm3, qpy
 
 from qiskit_hamrecon import Measurements, Reconstruction
 from qiskit_hamrecon._cli.main import main
 
-SAMPLES = Path(__file__).parent / "samples"
 CIRCUIT, OPERATORS, TORINO = (
     str(SAMPLES / n) for n in ("deuteron.qasm", "operators.csv", "torino.csv")
 )

@@ -2,11 +2,10 @@
 
 import dataclasses
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import DEUTERON_OPERATORS, deuteron_circuit, doubted
+from cases import DEUTERON_OPERATORS, SAMPLES, deuteron_circuit, doubted
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
@@ -21,7 +20,6 @@ from qiskit_hamrecon import (
 )
 from qiskit_hamrecon._files import text
 
-SAMPLES = Path(__file__).parent / "samples"
 LABELS = st.lists(st.text("IXYZ", min_size=3, max_size=3), min_size=1, max_size=6, unique=True)
 
 

@@ -1,17 +1,17 @@
-"""`measure` on real Estimators, and `Measurements`."""
+"""`measure` on real Estimators."""
 
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, transpile
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
-from qiskit.primitives import BackendEstimatorV2, BitArray, StatevectorEstimator
+from qiskit.primitives import BackendEstimatorV2, StatevectorEstimator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp, random_statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import EstimatorV2 as AerEstimator
 
-from qiskit_hamrecon import Measurements, build_pubs, measure, models
+from qiskit_hamrecon import build_pubs, measure, models
 
 STATE = random_statevector(8, seed=1)
 OPERATORS = [SparsePauliOp(["IZX", "III", "YYI"], [2, 3, -1]), SparsePauliOp("ZIY", 1e-12 + 1e-26j)]
@@ -150,50 +150,3 @@ def test_shots_on_a_wide_matrix_product_state():
     data = measure(circuit, ["Z69", "Z0"], backend=backend, precision=0.2, plan="terms")
     assert list(data.values) == [-1, 1]
     assert backend.configuration().n_qubits < 70
-
-
-def test_counts_pool_bases_and_keep_covariance():
-    data = Measurements.from_counts({"ZZ": {"00": 300, "11": 100}, "XZ": {"0 1": 50, "1 0": 50}})
-    assert data.expectation_values(["IZ", "ZI", "XZ"]) == pytest.approx([0.4, 0.5, -1])
-    # In the one basis, Z0 and Z1 always agree. In the other, only Z0 is seen.
-    assert data.expectation_stds(["IZ", "ZI"]) ** 2 == pytest.approx([400 / 500**2, 0.75 / 400])
-    alone = Measurements.from_counts({"ZZ": {"00": 300, "11": 100}})
-    both, difference = (SparsePauliOp(["IZ", "ZI"], [1, s]) for s in (1, -1))
-    assert alone.expectation_stds([both, difference]) == pytest.approx(
-        [2 * (0.75 / 400) ** 0.5, 0], abs=1e-8
-    )
-    with pytest.raises(ValueError, match="lack Y0"):
-        data.expectation_values(["IY"])
-
-
-@pytest.mark.parametrize(
-    ("counts", "qubits"),
-    [
-        ({"ZX": BitArray.from_counts({"01": 3, "00": 1}, 2)}, None),
-        ({"zx": {"0x1": 3, "0x0": 1}}, None),
-        ([("ZX", {1: 3}), ("ZX", {0: 1})], None),
-        ({"ZX": {"1 10": 3, "0 00": 1}}, [2, 0]),
-        ({"XYZ": {"110": 3, "000": 1}}, [2, 0]),
-    ],
-)
-def test_forms_of_counts(counts, qubits):
-    data = Measurements.from_counts(counts, qubits=qubits)
-    assert data.expectation_values(["IX", "ZI"]) == pytest.approx([-0.5, 1])
-
-
-def test_counts_from_a_sampler_with_two_registers():
-    circuit = QuantumCircuit(2)
-    circuit.add_register(ClassicalRegister(1), ClassicalRegister(1))
-    circuit.x(1)
-    circuit.measure([0, 1], [0, 1])
-    counts = AerSimulator().run(circuit, shots=10).result().get_counts()
-    assert list(Measurements.from_counts({"ZZ": counts}).expectation_values(["IZ", "ZI"])) == [
-        1,
-        -1,
-    ]
-
-
-def test_repeats_are_averaged_by_weight():
-    data = Measurements(["Z"], [0.5], [0.1]).merge(Measurements(["-Z"], [-0.6], [0.2]))
-    assert data.expectation_values(["Z"]) == pytest.approx([0.52])
-    assert data.expectation_stds(["Z"]) == pytest.approx([125**-0.5])

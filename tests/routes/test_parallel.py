@@ -4,7 +4,7 @@ from joblib import parallel_config
 
 from benchmarks.instances import planted
 from qiskit_hamrecon import reconstruct, reconstruct_many
-from qiskit_hamrecon._inference import parallel
+from qiskit_hamrecon._routes import parallel
 
 TRUTH = planted("complete", 4, 6, level=7)
 

@@ -1,0 +1,56 @@
+"""`Measurements` from counts and from repeated values."""
+
+import pytest
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.primitives import BitArray
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
+
+from qiskit_hamrecon import Measurements
+
+
+def test_counts_pool_bases_and_keep_covariance():
+    data = Measurements.from_counts({"ZZ": {"00": 300, "11": 100}, "XZ": {"0 1": 50, "1 0": 50}})
+    assert data.expectation_values(["IZ", "ZI", "XZ"]) == pytest.approx([0.4, 0.5, -1])
+    # In the one basis, Z0 and Z1 always agree. In the other, only Z0 is seen.
+    assert data.expectation_stds(["IZ", "ZI"]) ** 2 == pytest.approx([400 / 500**2, 0.75 / 400])
+    alone = Measurements.from_counts({"ZZ": {"00": 300, "11": 100}})
+    both, difference = (SparsePauliOp(["IZ", "ZI"], [1, s]) for s in (1, -1))
+    assert alone.expectation_stds([both, difference]) == pytest.approx(
+        [2 * (0.75 / 400) ** 0.5, 0], abs=1e-8
+    )
+    with pytest.raises(ValueError, match="lack Y0"):
+        data.expectation_values(["IY"])
+
+
+@pytest.mark.parametrize(
+    ("counts", "qubits"),
+    [
+        ({"ZX": BitArray.from_counts({"01": 3, "00": 1}, 2)}, None),
+        ({"zx": {"0x1": 3, "0x0": 1}}, None),
+        ([("ZX", {1: 3}), ("ZX", {0: 1})], None),
+        ({"ZX": {"1 10": 3, "0 00": 1}}, [2, 0]),
+        ({"XYZ": {"110": 3, "000": 1}}, [2, 0]),
+    ],
+)
+def test_forms_of_counts(counts, qubits):
+    data = Measurements.from_counts(counts, qubits=qubits)
+    assert data.expectation_values(["IX", "ZI"]) == pytest.approx([-0.5, 1])
+
+
+def test_counts_from_a_sampler_with_two_registers():
+    circuit = QuantumCircuit(2)
+    circuit.add_register(ClassicalRegister(1), ClassicalRegister(1))
+    circuit.x(1)
+    circuit.measure([0, 1], [0, 1])
+    counts = AerSimulator().run(circuit, shots=10).result().get_counts()
+    assert list(Measurements.from_counts({"ZZ": counts}).expectation_values(["IZ", "ZI"])) == [
+        1,
+        -1,
+    ]
+
+
+def test_repeats_are_averaged_by_weight():
+    data = Measurements(["Z"], [0.5], [0.1]).merge(Measurements(["-Z"], [-0.6], [0.2]))
+    assert data.expectation_values(["Z"]) == pytest.approx([0.52])
+    assert data.expectation_stds(["Z"]) == pytest.approx([125**-0.5])

@@ -1,0 +1,51 @@
+"""Programs and stored objects of every release keep working."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import SAMPLES
+from qiskit_aer import AerSimulator
+from qiskit_experiments.framework import ExperimentData, ExperimentDecoder
+from release.interface import interface
+
+import qiskit_hamrecon as hr
+from qiskit_hamrecon.experiment import HamiltonianReconstructionAnalysis, reconstruction_of
+
+# The stored objects are of ry(1)|0⟩, the ground state of this combination of X and Z.
+TILT = [-np.sin(1), -np.cos(1)]
+
+
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("interface-*.txt")), ids=lambda p: p.name)
+def test_nothing_public_has_gone_or_moved(path: Path):
+    assert set(path.read_text(encoding="utf-8").splitlines()) - interface() == set()
+
+
+def test_pickles_of_the_first_release_open(tmp_path):
+    stored = pickle.loads((SAMPLES / "objects-0.1.0.pickle").read_bytes())
+    result = stored["result"]
+    assert result.status is hr.Status.DETERMINED
+    assert (abs(result.coefficients - TILT) < 3 * result.stds).all()
+    assert "level 0" in result.summary()
+    assert result.compare(TILT).disagreeing == stored["comparison"].disagreeing == ()
+    assert "agrees" in str(stored["comparison"])
+    assert result.shots_for(result.stds.max() / 2) == pytest.approx(4000, abs=1)
+    result.save(tmp_path / "result.json")
+    assert hr.Reconstruction.load(tmp_path / "result.json").hamiltonian == result.hamiltonian
+    for data in (result.measurements, stored["values"]):
+        assert hr.reconstruct(["X", "Z"], data).coefficients == pytest.approx(TILT, abs=0.05)
+    assert sorted(stored["plan"].settings) == ["X", "Y", "Z"]
+    assert stored["functions"] == [getattr(hr, f.__name__) for f in stored["functions"]]
+
+
+def test_experiments_of_the_first_release_open():
+    text = (SAMPLES / "experiment-0.1.0.json").read_text(encoding="utf-8")
+    stored = json.loads(text, cls=ExperimentDecoder)
+    rerun = stored["config"].experiment().run(AerSimulator(), seed_simulator=1)
+    data, kept = ExperimentData(), ExperimentData()
+    data.add_data(stored["data"])
+    kept.add_artifacts(stored["artifact"])
+    for analysed in (rerun, HamiltonianReconstructionAnalysis().run(data), kept):
+        assert reconstruction_of(analysed).coefficients == pytest.approx(TILT, abs=0.05)
