@@ -1,12 +1,13 @@
 """Planted Hamiltonians whose data come from plain linear algebra, for benchmarks and tests."""
 
 from dataclasses import dataclass
-from functools import reduce
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from scipy.linalg import eigh_tridiagonal
+from scipy.sparse.linalg import eigsh
 
 from qiskit_hamrecon import MeasurementPlan, Measurements, Reconstruction, fidelity, models
 
@@ -15,6 +16,24 @@ _TO_Z = {
     "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
     "Y": np.array([[1, -1j], [1, 1j]]) / np.sqrt(2),
 }
+
+
+def born_counts(
+    state: np.ndarray, basis: str, shots: int, rng: np.random.Generator, flips: Any = None
+) -> dict[str, int]:
+    """Sample by the Born rule. `flips` holds P(1|0) and P(0|1), for all qubits or for each."""
+
+    def on_each_qubit(matrices: list[np.ndarray], vector: np.ndarray) -> np.ndarray:
+        for matrix in matrices:
+            vector = (matrix @ vector.reshape(2, -1)).T.ravel()
+        return vector
+
+    chances = abs(on_each_qubit([_TO_Z[letter] for letter in basis], state)) ** 2
+    if flips is not None:
+        pairs = np.broadcast_to(flips, (len(basis), 2))[::-1]
+        chances = on_each_qubit([np.array([[1 - a, b], [a, 1 - b]]) for a, b in pairs], chances)
+    seen = rng.multinomial(shots, chances / chances.sum())
+    return {f"{k:0{len(basis)}b}": int(seen[k]) for k in np.flatnonzero(seen)}
 
 
 @dataclass
@@ -29,7 +48,13 @@ class Planted:
         self.coefficients = np.asarray(self.coefficients, float)
         terms = [c * op for c, op in zip(self.coefficients, self.operators.values(), strict=True)]
         self.hamiltonian = SparsePauliOp.sum(terms)
-        self.energies, self.vectors = np.linalg.eigh(self.hamiltonian.to_matrix())
+        if self.hamiltonian.num_qubits <= 8:
+            self.energies, self.vectors = np.linalg.eigh(self.hamiltonian.to_matrix())
+        else:  # Only the lowest levels.
+            matrix = self.hamiltonian.to_matrix(sparse=True)
+            start = np.random.default_rng(0).normal(size=matrix.shape[0])
+            energies, vectors = eigsh(matrix, self.level + 2, which="SA", v0=start)
+            self.energies, self.vectors = np.sort(energies), vectors[:, np.argsort(energies)]
         self.state = self.vectors[:, self.level]
 
     def means(self, observables: list | None = None) -> np.ndarray:
@@ -49,12 +74,9 @@ class Planted:
 
     def counts(self, settings: list[str], shots: int, rng: np.random.Generator) -> Measurements:
         """Sample shots in each basis by the Born rule."""
-        counts = {}
-        for basis in settings:
-            chances = abs(reduce(np.kron, [_TO_Z[letter] for letter in basis]) @ self.state) ** 2
-            seen = rng.multinomial(shots, chances / chances.sum())
-            counts[basis] = {f"{k:0{len(basis)}b}": n for k, n in enumerate(seen) if n}
-        return Measurements.from_counts(counts)
+        return Measurements.from_counts(
+            {b: born_counts(self.state, b, shots, rng) for b in settings}
+        )
 
     def infidelity(self, result: Reconstruction) -> float:
         return 1 - fidelity(result.hamiltonian, self.hamiltonian)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit import QuantumCircuit
 from qiskit.providers import Options
 
 from ._checks import brief, choice, optional_module
@@ -16,6 +16,7 @@ from ._data.measurements import Measurements
 from ._files import documents
 from ._measuring.circuits import Preparation, logical_width
 from ._measuring.plan import MeasurementPlan
+from ._measuring.sampling import read_samples, sampling_circuits
 from ._operators.inputs import OperatorSet
 from ._problem.priors import Priors
 from ._results import storage
@@ -39,7 +40,7 @@ from uncertainties import ufloat  # noqa: E402
 
 __all__ = ["HamiltonianReconstruction", "HamiltonianReconstructionAnalysis", "reconstruction_of"]
 
-_PRIORS = ("level", "signs", "initial", "known", "energy")
+_PRIORS = ("level", "signs", "initial", "known", "energy", "state_error")
 _FIT_OPTIONS = (*_PRIORS, "seed", "max_time")
 
 
@@ -49,8 +50,8 @@ class HamiltonianReconstructionAnalysis(BaseAnalysis):
     The results are "hamiltonian", a `SparsePauliOp`; "energy"; and each coefficient under its
     operator's name. Their quality is "good" only if the status is "determined".
 
-    The options `method`, `level`, `signs`, `initial`, `known`, `energy`, `tolerance`, `seed` and
-    `max_time` are those of `reconstruct`. `plot` says whether to draw the coefficients.
+    The options `method`, `level`, `signs`, `initial`, `known`, `energy`, `tolerance`, `seed`,
+    `state_error` and `max_time` are those of `reconstruct`. `plot` says whether to draw the result.
     """
 
     @classmethod
@@ -67,7 +68,7 @@ class HamiltonianReconstructionAnalysis(BaseAnalysis):
         if stored is None:
             raise ValueError("The data lack the first circuit's result, which names the operators.")
         sums = documents.decode_sums(stored["operators"], len(stored["basis"]))[0]
-        data = Measurements.from_counts([(r["metadata"]["basis"], r["counts"]) for r in records])
+        data = Measurements._of_bases(read_samples([(r["metadata"], r["counts"]) for r in records]))
         options = {key: self.options[key] for key in ("method", "tolerance", *_FIT_OPTIONS)}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconstructionWarning)  # The quality says the same.
@@ -103,7 +104,8 @@ class HamiltonianReconstruction(BaseExperiment):
         physical_qubits: The device qubit for each qubit of the circuit; by default the first.
         backend: The backend to run on.
 
-    The experiment option `plan` names the `MeasurementPlan`.
+    The experiment option `plan` names the `MeasurementPlan`. Set `calibrate` to False to leave
+    out the readout calibration.
     """
 
     def __init__(
@@ -129,7 +131,7 @@ class HamiltonianReconstruction(BaseExperiment):
     @classmethod
     def _default_experiment_options(cls) -> Options:
         options = super()._default_experiment_options()
-        options.update_options(plan="auto")
+        options.update_options(plan="auto", calibrate=True)
         return options
 
     @classmethod
@@ -152,22 +154,13 @@ class HamiltonianReconstruction(BaseExperiment):
             Priors.checked(self._operators, 1, **{key: options[key] for key in _PRIORS})
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return one circuit for each measurement setting."""
-        circuits = []
-        for basis in MeasurementPlan(self._operators, self.experiment_options.plan).settings:
-            circuit = self._circuit.copy()
-            circuit.barrier()
-            for qubit, letter in enumerate(reversed(basis)):
-                if letter == "Y":
-                    circuit.sdg(qubit)
-                if letter != "Z":
-                    circuit.h(qubit)
-            if circuit.num_clbits:
-                raise ValueError("`circuit` measures midway. Use `learn_hamiltonian` for that.")
-            circuit.add_register(ClassicalRegister(len(basis), "meas"))
-            circuit.measure(circuit.qubits, circuit.clbits)
-            circuit.metadata = {"basis": basis}
-            circuits.append(circuit)
+        """Return one circuit for each measurement setting, then two that calibrate the readout."""
+        if self._circuit.num_clbits:
+            raise ValueError("`circuit` measures midway. Use `learn_hamiltonian` for that.")
+        options = self.experiment_options
+        settings = MeasurementPlan(self._operators, options.plan).settings
+        state = Preparation.of(self._circuit, self._circuit.num_qubits)
+        circuits = sampling_circuits(state, settings, calibrate=options.calibrate)
         circuits[0].metadata["names"] = list(self._operators.names)
         circuits[0].metadata["operators"] = documents.encode_sums(self._operators.sums)
         return circuits

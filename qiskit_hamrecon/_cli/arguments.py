@@ -60,11 +60,24 @@ def build_parser() -> argparse.ArgumentParser:
         nargs="+",
         help="JSON, or a table with the columns pauli,value,std; one file for each eigenstate",
     )
+    fit.add_argument(
+        "--readout",
+        metavar="FILE",
+        help="calibration for counts, as JSON: [P(1|0), P(0|1)] for each qubit, or the counts "
+        "for each prepared state",
+    )
     for sub in (learn, measure):
         _add_measuring(sub)
     for sub in (learn, fit):
         _add_fitting(sub)
     return parser
+
+
+def _state_error(text: str) -> str | float:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
 
 
 def _add_measuring(parser: argparse.ArgumentParser) -> None:
@@ -99,6 +112,12 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "--signs", type=int, nargs="+", metavar="S", help="1 or -1 for all, or -1, 0 or 1 each"
     )
     group.add_argument("--initial", type=float, nargs="+", metavar="C", help="nominal coefficients")
+    group.add_argument(
+        "--state-error",
+        type=_state_error,
+        metavar="INFIDELITY",
+        help="also allow any state this far from the eigenstate; 0 for a perfect state, or auto",
+    )
     group.add_argument(
         "--tolerance",
         type=float,

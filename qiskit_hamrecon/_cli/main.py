@@ -22,6 +22,7 @@ from .._checks import integer, optional_module
 from .._data.measurements import Measurements
 from .._files import documents
 from .._files.circuit_files import load_circuit
+from .._files.text import naming_file, read_text
 from .._measuring.backends import simulation_method
 from .._measuring.circuits import logical_width
 from .._results import storage
@@ -71,6 +72,10 @@ def _run(args: argparse.Namespace) -> int:
         return _deliver(result, args, report, truth)
     if args.command == "fit":
         data = [Measurements.load(path) for path in args.measurements]
+        if args.readout:
+            with naming_file(args.readout):
+                readout = documents.parse_json(read_text(args.readout))
+                data = [state._with_readout(readout) for state in data]
         operators = load_operators(args.operators, max(state.num_qubits for state in data))
         return _deliver(
             reconstruct(operators, data, seed=args.seed, **_fitting(args, operators)), args
@@ -117,8 +122,7 @@ def _measuring(args: argparse.Namespace, num_qubits: int) -> dict[str, Any]:
         return {**options, "precision": args.precision}
     from qiskit_aer import AerSimulator
 
-    # The Estimator takes ceil(1 / p²) shots, so aim just under the wanted number.
-    precision = (integer(args.shots, "--shots", least=1) - 0.5) ** -0.5
+    precision = integer(args.shots, "--shots", least=1) ** -0.5
     backend = AerSimulator(method=simulation_method(num_qubits))
     return {**options, "precision": precision, "backend": backend}
 
@@ -143,6 +147,7 @@ def _fitting(args: argparse.Namespace, names: Sequence[str] | dict[str, Any]) ->
         "energy": args.energy,
         "signs": args.signs[0] if args.signs and len(args.signs) == 1 else args.signs,
         "initial": args.initial,
+        "state_error": args.state_error,
         "tolerance": args.tolerance,
         "max_time": args.max_time,
         "n_jobs": args.jobs,
@@ -152,7 +157,8 @@ def _fitting(args: argparse.Namespace, names: Sequence[str] | dict[str, Any]) ->
 def _check_destinations(args: argparse.Namespace) -> None:
     """Refuse before the work what would fail after it, or would overwrite an input."""
     given = vars(args)
-    taken = [given.get("circuit"), given.get("operators"), *given.get("measurements", ())]
+    taken = [given.get("circuit"), given.get("operators"), given.get("readout")]
+    taken += given.get("measurements", ())
     for flag in ("output", "plot"):
         if not given.get(flag):
             continue

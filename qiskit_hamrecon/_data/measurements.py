@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,14 @@ from .._operators.inputs import as_items, named_sums, to_sums
 from .._operators.paulis import Paulis
 from .._operators.sums import PauliSums
 from . import counts as counting
+from .count_inputs import read_counts, read_readout
 from .observations import Observations
 from .pub_results import read_pub_results
+from .readout import Readout
+from .value_inputs import checked_observations
 
-_FIELDS = {"format", "version", "num_qubits", "counts"}
+_FIELDS = {"format", "version", "num_qubits"}
+_FIELDS |= {"counts", "readout", "calibrations", "listed", "mitigated"}
 _FIELDS |= {"observables", "values", "stds", "covariances", "shots"}
 
 
@@ -34,6 +39,10 @@ class Measurements:
         covariance: Their covariance matrix, in place of `stds`.
         num_qubits: The width. Only indexed labels need it.
     """
+
+    # For counts: the strings to list, if a plan chose them, and whether to list corrected values.
+    _listed: Paulis | None = None
+    _mitigated = False
 
     def __init__(
         self,
@@ -67,11 +76,21 @@ class Measurements:
         return self
 
     @classmethod
-    def _of_bases(cls, bases: Sequence[counting.BasisCounts]) -> Measurements:
-        return cls._wrap(counting.estimate(bases, counting.listed_paulis(bases)), bases)
+    def _of_bases(
+        cls,
+        bases: Sequence[counting.BasisCounts],
+        listed: Paulis | None = None,
+        mitigated: bool = False,
+    ) -> Measurements:
+        paulis = counting.listed_paulis(bases) if listed is None else listed
+        self = cls._wrap(counting.estimate(bases, paulis, mitigated).folded(), bases)
+        self._listed, self._mitigated = listed, mitigated
+        return self
 
     @classmethod
-    def from_counts(cls, counts: Any, *, qubits: Sequence[int] | None = None) -> Measurements:
+    def from_counts(
+        cls, counts: Any, *, qubits: Sequence[int] | None = None, readout: Any = None
+    ) -> Measurements:
         """Build from outcomes in Pauli bases.
 
         The counts are kept, so a fit can use any Pauli string that they cover. Each estimate
@@ -82,8 +101,12 @@ class Measurements:
                 rightmost, I for a qubit to ignore) to Qiskit counts or a `BitArray`.
             qubits: The bits to keep: bit `qubits[i]` becomes qubit i. A label with one letter
                 for each entry describes the new qubits; a longer one describes all the bits.
+            readout: The readout errors, which every fit then undoes. For each qubit from 0 on,
+                the pair (P(1|0), P(0|1)) or a 2 × 2 assignment matrix; or a
+                `LocalReadoutMitigator`; or calibration counts, as a mapping from the prepared
+                bits, such as "000" and "111", to counts. Only counts carry their own error.
         """
-        return cls._of_bases(counting.read_counts(counts, qubits))
+        return cls._of_bases(read_counts(counts, qubits, readout))
 
     @classmethod
     def from_result(cls, result: Any) -> Measurements:
@@ -105,7 +128,7 @@ class Measurements:
 
     @property
     def values(self) -> np.ndarray:
-        """The expectation value of each observable."""
+        """The expectation value of each observable, as it was seen. See `mitigated`."""
         return self._data.values.copy()
 
     @property
@@ -122,6 +145,20 @@ class Measurements:
     def shots(self) -> int | None:
         """The shots in each measurement setting, where known."""
         return self._data.shots
+
+    @property
+    def readout(self) -> np.ndarray | None:
+        """P(1|0) and P(0|1) for each qubit, from the first calibration; None without one."""
+        return next((basis.readout.flips.copy() for basis in self._bases if basis.readout), None)
+
+    def mitigated(self) -> Measurements:
+        """Return these data with the readout errors undone, and the calibration in the covariance.
+
+        A fit does this by itself, and gives the same answer for either.
+        """
+        if self.readout is None:
+            return self
+        return self._of_bases(self._bases, self._listed, mitigated=True)
 
     def __len__(self) -> int:
         return len(self._data.values)
@@ -145,14 +182,18 @@ class Measurements:
         if not isinstance(other, Measurements) or other.num_qubits != self.num_qubits:
             raise ValueError(f"`other` must be Measurements on {self.num_qubits} qubits.")
         if self._bases and other._bases:
-            return self._of_bases(self._bases + other._bases)
-        if self._bases or other._bases:
+            listed = None
+            if self._listed is not None and other._listed is not None:
+                listed = Paulis.join([self._listed, other._listed]).unique()[0]
+            mitigated = self._mitigated or other._mitigated
+            return self._of_bases(self._bases + other._bases, listed, mitigated)
+        if any(run._bases and run._listed is None for run in (self, other)):
             raise ValueError(
                 "Counts merge only with counts, because a fit takes more from them than the "
-                "listed values. To drop that, rebuild them as "
+                "listed values. To drop that, rebuild m = counts.mitigated() as "
                 "Measurements(m.observables, m.values, covariance=m.covariance)."
             )
-        a, b = self._data, other._data
+        a, b = self.mitigated()._data, other.mitigated()._data
         covariance = sparse.csr_array(sparse.block_diag([a.covariance, b.covariance]))
         shots = a.shots if a.shots == b.shots else None
         sums = PauliSums.join([a.sums, b.sums])
@@ -173,7 +214,12 @@ class Measurements:
 
     def _to_dict(self) -> dict[str, Any]:
         if self._bases:
-            return {"counts": [[basis.label, basis.as_dict()] for basis in self._bases]}
+            return {
+                "counts": [[basis.label, basis.as_dict()] for basis in self._bases],
+                "calibrations": _encode_calibrations(self._bases),
+                "listed": None if self._listed is None else self._listed.names(),
+                "mitigated": self._mitigated,
+            }
         above = sparse.triu(self._data.covariance, k=1, format="coo")
         return {
             "num_qubits": None if self._open_width else self.num_qubits,
@@ -192,7 +238,16 @@ class Measurements:
                 f"the field {brief(key)} is unknown. Use {', '.join(sorted(_FIELDS))}."
             )
         if "counts" in fields:
-            return cls.from_counts(fields["counts"])
+            bases = read_counts(fields["counts"], None, fields.get("readout"))
+            bases = _with_calibrations(bases, fields.get("calibrations") or ())
+            listed = None
+            if fields.get("listed"):
+                listed = Paulis.from_labels(fields["listed"], len(bases[0].label))
+                if not (counting.covered(bases, listed) & (listed.weights > 0)).all():
+                    raise ValueError("'listed' has a string that no basis of 'counts' covers.")
+            return cls._of_bases(bases, listed, bool(fields.get("mitigated")))
+        if fields.get("readout") or fields.get("calibrations"):
+            raise ValueError("a readout calibration needs 'counts'. Give those, or leave it out.")
         sums, open_width = documents.decode_sums(fields["observables"], fields.get("num_qubits"))
         stds, covariance = fields.get("stds"), None
         rows, columns, entries = fields.get("covariances") or ([], [], [])
@@ -206,8 +261,27 @@ class Measurements:
         self._open_width = open_width
         return self
 
-    def _observations(self, num_qubits: int, wanted: Paulis | None = None) -> Observations:
-        """Return the data for operators of a given width; from counts, with `wanted` added."""
+    def _for_fit(self, num_qubits: int, wanted: Callable[[], Paulis]) -> Observations:
+        """Return all that a fit can use: from counts, the short strings and those `wanted`."""
+        data = self._at_width(num_qubits)
+        if not self._bases:
+            return data
+        paulis = self._with_covered(Paulis.join([counting.listed_paulis(self._bases), wanted()]))
+        if len(paulis) == len(self) and self.readout is None:
+            return data
+        return counting.estimate(self._bases, paulis, mitigate=True)
+
+    def _with_readout(self, readout: Any) -> Measurements:
+        """Return counts with another calibration."""
+        if not self._bases:
+            raise ValueError(
+                "A readout calibration needs counts, but these are expectation values."
+            )
+        calibration = read_readout(readout, self.num_qubits)
+        bases = [replace(basis, readout=calibration) for basis in self._bases]
+        return self._of_bases(bases, self._listed)
+
+    def _at_width(self, num_qubits: int) -> Observations:
         if self._open_width and num_qubits > self.num_qubits:
             return self._data.widened(num_qubits)
         if num_qubits != self.num_qubits:
@@ -215,15 +289,17 @@ class Measurements:
                 f"`operators` act on {num_qubits} qubits, but the measurements on "
                 f"{self.num_qubits}. Give both the same width."
             )
-        if not self._bases or wanted is None:
-            return self._data
-        paulis = Paulis.join([self._data.sums.terms, wanted[counting.covered(self._bases, wanted)]])
-        paulis = paulis.unique()[0]
-        return self._data if len(paulis) == len(self) else counting.estimate(self._bases, paulis)
+        return self._data
+
+    def _with_covered(self, wanted: Paulis) -> Paulis:
+        covered = wanted[counting.covered(self._bases, wanted)]
+        return Paulis.join([self._data.sums.terms, covered]).unique()[0]
 
     def _express(self, operators: Any) -> tuple[sparse.csr_array, Observations, np.ndarray]:
         sums = named_sums(operators, self.num_qubits)[1]
-        data = self._observations(sums.num_qubits, sums.terms)
+        data = self._at_width(sums.num_qubits)
+        if self._bases and len(paulis := self._with_covered(sums.terms)) > len(self):
+            data = counting.estimate(self._bases, paulis, self._mitigated).folded()
         combination, covered = data.express(sums)
         if not covered.all():
             raise ValueError(
@@ -233,57 +309,25 @@ class Measurements:
         return combination, data, sums.offsets
 
 
-def checked_observations(
-    sums: PauliSums, values: Any, stds: Any, covariance: Any, argument: str
-) -> Observations:
-    """Check values and errors from a user against their observables."""
-    size = len(sums)
-    values = real_array(values, argument, (size,))
-    if stds is not None and covariance is not None:
-        raise ValueError("Both `stds` and `covariance` are given. Give only one of them.")
-    if covariance is not None:
-        matrix = _checked_covariance(covariance, size)
-    else:
-        errors = real_array(0 if stds is None else stds, "stds")
-        errors = real_array(np.full(size, errors) if errors.ndim == 0 else errors, "stds", (size,))
-        if (errors < 0).any():
-            raise ValueError(f"`stds[{errors.argmin()}]` is negative. Give standard errors ≥ 0.")
-        matrix = sparse.csr_array((errors**2, np.arange(size), np.arange(size + 1)), (size, size))
-    data = Observations(sums, values, matrix)
-    data.check_range(argument)
-    if data.exact:
-        _check_repeats(data, argument)
-    return data
+def _encode_calibrations(bases: Sequence[counting.BasisCounts]) -> list[dict[str, Any]]:
+    users: dict[Readout, list[int]] = {}
+    for index, basis in enumerate(bases):
+        if basis.readout is not None:
+            users.setdefault(basis.readout, []).append(index)
+    return [
+        {"flips": readout.flips.tolist(), "stds": readout.stds.tolist(), "bases": indices}
+        for readout, indices in users.items()
+    ]
 
 
-def _checked_covariance(covariance: Any, size: int) -> sparse.csr_array:
-    covariance = covariance.toarray() if sparse.issparse(covariance) else covariance
-    matrix = real_array(covariance, "covariance", (size, size))
-    scale = np.sqrt(abs(matrix.diagonal()))
-    scale[scale == 0] = scale.max() or 1
-    correlation = matrix / np.outer(scale, scale)
-    try:
-        np.linalg.cholesky(correlation + 1e-6 * np.eye(size))
-        valid = np.allclose(correlation, correlation.T, atol=1e-6)
-    except np.linalg.LinAlgError:
-        valid = False
-    if not valid:
-        raise ValueError(
-            "`covariance` must be symmetric and positive semidefinite. "
-            "Check how it was made, or give `stds` instead."
-        )
-    return sparse.csr_array((matrix + matrix.T) / 2)
-
-
-def _check_repeats(data: Observations, argument: str) -> None:
-    sums = data.sums
-    single = np.flatnonzero(sums.sizes == 1)
-    starts = sums.matrix.indptr[single]
-    terms = sums.matrix.indices[starts]
-    values = (data.values - sums.offsets)[single] / sums.matrix.data[starts]
-    _, first, inverse = np.unique(terms, return_index=True, return_inverse=True)
-    for k in np.flatnonzero(abs(values - values[first[inverse]]) > 1e-9):
-        raise ValueError(
-            f"`{argument}` gives {sums.terms[terms[k : k + 1]].names()[0]} twice, with different "
-            "values and no errors. Keep one, or give `stds` so that they can be averaged."
-        )
+def _with_calibrations(
+    bases: Sequence[counting.BasisCounts], calibrations: Sequence[Mapping[str, Any]]
+) -> tuple[counting.BasisCounts, ...]:
+    bases, shape = list(bases), (len(bases[0].label), 2)
+    for entry in calibrations:
+        readout = Readout(*(real_array(entry[key], key, shape) for key in ("flips", "stds")))
+        for index in entry["bases"]:
+            if integer(index, "bases", least=0) >= len(bases):
+                raise ValueError(f"a calibration names basis {index}, but there are {len(bases)}.")
+            bases[index] = replace(bases[index], readout=readout)
+    return tuple(bases)

@@ -14,12 +14,26 @@ from .._operators.sums import PauliSums
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Expectation values of `sums`. `shots` is the number per setting, where known."""
+    """Expectation values of `sums`.
+
+    Attributes:
+        covariance: From the shots.
+        shots: The number in each setting, where known.
+        calibration: Columns by which the values move if a readout calibration is off by its error.
+    """
 
     sums: PauliSums
     values: np.ndarray
     covariance: sparse.csr_array
     shots: int | None = None
+    calibration: sparse.csr_array | None = None
+
+    def folded(self) -> Observations:
+        """Return the same data with the calibration's error inside the covariance."""
+        if self.calibration is None:
+            return self
+        whole = self.covariance + self.calibration @ self.calibration.T
+        return replace(self, covariance=sparse.csr_array(whole), calibration=None)
 
     @property
     def stds(self) -> np.ndarray:
@@ -43,13 +57,15 @@ class Observations:
         """Return the data for traceless observables of norm 1, identities left out."""
         keep = np.flatnonzero(self.sums.sizes)
         values, covariance = self.values - self.sums.offsets, self.covariance
-        sums = self.sums
+        sums, calibration = self.sums, self.calibration  # Only lone strings have one.
         if len(keep) < len(sums):
             sums, values, covariance = sums[keep], values[keep], covariance[keep][:, keep]
         if not self.exact:
             scale = sparse.diags_array(1 / sums.norms)
             covariance = (scale @ covariance @ scale).tocsr()
-        return Observations(sums.normalised, values / sums.norms, covariance, self.shots)
+        return Observations(
+            sums.normalised, values / sums.norms, covariance, self.shots, calibration
+        )
 
     def express(self, targets: PauliSums) -> tuple[sparse.csr_array, np.ndarray]:
         """Write the traceless part of each target as a combination of those of the observables.

@@ -13,7 +13,7 @@ from .._operators.paulis import Paulis
 from .._operators.sums import PauliSums
 from .text import FilePath, write_atomically
 
-VERSION = 1
+VERSION = 2
 MAX_DEPTH = 20
 
 _PREFIX = "qiskit-hamrecon/"

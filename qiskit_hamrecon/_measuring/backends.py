@@ -3,9 +3,7 @@
 import copy
 from typing import Any
 
-from qiskit.primitives import BackendEstimatorV2, StatevectorEstimator
-
-from .._checks import optional_module
+from qiskit.primitives import StatevectorEstimator
 
 _STATEVECTOR_QUBITS = 22
 _DENSITY_MATRIX_QUBITS = 12
@@ -57,14 +55,12 @@ def exact_estimator(num_qubits: int, mixed: bool, seed: int) -> Any:
     )
 
 
-def sampling_estimator(backend: Any, num_qubits: int, seed: int) -> Any:
-    """Return an Estimator that takes shots on `backend`."""
-    if type(backend).__name__ == "IBMBackend":
-        return optional_module("qiskit_ibm_runtime", "runtime").EstimatorV2(mode=backend)
+def wide_enough(backend: Any, num_qubits: int) -> Any:
+    """Return `backend`, or a copy of an Aer simulator without its default cap on the width."""
     if is_unconstrained_aer(backend) and num_qubits > backend.configuration().n_qubits:
         backend = copy.deepcopy(backend)
         backend.set_max_qubits(num_qubits)
-    return BackendEstimatorV2(backend=backend, options={"seed_simulator": seed})
+    return backend
 
 
 def sampled_trajectories(estimator: Any, num_qubits: int) -> int | None:

@@ -1,5 +1,6 @@
-"""Measure a plan with an Estimator."""
+"""Measure a plan, with an Estimator or as counts on a backend."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -18,9 +19,11 @@ from .._operators.paulis import Paulis
 from . import backends
 from .circuits import Preparation, logical_width
 from .plan import MeasurementPlan, as_plan
+from .sampling import sample
 
 # Estimators that take shots group each pub's observables at a cost that grows quadratically.
 _LARGEST_SAMPLED_PUB = 1000
+_DEFAULT_SHOTS = 4096  # As in Qiskit's Estimators.
 
 Pub = tuple[QuantumCircuit, list[str]]
 
@@ -45,7 +48,8 @@ def measure(
         operators: The A_i, as for `reconstruct`.
         estimator: Any V2 Estimator. The default is Aer's, which is exact.
         precision: The wanted standard error of each string; 1 / precision² shots a setting.
-        backend: The backend to transpile for. With no `estimator`, it also runs the shots.
+        backend: The backend to transpile for. With no `estimator`, it also runs the shots,
+            and two circuits that calibrate its readout. The counts are then kept.
         pass_manager: Transpile with this instead.
         plan: What to measure: a `MeasurementPlan`, or the name of one.
         parameter_values: Values for the circuit's parameters.
@@ -55,28 +59,30 @@ def measure(
         _check_kind(estimator)
     if precision is not None:
         precision = positive(precision, "precision", zero=True)
-    number = seed_integer(seed)
-    state, chosen = _checked(circuit, operators, backend, pass_manager, plan, parameter_values)
-    target = backends.backend_of(estimator) if backend is None else backend
-    state = _transpiled(state, target, pass_manager, number)
-    width, random = state.circuit.num_qubits, state.random_operations()
-
-    if estimator is None and backend is None:
-        estimator = backends.exact_estimator(_active_qubits(state), bool(random), number)
-        state = state.for_backend(backends.backend_of(estimator), number)
-    elif estimator is None:
-        estimator = backends.sampling_estimator(backend, width, number)
-    if backends.comes_from(estimator, "qiskit_ibm_runtime"):
-        state = state.in_native_rotations()
-    _check_estimator(estimator, width, random)
-
-    if precision == 0 and not backends.takes_no_shots(estimator):
+    sampled = backend is not None if estimator is None else not backends.takes_no_shots(estimator)
+    if precision == 0 and sampled:
         raise ValueError(
             "`precision` is 0, which would take infinitely many shots. Give 1 / √shots, or for "
             "exact values leave out `estimator` and `backend`."
         )
+    number = seed_integer(seed)
+    state, chosen = _checked(circuit, operators, backend, pass_manager, plan, parameter_values)
+    target = backends.backend_of(estimator) if backend is None else backend
+    state = _transpiled(state, target, pass_manager, number)
+    if estimator is None and backend is not None:
+        shots = _DEFAULT_SHOTS if precision is None else max(1, math.ceil(round(precision**-2, 6)))
+        bases = sample(state, chosen.settings, backend, shots, number)
+        return Measurements._of_bases(bases, chosen._paulis)
+    width, random = state.circuit.num_qubits, state.random_operations()
 
-    pubs = _pubs(state, chosen, split=not backends.takes_no_shots(estimator))
+    if estimator is None:
+        estimator = backends.exact_estimator(_active_qubits(state), bool(random), number)
+        state = state.for_backend(backends.backend_of(estimator), number)
+    if backends.comes_from(estimator, "qiskit_ibm_runtime"):
+        state = state.in_native_rotations()
+    _check_estimator(estimator, width, random)
+
+    pubs = _pubs(state, chosen, split=sampled)
     try:
         result = estimator.run(pubs, precision=precision).result()
     except QiskitError as error:

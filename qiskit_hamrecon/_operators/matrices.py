@@ -29,11 +29,10 @@ def matrix_stack(sums: PauliSums) -> MatrixStack:
     if (sums.sizes == 1).all():
         return MatrixStack.of(_single_paulis(sums.terms[sums.matrix.indices], sums.matrix.data))
     full = _fills_matrix(sums.sizes, sums.num_qubits)
-    dense = _dense_matrices(sums.terms, sums.matrix[full].toarray()) if full.any() else np.empty(0)
     if full.all():
-        rows = dense.reshape(-1, 2**sums.num_qubits)
+        rows = _dense_matrices(sums.terms, sums.matrix.toarray()).reshape(-1, 2**sums.num_qubits)
         return MatrixStack(rows if rows.imag.any() else rows.real.copy())
-    filled = iter(dense)
+    filled = iter(_dense_matrices(sums.terms, sums.matrix[full].toarray()) if full.any() else ())
     blocks = [
         sparse.csr_array(next(filled)) if is_full else sparse_matrix(*sums.entries(i))
         for i, is_full in enumerate(full)

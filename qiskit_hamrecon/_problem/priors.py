@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ class Priors:
     Attributes:
         known: The given coefficients, NaN for the others. An identity is 0 unless given.
         constant: The multiple of the identity that a known identity operator adds to H.
+        state_error: "auto", an infidelity, or None to let the data's errors choose.
     """
 
     known: np.ndarray
@@ -27,6 +29,7 @@ class Priors:
     initial: np.ndarray | None
     levels: tuple[int | None, ...]
     energies: tuple[float | None, ...]
+    state_error: str | float | None
 
     @classmethod
     def checked(
@@ -39,6 +42,7 @@ class Priors:
         initial: Any,
         known: Any,
         energy: Any,
+        state_error: Any,
     ) -> Priors:
         names, sums = operators.names, operators.sums
         identity = sums.sizes == 0
@@ -79,7 +83,19 @@ class Priors:
                 f"`energy` is {constant:g}, which every multiple of H shares, so it cannot fix "
                 "the scale. Leave it out, or give a coefficient in `known`."
             )
-        return cls(fixed, constant, wanted, initial, tuple(levels), tuple(energies))
+        allowed = _checked_state_error(state_error)
+        return cls(fixed, constant, wanted, initial, tuple(levels), tuple(energies), allowed)
+
+
+def _checked_state_error(value: Any) -> str | float | None:
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return value
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < 1:
+        raise ValueError(
+            f"`state_error` is {brief(value)}. Give 'auto', or the state's infidelity: a number "
+            "from 0 to below 1, such as 0.01 for a fidelity of 99%."
+        )
+    return float(value)
 
 
 def _per_state(value: Any, argument: str, count: int) -> list[Any]:

@@ -26,6 +26,7 @@ def reconstruct(
     initial: Any = None,
     known: Any = None,
     energy: Any = None,
+    state_error: str | float | None = None,
     epsilon: float = 1e-6,
     tolerance: float = 0.1,
     seed: Seed = None,
@@ -55,6 +56,9 @@ def reconstruct(
         initial: Nominal coefficients, where a search starts.
         known: Exact coefficients, as {index or name: value}.
         energy: The state's energy; one for each state.
+        state_error: "auto" lets the error bars cover the imperfection that the data show. A
+            number also covers any state within that infidelity of the eigenstate. 0 insists on a
+            perfect state. The default is "auto" for data with errors, and 0 for exact data.
         epsilon: The value of the objective f at which BFGS hands over to the polish.
         tolerance: A direction whose 1σ angle exceeds this many radians is undetermined.
         seed: Makes the search repeatable.
@@ -77,6 +81,7 @@ def reconstruct(
         initial=initial,
         known=known,
         energy=energy,
+        state_error=state_error,
         epsilon=epsilon,
         tolerance=tolerance,
         seed=seed,

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._checks import Seed, brief, choice, integer, positive, seed_integer
-from .._data.measurements import Measurements, checked_observations
+from .._data.measurements import Measurements
 from .._data.observations import Observations
+from .._data.value_inputs import checked_observations
 from .._operators.inputs import OperatorSet
 from .._operators.matrices import MAX_DENSE_QUBITS
 from .._operators.paulis import Paulis
@@ -98,16 +99,18 @@ class Request:
         sums = self.operators.sums
         if not isinstance(state, Measurements):
             return checked_observations(sums, state, stds, None, "data")
-        wanted = None
-        if state._bases and state.num_qubits == sums.num_qubits:
-            wanted = planned_paulis(sums, "commutator")
-            if self.method == "correlation":
-                with suppress(ValueError):  # The method itself reports that.
-                    wanted = Paulis.join([wanted, planned_paulis(sums, "correlation")])
-        data = state._observations(sums.num_qubits, wanted)
+        data = state._for_fit(sums.num_qubits, self._useful_strings)
         if not data.sums.sizes.any():
             raise ValueError("`data` holds only the identity. Measure the operators' terms.")
         return data
+
+    def _useful_strings(self) -> Paulis:
+        """Return the strings that the linear equations would use, if the counts cover them."""
+        parts = [planned_paulis(self.operators.sums, "commutator")]
+        if self.method == "correlation":
+            with suppress(ValueError):  # Too many products; the method itself reports that.
+                parts.append(planned_paulis(self.operators.sums, "correlation"))
+        return Paulis.join(parts)
 
 
 def warned(result: Reconstruction) -> Reconstruction:

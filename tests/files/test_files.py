@@ -177,7 +177,7 @@ def test_rubbish_gets_a_value_error_that_names_the_file(path, content):
         ('{"observables": ["Z"], "values": [1], "values": [0]}', "twice"),
         ('{"observables": ["Z"], "values": [1], "std": [0.1]}', "'std' is unknown"),
         ('{"observables": ["Z99999999"], "values": [1]}', "limit is 10000"),
-        ('{"format": "qiskit-hamrecon/measurements", "version": 2}', "Upgrade"),
+        ('{"format": "qiskit-hamrecon/measurements", "version": 3}', "Upgrade"),
         ('{"format": "qiskit-hamrecon/reconstruction"}', "format"),
         pytest.param("[" * 100_000, "nested too deeply", id="deep"),
     ],

@@ -1,0 +1,152 @@
+"""From the forms in which users hold counts and readout calibrations to checked ones."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BitArray
+
+from .._checks import brief, integer, real_array
+from .counts import BasisCounts
+from .readout import Readout
+
+_ROUNDED_SUM = 2e-3  # Chances that were printed to three digits may miss 1 by this much.
+
+
+def read_counts(
+    counts: Any, qubits: Sequence[int] | None = None, readout: Any = None
+) -> tuple[BasisCounts, ...]:
+    """Check the user's mapping from basis labels to outcomes, and keep the chosen qubits."""
+    pairs = list(counts.items()) if isinstance(counts, Mapping) else counts
+    if not isinstance(pairs, list | tuple) or not pairs or not all(map(_is_pair, pairs)):
+        raise TypeError(
+            "`counts` must map each basis label to its counts, as in "
+            f"{{'ZZ': {{'00': 510, '11': 490}}}}, but got {brief(counts)}."
+        )
+    chosen = None if qubits is None else [integer(q, "qubits", least=0) for q in qubits]
+    if chosen is not None and (not chosen or len(set(chosen)) < len(chosen)):
+        raise ValueError(f"`qubits` is {brief(qubits)}; list each wanted bit once.")
+    bases = [_read_basis(str(label), outcomes, chosen) for label, outcomes in pairs]
+    if len({len(basis.label) for basis in bases}) > 1:
+        raise ValueError("`counts` has basis labels of different lengths. Pad them with I.")
+    if not any(basis.label.strip("I") for basis in bases):
+        raise ValueError("`counts` measures no qubit. Give bases with the letters X, Y or Z.")
+    calibration = None if readout is None else read_readout(readout, len(bases[0].label), chosen)
+    return tuple(replace(basis, readout=calibration) for basis in bases)
+
+
+def _is_pair(item: Any) -> bool:
+    return isinstance(item, list | tuple) and len(item) == 2
+
+
+def _read_basis(name: str, outcomes: Any, qubits: list[int] | None) -> BasisCounts:
+    place, label = f"`counts[{brief(name)}]`", name.replace(" ", "").upper()
+    if not re.fullmatch("[IXYZ]+", label):
+        raise ValueError(
+            f"{place}: a basis label has one of I, X, Y, Z for each qubit, qubit 0 rightmost."
+        )
+    return _read_outcomes(label, outcomes, qubits, place)
+
+
+def _read_outcomes(label: str, outcomes: Any, qubits: list[int] | None, place: str) -> BasisCounts:
+    if isinstance(outcomes, BitArray):
+        if outcomes.size > 1:
+            raise ValueError(f"{place} holds a sweep of shape {outcomes.shape}. Index one point.")
+        outcomes = outcomes.get_counts()
+    if not isinstance(outcomes, Mapping):
+        raise TypeError(f"{place} must be Qiskit counts or a BitArray, but is {brief(outcomes)}.")
+    numbers = real_array(list(outcomes.values()), place.strip("`"), (len(outcomes),))
+    if (numbers < 0).any() or (numbers % 1).any() or not 0 < numbers.sum() < 2**53:
+        raise ValueError(
+            f"{place} must hold whole numbers of shots, and at least one shot. For probabilities "
+            "or mitigated data, pass values and `stds` to `Measurements`."
+        )
+    least = len(label) if qubits is None else max(len(label), max(qubits) + 1)
+    strings = [_bit_string(key, least, qubits is not None, place) for key in outcomes]
+    width = len(strings[0])
+    if any(len(string) != width for string in strings):
+        raise ValueError(f"{place} has outcomes of different lengths. Pad them with zeros.")
+    text = np.frombuffer("".join(strings).encode(), np.uint8)
+    bits = text.reshape(-1, width)[:, ::-1] == ord("1")
+    if qubits is not None:
+        if max(qubits) >= width:
+            raise ValueError(f"`qubits` names bit {max(qubits)}, but {place} has {width} bits.")
+        if len(label) == width != len(qubits):
+            label = "".join(label[-1 - qubit] for qubit in reversed(qubits))
+        bits = bits[:, qubits]
+    if bits.shape[1] != len(label):
+        raise ValueError(
+            f"{place} has {bits.shape[1]} bits for a label of {len(label)} qubits. "
+            "Give one letter for each bit, or pick bits with `qubits`."
+        )
+    distinct, inverse = np.unique(bits, axis=0, return_inverse=True)
+    return BasisCounts(label, distinct, np.bincount(inverse.ravel(), numbers))
+
+
+def _bit_string(key: Any, width: int, truncate: bool, place: str) -> str:
+    if isinstance(key, str) and re.fullmatch("0x[0-9a-fA-F]+|0b[01]+", key):
+        key = int(key, 0)
+    if isinstance(key, Integral) and int(key) >= 0:
+        return format(int(key) % 2**width if truncate else key, f"0{width}b")
+    if isinstance(key, str) and re.fullmatch("[01][01 _]*", key):
+        return key.replace(" ", "").replace("_", "")
+    raise ValueError(f"{place} has the outcome {brief(key)}. Give bit strings such as '01 10'.")
+
+
+def read_readout(readout: Any, width: int, qubits: Sequence[int] | None = None) -> Readout:
+    """Check a calibration for `width` qubits. From a longer one, take the bits `qubits`."""
+    if isinstance(readout, Mapping):
+        return _from_calibration_counts(readout, width, qubits)
+    if hasattr(readout, "assignment_matrix"):
+        if type(readout).__name__ == "CorrelatedReadoutMitigator":
+            raise TypeError("`readout` must treat each qubit alone. Use a LocalReadoutMitigator.")
+        readout = [readout.assignment_matrix([qubit]) for qubit in readout.qubits]
+    table = real_array(readout, "readout")
+    if table.shape[1:] == (2, 2):
+        table = _flips_of_matrices(table)
+    if table.shape[1:] == (2,) and qubits is not None and width != len(table) > max(qubits):
+        table = table[list(qubits)]
+    if table.shape != (width, 2):
+        raise ValueError(
+            f"`readout` has shape {table.shape}, but the counts have {width} qubits. For each "
+            "qubit, from qubit 0 on, give (P(1|0), P(0|1)) or a 2 × 2 assignment matrix."
+        )
+    return Readout(table, np.zeros_like(table))
+
+
+def _flips_of_matrices(matrices: np.ndarray) -> np.ndarray:
+    """Mitigators put the prepared state in the column, and Aer's `ReadoutError` in the row."""
+    by_column, by_row = (abs(matrices.sum(axis=axis) - 1).max() for axis in (1, 2))
+    if min(by_column, by_row) > _ROUNDED_SUM:
+        raise ValueError(
+            "`readout` holds a matrix whose columns do not add up to 1. Entry [i][j] is the chance "
+            "to read i when j was prepared."
+        )
+    flips = matrices[:, (1, 0), (0, 1)]
+    return flips if by_column <= by_row else flips[:, ::-1]
+
+
+def _from_calibration_counts(runs: Mapping, width: int, qubits: Sequence[int] | None) -> Readout:
+    wrong, shots = np.zeros((2, width, 2))
+    for key, outcomes in runs.items():
+        place, label = f"`readout[{brief(key)}]`", str(key).replace(" ", "")
+        if not re.fullmatch("[01]+", label) or len(label) < width:
+            raise ValueError(
+                f"{place}: a key is the state that was prepared, such as {'0' * width!r} or "
+                f"{'1' * width!r}, and its value the counts that were then read."
+            )
+        run = _read_outcomes(label, outcomes, None if qubits is None else list(qubits), place)
+        if len(run.label) != width:
+            raise ValueError(f"{place} has {len(run.label)} qubits, but the counts have {width}.")
+        prepared = np.array([int(bit) for bit in reversed(run.label)])
+        wrong[np.arange(width), prepared] += run.counts @ (run.bits != prepared)
+        shots[np.arange(width), prepared] += run.counts.sum()
+    for qubit, bit in np.argwhere(shots == 0):
+        raise ValueError(
+            f"`readout` never prepares qubit {qubit} in {bit}. Add counts for {str(bit) * width!r}."
+        )
+    # No flip among the shots does not prove a rate of zero: allow for one.
+    return Readout(wrong / shots, np.sqrt(np.maximum(wrong * (1 - wrong / shots), 1)) / shots)

@@ -1,0 +1,66 @@
+"""Check the values and errors that a user gives."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._checks import real_array
+from .._operators.sums import PauliSums
+from .observations import Observations
+
+
+def checked_observations(
+    sums: PauliSums, values: Any, stds: Any, covariance: Any, argument: str
+) -> Observations:
+    """Check values and errors from a user against their observables."""
+    size = len(sums)
+    values = real_array(values, argument, (size,))
+    if stds is not None and covariance is not None:
+        raise ValueError("Both `stds` and `covariance` are given. Give only one of them.")
+    if covariance is not None:
+        matrix = _checked_covariance(covariance, size)
+    else:
+        errors = real_array(0 if stds is None else stds, "stds")
+        errors = real_array(np.full(size, errors) if errors.ndim == 0 else errors, "stds", (size,))
+        if (errors < 0).any():
+            raise ValueError(f"`stds[{errors.argmin()}]` is negative. Give standard errors ≥ 0.")
+        matrix = sparse.csr_array((errors**2, np.arange(size), np.arange(size + 1)), (size, size))
+    data = Observations(sums, values, matrix)
+    data.check_range(argument)
+    if data.exact:
+        _check_repeats(data, argument)
+    return data
+
+
+def _checked_covariance(covariance: Any, size: int) -> sparse.csr_array:
+    covariance = covariance.toarray() if sparse.issparse(covariance) else covariance
+    matrix = real_array(covariance, "covariance", (size, size))
+    scale = np.sqrt(abs(matrix.diagonal()))
+    scale[scale == 0] = scale.max() or 1
+    correlation = matrix / np.outer(scale, scale)
+    try:
+        np.linalg.cholesky(correlation + 1e-6 * np.eye(size))
+        valid = np.allclose(correlation, correlation.T, atol=1e-6)
+    except np.linalg.LinAlgError:
+        valid = False
+    if not valid:
+        raise ValueError(
+            "`covariance` must be symmetric and positive semidefinite. "
+            "Check how it was made, or give `stds` instead."
+        )
+    return sparse.csr_array((matrix + matrix.T) / 2)
+
+
+def _check_repeats(data: Observations, argument: str) -> None:
+    sums = data.sums
+    single = np.flatnonzero(sums.sizes == 1)
+    starts = sums.matrix.indptr[single]
+    terms = sums.matrix.indices[starts]
+    values = (data.values - sums.offsets)[single] / sums.matrix.data[starts]
+    _, first, inverse = np.unique(terms, return_index=True, return_inverse=True)
+    for k in np.flatnonzero(abs(values - values[first[inverse]]) > 1e-9):
+        raise ValueError(
+            f"`{argument}` gives {sums.terms[terms[k : k + 1]].names()[0]} twice, with different "
+            "values and no errors. Keep one, or give `stds` so that they can be averaged."
+        )
