@@ -64,9 +64,13 @@ def kept(name: str, make: Callable[[], Measurements]) -> Measurements:
 
 
 def device_truth(seed: int) -> Planted:
-    """Take the models in turn. A random one gets a random level, the others their ground state."""
+    """Take the models in turn. Summed ones are in their ground state, the others in any level."""
     name, width = DEVICE_MODELS[seed % len(DEVICE_MODELS)]
-    level = int(np.random.default_rng(seed).integers(2**width)) if name == "random" else 0
+    level = (
+        int(np.random.default_rng(seed).integers(2**width))
+        if name.endswith(("random", "sites"))
+        else 0
+    )
     return textbook(name, width, seed, level)
 
 
@@ -119,7 +123,7 @@ def imperfect_state(
 
 
 def zoo_instance(seed: int) -> tuple[Planted, Measurements]:
-    """Take the models in turn, at 1,000 to 16,384 ideal shots; a third are in a low excited state."""
+    """Take the models in turn, at 1,000 to 16,384 ideal shots. A third are in level 1 or 2."""
     rng, (name, width) = np.random.default_rng(seed), ZOO[seed % len(ZOO)]
     truth = textbook(name, width, seed, int(rng.choice([0, 0, 0, 0, 1, 2])))
     shots = int(rng.choice([1000, 4096, 16_384]))

@@ -62,7 +62,7 @@ def unpolished(truth: Planted, epsilon: float, seed: int) -> tuple[np.ndarray, n
     """Return the coefficients and the trace at the paper's stop rule, f < ε, with no polish."""
     sums = OperatorSet.coerce(truth.operators).sums
     stack, means = matrix_stack(sums.normalised), (truth.means() - sums.offsets) / sums.norms
-    sample = Sample(stack, means, 0 * means, 0 * means, means, exact=True)
+    sample = Sample(stack, means, 0 * means, means, exact=True)
     restarts = RandomRestarts(stack, sample, np.eye(len(sums)), 0 * means, None, seed, epsilon)
     ends = restarts(0, 60)
     for index in range(1, 100):  # Nearly degenerate instances may never reach ε: keep the best.

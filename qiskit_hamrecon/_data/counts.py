@@ -19,6 +19,7 @@ from .readout import Readout
 # only within blocks of neighbouring strings, of at least the second size.
 _MOST_COVARIANCES, _SMALLEST_BLOCK = 2e7, 256
 _OUTCOMES_AT_ONCE = 4096
+_FEW_SHOTS = 50  # Statistics: the scatter about the mean of fewer shots is over 2% too small.
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Ob
     size, order = len(paulis), np.argsort(paulis.codes[:, 0], kind="stable")
     members = [order[basis.covers(paulis)[order]] for basis in bases]
     block = max(_SMALLEST_BLOCK, int(_MOST_COVARIANCES / max(sum(map(len, members)), 1)))
-    totals, shots, entries = np.zeros(size), np.zeros(size), []
+    totals, shots, blocks = np.zeros(size), np.zeros(size), []
     drifts: dict[Readout, sparse.csr_array] = {}
     for basis, strings in zip(bases, members, strict=True):
         readout = basis.readout if mitigate else None
@@ -87,14 +88,15 @@ def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Ob
             first, second, partial = basis.sums(paulis[inside], readout)
             totals[inside] += first
             shots[inside] += basis.counts.sum()
-            second -= np.outer(first, first) / basis.counts.sum()
-            places = inside.astype(np.int32)
-            entries.append(
-                (second.ravel(), places.repeat(len(places)), np.tile(places, len(places)))
-            )
+            blocks.append((inside.astype(np.int32), first, second, basis.counts.sum()))
             if readout is not None and readout.stds.any():
                 drift = readout.drift(paulis, inside, first, partial)
                 drifts[readout] = drifts[readout] + drift if readout in drifts else drift
+    entries = []
+    for inside, first, second, count in blocks:
+        means = first / count if count >= _FEW_SHOTS else totals[inside] / shots[inside]
+        second -= np.outer(means, first) + np.outer(first - count * means, means)
+        entries.append((second.ravel(), inside.repeat(len(inside)), np.tile(inside, len(inside))))
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     scatter = sparse.csr_array((values, (rows, columns)), shape=(size, size))
     # Shots that all agree do not prove a variance of zero: allow for one that differs.
@@ -106,6 +108,9 @@ def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Ob
         sparse.csr_array(scale @ scatter @ scale),
         int(np.median([basis.counts.sum() for basis in bases])),
         sparse.csr_array(scale @ sparse.hstack(list(drifts.values()))) if drifts else None,
+        mitigate and all(basis.readout for basis in bases),
+        float(sum(basis.counts.sum() for basis in bases)),
+        shots,
     )
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from .._files import documents, tables
 from .._files.text import FilePath, looks_like_json, naming_file, read_text
 from .._operators.inputs import as_items, named_sums, to_sums
 from .._operators.paulis import Paulis
+from .._operators.planning import farthest_product, planned_paulis
 from .._operators.sums import PauliSums
 from . import counts as counting
 from .count_inputs import read_counts, read_readout
@@ -261,12 +263,20 @@ class Measurements:
         self._open_width = open_width
         return self
 
-    def _for_fit(self, num_qubits: int, wanted: Callable[[], Paulis]) -> Observations:
-        """Return all that a fit can use: from counts, the short strings and those `wanted`."""
-        data = self._at_width(num_qubits)
+    def _for_fit(self, operators: PauliSums, products: bool) -> Observations:
+        """Return all that a fit can use: from counts, the short strings and the commutators.
+
+        With `products`, add those of the correlation matrix, if the counts cover them all.
+        """
+        data = self._at_width(operators.num_qubits)
         if not self._bases:
             return data
-        paulis = self._with_covered(Paulis.join([counting.listed_paulis(self._bases), wanted()]))
+        wanted = [counting.listed_paulis(self._bases), planned_paulis(operators, "commutator")]
+        if products and counting.covered(self._bases, farthest_product(operators)).all():
+            with suppress(ValueError):  # Too many products. The method itself reports that.
+                strings = planned_paulis(operators, "correlation")
+                wanted += [strings] * bool(counting.covered(self._bases, strings).all())
+        paulis = self._with_covered(Paulis.join(wanted))
         if len(paulis) == len(self) and self.readout is None:
             return data
         return counting.estimate(self._bases, paulis, mitigate=True)

@@ -20,6 +20,9 @@ class Observations:
         covariance: From the shots.
         shots: The number in each setting, where known.
         calibration: Columns by which the values move if a readout calibration is off by its error.
+        calibrated: Whether the readout has been corrected.
+        total_shots: In all the settings, if `covariance` comes from their counts.
+        pooled_shots: Likewise, those that went into each value.
     """
 
     sums: PauliSums
@@ -27,6 +30,9 @@ class Observations:
     covariance: sparse.csr_array
     shots: int | None = None
     calibration: sparse.csr_array | None = None
+    calibrated: bool = False
+    total_shots: float | None = None
+    pooled_shots: np.ndarray | None = None
 
     def folded(self) -> Observations:
         """Return the same data with the calibration's error inside the covariance."""
@@ -57,14 +63,14 @@ class Observations:
         """Return the data for traceless observables of norm 1, identities left out."""
         keep = np.flatnonzero(self.sums.sizes)
         values, covariance = self.values - self.sums.offsets, self.covariance
-        sums, calibration = self.sums, self.calibration  # Only lone strings have one.
+        sums = self.sums
         if len(keep) < len(sums):
             sums, values, covariance = sums[keep], values[keep], covariance[keep][:, keep]
         if not self.exact:
             scale = sparse.diags_array(1 / sums.norms)
             covariance = (scale @ covariance @ scale).tocsr()
-        return Observations(
-            sums.normalised, values / sums.norms, covariance, self.shots, calibration
+        return replace(
+            self, sums=sums.normalised, values=values / sums.norms, covariance=covariance
         )
 
     def express(self, targets: PauliSums) -> tuple[sparse.csr_array, np.ndarray]:

@@ -10,6 +10,8 @@ from .problem import Problem
 
 # Statistics: by how many σ a fit may miss a prior. `signs` tests many entries at once.
 _SCALE_SIGMAS, _SIGN_SIGMAS, _ENERGY_SIGMAS = 3, 3.5, 4
+# Guesses: a coefficient is free if it has this share of a free direction, and this many errors.
+_FREE_SHARE, _TILT_SIGMAS = 0.05, 3
 FAR_TOO_VAGUE = 3  # A guess: an error of this many tolerances is ambiguous, whatever else is found.
 _BOTH = frozenset((1, -1))
 _ENERGY_DIGITS = 1e-3  # An `energy` that only checks the fit may have been rounded this much.
@@ -17,7 +19,10 @@ _ENERGY_DIGITS = 1e-3  # An `energy` that only checks the fit may have been roun
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """A fit in the user's units. `side` is the sign by which x was multiplied."""
+    """A fit in the user's units. `side` is the sign by which x was multiplied.
+
+    `slopes` holds the change of the coefficients with x.
+    """
 
     coefficients: np.ndarray
     covariance: np.ndarray
@@ -27,6 +32,7 @@ class Scaled:
     side: int
     convention: str
     scale_error: float
+    slopes: np.ndarray
 
 
 def scale_equations(problem: Problem, fit: Fit) -> list[tuple[str, np.ndarray, float]]:
@@ -133,10 +139,15 @@ def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> 
         spread = np.c_[spread, (1 if unbounded.any() else loss) * second_order]
     covariance = spread[:count] @ spread[:count].T
     energy_stds = np.linalg.norm(spread[count:], axis=1)
-    in_norms = (
-        abs(moves[:, unbounded]) * np.r_[problem.operators.sums.norms, np.ones(states)][:, None]
-    )
-    loose = (in_norms > 1e-6 * abs(factor)).any(axis=1)
+    norms = np.r_[problem.operators.sums.norms, np.ones(states)]
+    in_norms = abs(moves[:, unbounded]) * norms[:, None]
+    # Noise tilts a free direction a little towards every coefficient, which leaves it bounded.
+    least = 1e-6 * abs(factor) if problem.exact else _FREE_SHARE * in_norms[:count].max(axis=0)
+    noise = 0 if problem.exact else _TILT_SIGMAS * np.linalg.norm(moves * sizes, axis=1) * norms
+    loose = (in_norms > least).any(axis=1) & (in_norms.max(axis=1, initial=0) > noise)
+    tilts = np.linalg.norm(moves[:, unbounded], axis=1) * (not problem.exact)
+    covariance[np.diag_indices(count)] += tilts[:count] ** 2
+    energy_stds = np.hypot(energy_stds, tilts[count:])
     covariance[np.flatnonzero(loose[:count]), np.flatnonzero(loose[:count])] = np.inf
     energy_stds[loose[count:]] = np.inf
     undetermined = _tidy(moves[:count, flat].T, problem.operators.sums.norms)
@@ -150,6 +161,7 @@ def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> 
         side,
         convention,
         scale_error,
+        moves[:count, : len(fit.axes)] @ fit.axes,
     )
 
 

@@ -31,6 +31,11 @@ class Priors:
     energies: tuple[float | None, ...]
     state_error: str | float | None
 
+    @property
+    def infidelity(self) -> float:
+        """The infidelity that the user allows."""
+        return self.state_error if isinstance(self.state_error, float) else 0.0
+
     @classmethod
     def checked(
         cls,

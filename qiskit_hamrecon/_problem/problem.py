@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,14 +14,12 @@ from .._operators.inputs import OperatorSet
 from .._operators.matrices import matrix_stack
 from .._operators.stack import MatrixStack
 from .._operators.sums import PauliSums
+from .._solvers.covariance import Covariance
 from .._solvers.fit import ROUNDING, Sample
+from .error_model import ErrorModel, Imperfection
 from .priors import Priors
 
 MAX_REFINED_QUBITS = 10  # Measured: a level fit takes seconds here, and 8 times longer a qubit.
-_COVARIANCE_RIDGE = 0.01  # A guess: this share of each variance is taken as independent.
-_UNSEEN_VARIANCE = (
-    8  # Statistics: two outcomes may be too rare to have been seen; each adds 4 / N².
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,7 @@ class Problem:
 
     Attributes:
         measured: The data on each state, as given.
+        imperfections: What is allowed for in each, beyond their stated errors.
     """
 
     operators: OperatorSet
@@ -39,6 +39,7 @@ class Problem:
     measured: tuple[Observations, ...]
     embedding: sparse.csr_array
     anchor: int | None
+    imperfections: tuple[Imperfection, ...]
 
     @classmethod
     def of(
@@ -53,7 +54,19 @@ class Problem:
         columns = np.r_[np.arange(len(free)), np.full(len(fixed), len(free))]
         entries = (np.r_[1 / sums.norms[free], merged], (np.r_[free, fixed], columns))
         embedding = sparse.csr_array(entries, shape=(len(sums), columns.max() + 1))
-        return cls(operators, priors, measured, embedding, len(free) if len(fixed) else None)
+        anchor = len(free) if len(fixed) else None
+        return cls(
+            operators, priors, measured, embedding, anchor, (Imperfection(),) * len(measured)
+        )
+
+    def allowing(self, imperfections: Sequence[Imperfection]) -> Problem:
+        """Return the problem with other imperfections. What does not depend on them is kept."""
+        if tuple(imperfections) == self.imperfections:
+            return self
+        other = replace(self, imperfections=tuple(imperfections))
+        kept = ("sums", "stack", "_standardised", "_observables")
+        vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return other
 
     def restricted(self, keep: np.ndarray) -> Problem:
         """Return the problem in some coordinates alone, without the priors on signs and levels."""
@@ -65,7 +78,7 @@ class Problem:
             levels=(None,) * count,
             energies=(None,) * count,
         )
-        return Problem(self.operators, priors, self.measured, self.embedding[:, keep], None)
+        return replace(self, priors=priors, embedding=self.embedding[:, keep], anchor=None)
 
     @property
     def size(self) -> int:
@@ -77,7 +90,16 @@ class Problem:
 
     @cached_property
     def exact(self) -> bool:
-        return all(data.exact for data in self.measured)
+        """Whether the data have no errors, neither stated nor allowed for."""
+        flawed = any(flaws.adds_errors for flaws in self.imperfections)
+        return not flawed and all(data.exact for data in self.measured)
+
+    @property
+    def allows_imperfection(self) -> bool:
+        """Whether `state_error`, or its default, lets the errors grow."""
+        if self.priors.state_error is None:
+            return not all(data.exact for data in self.measured)
+        return self.priors.state_error != 0
 
     @cached_property
     def sums(self) -> PauliSums:
@@ -115,13 +137,15 @@ class Problem:
         return nominal @ self.embedding / (self.embedding * self.embedding).sum(axis=0)
 
     @cached_property
+    def errors(self) -> tuple[ErrorModel, ...]:
+        largest = max(data.stds.max() for data in self._standardised)
+        pairs = zip(self._standardised, self.imperfections, strict=True)
+        return tuple(ErrorModel(data, flaws, largest) for data, flaws in pairs)
+
+    @property
     def data(self) -> tuple[Observations, ...]:
-        """The data on each state, standardised and with errors that are safe to divide by."""
-        standard = [data.standardised() for data in self.measured]
-        if self.exact:
-            return tuple(standard)
-        largest = max(data.stds.max() for data in standard)
-        return tuple(_with_floor(data, largest) for data in standard)
+        """The data on each state, as the routes use them. `errors` has their whole covariance."""
+        return tuple(model.data for model in self.errors)
 
     @cached_property
     def mean_maps(self) -> tuple[tuple[sparse.csr_array, np.ndarray], ...]:
@@ -178,24 +202,24 @@ class Problem:
     @cached_property
     def samples(self) -> tuple[Sample, ...]:
         """All that was measured on each state, with matrices."""
-        samples = []
-        for data, means in zip(self.data, self.means, strict=True):
-            observables = self.stack if self._holds_means else matrix_stack(data.sums)
-            root, weights = self._root(data.covariance), data.sums.mean_weights()
-            samples.append(Sample(observables, data.values, root, weights, means, self.exact))
-        return tuple(samples)
+        return tuple(
+            Sample(observables, model.data.values, self._root(model.total), means, self.exact)
+            for observables, model, means in zip(
+                self._observables, self.errors, self.means, strict=True
+            )
+        )
 
     def mean_sample(self, state: int) -> Sample:
         """The a_i of one state alone, with matrices."""
         if self._holds_means:
             return self.samples[state]
         means = self.means[state]
-        return Sample(self.stack, means, self.mean_root(state), 0 * means, means, self.exact)
+        return Sample(self.stack, means, self.mean_root(state), means, self.exact)
 
     def mean_root(self, state: int) -> np.ndarray:
         """The errors of the a_i, as a `Sample` holds them."""
         mapping = self.mean_maps[state][0]
-        return self._root(mapping @ self.data[state].covariance @ mapping.T)
+        return self._root(self.errors[state].total.through(mapping))
 
     def orthonormal(self, span: np.ndarray | None = None) -> np.ndarray:
         """Return rows x that give orthonormal operators, spanning all or the rows of `span`."""
@@ -211,27 +235,13 @@ class Problem:
     def _holds_means(self) -> bool:
         return self._all_free and all(data.sums is self.operators.sums for data in self.measured)
 
-    def _root(self, covariance: sparse.csr_array) -> np.ndarray:
-        if self.exact:
-            return np.full(covariance.shape[0], ROUNDING)
-        variances = covariance.diagonal()
-        if np.count_nonzero(covariance.data) == len(variances):
-            return np.sqrt(variances)
-        return np.linalg.cholesky(covariance.toarray())
+    @cached_property
+    def _standardised(self) -> tuple[Observations, ...]:
+        return tuple(data.standardised() for data in self.measured)
 
+    @cached_property
+    def _observables(self) -> tuple[MatrixStack, ...]:
+        return tuple(self.stack if self._holds_means else matrix_stack(d.sums) for d in self.data)
 
-def _with_floor(data: Observations, largest: float) -> Observations:
-    """Add to the variances what a finite number of shots cannot rule out."""
-    variances = data.covariance.diagonal()
-    # An error of zero among others means that all shots agreed, at about 1 / largest² shots.
-    floor = np.where(variances == 0, max(min(2 * largest**2, largest), 1e-3 * largest) ** 2, 0)
-    floor = np.maximum(floor, ROUNDING**2)
-    partners = np.median(np.diff(data.covariance.indptr)) - 1
-    if data.covariance.nnz > len(variances):
-        # A sampled covariance has spurious small eigenvalues, which a fit would lean on.
-        floor = floor + variances * (
-            _COVARIANCE_RIDGE + (partners / data.shots if data.shots else 0)
-        )
-    if data.shots:
-        floor = floor + _UNSEEN_VARIANCE / data.shots**2
-    return replace(data, covariance=sparse.csr_array(data.covariance + sparse.diags_array(floor)))
+    def _root(self, covariance: Covariance) -> np.ndarray:
+        return np.full(len(covariance), ROUNDING) if self.exact else covariance.root()

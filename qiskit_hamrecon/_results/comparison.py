@@ -13,10 +13,12 @@ from scipy.special import ndtri
 from .._checks import listing, per_operator
 from .._operators.inputs import to_sums
 from .._operators.sums import PauliSums
+from .status import Status
 
 if TYPE_CHECKING:
     from .reconstruction import Reconstruction
 
+_REACH = 3  # A loose direction is followed for this many of its errors.
 _FALSE_ALARM = 0.01  # The chance that any coefficient of a right H is said to disagree.
 
 
@@ -25,13 +27,14 @@ class Comparison:
     """How a fit differs from the intended H.
 
     Attributes:
-        fidelity: Between the two, as `fidelity` defines it.
+        fidelity: Between the intended H and the nearest one that fits, as `fidelity` defines it.
         distance: The angle between them, in radians.
         expected: The intended coefficients, in the scale and sign of the fit.
         pulls: (fitted - expected) / error, for each coefficient.
         disagreeing: The names of the coefficients that differ beyond their errors, worst first.
         outside: The share of the intended H's norm that the operators cannot express.
         untested: The names of the coefficients that the data leave free.
+        status: Of the fit. Unless something fits, the rest means little.
     """
 
     fidelity: float
@@ -41,11 +44,14 @@ class Comparison:
     disagreeing: tuple[str, ...]
     outside: float
     untested: tuple[str, ...] = ()
+    status: Status = Status.DETERMINED
 
     def __str__(self) -> str:
         text = f"Fidelity {self.fidelity:.6f} with the intended H ({self.distance:.2g} rad). "
         if self.outside > 1e-6:
             text += f"The operators cannot express {self.outside:.1%} of it. "
+        if self.status in (Status.INCONSISTENT, Status.UNFINISHED):
+            return text + f"But the fit failed: it is {self.status}, so its errors test nothing."
         if self.untested:
             text += f"The data do not fix {listing(self.untested)}. "
         if self.disagreeing:
@@ -57,10 +63,11 @@ def compare(result: Reconstruction, intended: Any) -> Comparison:
     """A scale that the fit chose by convention is matched on the coefficients that agree."""
     sums = result._operators
     wanted, outside = _coefficients(sums, result.names, intended)
-    terms, fitted = wanted @ sums.matrix, result.coefficients @ sums.matrix
+    terms = wanted @ sums.matrix
     if not terms.any():
         raise ValueError("`intended` has no part along the operators. Check its terms.")
-    overlap = abs(terms @ fitted) / np.linalg.norm(terms) / np.linalg.norm(fitted)
+    status, fits = result.status, (result, *result.candidates)
+    overlap, result = max(((_overlap(fit, terms), fit) for fit in fits), key=lambda pair: pair[0])
     overlap = min(1.0, float(overlap * np.sqrt(1 - outside**2)))
 
     # Work with normalised operators. Even exact fits differ from the truth by rounding.
@@ -88,7 +95,23 @@ def compare(result: Reconstruction, intended: Any) -> Comparison:
     ]
     untested = tuple(name for name, free in zip(result.names, result._free, strict=True) if free)
     distance = float(np.arccos(overlap))
-    return Comparison(overlap, distance, factor * wanted, pulls, tuple(names), outside, untested)
+    return Comparison(
+        overlap, distance, factor * wanted, pulls, tuple(names), outside, untested, status
+    )
+
+
+def _overlap(fit: Reconstruction, terms: np.ndarray) -> float:
+    """Return the cosine with the nearest H along the directions that the fit leaves free."""
+    matrix, nearest = fit._operators.matrix, fit.coefficients
+    if len(fit.undetermined):
+        span = np.vstack([nearest, fit.undetermined])
+        lengths = np.linalg.norm(span @ matrix, axis=1)
+        shares = np.linalg.lstsq((span @ matrix).T / lengths, terms, rcond=None)[0] / lengths
+        step = shares[1:] @ fit.undetermined * np.copysign(1, shares[0])
+        errors = np.max(abs(step) / np.where(fit.stds > 0, fit.stds, np.inf))
+        nearest = max(abs(shares[0]), errors / _REACH) * nearest + step
+    nearest = nearest @ matrix
+    return float(abs(terms @ nearest) / (np.linalg.norm(terms) * np.linalg.norm(nearest) + 1e-300))
 
 
 def _beyond_free_directions(

@@ -46,6 +46,8 @@ class Reconstruction:
         status: The verdict.
         states: The energy, level and shrink of each measured state.
         covariance: Of the coefficients. One that nothing constrains has infinite variance.
+        sensitivity: The most that each coefficient moves for each unit of √infidelity of the
+            state, to first order. None in a result saved by release 0.1.0.
         undetermined: Rows are the directions that the data leave free, c itself excluded.
         candidates: Other Hamiltonians that fit.
         chi2: The misfit. Exact data count as having errors of 1e-9.
@@ -83,9 +85,11 @@ class Reconstruction:
     missing_terms: tuple[str, ...] = ()
     correlation_spectrum: np.ndarray | None = None
     measurements: Measurements | list[Measurements] | None = None
+    sensitivity: np.ndarray | None = None
+    _statistical_stds: np.ndarray | None = None
     _trace: np.ndarray
     _operators: PauliSums
-    _shots: float  # The shots per setting that would give the present errors.
+    _shots: float  # The shots per setting that would give the present statistical errors.
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -99,10 +103,15 @@ class Reconstruction:
 
     @cached_property
     def stds(self) -> np.ndarray:
-        """The standard errors of the coefficients."""
+        """The standard errors of the coefficients: shots, and imperfection of state and device."""
         stds = np.sqrt(self.covariance.diagonal())
         stds.setflags(write=False)
         return stds
+
+    @property
+    def statistical_stds(self) -> np.ndarray:
+        """The part of `stds` that comes from the shots, and that more shots would lower."""
+        return self.stds if self._statistical_stds is None else self._statistical_stds
 
     @property
     def _free(self) -> np.ndarray:
@@ -183,11 +192,18 @@ class Reconstruction:
     def shots_for(self, accuracy: float) -> float:
         """Forecast the shots per setting at which every coefficient's error is `accuracy`.
 
-        It is infinite if the state leaves a direction free. From exact data it assumes an error
-        of 1 / √shots on each observable. It does not count on resolving rival `candidates`.
+        It is infinite where no number can be promised: if the data leave a direction free, or if
+        imperfection alone causes a larger error. From exact data it assumes an error of 1 / √shots
+        on each observable. It does not count on resolving rival `candidates`.
         """
-        shots = self._shots * (float(self.stds.max()) / positive(accuracy, "accuracy")) ** 2
-        return math.inf if math.isinf(shots) else max(1, math.ceil(shots))
+        goal = positive(accuracy, "accuracy") ** 2
+        if np.isinf(self.stds).any() or math.isinf(self._shots):
+            return math.inf
+        statistical = self.statistical_stds**2
+        room = goal - (self.stds**2 - statistical)
+        if room.min() <= 0:
+            return math.inf
+        return max(1, math.ceil(self._shots * (statistical / room).max()))
 
     def summary(self) -> str:
         """Return a report: the verdict, the coefficients with their errors, and what to do next."""

@@ -22,12 +22,17 @@ _COLOURS = {
     Status.INCONSISTENT: "#cf222e",
 }
 _MOST_LISTED = 6
+_MOST_RIVAL_TERMS = 24
+_SMALL_INFIDELITY = 1e-3  # Better than most prepared states, and too small for most data to show.
 
 
 def as_text(result: Reconstruction) -> str:
-    rows = [("operator", "coefficient", "error"), *_coefficient_rows(result)]
-    widths = [max(len(row[k]) for row in rows) for k in range(3)]
-    table = [f"  {a:<{widths[0]}}  {b:>{widths[1]}}  {c:>{widths[2]}}" for a, b, c in rows]
+    rows = _table(result)
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    table = [
+        "  ".join(["", name.ljust(first), *map(str.rjust, numbers, widths)])
+        for name, *numbers in rows
+    ]
     facts = [
         textwrap.fill(f"{title + ':':<13}{text}", 100, subsequent_indent=" " * 13)
         for title, text in _facts(result)
@@ -37,9 +42,12 @@ def as_text(result: Reconstruction) -> str:
 
 def as_html(result: Reconstruction) -> str:
     left = ' style="text-align:left"'
-    body = "".join(
-        f"<tr><td{left}>{_html(name)}</td><td>{value}</td><td>{error}</td></tr>"
-        for name, value, error in _coefficient_rows(result)
+    head, *body = (
+        f"<tr><{tag}{left}>{_html(name)}</{tag}>"
+        + "".join(f"<{tag}>{number}</{tag}>" for number in numbers)
+        + "</tr>"
+        for row, (name, *numbers) in enumerate(_table(result))
+        for tag in ["td" if row else "th"]
     )
     facts = "".join(
         f"<tr><th{left}>{title}</th><td{left}>{_html(text)}</td></tr>"
@@ -50,7 +58,7 @@ def as_html(result: Reconstruction) -> str:
         '<div class="tex2jax_ignore mathjax_ignore">'
         f'<p><b style="{badge}">{result.status}</b></p>'
         '<div style="max-height:30em;overflow:auto"><table>'
-        f"<tr><th{left}>operator</th><th>coefficient</th><th>error</th></tr>{body}</table></div>"
+        f"{head}{''.join(body)}</table></div>"
         f"<table>{facts}</table></div>"
     )
 
@@ -64,11 +72,16 @@ def _html(text: str) -> str:
     return escape(text).replace("$", "<span>$</span>")
 
 
-def _coefficient_rows(result: Reconstruction) -> list[tuple[str, str, str]]:
-    return [
-        (printable(name), _value(value, error), _error(error))
-        for name, value, error in zip(result.names, result.coefficients, result.stds, strict=True)
+def _table(result: Reconstruction) -> list[list[str]]:
+    """Return the heading, and a row for each operator."""
+    columns = [
+        ["operator", *map(printable, result.names)],
+        ["coefficient", *map(_value, result.coefficients, result.stds)],
+        ["error", *map(_error, result.stds)],
     ]
+    if (result.statistical_stds < result.stds).any():
+        columns.append(["from shots", *map(_error, result.statistical_stds)])
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _value(value: float, error: float) -> str:
@@ -90,7 +103,7 @@ def _state(state: Eigenstate) -> str:
     if state.energy_std:
         error = _error(state.energy_std)
         text += f" ({error})" if error == "free" else f" ± {error}"
-    text += ", level not computed" if state.level is None else f", level {state.level}"
+    text += ", no single level fitted" if state.level is None else f", level {state.level}"
     if state.shrink is not None:
         text += f", values shrunk by a factor {state.shrink:.4f} ± {state.shrink_std:.4f}"
     return text
@@ -106,6 +119,26 @@ def _combination(row: np.ndarray, result: Reconstruction) -> str:
     )
 
 
+def _rival(other: Reconstruction, result: Reconstruction) -> str:
+    """List every coefficient or, of very many, those that differ most from the best fit's."""
+    gaps = abs(other.coefficients - result.coefficients) * result._operators.norms
+    shown = np.sort(np.argsort(-gaps, kind="stable")[:_MOST_RIVAL_TERMS])
+    text = " ".join(f"{other.coefficients[i]:+.3g} [{result.names[i]}]" for i in shown)
+    return text + f" and {len(gaps) - len(shown)} closer terms" * (len(shown) < len(gaps))
+
+
+def _sensitivity(result: Reconstruction) -> list[tuple[str, str]]:
+    if result.status != Status.DETERMINED or result.sensitivity is None:
+        return []
+    worst = int(np.argmax(result.sensitivity * result._operators.norms))
+    move = result.sensitivity[worst] * _SMALL_INFIDELITY**0.5
+    text = (
+        f"an unseen infidelity of {_SMALL_INFIDELITY} could move [{result.names[worst]}] by up to "
+        f"{move:.2g}; `state_error` covers one that you know of"
+    )
+    return [("Sensitivity", text)] * bool(move)
+
+
 def _facts(result: Reconstruction) -> list[tuple[str, str]]:
     several = len(result.states) > 1
     facts = [(f"State {k}" if several else "State", _state(s)) for k, s in enumerate(result.states)]
@@ -116,12 +149,13 @@ def _facts(result: Reconstruction) -> list[tuple[str, str]]:
         quality = f"χ² = {result.chi2:.1f} for {result.dof} degrees of freedom"
         quality += f", p = {result.p_value:.2g}" if result.dof else ""
     facts += [("Fit", quality), ("Method", " → ".join(result.methods))]
+    facts += _sensitivity(result)
     facts.append(("Convention", result.convention))
     if result.condition_number is not None:
         facts.append(("Condition", f"λ₁ / λ₀ = {result.condition_number:.2g}"))
     free = [_combination(row, result) for row in result.undetermined[:_MOST_LISTED]]
     rivals = [
-        f"{_combination(other.coefficients, result)} at level {other.level}, χ² = {other.chi2:.1f}"
+        f"{_rival(other, result)} at level {other.level}, χ² = {other.chi2:.1f}"
         for other in result.candidates[:_MOST_LISTED]
     ]
     for title, texts, total in (

@@ -69,6 +69,8 @@ def _fit_to_dict(result: Reconstruction) -> dict[str, Any]:
         "status": result.status.value,
         "coefficients": numbers(result.coefficients),
         "stds": numbers(result.stds),
+        "statistical_stds": numbers(result.statistical_stds),
+        "sensitivity": None if result.sensitivity is None else numbers(result.sensitivity),
         "chi2": numbers(result.chi2),
         "dof": int(result.dof),
         "exact_data": bool(result.exact_data),
@@ -94,6 +96,9 @@ def _fit_from_dict(
                 f"the field {key!r} does not hold numbers of the right shape."
             ) from None
 
+    def since_version_2(key: str) -> np.ndarray | None:
+        return None if fields.get(key) is None else array(key, len(names))
+
     texts: dict[str, Any] = {key: str(fields[key]) for key in _TEXTS}
     texts |= {key: tuple(map(str, fields[key])) for key in _TEXT_LISTS}
     if not fields["states"]:
@@ -111,6 +116,8 @@ def _fit_from_dict(
         states=tuple(map(_state_from_dict, fields["states"])),
         residuals=array("residuals", len(texts["residual_names"])),
         correlation_spectrum=array("correlation_spectrum", -1) if has_spectrum else None,
+        sensitivity=since_version_2("sensitivity"),
+        _statistical_stds=since_version_2("statistical_stds"),
         _trace=array("trace", -1, 3),
         _operators=sums,
         _shots=float(fields["equivalent_shots"]),

@@ -10,12 +10,15 @@ To add a route, write a module with such an `attempt`, and list it here.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 from .._problem.problem import Problem
 from . import gibbs, ground_state, search
+from .conserved import solve_modulo_conserved
+from .imperfection.passes import Explainer, solve_allowing_imperfection
 from .linear import route as linear
 from .outcome import Outcome, Provisional
-from .run import Run
+from .run import Method, Run
 
 Attempt = Callable[[Problem, Run, Provisional | None], Outcome | Provisional | None]
 
@@ -38,10 +41,17 @@ def automatic(problem: Problem, run: Run) -> Outcome:
     return provisional.outcome
 
 
-METHODS: dict[str, Callable[[Problem, Run], Outcome]] = {
+METHODS: dict[str, Method] = {
     "auto": automatic,
     "bfgs": search.matrix_exponential_bfgs,
     "commutator": linear.commutator,
     "correlation": linear.correlation,
     "maxent": gibbs.maximum_entropy,
 }
+
+
+def solve(method: Method, explain: Explainer, problem: Problem, run: Run) -> Outcome:
+    """Run a method, with what all of them need: conserved quantities out, and imperfection in."""
+    return solve_modulo_conserved(
+        partial(solve_allowing_imperfection, method, explain), problem, run
+    )

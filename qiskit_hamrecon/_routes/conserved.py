@@ -38,7 +38,7 @@ def solve_modulo_conserved(
     if outcome and np.linalg.norm(conserved @ outcome.best.x) < 1 - 1e-6:
         return outcome
     conserved, sharp = (
-        with_definite_charge(LinearModel.commutator(problem).at(), conserved)
+        with_definite_charge(LinearModel.commutator(problem).system, conserved)
         if len(conserved)
         else (conserved, True)
     )
@@ -52,7 +52,7 @@ def solve_modulo_conserved(
     found = method(problem.restricted(keep), run)
 
     def embedded(fit: Fit) -> Fit:
-        states = []
+        states, gain = [], fit.gain
         for state, measured in zip(fit.states, problem.means, strict=True):
             means = measured.copy()
             means[keep] = state.means
@@ -65,6 +65,7 @@ def solve_modulo_conserved(
             sigmas=np.r_[fit.sigmas, np.full(len(conserved), FREE)],
             states=tuple(states),
             energy_slopes=None,
+            gain=gain and (lambda: gain().then(embed.T)),
         )
 
     best, *rivals = map(embedded, (found.best, *found.rivals))

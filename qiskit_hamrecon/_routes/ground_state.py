@@ -8,6 +8,7 @@ needed. On few qubits a level fit finishes the job.
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from .._operators.matrix_free import MAX_LANCZOS_QUBITS, MatrixFreeSums
 from .._problem.convention import allowed
@@ -67,6 +68,7 @@ def fit_extremal(problem: Problem, run: Run) -> Outcome | None:
             return outcome
         return _polished(problem, *smoothed_ground(problem.stack, means, -means, run.deadline), run)
     fit = summarise_ground(operators, ground, means, root, problem.exact, run.deadline)
+    fit = _following_the_data(fit, problem.mean_maps[0][0])
     if run.deadline.passed:
         return Outcome(fit, finished=False)
     stalled = not fit.acceptable
@@ -80,6 +82,12 @@ def fit_extremal(problem: Problem, run: Run) -> Outcome | None:
     if problem.exact and abs(factor - 1) < 1e-8:
         fit = replace(fit, dof=fit.dof + 1, states=(replace(fit.states[0], shrink=None),))
     return Outcome(fit)
+
+
+def _following_the_data(fit: Fit, mean_map: sparse.csr_array) -> Fit:
+    assert fit.gain is not None
+    by_means = fit.gain()
+    return replace(fit, gain=lambda: replace(by_means, right=by_means.right @ mean_map))
 
 
 def _as_good_as_it_got(fit: Fit) -> Fit:

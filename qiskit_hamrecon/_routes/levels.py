@@ -6,8 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._operators.stack import MatrixStack
-from .._solvers.eigenstate import Guess, LevelPoint, likely_states, polish, summarise
-from .._solvers.fit import Deadline, Fit, Sample, p_value
+from .._problem.problem import Problem
+from .._solvers.eigenstate import (
+    DEGENERATE,
+    MOST_STEPS,
+    Guess,
+    LevelPoint,
+    Region,
+    likely_states,
+    polish,
+    summarise,
+)
+from .._solvers.fit import Deadline, Fit, Sample
 from .._solvers.matrix_exponential import cold_length, descend
 
 # Statistics: a fit is a rival if the data do not prefer the best at p = 0.001, ...
@@ -42,40 +52,44 @@ def starting_points(
     ]
 
 
+def within_priors_from(problem: Problem, start: LevelPoint) -> Region:
+    """Return the region in which a fit keeps those of `level` and `signs` that its start obeys."""
+    top, side = problem.stack.dimension - 1, np.copysign(1, problem.signs @ start.x)
+    signs = side * problem.signs * (side * problem.signs * start.x > 0) * problem.given_signs.any()
+    kept = [
+        (k, index)
+        for k, level in enumerate(problem.priors.levels)
+        if level is not None
+        for index in (level, top - level)
+        if start.states[k].anchor == index
+    ]
+
+    def inside(point: LevelPoint) -> bool:
+        gaps = (point.states[k].energies[[i, point.states[k].anchor]] for k, i in kept)
+        return (signs * point.x >= 0).all() and all(np.ptp(gap) < DEGENERATE for gap in gaps)
+
+    return inside
+
+
 def can_shrink(samples: Sequence[Sample], size: int) -> bool:
     """Tell whether a shrink factor for each state would leave something to test the fit."""
     return sum(len(sample.values) - 1 for sample in samples) >= size
 
 
-def fit_with_shrink(start: LevelPoint, deadline: Deadline) -> LevelPoint:
-    """Fit a uniform shrink, and where there is one also a factor for each unit of Pauli weight.
-
-    The second has a prior as wide as the first is large, since the data may not fix it.
-    """
+def fit_with_shrink(
+    start: LevelPoint, deadline: Deadline, steps: int = MOST_STEPS, region: Region | None = None
+) -> LevelPoint:
+    """Fit a factor on each state's values as well."""
     guesses = []
     for state in start.states:
         scale = state.model @ state.sample.values / (state.model @ state.model + 1e-30)
         guesses.append(Guess(state.guess.vector, np.log([np.clip(scale, 0.2, 1)])))
-    point = polish(start.with_guesses(guesses), deadline)
+    point = polish(start.with_guesses(guesses), deadline, steps=steps, region=region)
     shrinks = [state.shrink or (1, 0) for state in summarise(point, ()).states]
     exact = all(sample.exact for sample in point.samples)
     if any(factor - 3 * error > (1 if exact else _MOST_GROWTH) for factor, error in shrinks):
-        return polish(start, deadline)
-    if exact and p_value(point.chi2, 1) > 0.5:
-        return point
-    guesses = [
-        Guess(guess.vector, np.r_[guess.shrink, 0], min(1 - factor, 0.2))
-        if factor + 3 * error < 1
-        and np.ptp(sample.weights) > 0.5
-        and len(sample.values) > len(point.x)
-        else guess
-        for guess, sample, (factor, error) in zip(
-            point.guesses, point.samples, shrinks, strict=True
-        )
-    ]
-    if all(len(guess.shrink) == 1 for guess in guesses):
-        return point
-    return polish(point.with_guesses(guesses), deadline)
+        return polish(start, deadline, steps=steps, region=region)
+    return point
 
 
 def through_matrix_exponential(
@@ -88,7 +102,7 @@ def through_matrix_exponential(
     state = point.states[0]
     # Undo any fitted shrink, and put the level at zero energy, where noisy a_i would not.
     means = point.operators.means(state.guess.vector)
-    sample = replace(state.sample, values=state.sample.values / state.factors, means=means)
+    sample = replace(state.sample, values=state.sample.values / state.factor, means=means)
     goal = noise_goal(sample, epsilon)
     start = cold_length(state.energies - state.energy, epsilon) * point.x
     end, trace = descend(start, point.operators, sample, goal, deadline, steps=_BFGS_STEPS)

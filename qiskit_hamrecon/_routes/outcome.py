@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._problem.error_model import Imperfection
 from .._solvers.fit import Fit
 
 
@@ -15,6 +16,9 @@ class Outcome:
         rivals: Other fits, outside the best one's error bars, that the data allow too.
         finished: Whether the route ran to its end, so that nothing better is left to find.
         conserved: Whether a conserved quantity fits too, and is among the free directions.
+        level: Where `best` solves linear equations, the best fit of a level, good or bad.
+        imperfections: What the errors allow for in each state; empty for nothing.
+        missing_terms: Terms that explain a misfit better than any imperfection does.
     """
 
     best: Fit
@@ -22,6 +26,9 @@ class Outcome:
     finished: bool = True
     notes: tuple[str, ...] = ()
     conserved: bool = False
+    level: Fit | None = None
+    imperfections: tuple[Imperfection, ...] = ()
+    missing_terms: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ _LEAST_OVERLAP = 0.9
 
 def with_checked_errors(problem: Problem, point: LevelPoint, fit: Fit, run: Run) -> Fit:
     """Widen a level fit's errors until no H found is more σ away than its χ² says."""
+    if run.rough:
+        return fit
     fit = profiled(point, fit, run.deadline)
     if problem.exact or fit.widest > run.tolerance:
         return fit

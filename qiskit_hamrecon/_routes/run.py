@@ -3,14 +3,17 @@
 import importlib.util
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._problem.problem import Problem
 from .._solvers.fit import Deadline
+from .outcome import Outcome
 
 _QUIET_SECONDS = 1.0  # A shorter run shows no progress bar.
 
@@ -32,10 +35,20 @@ class Run:
         self.deadline = Deadline.after(self.seconds)
         self._began, self._reports = time.monotonic(), 0
         self._bar: Any = None
+        self.rough = False
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._began
+
+    @contextmanager
+    def roughly(self) -> Iterator[None]:
+        """Ask the routes for their best fit alone, without checks of its errors."""
+        self.rough = True
+        try:
+            yield
+        finally:
+            self.rough = False
 
     def stop(self) -> None:
         self.deadline.end = 0
@@ -73,3 +86,6 @@ class Run:
             )
         self._bar.set_postfix_str(f"best χ² {misfit:.3g}", refresh=False)
         self._bar.update(min(self.elapsed, self.seconds) - self._bar.n)
+
+
+Method = Callable[[Problem, Run], Outcome]

@@ -288,6 +288,8 @@ class _Search:
             else best.fit.widest > FAR_TOO_VAGUE * self.control.tolerance
         ):
             return True
+        if self.control.rough and self.starts >= _LEAST_STARTS:
+            return True
         if exact:
             returns = _RETURNS_TO_EXACT_FIT if best.fit.acceptable else _RETURNS_TO_EXACT_MISFIT
         else:

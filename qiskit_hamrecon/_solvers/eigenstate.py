@@ -10,14 +10,24 @@ For an isolated level this is plain Gauss-Newton with
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from .._operators.stack import MatrixStack
-from .fit import Deadline, Fit, Sample, StateFit, complement, marginal_errors, unit
+from .covariance import Gain
+from .fit import (
+    Deadline,
+    Fit,
+    Sample,
+    StateFit,
+    complement,
+    least_squares_gain,
+    marginal_errors,
+    unit,
+)
 
 DEGENERATE = 1e-7  # Closer levels are one: a hundred times the error of exact data.
 ROUNDED_CHI2 = 1e-6  # On exact data, rounding errors take over below this.
@@ -31,12 +41,13 @@ _MAIN_LEVEL = 0.9  # A level with this much of a state is its level.
 _LARGEST_SLACK_NOISE, _SLACK_FOR_MANY_VALUES, _SLACK_FOR_FEW_VALUES = 0.01, 3, 30
 
 # Levenberg-Marquardt. The usual factors on the damping, and gains in χ² too small to matter.
+MOST_STEPS = 80
 _AFTER_FAILURE, _AFTER_SUCCESS = 8, 0.2
 _NEGLIGIBLE_SHARE, _NEGLIGIBLE_CHI2 = 1e-7, 1e-3
 _SLOW_SHARE, _SLOW_CHI2 = 2e-3, 0.02
 
 # Which levels are tried for a measured energy. Guesses.
-_LEAST_ENERGY_SHARE = 0.7  # A device shrinks the measured energy, to this share at worst.
+_LEAST_ENERGY_SHARE = 0.4  # A device shrinks the measured energy, to this share at worst.
 _ENERGY_SIGMAS, _ENERGY_MARGIN = 6, 0.02
 _FEWEST_LEVELS, _MOST_LEVELS = 3, 48
 _NUDGES = (0.02, 0.5, 2.0, 2.0)  # Sizes of the random additions to starts in a degenerate level.
@@ -44,11 +55,10 @@ _NUDGES = (0.02, 0.5, 2.0, 2.0)  # Sizes of the random additions to starts in a 
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """A state, with the logarithms of its shrink factors: none, uniform, or also per weight."""
+    """A state, with the logarithm of the factor on its values if that is fitted too."""
 
     vector: np.ndarray
     shrink: np.ndarray = field(default_factory=lambda: np.empty(0))
-    per_weight_prior: float = 1.0
 
 
 class _State:
@@ -67,31 +77,25 @@ class _State:
         self.inside = distances < max(window, DEGENERATE)
         self.amplitudes = unit(amplitudes[self.inside])
         self.energy = abs(self.amplitudes) ** 2 @ energies[self.inside]
-        self.guess = Guess(
-            vectors[:, self.inside] @ self.amplitudes, guess.shrink, guess.per_weight_prior
-        )
+        self.guess = Guess(vectors[:, self.inside] @ self.amplitudes, guess.shrink)
         self.others = complement(self.amplitudes) if len(self.amplitudes) > 1 else np.empty((1, 0))
 
         self.moved = sample.observables.apply(self.guess.vector)
-        exponents = [np.ones(len(sample.values)), sample.weights - sample.weights.mean()]
-        self.exponents = np.array(exponents)[: len(guess.shrink)]
-        self.factors = np.exp((guess.shrink @ self.exponents).clip(-30, 3))
-        self.model = self.factors * (self.moved @ self.guess.vector.conj()).real
+        self.factor = float(np.exp(guess.shrink.sum().clip(-30, 3)))
+        self.model = self.factor * (self.moved @ self.guess.vector.conj()).real
         leak = self.others.conj().T @ (energies[self.inside] * self.amplitudes) / slack
         self.residual = np.concatenate(
             [
                 sample.whiten(self.model - sample.values),
                 leak.real,
                 leak.imag,
-                guess.shrink[1:] / guess.per_weight_prior,
             ]
         )
 
     @property
     def noisy(self) -> np.ndarray:
         """Mark the residuals that scatter: all but those that hold the state to a level."""
-        counts = (len(self.model), 2 * self.others.shape[1], len(self.guess.shrink[1:]))
-        return np.array([True, False, True]).repeat(counts)
+        return np.arange(len(self.residual)) < len(self.model)
 
     def linearise(
         self, operators: MatrixStack, tangent: np.ndarray
@@ -103,16 +107,16 @@ class _State:
         changes = np.hstack(
             [self.vectors @ (kicks / gaps[:, None]), self.vectors[:, self.inside] @ mixings]
         )
-        slopes = 2 * self.factors[:, None] * (self.moved @ changes.conj()).real
-        data = self.sample.whiten(np.hstack([slopes, (self.exponents * self.model).T]))
+        slopes = 2 * self.factor * (self.moved @ changes.conj()).real
+        data = self.sample.whiten(
+            np.hstack([slopes, self.model[:, None][:, : len(self.guess.shrink)]])
+        )
 
         offsets = (self.energies[self.inside] - self.energy)[:, None]
-        unmoved = np.zeros((len(offsets), len(self.exponents)))
+        unmoved = np.zeros((len(offsets), len(self.guess.shrink)))
         leak = np.hstack([kicks[self.inside], offsets * mixings, unmoved]) / self.slack
         leak = self.others.conj().T @ leak
-        prior = np.zeros((len(self.exponents[1:]), data.shape[1]))
-        prior[:, -1:] = 1 / self.guess.per_weight_prior
-        jacobian = np.vstack([data, leak.real, leak.imag, prior])
+        jacobian = np.vstack([data, leak.real, leak.imag])
         return jacobian[:, : tangent.shape[1]], jacobian[:, tangent.shape[1] :], changes
 
 
@@ -165,14 +169,25 @@ class Linearisation:
             mine, start = change[start : start + own.shape[1]], start + own.shape[1]
             mixing, shrink = np.split(mine, [len(mine) - len(guess.shrink)])
             vector = guess.vector + changes @ np.concatenate([along, mixing])
-            guesses.append(Guess(vector, guess.shrink + shrink, guess.per_weight_prior))
+            guesses.append(Guess(vector, guess.shrink + shrink))
         return LevelPoint(point.operators, point.samples, point.x + self.tangent @ along, guesses)
 
 
+Region = Callable[[LevelPoint], bool]
+
+
 def polish(
-    point: LevelPoint, deadline: Deadline, *, hold: np.ndarray | None = None, steps: int = 80
+    point: LevelPoint,
+    deadline: Deadline,
+    *,
+    hold: np.ndarray | None = None,
+    steps: int = MOST_STEPS,
+    region: Region | None = None,
 ) -> LevelPoint:
-    """Minimise χ² by Levenberg-Marquardt. x does not move along the direction `hold`."""
+    """Minimise χ² by Levenberg-Marquardt.
+
+    x does not move along the direction `hold`, and no step leaves the `region`.
+    """
     exact = all(sample.exact for sample in point.samples)
     damping, slow = 1.0, 0
     for _ in range(steps):
@@ -189,7 +204,7 @@ def polish(
             if promised <= enough or deadline.passed:
                 return point
             trial = local.step(-(gains * reachable) @ right)
-            if trial.chi2 < point.chi2:
+            if trial.chi2 < point.chi2 and (region is None or region(trial)):
                 break
             if exact and point.chi2 < ROUNDED_CHI2:
                 return point
@@ -217,22 +232,29 @@ def summarise(point: LevelPoint, steps: tuple[str, ...]) -> Fit:
     noisy = np.concatenate([state.noisy for state in point.states])
     absorbed = np.sum(left[noisy][:, sizes > max(1, 1e-12 * sizes.max(initial=0))] ** 2)
     dof = max(0, round(noisy.sum() - absorbed))
-    states, column = [], local.tangent.shape[1]
+    states, row, column = [], 0, local.tangent.shape[1]
     for state in point.states:
         column += 2 * state.others.shape[1]
         shrink = None
         if len(state.guess.shrink):
             rest = np.delete(local.jacobian, column, axis=1)
             error = marginal_errors(local.jacobian[:, column : column + 1], rest)[1][0]
-            factor = float(np.exp(state.guess.shrink[0].clip(-30, 3)))
-            shrink = (factor, factor * float(error))
+            shrink = (state.factor, state.factor * float(error))
         column += len(state.guess.shrink)
         sample, vector = state.sample, state.guess.vector
         errors = sample.root if sample.root.ndim == 1 else np.linalg.norm(sample.root, axis=1)
         vector, levels = nearest_level(state.energies, state.vectors, vector, 3 * state.slack)
         pulls = (sample.values - state.model) / errors
-        states.append(StateFit(point.operators.means(vector), vector, levels, 0.0, shrink, pulls))
-    return Fit(point.x, axes @ local.tangent.T, sigmas, point.chi2, dof, tuple(states), steps)
+        slopes, row = local.jacobian[row : row + len(pulls)], row + len(state.residual)
+        means = point.operators.means(vector)
+        states.append(StateFit(means, vector, levels, 0.0, shrink, pulls, state.model, slopes))
+
+    def gain() -> Gain:
+        roots = [sample.root for sample in point.samples]
+        return Gain.of(least_squares_gain(local.jacobian, local.tangent, roots, noisy))
+
+    axes = axes @ local.tangent.T
+    return Fit(point.x, axes, sigmas, point.chi2, dof, tuple(states), steps, gain=gain)
 
 
 def nearest_level(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import chdtrc
 
 from .._operators.stack import MatrixStack
+from .covariance import Gain
 
 ROUNDING = 1e-9  # The error that stands in for exact data; simulated circuits reach about 1e-11.
 REJECT_BELOW = 1e-3  # The p-value under which a fit is no fit.
@@ -46,14 +48,12 @@ class Sample:
         observables: The measured operators.
         values: Their expectation values.
         root: The standard errors, or the lower Cholesky factor of the covariance.
-        weights: The number of qubits in each observable, for a shrink that depends on it.
         means: The a_i.
     """
 
     observables: MatrixStack
     values: np.ndarray
     root: np.ndarray
-    weights: np.ndarray
     means: np.ndarray
     exact: bool
 
@@ -64,6 +64,10 @@ class Sample:
 
     def whiten(self, columns: np.ndarray) -> np.ndarray:
         return whiten(self.root, columns)
+
+    def colour(self, columns: np.ndarray) -> np.ndarray:
+        """Undo `whiten`."""
+        return (columns.T * self.root).T if self.root.ndim == 1 else self.root @ columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +81,8 @@ class StateFit:
         energy_noise: The error of the energy that does not come from the error of x.
         shrink: The fitted factor on the expectation values and its error, if one was fitted.
         pulls: (measured - fitted) / error for each observable.
+        model: The fitted value of each.
+        slopes: Their whitened derivatives by all the fit's parameters.
     """
 
     means: np.ndarray
@@ -85,6 +91,8 @@ class StateFit:
     energy_noise: float = 0.0
     shrink: tuple[float, float] | None = None
     pulls: np.ndarray | None = None
+    model: np.ndarray | None = None
+    slopes: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +103,7 @@ class Fit:
         energy_slopes: The change of each state's energy along each axis, if not means · axis.
         trace: Rows of (f, gap of H̃², ground-state population) from the matrix-exponential BFGS.
         pulls: Residuals of the linear constraints, in units of their errors, with `pull_names`.
+        gain: Computes how x depends on the data.
     """
 
     x: np.ndarray
@@ -108,6 +117,7 @@ class Fit:
     trace: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     pulls: np.ndarray | None = None
     pull_names: tuple[str, ...] = ()
+    gain: Callable[[], Gain] | None = None
 
     @cached_property
     def p_value(self) -> float:
@@ -133,10 +143,9 @@ class Fit:
         return [state.vector for state in self.states if state.vector is not None]
 
     @property
-    def clear_loss(self) -> float:
-        """The largest share by which a state's values shrank beyond doubt, or 0."""
-        shrinks = (state.shrink for state in self.states if state.shrink)
-        return max((1 - factor for factor, error in shrinks if factor + 3 * error < 1), default=0)
+    def weakest(self) -> np.ndarray:
+        """The 1σ step along the least certain axis, of at most a radian."""
+        return min(self.widest, 1) * self.axes[self.sigmas.argmax()]
 
     def distance(self, x: np.ndarray) -> float:
         """Return how many σ away the direction x lies."""
@@ -147,8 +156,8 @@ class Fit:
         return x - (x @ self.x) * self.x
 
     def widened(self, shift: np.ndarray) -> Fit:
-        """Add an independent error that moves x by `shift`."""
-        spread = np.vstack([np.diag(self.sigmas), self.axes @ shift])
+        """Add an independent error that moves x by `shift`, or one for each of its rows."""
+        spread = np.vstack([np.diag(self.sigmas), shift @ self.axes.T])
         _, sigmas, turn = np.linalg.svd(spread, full_matrices=False)
         slopes = None if self.energy_slopes is None else self.energy_slopes @ turn.T
         return replace(self, axes=turn @ self.axes, sigmas=sigmas, energy_slopes=slopes)
@@ -200,6 +209,24 @@ def marginal_errors(
     padding = np.zeros((max(0, count - len(jacobian)), count))
     _, sizes, axes = np.linalg.svd(np.vstack([jacobian, padding]), full_matrices=False)
     return axes, 1 / np.maximum(sizes, 1 / FREE), rank
+
+
+def least_squares_gain(
+    jacobian: np.ndarray, tangent: np.ndarray, roots: Sequence[np.ndarray], rows: np.ndarray
+) -> np.ndarray:
+    """Return how x follows the data in a weighted fit.
+
+    The first columns of `jacobian` belong to those of `tangent`. `rows` marks its rows that are
+    whitened data, state by state, with the `roots` of their covariances.
+    """
+    left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
+    inverse = (right.T[: tangent.shape[1]] * (sizes / (sizes**2 + 1 / FREE**2))) @ left[rows].T
+    blocks = np.split(inverse.T, np.cumsum([len(root) for root in roots])[:-1])
+    plain = [
+        block / root[:, None] if root.ndim == 1 else solve_triangular(root.T, block)
+        for block, root in zip(blocks, roots, strict=True)
+    ]
+    return tangent @ np.vstack(plain).T
 
 
 def constrained(sigmas: np.ndarray) -> int:

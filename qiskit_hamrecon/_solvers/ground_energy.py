@@ -14,7 +14,18 @@ from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._operators.stack import MatrixStack
-from .fit import Deadline, Fit, StateFit, complement, constrained, marginal_errors, unit, whiten
+from .covariance import Gain
+from .fit import (
+    Deadline,
+    Fit,
+    StateFit,
+    complement,
+    constrained,
+    least_squares_gain,
+    marginal_errors,
+    unit,
+    whiten,
+)
 from .maxent import gibbs
 
 _KRYLOV_SIZE, _MOST_RESTARTS = 40, 50  # The first bounds the memory: that many state vectors.
@@ -163,7 +174,9 @@ def summarise_ground(
     pulls = whiten(root, values - shrink * ground.means)
     state = StateFit(ground.means, ground.state, (0, 0), shrink=(shrink, error), pulls=pulls)
     dof = len(x) - 1 - constrained(sigmas)
-    return Fit(x, axes @ tangent.T, sigmas, float(pulls @ pulls), dof, (state,), ("ground",))
+    rows, axes = np.ones(len(x), bool), axes @ tangent.T
+    gain = Gain.of(least_squares_gain(np.c_[-by_x, by_shrink], tangent, [root], rows))
+    return Fit(x, axes, sigmas, float(pulls @ pulls), dof, (state,), ("ground",), gain=lambda: gain)
 
 
 def susceptibility(

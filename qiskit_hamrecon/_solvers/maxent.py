@@ -8,7 +8,17 @@ import numpy as np
 from scipy.optimize import OptimizeResult, least_squares, minimize
 
 from .._operators.stack import MatrixStack
-from .fit import Deadline, Fit, Sample, StateFit, complement, constrained, marginal_errors
+from .covariance import Gain
+from .fit import (
+    Deadline,
+    Fit,
+    Sample,
+    StateFit,
+    complement,
+    constrained,
+    least_squares_gain,
+    marginal_errors,
+)
 
 _RIDGE = 1e-6  # Keeps β finite for a pure state, or for values just out of reach.
 
@@ -69,9 +79,15 @@ def fit_gibbs(
     _, vectors, populations = gibbs(operators, x)
     means = operators.traces((vectors * populations) @ vectors.conj().T)
     dof = max(0, len(misfit) - rank - constrained(sigmas))
-    state = StateFit(means, energy_noise=sample.noise, pulls=-misfit)
+    model = sample.observables.traces((vectors * populations) @ vectors.conj().T)
+    state = StateFit(means, energy_noise=sample.noise, pulls=-misfit, model=model, slopes=slopes)
     chi2 = float(misfit @ misfit)
-    return Fit(x / length, axes @ tangent.T, sigmas, chi2, dof, (state,), ("maxent",)), length
+    jacobians, rows = slopes @ np.c_[tangent, x / length], np.ones(len(misfit), bool)
+    gain = Gain.of(least_squares_gain(jacobians, tangent, [sample.root], rows))
+    axes = axes @ tangent.T
+    return Fit(
+        x / length, axes, sigmas, chi2, dof, (state,), ("maxent",), gain=lambda: gain
+    ), length
 
 
 def gibbs(operators: MatrixStack, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,28 +10,26 @@ test the fit.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse.linalg import splu
 
+from .covariance import DENSE_SIZE, Covariance, Gain, woodbury
+from .excess_variance import Residuals
 from .fit import FREE, REJECT_BELOW, ROUNDING, Fit, StateFit, complement, constrained, p_value, unit
 
 # Rows can be dependent, or lose all their noise at some x. These shares of a row's typical
 # variance are added to its own, so that no weight is infinite.
 _RIDGE_IN_FIT = 0.05
 _RIDGE_IN_TEST = 0.01
-# Up to these sizes dense algebra takes under a second.
-_DENSE_ROWS = 1500
-_DENSE_ENTRIES = 4000
+_DENSE_ENTRIES = 4000  # Up to this many, their dense covariance takes under a second.
 _TRACE_PROBES = 32  # Statistics: random probes give a trace of thousands to within a percent.
 
-_NEAR_SOLUTION = (
+NEAR_SOLUTION = (
     3  # A guess: an eigenvalue under this, where noise alone gives 1, may be a solution.
 )
 _MARGINAL_P = 0.01  # Statistics: a fit with a smaller p-value barely holds.
@@ -62,7 +60,7 @@ class Constraints:
     entries: np.ndarray
     shape: tuple[int, int]
     sensitivity: sparse.csr_array
-    covariance: sparse.csr_array | None
+    covariance: Covariance | None
     means: np.ndarray
     mean_maps: sparse.csr_array
 
@@ -72,14 +70,14 @@ class Constraints:
         if len(parts) == 1:
             return parts[0]
         starts = np.cumsum([0] + [part.shape[0] for part in parts])
-        noisy = parts[0].covariance is not None
+        covariances = [part.covariance for part in parts if part.covariance is not None]
         return cls(
             np.concatenate([part.rows + at for part, at in zip(parts, starts[:-1], strict=True)]),
             np.concatenate([part.columns for part in parts]),
             np.concatenate([part.entries for part in parts]),
             (int(starts[-1]), parts[0].shape[1]),
             sparse.block_diag([part.sensitivity for part in parts], format="csr"),
-            sparse.block_diag([part.covariance for part in parts], format="csr") if noisy else None,
+            Covariance.join(covariances) if covariances else None,
             np.concatenate([part.means for part in parts]),
             sparse.block_diag([part.mean_maps for part in parts], format="csr"),
         )
@@ -89,9 +87,9 @@ class Constraints:
         return sparse.csr_array((entries, (self.rows, self.columns)), shape=self.shape)
 
     def variances(self) -> np.ndarray:
-        """Return the variance of each entry, correlations aside."""
+        """Return the variance of each entry, correlations and common errors aside."""
         assert self.covariance is not None
-        return (self.sensitivity * self.sensitivity) @ self.covariance.diagonal()
+        return (self.sensitivity * self.sensitivity) @ self.covariance.scatter()
 
     def typical_variances(self) -> np.ndarray:
         """Return the variance of each row of K x, averaged over the directions x."""
@@ -99,7 +97,8 @@ class Constraints:
 
     @cached_property
     def entry_covariance(self) -> np.ndarray:
-        return (self.sensitivity @ self.covariance @ self.sensitivity.T).toarray()
+        assert self.covariance is not None
+        return self.covariance.through(self.sensitivity).dense(common=False)
 
     def response(self, x: np.ndarray) -> sparse.csr_array:
         """Return the change of K x with the data."""
@@ -119,20 +118,22 @@ def solve_null(system: Constraints, name: str) -> Fit:
     for _ in range(0 if pencil.near_solutions(2).shape[0] > 1 else 2):
         pencil = _Pencil(system, typical, pencil.vectors[:, 0])
     weights, values, vectors, unseen = pencil.weights, pencil.values, pencil.vectors, pencil.unseen
-    weighted, x = weights @ matrix, vectors[:, 0]
+    weighted, x, lost = weights @ matrix, vectors[:, 0], pencil.lost
 
     # Propagate the data's errors through (Kᵀ W K - λ N) x = 0. Evaluated on noisy data, this
     # counts the noise of second order twice, which suits the heavy tails of weak directions.
     response, residual = system.response(x), matrix @ x
     places = (system.columns, np.arange(len(system.rows)))
-    spread = sparse.csr_array(((weights @ residual)[system.rows], places), (len(x), len(places[1])))
-    change = weighted.T @ response + spread @ system.sensitivity
+    multipliers = weights @ residual - lost @ (lost.T @ residual)
+    spread = sparse.csr_array((multipliers[system.rows], places), (len(x), len(places[1])))
+    parts = [weighted.T @ response + spread @ system.sensitivity, lost.T @ response]
+    change = sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
     gaps = np.maximum(values[1:] - values[0], 1e-12) * (x @ pencil.noise @ x)
     others = vectors[:, 1:] - np.outer(x, x @ vectors[:, 1:])
     tangent = complement(x)
     gain = -(tangent.T @ others / gaps) @ vectors[:, 1:].T
-    scatter = change @ covariance @ change.T
-    scatter = scatter.toarray() if sparse.issparse(scatter) else scatter
+    gain = np.hstack([gain, -gain @ (matrix.T @ lost)])
+    scatter = covariance.through(change).dense()
     # A direction that no row sees has no scatter either, yet is free.
     root = np.hstack([gain @ _root(scatter), FREE * tangent.T @ unseen])
     rotation, sigmas, _ = np.linalg.svd(root, full_matrices=False)
@@ -148,8 +149,31 @@ def solve_null(system: Constraints, name: str) -> Fit:
     test = _Test(system, x, _RIDGE_IN_TEST * typical)
     chi2, dof = test.after_step(axes)
     return Fit(
-        x, axes, sigmas, chi2, dof, tuple(states), (name,), np.array(slopes), pulls=test.pulls
+        x,
+        axes,
+        sigmas,
+        chi2,
+        dof,
+        tuple(states),
+        (name,),
+        np.array(slopes),
+        pulls=test.pulls,
+        gain=lambda: Gain(tangent @ gain, change),
     )
+
+
+def residuals_at(system: Constraints, x: np.ndarray, errors: Covariance) -> Residuals:
+    """Return K x, with the covariance that these `errors` of the data give it."""
+    matrix, typical = system.matrix(), replace(system, covariance=errors).typical_variances()
+    ridge = Covariance.of(len(typical), sparse.diags_array(_RIDGE_IN_TEST * typical))
+    return Residuals(matrix @ x, errors.through(system.response(x)) + ridge, matrix @ complement(x))
+
+
+def soft_directions(system: Constraints) -> tuple[np.ndarray, np.ndarray]:
+    """Return the directions as unit rows, and their squared residuals in units of the noise."""
+    pencil = _Pencil(system, system.typical_variances(), None)
+    values = np.r_[np.zeros(pencil.unseen.shape[1]), pencil.values]
+    return unit(np.hstack([pencil.unseen, pencil.vectors]).T), values
 
 
 def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
@@ -164,7 +188,7 @@ def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
         return fit
     if fit.p_value < _MARGINAL_P:
         # Data that barely fit reject other directions too easily: judge those by the scatter seen.
-        system = replace(system, covariance=system.covariance * fit.chi2 / max(fit.dof, 1))
+        system = replace(system, covariance=system.covariance * (fit.chi2 / max(fit.dof, 1)))
     return _with_weak_axes_tested(system, _with_near_solutions(system, fit))
 
 
@@ -196,7 +220,7 @@ def _with_weak_axes_tested(system: Constraints, fit: Fit) -> Fit:
     """
     sigmas, ridge = fit.sigmas.copy(), _RIDGE_IN_TEST * system.typical_variances()
     weak = np.flatnonzero((sigmas > _WEAK_ANGLES[0]) & (sigmas < _WEAK_ANGLES[1]))
-    for k in weak[: 3 if system.shape[0] <= _DENSE_ROWS // 3 else 1]:
+    for k in weak[: 3 if system.shape[0] <= DENSE_SIZE // 3 else 1]:
         others = np.delete(fit.axes, k, axis=0)
         angles = np.geomspace(_NEAREST_TESTED * fit.sigmas[k], np.pi / 2, 5)
         for angle in np.outer(angles[::-1], (1, -1)).ravel() if angles[0] < np.pi / 2 else ():
@@ -227,26 +251,40 @@ def _solve_exact(system: Constraints, name: str) -> Fit:
     dof = max(0, system.shape[0] - constrained(sigmas))
     states = tuple(StateFit(means, energy_noise=ROUNDING) for means in system.means)
     pulls = matrix @ x / ROUNDING
-    return Fit(x, directions[1:], sigmas, float(sizes[0] ** 2), dof, states, (name,), pulls=pulls)
+
+    def gain() -> Gain:
+        inverse = directions[1:].T * (sigmas / ROUNDING) ** 2 * (sigmas < 1) @ directions[1:]
+        return Gain(-inverse, matrix.T.tocsr() @ system.response(x))
+
+    chi2 = float(sizes[0] ** 2)
+    return Fit(x, directions[1:], sigmas, chi2, dof, states, (name,), pulls=pulls, gain=gain)
 
 
 class _Pencil:
-    """The eigenvectors of Kᵀ W K relative to N, the lowest of unit length; noise alone gives 1."""
+    """The eigenvectors of Kᵀ W K relative to N, the lowest of unit length; noise alone gives 1.
+
+    W is `weights` - lost lostᵀ, where the second part discounts the common errors.
+    """
 
     def __init__(self, system: Constraints, typical: np.ndarray, x: np.ndarray | None) -> None:
         self.weights, self.noise = _row_weights(system, typical, x)
+        assert system.covariance is not None
+        common = system.covariance.common
+        common = np.empty((system.shape[0], 0)) if x is None else system.response(x) @ common
+        self.lost = woodbury(common, self.weights @ common)
         sizes, directions = np.linalg.eigh(self.noise)
         blind = np.count_nonzero(sizes < 1e-12 * sizes[-1])
         self.unseen, seen = np.hsplit(directions, [blind])
         matrix, basis = system.matrix(), seen / np.sqrt(sizes[blind:])
+        discounted = self.lost.T @ matrix @ basis
         self.values, vectors = np.linalg.eigh(
-            basis.T @ (matrix.T @ (self.weights @ matrix) @ basis)
+            basis.T @ (matrix.T @ (self.weights @ matrix) @ basis) - discounted.T @ discounted
         )
         self.vectors = basis @ vectors / np.linalg.norm(basis @ vectors[:, 0])
 
     def near_solutions(self, most: int) -> np.ndarray:
         """Return, as unit rows, the lowest eigenvectors whose residual is little above noise."""
-        return unit(self.vectors[:, :most][:, self.values[:most] < _NEAR_SOLUTION].T)
+        return unit(self.vectors[:, :most][:, self.values[:most] < NEAR_SOLUTION].T)
 
 
 def _row_weights(
@@ -258,20 +296,20 @@ def _row_weights(
     variances = typical
     if x is not None:
         response = system.response(x)
-        if count <= _DENSE_ENTRIES and system.shape[0] <= _DENSE_ROWS:
-            spread = (response @ system.covariance @ response.T).toarray()
+        if count <= _DENSE_ENTRIES and system.shape[0] <= DENSE_SIZE:
+            spread = system.covariance.through(response).dense(common=False)
             weights = np.linalg.inv(spread + np.diag(_RIDGE_IN_FIT * typical))
             owners = sparse.csr_array(
                 (np.ones(count), (system.columns, np.arange(count))), (size, count)
             )
             pairs = system.entry_covariance * weights[np.ix_(system.rows, system.rows)]
             return weights, owners @ pairs @ owners.T
-        variances = (response * response) @ system.covariance.diagonal() + _RIDGE_IN_FIT * typical
+        variances = (response * response) @ system.covariance.scatter() + _RIDGE_IN_FIT * typical
     # Correlations between rows, and between different observables, are left out of the weights.
     cells = system.sensitivity.tocoo()
     rows = system.rows[cells.row]
     sources = np.unique(rows * np.int64(cells.shape[1]) + cells.col, return_inverse=True)[1]
-    errors = cells.data * np.sqrt(system.covariance.diagonal()[cells.col] / variances[rows])
+    errors = cells.data * np.sqrt(system.covariance.scatter()[cells.col] / variances[rows])
     root = sparse.csr_array(
         (errors, (sources, system.columns[cells.row])), (sources.max() + 1, size)
     )
@@ -288,21 +326,22 @@ class _Test:
 
     def __init__(self, system: Constraints, x: np.ndarray, ridge: np.ndarray) -> None:
         response, residual, count = system.response(x), system.matrix() @ x, system.shape[0]
-        coupling = response @ system.covariance
-        spread = coupling @ response.T + sparse.diags_array(ridge)
-        solve = _solver(spread)
+        assert system.covariance is not None
+        spread = system.covariance.through(response)
+        solve = spread.solver(ridge)
         multipliers = solve(residual)
-        self.pulls = residual / np.sqrt(spread.diagonal())
+        self.pulls = residual / np.sqrt(spread.variances() + ridge)
         self._chi2 = residual @ multipliers
         # K on the nearest data that satisfy the constraints has noise independent of r.
-        mended = system.matrix(system.entries - system.sensitivity @ (coupling.T @ multipliers))
+        correction = system.covariance @ (response.T @ multipliers)
+        mended = system.matrix(system.entries - system.sensitivity @ correction)
         weighted = solve(mended.toarray())
         self._information = mended.T @ weighted
         self._from_ridge = weighted.T @ (ridge[:, None] * weighted)
         self._slope = mended.T @ multipliers
 
         # The number of independent rows, tr S (S + ridge)⁻¹, is the mean of χ² at the true x.
-        if count <= _DENSE_ROWS:
+        if count <= DENSE_SIZE:
             lost = ridge @ solve(np.eye(count)).diagonal()
         else:
             probes = (
@@ -320,12 +359,3 @@ class _Test:
         return max(0.0, float(self._chi2 - slope @ inverse @ slope)), max(
             0, round(self._rows - used)
         )
-
-
-def _solver(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
-    count = matrix.shape[0]
-    if count <= _DENSE_ROWS or 10 * matrix.nnz > count**2:
-        factor = cho_factor(matrix.toarray(), check_finite=False)
-        return lambda right: cho_solve(factor, right, check_finite=False)
-    options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve

@@ -2,18 +2,23 @@
 
 import numpy as np
 
-from .._problem.convention import scaled
+from .._problem.convention import Scaled, scaled
+from .._problem.error_model import Imperfection
 from .._problem.problem import Problem
 from .._results.reconstruction import Eigenstate, Reconstruction
 from .._results.status import Status
-from .._solvers.fit import ROUNDING, Fit
+from .._solvers.fit import ROUNDING, Fit, StateFit
+from .uncertainty import Budget
 
 # Strings that share shots are correlated, but an Estimator does not say how. Without this factor,
 # 95% intervals held the truth 90 to 91% of the time on the 4-qubit complete graph.
 _HIDDEN_COVARIANCE = 1.15
+_RESOLVED_ANGLE = 0.1  # Measured: noise alone makes a free direction's error seem not much larger.
 
 
-def assembled(problem: Problem, fit: Fit, tolerance: float) -> tuple[Reconstruction, float]:
+def assembled(
+    problem: Problem, fit: Fit, budget: Budget, tolerance: float
+) -> tuple[Reconstruction, float]:
     """Return the result, as yet without its verdict, and the relative error of its scale."""
     widen = _error_factor(problem, fit)
     units = scaled(problem, fit, tolerance, widen)
@@ -24,13 +29,16 @@ def assembled(problem: Problem, fit: Fit, tolerance: float) -> tuple[Reconstruct
             first, last = state.levels if units.side > 0 else [top - i for i in state.levels[::-1]]
             given = problem.priors.levels[k]
             level = given if given is not None and first <= given <= last else first
-        shrink, shrink_std = state.shrink or (None, None)
+        shrink, shrink_std = _shrink(state, problem.imperfections[k])
         energy, error = float(units.energies[k]), float(units.energy_stds[k])
         states.append(Eigenstate(energy, error, level, shrink, shrink_std, state.vector))
 
     pulls, names = _residuals(problem, fit)
     shots = problem.measured[0].shots
     noise = ROUNDING * widen if problem.exact else float(np.median(problem.data[0].stds))
+    statistical, sensitivity = _parts(units, budget, 1.0 if fit.acceptable else widen)
+    # The error of a direction that noise has not resolved says nothing of what more shots would do.
+    unresolved = fit.widest > _RESOLVED_ANGLE
     result = Reconstruction(
         names=problem.operators.names,
         coefficients=units.coefficients,
@@ -47,20 +55,41 @@ def assembled(problem: Problem, fit: Fit, tolerance: float) -> tuple[Reconstruct
         residual_names=names,
         _trace=fit.trace,
         _operators=problem.operators.sums,
-        _shots=float(shots or noise**-2),
+        _shots=np.inf if unresolved else float(shots or noise**-2),
+        _statistical_stds=statistical,
+        sensitivity=sensitivity,
     )
     return result, units.scale_error
+
+
+def _shrink(state: StateFit, flaws: Imperfection) -> tuple[float | None, float | None]:
+    """Join the factor that was divided out with the one that was fitted after it."""
+    if state.shrink is not None:
+        return flaws.shrink * state.shrink[0], flaws.shrink * state.shrink[1]
+    return (None, None) if flaws.shrink_std is None else (flaws.shrink, flaws.shrink_std)
+
+
+def _parts(units: Scaled, budget: Budget, misfit: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return each coefficient's error from the shots alone, and its sensitivity."""
+
+    def sizes(covariance: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.sum((units.slopes @ covariance) * units.slopes, axis=1).clip(min=0))
+
+    stds = np.sqrt(units.covariance.diagonal())
+    shares = np.full(len(stds), 1 / max(misfit, 1))
+    if budget.shots is not None and budget.total is not None:
+        shares *= np.minimum((sizes(budget.shots) + 1e-300) / (sizes(budget.total) + 1e-300), 1)
+    return stds * shares, np.where(np.isinf(stds), np.inf, 2 * sizes(budget.spread))
 
 
 def _error_factor(problem: Problem, fit: Fit) -> float:
     """Return the factor between the fit's own errors and those to report."""
     widen = float(np.sqrt(fit.chi2 / max(fit.dof, 1)))
-    if fit.acceptable and problem.exact:
+    if fit.acceptable and problem.exact and not problem.priors.infidelity:
         # Exact data are usually far better than the rounding error that the fit allows them.
         widen = float(np.clip(10 * widen, 1e-4, 1))
     elif fit.acceptable:
-        # On a device, scatter beyond the errors is likelier to be real than to be chance.
-        widen = max(widen, 1) if fit.clear_loss else 1.0
+        widen = 1.0
     if problem.exact and fit.dof == 0 and (fitted := fit.states[0].shrink):
         # Rounding or noise would pass for a shrink too, and would be about as large.
         loss = abs(1 - fitted[0]) * np.linalg.norm(problem.means[0])

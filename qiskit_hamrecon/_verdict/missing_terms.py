@@ -1,226 +1,111 @@
-"""Terms that the operators may lack: those that would mend a misfit, and those that could hide."""
+"""Name the terms whose addition to H would mend a misfit."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import eigh
 
-from .._operators.locality import nearby_paulis
 from .._operators.matrices import matrix_stack
-from .._operators.paulis import Paulis
-from .._operators.products import commutators, conserved_directions
 from .._operators.sums import PauliSums
 from .._problem.problem import Problem
-from .._routes.conserved import with_definite_charge
-from .._routes.levels import starting_points
-from .._routes.linear.constraints import LinearModel
+from .._routes.levels import fit_with_shrink, starting_points
+from .._routes.linear.null_vector import fit_linear
 from .._routes.run import Run
-from .._solvers.eigenstate import polish
+from .._solvers.eigenstate import LevelPoint
 from .._solvers.fit import Deadline, Fit, unit
-
-_MOST_NAMED = 5
-_FOREIGN = 10  # Added to the weight of a string unlike the operators' terms, so that it ranks last.
-_HIDDEN_SPREAD = 5.0  # Statistics: an energy spread, in errors of one value, that noise can hide.
+from .extended_rows import FOREIGN, MOST_NAMED, Addition, ExtendedRows
 
 # Budgets for judging candidates by level fits. Guesses that keep it to a few seconds.
 _REFITTED_QUBITS, _REFIT_SECONDS, _REFIT_STEPS = 7, 5, 15
 _REFITTED_BEST, _REFITTED_FAMILIAR = 12, 6
 _TRIAL_COEFFICIENT = 0.35  # Where to start a term that no commutator tests: a typical entry of x.
-# Terms mend a fit equally well within this factor and this Δχ². Tuned on the calibration runs.
-_TIE_FACTOR, _TIE_CHI2 = 1.1, 15
-# A whole coupling is tried if the best term leaves this many times the noise, and named if it
-# leaves this share of that term's misfit. Tuned likewise.
-_UNMENDED, _COUPLING_GAIN = 3, 1 / 4
+
+# Tuned on the calibration benchmark.
+_TIE_FACTOR, _TIE_CHI2 = 1.1, 15  # Within this factor and this Δχ², terms mend a fit equally well.
+_HELPFUL_SHARE = 0.5  # A term that leaves more of the misfit than this is not worth naming.
+_MENDED_SHARE = (
+    0.1  # One that leaves less, beyond the noise, explains it better than imperfection, ...
+)
+_CLEAR_CHI2 = 30  # ... if it lowers χ² by this much. The best of a hundred useless terms gives 12.
 
 
 def missing_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
-    """Rank the local Pauli strings by how well the data fit once each is added to H.
+    """Name the local Pauli strings whose addition to H helps most, the best first."""
+    rows = ExtendedRows.of(problem) if fit.pull_names or not problem.means_alone else None
+    if rows is None:
+        return ()
+    # Where the equations hold, and only the level fit fails, they leave no term anything to mend.
+    hold = fit_linear(rows.model).acceptable
+    return rows.names([a for a in _ranked(rows, run) if hold or a.share < _HELPFUL_SHARE])
 
-    If none mends the fit but a whole coupling of two qubits does, name its largest terms.
+
+def explaining_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
+    """Name the terms with which the state would be a perfect eigenstate, if there are any.
+
+    An eigenstate of H + V is an imperfect one of H. But if V is one simple term, that is the
+    likelier story: always if V resembles the operators, and otherwise if the misfit is gross.
+    `problem` allows for a readout error, but for no other imperfection.
     """
-    if problem.means_alone and not fit.pull_names:
+    if (rows := ExtendedRows.of(problem)) is None:
         return ()
-    candidates, model = _candidates(problem), LinearModel.commutator(problem)
-    if not len(candidates) or not model.num_rows:
-        return ()
-    rows = _ExtendedRows(model, candidates)
-    order, starts, untested, cost = rows.rank_terms()
-    if (coupling := rows.whole_coupling(cost)) is not None:
-        return tuple(candidates[coupling[:_MOST_NAMED]].names())
+    ranked = _ranked(rows, run)
+    deadline = Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining))
+    for addition in ranked[:MOST_NAMED]:
+        if (rows.gross or rows.plausible(addition)) and _explains(rows, addition, fit, deadline):
+            return rows.names([addition, *ranked])
+    return ()
+
+
+def _explains(rows: ExtendedRows, addition: Addition, fit: Fit, deadline: Deadline) -> bool:
+    """Compare the misfits of a level, or beyond its reach of the equations, without and with."""
+    problem = rows.problem
+    if problem.can_fit_levels and not len(rows.conserved):
+        noise = sum(len(data.values) for data in problem.data) - problem.size
+        after = _level_with(rows, addition, deadline)
+        starts = [fit.x, after.x[: problem.size]]
+        misfits = _best_level(problem, problem.sums, starts, deadline).chi2, after.chi2
+    else:
+        noise = rows.matrix.shape[0] - problem.size
+        misfits = fit_linear(rows.model).chi2, addition.share * rows.chi2 + addition.untested
+    allowed = noise + 2 * np.sqrt(2 * max(noise, 1)) + _MENDED_SHARE * (misfits[0] - noise)
+    return misfits[1] < min(misfits[0] - _CLEAR_CHI2, allowed)
+
+
+def _ranked(rows: ExtendedRows, run: Run) -> list[Addition]:
+    problem, ranked = rows.problem, rows.rank()
     # A term whose own commutators were not measured can be judged only by a level fit.
     # But a level fit would slide onto any conserved quantity.
     refittable = problem.num_qubits <= _REFITTED_QUBITS and problem.has_means
-    if untested[:3].any() and refittable and not len(rows.conserved):
-        deadline = Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining))
-        unusual = _unusual(candidates[order], problem.sums.terms)
-        familiar = np.flatnonzero(unusual < _FOREIGN)[:_REFITTED_FAMILIAR]
-        tried = np.union1d(np.arange(min(len(order), _REFITTED_BEST)), familiar)
-        misfits = np.array(
-            [
-                _level_misfit(
-                    problem, candidates[order[k : k + 1]], starts[k], untested[k], deadline
-                )
-                for k in tried
-            ]
-        )
-        if not deadline.passed:
-            # Several terms may mend the fit equally well. Then the least surprising comes first.
-            excess = np.maximum(misfits - _TIE_FACTOR * misfits.min() - _TIE_CHI2, 0)
-            order = order[tried[np.lexsort((misfits, unusual[tried], excess))]]
-    return tuple(candidates[order[:_MOST_NAMED]].names())
+    doubtful = any(addition.untested for addition in ranked[:3]) and len(ranked[0].members) == 1
+    if not doubtful or not refittable or len(rows.conserved):
+        return ranked
+    deadline = Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining))
+    unusual = np.array([rows.unusual[addition.members[0]] for addition in ranked])
+    familiar = np.flatnonzero(unusual < FOREIGN)[:_REFITTED_FAMILIAR]
+    tried = np.union1d(np.arange(min(len(ranked), _REFITTED_BEST)), familiar)
+    misfits = np.array([_level_with(rows, ranked[k], deadline).chi2 for k in tried])
+    if deadline.passed:
+        return ranked
+    # Several terms may mend the fit equally well. Then the least surprising comes first.
+    excess = np.maximum(misfits - _TIE_FACTOR * misfits.min() - _TIE_CHI2, 0)
+    return [ranked[k] for k in tried[np.lexsort((misfits, unusual[tried], excess))]]
 
 
-def unnoticed_terms(problem: Problem, fit: Fit) -> tuple[str, ...]:
-    """Name the familiar terms with which a quite different H would have the same eigenstates.
-
-    Had one of them been left out, noisy data could not show it. Such an H is a second direction
-    in which the fitted states' energy spread is no more than the noise can hide.
-    """
-    if problem.exact or problem.means_alone or not (fit.vectors and problem.can_fit_levels):
-        return ()
-    candidates = _candidates(problem)
-    candidates = candidates[_unusual(candidates, problem.sums.terms) < _FOREIGN]
-    if not len(candidates):
-        return ()
-    added = PauliSums.of_paulis(candidates)
-    moved = np.vstack([s.deviations(fit.vectors) for s in (problem.stack, matrix_stack(added))])
-    correlations, gram = moved @ moved.T, PauliSums.join([problem.sums, added]).gram
-
-    def second_spread(columns: np.ndarray) -> float:
-        block = np.ix_(columns, columns)
-        if len(columns) < 2 or np.linalg.eigvalsh(gram[block])[0] < 1e-9:
-            return np.inf
-        return float(abs(eigh(correlations[block], gram[block], eigvals_only=True)[1]) ** 0.5)
-
-    own = np.arange(problem.size)
-    spreads = np.array([second_spread(np.r_[own, k]) for k in range(problem.size, len(gram))])
-    hidden = min(_HIDDEN_SPREAD * problem.samples[0].noise, second_spread(own) / 2)
-    order = np.argsort(spreads)[: min(np.count_nonzero(spreads < hidden), _MOST_NAMED)]
-    return tuple(candidates[order].names())
+def _level_with(rows: ExtendedRows, addition: Addition, deadline: Deadline) -> LevelPoint:
+    problem, starts = rows.problem, [addition.x]
+    added = PauliSums.of_paulis(rows.candidates[addition.members])
+    if len(addition.x) == problem.size + 1:
+        added = added.mixed(np.ones((1, len(added))))
+        if addition.untested:
+            starts += [np.r_[addition.x[:-1], side * _TRIAL_COEFFICIENT] for side in (1, -1)]
+    return _best_level(problem, PauliSums.join([problem.sums, added]), starts, deadline)
 
 
-def _candidates(problem: Problem) -> Paulis:
-    """Return the short strings that are not operators already."""
-    sums, nearby = problem.operators.sums, nearby_paulis(problem.sums.terms)
-    return nearby[sums[np.flatnonzero(sums.sizes == 1)].terms.find(nearby) < 0]
-
-
-def _unusual(candidates: Paulis, terms: Paulis) -> np.ndarray:
-    """Return each string's weight, plus `_FOREIGN` unless it is a term moved to other qubits."""
-    shapes = {label.strip("I") for label in terms.labels()}
-    foreign = np.array([label.strip("I") not in shapes for label in candidates.labels()])
-    return _FOREIGN * foreign + candidates.weights
-
-
-class _ExtendedRows:
-    """The commutator rows K, with a further column for each candidate.
-
-    `unknown` marks the entries of those columns that were not measured.
-    """
-
-    def __init__(self, model: LinearModel, candidates: Paulis) -> None:
-        self.problem, self.candidates = model.problem, candidates
-        system, blocks, gaps = model.at(), [], []
-        self.matrix = system.matrix()
-        self.row_noise = 1e-14 if self.problem.exact else system.typical_variances().mean()
-        added = PauliSums.of_paulis(candidates)
-        for part, data in zip(model.parts, self.problem.data, strict=True):
-            assert part.names is not None
-            probe, column, entries = commutators(part.names, added)
-            mapping, covered = data.express(entries)
-            places, shape = (probe, column), (len(part.names), len(candidates))
-            blocks.append(sparse.csc_array((covered * (mapping @ data.values), places), shape))
-            gaps.append(sparse.csc_array((1.0 * ~covered, places), shape))
-        self.columns = sparse.vstack(blocks, format="csc")
-        self.unknown = sparse.vstack(gaps, format="csc")
-        self.unknown.eliminate_zeros()
-        normal = (self.matrix.T @ self.matrix).toarray()
-        # A conserved quantity of which the state is an eigenstate would fit with any term added.
-        conserved = conserved_directions(self.problem.sums)
-        self.conserved = with_definite_charge(system, conserved)[0]
-        self.normal = normal + normal.trace() * self.conserved.T @ self.conserved
-        residual = self.matrix @ np.linalg.eigh(self.normal)[1][:, 0]
-        lengths = (self.columns * self.columns).sum(axis=0) + 1e-12
-        self.promise = (residual @ self.columns) ** 2 / lengths + residual**2 @ self.unknown
-        self.most = 100 if self.problem.size <= 100 else 10
-
-    def rank_terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        """Return the best candidates with their (x, coefficient) and counts of untested rows.
-
-        The last figure is the least misfit for each row that any of them leaves.
-        """
-        unusual = _unusual(self.candidates, self.problem.sums.terms)
-        ranked = np.argsort(-self.promise)
-        shortlist = np.union1d(
-            ranked[: self.most], ranked[unusual[ranked] < _FOREIGN][: self.most // 2]
-        )
-        fits = [self._refit(np.array([q])) for q in shortlist]
-        scores, starts, untested = map(np.array, zip(*fits, strict=True))
-        # Rows that a term would excuse cost it their usual share of the misfit, twice over.
-        share = scores.min() / self.matrix.shape[0]
-        noise = 0 if self.problem.exact else 4 * np.mean(self.problem.data[0].stds) ** 2
-        costs = scores + 2 * max(share, noise) * untested
-        order = np.lexsort((costs, unusual[shortlist], costs.round(10)))
-        return shortlist[order], starts[order], untested[order], share
-
-    def whole_coupling(self, single_cost: float) -> np.ndarray | None:
-        """Return the strings of a pair of qubits, largest first, if together they do far better."""
-        if single_cost < _UNMENDED * self.row_noise:
-            return None
-        supports = [frozenset(row[row > 0] >> 2) for row in self.candidates.codes]
-        pairs = dict.fromkeys(
-            supports[q] for q in np.argsort(-self.promise) if len(supports[q]) > 1
-        )
-        best, found = single_cost * _COUPLING_GAIN, None
-        for pair in list(pairs)[: self.most]:
-            members = np.flatnonzero([support <= pair for support in supports])
-            if not (basis := self._beyond(members)).size:
-                continue
-            score, solution, untested = self._refit(members, basis)
-            spare = self.matrix.shape[0] - untested - len(solution)
-            if spare > len(solution) / 2 and score / spare < best:
-                sizes = abs(solution[self.problem.size :])
-                best, found = score / spare, members[np.argsort(-sizes)]
-        return found
-
-    def _beyond(self, added: np.ndarray) -> np.ndarray:
-        """Return columns x whose operators are orthonormal apart from the added strings.
-
-        Otherwise those strings could cancel an operator, and H = 0 would fit.
-        """
-        sums = self.problem.sums
-        places = sums.terms.find(self.candidates[added])
-        shared = sums.matrix[:, places[places >= 0]].toarray()
-        sizes, directions = np.linalg.eigh(sums.gram - shared @ shared.T)
-        return directions[:, sizes > 1e-6] / np.sqrt(sizes[sizes > 1e-6])
-
-    def _refit(
-        self, added: np.ndarray, basis: np.ndarray | None = None
-    ) -> tuple[float, np.ndarray, int]:
-        """Add candidates. Return the least misfit, its (x, coefficients), and the rows lost."""
-        untested = np.unique(self.unknown[:, added].indices)
-        columns, lost = self.columns[:, added].toarray(), self.matrix[untested].toarray()
-        columns[untested] = 0
-        cross = self.matrix.T @ columns
-        response = np.linalg.solve(columns.T @ columns + 1e-12 * np.eye(len(added)), cross.T)
-        normal = self.normal - lost.T @ lost - cross @ response
-        values, vectors = np.linalg.eigh(normal if basis is None else basis.T @ normal @ basis)
-        x = vectors[:, 0] if basis is None else basis @ vectors[:, 0]
-        return max(values[0], 1e-14), np.r_[x, -response @ x], len(untested)
-
-
-def _level_misfit(
-    problem: Problem, term: Paulis, start: np.ndarray, untested: int, deadline: Deadline
-) -> float:
-    stack = matrix_stack(PauliSums.join([problem.sums, PauliSums.of_paulis(term)]))
-    # The term's own value may be unmeasured, so the energy cannot pick the level.
+def _best_level(
+    problem: Problem, operators: PauliSums, starts: list[np.ndarray], deadline: Deadline
+) -> LevelPoint:
+    stack = matrix_stack(operators)
+    # A new term's own value may be unmeasured, so the energy cannot pick the level.
     samples = [replace(sample, means=np.full(len(stack), np.nan)) for sample in problem.samples]
-    tries = [start]
-    if untested:
-        tries += [np.r_[start[:-1], side * _TRIAL_COEFFICIENT] for side in (1, -1)]
-    best = np.inf
-    for x in tries:
-        point = starting_points(stack, samples, unit(x), 1)[0]
-        best = min(best, polish(point, deadline, steps=_REFIT_STEPS).chi2)
-    return best
+    points = (starting_points(stack, samples, unit(x), 1)[0] for x in starts)
+    fitted = (fit_with_shrink(point, deadline, _REFIT_STEPS) for point in points)
+    return min(fitted, key=lambda point: point.chi2)

@@ -43,21 +43,23 @@ def separating_observables(
             "another eigenstate, of another charge and with its `energy`, can."
         )
     if state is not None and problem.num_qubits <= MAX_REFINED_QUBITS:
-        if not rivals and _shared_eigenstate(problem, best):
-            return (), f"{lead} {_ANOTHER_STATE}"
         others = [vector for rival in rivals for vector in rival.vectors[:1]]
         if len(chosen := _separating(problem, state, others)):
             advice = f"{lead} Measuring {chosen.listed()} would tell them apart."
             return tuple(chosen.labels()), advice
+        if _shared_eigenstate(problem, best):
+            return (), f"{lead} {_ANOTHER_STATE}"
     planned = PauliSums.of_paulis(planned_paulis(problem.sums, "commutator"))
     lacking = problem.data[0].missing(planned)
     if len(lacking):
         lacking = lacking[np.argsort(lacking.weights, kind="stable")]
         advice = f"{lead} Measure with plan='auto', which adds {lacking.listed()}."
         return tuple(lacking.labels()), advice
-    if problem.exact:
+    if problem.exact and not problem.priors.infidelity:
         return (), f"{lead} No local observable fixes that. Add another eigenstate, or `known`."
-    return (), f"{lead} Take more shots (see `shots_for`), or add another eigenstate."
+    if problem.priors.infidelity or any(flaws.hidden for flaws in problem.imperfections):
+        return (), f"{lead} Prepare the state better, add another eigenstate, or use `known`."
+    return (), f"{lead} More shots may fix that; another eigenstate, or `known`, is surer."
 
 
 def _shared_eigenstate(problem: Problem, fit: Fit) -> bool:

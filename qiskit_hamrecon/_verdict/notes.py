@@ -1,7 +1,9 @@
 """The notes that qualify a result, whatever its status."""
 
+import numpy as np
+
 from .._problem.problem import Problem
-from .._solvers.fit import Fit
+from .._solvers.fit import ROUNDING, Fit
 
 
 def ask_for_errors(problem: Problem) -> str:
@@ -12,6 +14,46 @@ def ask_for_errors(problem: Problem) -> str:
         " The values came without errors and were taken as exact: if they are measured or "
         "rounded, pass their `stds`."
     )
+
+
+def suggest_state_error(problem: Problem, fit: Fit) -> str:
+    """Return sentences to append to a misfit: how large it is, and how to allow for it."""
+    if problem.means_alone:
+        return ""
+    text = ""
+    if problem.exact:
+        miss = ROUNDING * np.sqrt(fit.chi2 / max(fit.dof, 1))
+        text = f" The values miss those of an eigenstate of the best fit by about {miss:.1g}."
+    if not problem.allows_imperfection:
+        return text + " If the state is only nearly an eigenstate, pass state_error='auto'."
+    if not problem.priors.infidelity:
+        return (
+            text + " If the state is known to be imperfect, pass its infidelity as `state_error`."
+        )
+    return text
+
+
+def imperfection(problem: Problem, fit: Fit) -> list[str]:
+    """Say how imperfect the states are, as far as the errors allow for it."""
+    flaws, given = problem.imperfections, problem.priors.infidelity
+    notes = [f"The errors cover any state within an infidelity of {given:.2g}."] * bool(given)
+    if not fit.acceptable or not any(own.adds_errors for own in flaws):
+        return notes
+    size, coherent = max(own.size for own in flaws), max(own.coherent for own in flaws)
+    loss = max(1 - own.shrink for own in flaws)
+    if coherent:
+        text = (
+            f"The state is not quite an eigenstate: the data show an infidelity of {coherent:.1g}"
+        )
+    elif any(own.assumed for own in flaws):
+        text = (
+            "The state's purity was not tested, so a typical device is assumed: readout errors, "
+            f"and values that stray by {size:.1g}"
+        )
+    else:
+        change = f"shrank by {loss:.1%}" if loss > 0 else f"grew by {-loss:.1%}"
+        text = f"The state is imperfect: its values {change}, and stray by a further {size:.1g}"
+    return [f"{text}. The errors allow for that.", *notes]
 
 
 def caveats(problem: Problem, fit: Fit) -> list[str]:
@@ -25,11 +67,6 @@ def caveats(problem: Problem, fit: Fit) -> list[str]:
         scales = problem.anchor is None and any(e is not None for e in problem.priors.energies)
         effect = ", and so through `energy` raise every coefficient" * scales
         notes.append(f"Commutators cannot see a uniform shrink. It would lower |energy|{effect}.")
-    if fit.acceptable and fit.clear_loss and not problem.exact:
-        notes.append(
-            "Device errors other than a shrink, such as uneven readout or damping, can move "
-            "coefficients by a share as large as the shrink. The errors do not include that."
-        )
     if state.levels is None and any(level is not None for level in problem.priors.levels):
         notes.append("`level` could not be checked, and served only for the sign.")
-    return notes
+    return notes + imperfection(problem, fit)

@@ -14,10 +14,12 @@ from .._routes.plateaus import rests_on_crossing
 from .._routes.run import Run
 from .._solvers.fit import Fit
 from .assembly import assembled
-from .missing_terms import missing_terms, unnoticed_terms
+from .missing_terms import missing_terms
 from .next_observables import separating_observables
-from .notes import ask_for_errors, caveats
+from .notes import ask_for_errors, caveats, suggest_state_error
 from .representative import representative
+from .uncertainty import with_state_error
+from .unnoticed_terms import unnoticed_terms
 
 _MOST_CANDIDATES = 20
 _LOOSEST_SCALE = 0.2  # Beyond this relative error a ratio is far from Gaussian.
@@ -34,14 +36,16 @@ class _Ruling:
 
 def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
     """Give the best fit its status, its errors in the user's units, and advice."""
-    best, *rivals = (
+    problem = problem.allowing(outcome.imperfections or problem.imperfections)
+    fits = (
         representative(problem, fit) if fit.acceptable or outcome.conserved else fit
         for fit in (outcome.best, *outcome.rivals[:_MOST_CANDIDATES])
     )
-    outcome = replace(outcome, best=best, rivals=tuple(rivals))
-    result, scale_error = assembled(problem, best, run.tolerance)
+    (best, budget), *rivals = (with_state_error(problem, fit) for fit in fits)
+    outcome = replace(outcome, best=best, rivals=tuple(rival for rival, _ in rivals))
+    result, scale_error = assembled(problem, best, budget, run.tolerance)
     ruling = _rule(problem, outcome, scale_error, run)
-    candidates = [assembled(problem, rival, run.tolerance)[0] for rival in rivals]
+    candidates = [assembled(problem, *rival, run.tolerance)[0] for rival in rivals]
     return replace(
         result,
         status=ruling.status,
@@ -60,7 +64,7 @@ def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _
         observables, advice = separating_observables(problem, best, outcome.rivals, run.tolerance)
         if best.acceptable or not outcome.finished:
             return _Ruling(Status.AMBIGUOUS, advice, observables)
-        misfit = _misfit(problem, best, run)
+        misfit = _misfit(problem, outcome, run)
         advice += " Beyond the conserved quantity, " + misfit.advice[0].lower() + misfit.advice[1:]
         return _Ruling(Status.AMBIGUOUS, advice, observables, misfit.missing_terms)
 
@@ -68,7 +72,7 @@ def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _
     if outcome.finished and conflict:
         return _Ruling(Status.INCONSISTENT, conflict)
     if outcome.finished and not best.acceptable:
-        return _misfit(problem, best, run)
+        return _misfit(problem, outcome, run)
     if not outcome.finished:
         found = best.acceptable and not conflict
         advice = (
@@ -134,8 +138,8 @@ def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) ->
     return problem_text
 
 
-def _misfit(problem: Problem, fit: Fit, run: Run) -> _Ruling:
-    terms = missing_terms(problem, fit, run)
+def _misfit(problem: Problem, outcome: Outcome, run: Run) -> _Ruling:
+    terms = outcome.missing_terms or missing_terms(problem, outcome.best, run)
     advice = (
         "No Hamiltonian of these operators fits: the state is not stationary, an operator is "
         "missing, or the device is too noisy. The best fit may lie far outside its error bars."
@@ -144,4 +148,5 @@ def _misfit(problem: Problem, fit: Fit, run: Run) -> _Ruling:
         advice += f" Adding a term would help most for {', '.join(terms[:3])}, in that order."
     elif problem.means_alone:
         advice += " Measure with plan='auto' to learn which terms would mend the fit."
-    return _Ruling(Status.INCONSISTENT, advice + ask_for_errors(problem), (), terms)
+    advice += suggest_state_error(problem, outcome.best) + ask_for_errors(problem)
+    return _Ruling(Status.INCONSISTENT, advice, (), terms)

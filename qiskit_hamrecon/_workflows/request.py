@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,19 +12,17 @@ from .._data.observations import Observations
 from .._data.value_inputs import checked_observations
 from .._operators.inputs import OperatorSet
 from .._operators.matrices import MAX_DENSE_QUBITS
-from .._operators.paulis import Paulis
-from .._operators.planning import planned_paulis
 from .._problem.priors import Priors
 from .._problem.problem import Problem
 from .._results.reconstruction import Reconstruction
 from .._results.status import ReconstructionWarning, Status
-from .._routes.choice import METHODS
-from .._routes.conserved import solve_modulo_conserved
+from .._routes.choice import METHODS, solve
 from .._routes.linear.constraints import LinearModel
 from .._routes.linear.null_vector import correlation_spectrum
 from .._routes.parallel import one_blas_thread
 from .._routes.run import Run
 from .._solvers.fit import unit
+from .._verdict.missing_terms import explaining_terms
 from .._verdict.rules import judge
 
 DEFAULT_SECONDS = 60.0
@@ -83,7 +81,7 @@ class Request:
         run.coefficients = lambda x: unit(problem.embedding @ x)
         with one_blas_thread() if problem.num_qubits <= _LARGEST_UNTHREADED else nullcontext():
             try:
-                outcome = solve_modulo_conserved(METHODS[self.method], problem, run)
+                outcome = solve(METHODS[self.method], explaining_terms, problem, run)
             finally:
                 run.close()
             result = judge(problem, outcome, run)
@@ -99,18 +97,10 @@ class Request:
         sums = self.operators.sums
         if not isinstance(state, Measurements):
             return checked_observations(sums, state, stds, None, "data")
-        data = state._for_fit(sums.num_qubits, self._useful_strings)
+        data = state._for_fit(sums, products=self.method in ("auto", "correlation"))
         if not data.sums.sizes.any():
             raise ValueError("`data` holds only the identity. Measure the operators' terms.")
         return data
-
-    def _useful_strings(self) -> Paulis:
-        """Return the strings that the linear equations would use, if the counts cover them."""
-        parts = [planned_paulis(self.operators.sums, "commutator")]
-        if self.method == "correlation":
-            with suppress(ValueError):  # Too many products; the method itself reports that.
-                parts.append(planned_paulis(self.operators.sums, "correlation"))
-        return Paulis.join(parts)
 
 
 def warned(result: Reconstruction) -> Reconstruction:

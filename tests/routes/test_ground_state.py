@@ -44,13 +44,15 @@ def test_noisy_shrunk_ground_state_has_honest_errors():
     means, pulls = ground_state(operators, coefficients)[1], []
     for seed in range(8):
         values = np.random.default_rng(seed).normal(0.9 * means, 2e-4)
-        result = reconstruct(operators, values, stds=2e-4, level=0)
-        pulls.append(
-            (result.coefficients - coefficients / np.linalg.norm(coefficients)) / result.stds
-        )
+        result = reconstruct(operators, values, stds=2e-4, level=0, state_error=0)
+        errors = result.coefficients - coefficients / np.linalg.norm(coefficients)
+        pulls.append(errors / result.stds)
         assert result.shrink == pytest.approx(0.9, abs=4 * result.shrink_std)
     assert 0.6 < np.std(pulls) < 1.4
     assert "no test of fit" in result.summary()
+    # By default, a device that shrinks the values by 2% is not trusted to do so evenly.
+    result = reconstruct(operators, 0.98 * means, stds=2e-4, level=0)
+    assert (result.stds > 3 * result.statistical_stds).all()
 
 
 def test_noisy_ground_state_at_a_level_crossing_stays_a_ground_state():

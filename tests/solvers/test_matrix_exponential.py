@@ -25,7 +25,7 @@ def setting(operators):
         op.to_matrix() - a * np.eye(stack.dimension)
         for op, a in zip(sums.to_qiskit(), means, strict=True)
     ]
-    return stack, Sample(stack, means, 0 * means, 0 * means, means, True), np.array(shifted)
+    return stack, Sample(stack, means, 0 * means, means, True), np.array(shifted)
 
 
 @pytest.mark.parametrize("case", CASES)

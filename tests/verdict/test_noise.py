@@ -152,10 +152,12 @@ def test_errors_of_a_misfit_are_widened():
     values = np.random.default_rng(0).normal(exact.values, 0.004)
     options = {"method": "commutator"}
     honest = reconstruct(truth.operators, Measurements(exact.observables, values, 0.004), **options)
-    result = doubted(
-        "inconsistent", truth.operators, Measurements(exact.observables, values, 0.001), **options
-    )
+    understated = Measurements(exact.observables, values, 0.001)
+    result = doubted("inconsistent", truth.operators, understated, state_error=0, **options)
     assert np.allclose(result.stds, honest.stds, rtol=0.3)
+    result = reconstruct(truth.operators, understated, **options)
+    assert (0.7 * honest.stds < result.stds).all()
+    assert (result.stds < 3 * honest.stds).all()
 
 
 def test_hydrogen_on_ibm_torino():
@@ -227,14 +229,26 @@ def test_comparing_tests_the_combinations_that_an_ambiguous_fit_fixes():
 
 
 @pytest.mark.parametrize(
-    ("method", "status"), [("correlation", "inconsistent"), ("auto", "ambiguous")]
+    ("method", "state_error", "status"),
+    [
+        ("correlation", 0, "inconsistent"),
+        ("correlation", None, "ambiguous"),
+        ("auto", None, "ambiguous"),
+    ],
 )
-def test_the_correlation_matrix_of_a_thermal_state_is_not_believed(method, status):
+def test_the_correlation_matrix_of_a_thermal_state_is_not_believed(method, state_error, status):
     rng, operators = np.random.default_rng(0), models.ising(3, field="XZ")
     truth = Planted(operators, rng.normal(size=8), 0)
     labels = MeasurementPlan(operators, "correlation").observables
     values = rng.normal(mixture(truth, np.exp(-truth.energies), labels), 1e-3)
-    doubted(status, operators, Measurements(labels, values, 1e-3), method=method, seed=0)
+    doubted(
+        status,
+        operators,
+        Measurements(labels, values, 1e-3),
+        method=method,
+        state_error=state_error,
+        seed=0,
+    )
 
 
 @pytest.mark.filterwarnings("ignore::qiskit_hamrecon.ReconstructionWarning")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def plot_coefficients(
     result: Reconstruction, reference: Any = None, *, ax: Axes | None = None
 ) -> Figure:
-    """Plot the coefficients with 1σ error bars.
+    """Plot the coefficients with 1σ error bars. A thick inner bar is the part from the shots.
 
     Args:
         result: The reconstruction.
@@ -43,6 +43,9 @@ def plot_coefficients(
         if chosen.any():
             points = places[chosen], result.coefficients[chosen], errors[chosen]
             ax.errorbar(*points, label=label, ms=size, elinewidth=1, **style)
+    if (split := ~free & (result.statistical_stds < result.stds)).any():
+        points = places[split], result.coefficients[split], result.statistical_stds[split]
+        ax.errorbar(*points, fmt="none", c=BLUE, elinewidth=size, alpha=0.4, label="from shots")
     name_ticks(ax, result.names)
     ax.set_ylabel("coefficient")
     heading(ax, f"Reconstruction: {result.status}")

@@ -21,15 +21,13 @@ def plot_residuals(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
 
     Of several states, the first is shown.
     """
-    figure, ax = figure_and_axes(ax, min(len(result.residuals), 24))
+    figure, ax = figure_and_axes(ax, min(len(result.residuals), MOST_LABELS))
     pulls = result.residuals * (1e-9 if result.exact_data else 1)
     if not result.exact_data:
         ax.axhspan(-2, 2, color=GREY, alpha=0.15, lw=0, label="±2σ")
     ax.plot(pulls, "o", c=BLUE, ms=5 if len(pulls) <= MOST_LABELS else 2.5)
-    if len(pulls) <= MOST_LABELS:
-        name_ticks(ax, result.residual_names)
-    else:
-        ax.set_xlabel("observable")
+    name_ticks(ax, result.residual_names)
+    if len(pulls) > MOST_LABELS:
         for k in np.argsort(-abs(pulls))[:3]:
             if abs(result.residuals[k]) > 3:
                 name = printable(result.residual_names[k])

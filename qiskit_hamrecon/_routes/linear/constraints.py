@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -18,16 +19,12 @@ from ..._solvers.null_space import Constraints
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
-    """One state's entries, as offsets + mapping · values.
-
-    A device multiplies each value by exp(-θ exponents), for some θ ≥ 0.
-    """
+    """One state's entries, as offsets + mapping · values."""
 
     rows: np.ndarray
     columns: np.ndarray
     offsets: np.ndarray
     mapping: sparse.csr_array
-    exponents: np.ndarray
     names: Paulis | None
 
 
@@ -59,30 +56,29 @@ class LinearModel:
                     f"method='correlation' needs observables that are missing from the data: "
                     f"{lacking.unique()[0].listed()}. Measure them with plan='correlation'."
                 )
-            uniform = np.ones(len(data.values))
-            parts.append(_Rows(rows, columns, products.offsets[both], mapping[both], uniform, None))
+            parts.append(_Rows(rows, columns, products.offsets[both], mapping[both], None))
         return cls("correlation", problem, parts)
 
     @property
     def num_rows(self) -> int:
         return sum(int(part.rows.max(initial=-1)) + 1 for part in self.parts)
 
-    @property
-    def feels_shrink(self) -> bool:
-        """Commutator rows ignore a uniform shrink, but not one that grows with the weight."""
-        return self.method == "correlation" or any(
-            len(part.rows) and np.ptp(part.exponents[part.mapping.indices]) > 0.5
-            for part in self.parts
-        )
+    def on(self, problem: Problem) -> LinearModel:
+        """Return the same equations for the same problem, but with other imperfections."""
+        return self if problem is self.problem else replace(self, problem=problem)
 
-    def at(self, theta: float = 0.0) -> Constraints:
-        """Return the constraints after undoing the shrink θ."""
+    @cached_property
+    def system(self) -> Constraints:
+        return Constraints.stack(self.systems)
+
+    @cached_property
+    def systems(self) -> list[Constraints]:
+        """The equations of each state."""
         problem, systems = self.problem, []
-        for part, data, (mean_map, covered) in zip(
-            self.parts, problem.data, problem.mean_maps, strict=True
+        for part, errors, (mean_map, covered) in zip(
+            self.parts, problem.errors, problem.mean_maps, strict=True
         ):
-            undo = sparse.diags_array(np.exp(theta * part.exponents))
-            sensitivity, mean_map = (part.mapping @ undo).tocsr(), (mean_map @ undo).tocsr()
+            data, sensitivity = errors.data, part.mapping
             entries, means = part.offsets + sensitivity @ data.values, mean_map @ data.values
             if self.method == "correlation":
                 entries = entries - means[part.rows] * means[part.columns]
@@ -97,12 +93,12 @@ class LinearModel:
                     entries,
                     (int(part.rows.max(initial=-1)) + 1, problem.size),
                     sensitivity,
-                    None if problem.exact else data.covariance,
+                    None if problem.exact else errors.total,
                     np.where(covered, means, np.nan)[None],
                     mean_map,
                 )
             )
-        return Constraints.stack(systems)
+        return systems
 
     def row_names(self) -> list[str]:
         """Name the rows of the first state."""
@@ -121,5 +117,4 @@ def _commutator_rows(problem: Problem, data: Observations) -> _Rows:
     mapping, covered = data.express(entries)
     keep = np.flatnonzero(np.bincount(probe[~covered], minlength=len(probes))[probe] == 0)
     used, rows = np.unique(probe[keep], return_inverse=True)
-    weights = data.sums.mean_weights()
-    return _Rows(rows, column[keep], np.zeros(len(keep)), mapping[keep], weights, probes[used])
+    return _Rows(rows, column[keep], np.zeros(len(keep)), mapping[keep], probes[used])

@@ -9,8 +9,9 @@ Neither needs anything of size 2ⁿ. On few qubits, the eigenstate is then fitte
 
 import numpy as np
 
-from ..._operators.planning import planned_paulis
+from ..._operators.planning import farthest_product, planned_paulis
 from ..._operators.sums import PauliSums
+from ..._problem.error_model import Imperfection
 from ..._problem.problem import Problem
 from ..._solvers.fit import Fit
 from ..outcome import Outcome, Provisional
@@ -47,15 +48,26 @@ def attempt(problem: Problem, run: Run, _: Provisional | None) -> Outcome | Prov
     if not linear.acceptable or not problem.has_means:
         return _completed(model, linear, run, improve=True)
 
+    overdetermined = model.num_rows >= problem.size
     informative = 2 * np.count_nonzero(linear.sigmas <= run.tolerance) >= problem.size - 1
+    # A search sees only the a_i, which an imperfect state gives far from their true values.
+    informative |= overdetermined and any(flaws.adds_errors for flaws in problem.imperfections)
     outcome = Outcome(linear)
     if informative:
         outcome = _completed(model, linear, run, improve=True)
+        if model.method == "correlation" and not outcome.best.acceptable and not run.rough:
+            outcome = _mixed_state(problem, outcome, run)
         vague = outcome.best.acceptable and outcome.best.widest > run.tolerance
-        if not vague or outcome.best.vectors:
+        if not vague or (outcome.best.vectors and not problem.is_extremal):
             return outcome
     span = linear.open_span if problem.exact else None
-    return Provisional(outcome, span, bool(informative), model.num_rows >= problem.size)
+    return Provisional(outcome, span, bool(informative), overdetermined)
+
+
+def _mixed_state(problem: Problem, failed: Outcome, run: Run) -> Outcome:
+    """No level fits the correlation matrix's answer. The commutators hold for mixtures too."""
+    model = LinearModel.commutator(problem)
+    return _completed(model, fit_linear(model), run, improve=True) if model.num_rows else failed
 
 
 def _best_equations(problem: Problem, run: Run) -> tuple[LinearModel, Fit] | None:
@@ -67,7 +79,7 @@ def _best_equations(problem: Problem, run: Run) -> tuple[LinearModel, Fit] | Non
     fit = fit_linear(model) if model.num_rows else None
     answer = None if fit is None else (model, fit)
     settled = fit is not None and (fit.widest <= run.tolerance or not fit.acceptable)
-    if settled or not _may_hold_products(problem):
+    if settled or _untested(problem, run) or not _may_hold_products(problem):
         return answer
     try:
         other = LinearModel.correlation(problem)
@@ -80,16 +92,27 @@ def _best_equations(problem: Problem, run: Run) -> tuple[LinearModel, Fit] | Non
 
 
 def _may_hold_products(problem: Problem) -> bool:
-    """Rule out cheaply the products of the two operators that lie farthest apart."""
-    terms = problem.sums.terms
-    product, phase = terms[:1].times(terms[-1:])
-    needed = product[(phase % 2 == 0) & (product.weights > 0)]
+    needed = farthest_product(problem.sums)
     return all((data.sums.terms.find(needed) >= 0).all() for data in problem.data)
+
+
+def _untested(problem: Problem, run: Run) -> bool:
+    """The correlation matrix has one equation to spare, and imperfection would use it up.
+
+    Only a level fit could then tell an imperfect eigenstate from any other state.
+    """
+    flawed = any(flaws.adds_errors for flaws in problem.imperfections)
+    return flawed and (not problem.can_fit_levels or run.deadline.passed)
 
 
 def _completed(model: LinearModel, fit: Fit, run: Run, improve: bool) -> Outcome:
     run.report(fit.x, fit.chi2)
-    if not fit.acceptable or not model.problem.can_fit_levels:
+    if model.method == "correlation" and _untested(model.problem, run):
+        perfect = model.problem.allowing([Imperfection()] * len(model.parts))
+        return Outcome(fit_linear(model.on(perfect)))
+    # A shrink spoils the correlation matrix, and only a level fit can tell it from a misfit.
+    hopeless = not fit.acceptable and model.method == "commutator" and not run.rough
+    if hopeless or not model.problem.can_fit_levels:
         return Outcome(fit)
     try:
         return with_eigenstate(model, fit, run, improve)

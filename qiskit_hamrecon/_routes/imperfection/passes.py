@@ -1,0 +1,104 @@
+"""Any route is run up to three times.
+
+1. As if the state were perfect. If the data agree, and could have disagreed, that is the answer.
+2. With generous errors, to find the eigenstate that the data resemble.
+3. With the errors that their distance from that eigenstate implies.
+
+Where no eigenstate can be fitted, the commutators are all the evidence.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..._problem.error_model import Imperfection
+from ..._problem.problem import Problem
+from ..._solvers.fit import Fit
+from ..linear.constraints import LinearModel
+from ..outcome import Outcome
+from ..run import Method, Run
+from .exact_shrink import with_exact_shrink
+from .from_commutators import seen_by_commutators, typical_device
+from .from_level import (
+    SUSPICIOUS_P,
+    TYPICAL_READOUT,
+    from_level,
+    from_loss,
+    generous,
+    looks_perfect,
+)
+
+Explainer = Callable[[Problem, Fit, Run], tuple[str, ...]]
+
+_FEWEST_SPARE = 3  # A guess: with fewer spare values, any level would pass for an imperfect one.
+_STATIONARY = 4  # A guess: errors that the commutators see this many times smaller are a mixture.
+_WRONG_LEVEL = 3  # A guess: if they see errors this many times larger, the level was a lookalike.
+_MOST_COHERENT = 0.02  # A guess: a state that shows more infidelity is no eigenstate, by default.
+
+
+def solve_allowing_imperfection(
+    method: Method, explain: Explainer, problem: Problem, run: Run
+) -> Outcome:
+    """Run `method` with the errors that the data call for, unless `explain` names a term."""
+    perfect = method(problem, run)
+    if problem.exact and not perfect.best.acceptable and not run.deadline.passed:
+        perfect = with_exact_shrink(method, problem, perfect, run)
+    fits = perfect.best.acceptable
+    if not problem.allows_imperfection or (problem.exact and fits) or not perfect.finished:
+        return perfect
+
+    level, fitted = _level_of(perfect), problem
+    if fits and level is not None and level.acceptable:
+        if perfect.best.p_value > SUSPICIOUS_P and looks_perfect(problem, level):
+            return perfect
+    elif _spare_values(problem) < _FEWEST_SPARE:
+        return perfect
+    elif not fits and (terms := _missing(explain, problem, perfect.best, run)):
+        return replace(perfect, missing_terms=terms)
+    elif problem.can_fit_levels and not run.deadline.passed:
+        fitted = problem.allowing([generous(model) for model in problem.errors])
+        with run.roughly():
+            level = _level_of(method(fitted, run))
+
+    if imperfections := _estimate(fitted, level):
+        outcome = method(problem.allowing(imperfections), run)
+        if outcome.best.acceptable or not run.deadline.passed:
+            return replace(outcome, imperfections=tuple(imperfections))
+    return replace(perfect, finished=fits or not run.deadline.passed)
+
+
+def _missing(explain: Explainer, problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
+    """A user who states an infidelity has said that the state is no exact eigenstate."""
+    if problem.priors.infidelity:
+        return ()
+    device = [model.with_readout(TYPICAL_READOUT) for model in problem.errors]
+    return explain(problem.allowing(device), fit, run)
+
+
+def _level_of(outcome: Outcome) -> Fit | None:
+    """Return the fit that models the state itself, and so tests its purity."""
+    return outcome.best if outcome.best.states[0].pulls is not None else outcome.level
+
+
+def _spare_values(problem: Problem) -> int:
+    return sum(len(data.values) - 1 for data in problem.measured) - (problem.size - 1)
+
+
+def _estimate(problem: Problem, level: Fit | None) -> list[Imperfection] | None:
+    """Return each state's imperfection, or None if the data are beyond any."""
+    if level is not None and level.states[0].model is None:  # The a_i of a wide ground state.
+        return [from_loss(problem.errors[0], level.states[0])]
+    equations = LinearModel.commutator(problem)
+    found = [] if level is None else from_level(problem, level)
+    if not found:
+        return typical_device(equations) if equations.num_rows else None
+    if any(flaws.coherent > max(_MOST_COHERENT, 2 * problem.priors.infidelity) for flaws in found):
+        return None
+    if equations.num_rows < 2 * problem.size or any(flaws.coherent for flaws in found):
+        return found
+    seen = seen_by_commutators(equations.on(problem.allowing(found)), [f.size for f in found])
+    pairs = list(zip(seen, found, strict=True))
+    if all(_STATIONARY * rows.size < own.size for rows, own in pairs):
+        return typical_device(equations) or found
+    if any(rows.size > _WRONG_LEVEL * own.size for rows, own in pairs):
+        return None
+    return [max(pair, key=lambda flaws: flaws.size) for pair in pairs]

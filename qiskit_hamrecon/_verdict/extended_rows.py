@@ -1,0 +1,195 @@
+"""The commutator equations with further terms in H, to see which would make them hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from .._operators.locality import nearby_paulis
+from .._operators.paulis import Paulis
+from .._operators.products import commutators, conserved_directions
+from .._operators.sums import PauliSums
+from .._problem.problem import Problem
+from .._routes.conserved import with_definite_charge
+from .._routes.linear.constraints import LinearModel
+
+MOST_NAMED = 5
+FOREIGN = 10  # Added to the weight of a string unlike the operators' terms, so that it ranks last.
+# Several strings are tried together if the best one leaves this many times the noise, and come
+# first if they leave this share of its misfit. Tuned on the calibration benchmark.
+_UNMENDED, _JOINT_GAIN = 3, 1 / 4
+# Measured: in states of fidelity 0.99, no equation misses by this share of the largest term.
+_GROSS_SHARE, _NOISE_SIGMAS = 0.1, 3
+
+
+def candidate_terms(problem: Problem) -> Paulis:
+    """Return the short strings that are not operators already."""
+    sums, nearby = problem.operators.sums, nearby_paulis(problem.sums.terms)
+    return nearby[sums[np.flatnonzero(sums.sizes == 1)].terms.find(nearby) < 0]
+
+
+def unusualness(candidates: Paulis, terms: Paulis) -> np.ndarray:
+    """Return each string's weight, plus `FOREIGN` unless it is a term moved to other qubits."""
+    shapes = {label.strip("I") for label in terms.labels()}
+    foreign = np.array([label.strip("I") not in shapes for label in candidates.labels()])
+    return FOREIGN * foreign + candidates.weights
+
+
+@dataclass(frozen=True, eq=False)
+class Addition:
+    """Candidates that are added to H together: one string, a sum over sites, or a whole coupling.
+
+    Attributes:
+        x: The coefficients that then fit best, the new ones last.
+        share: Of the misfit, that is left.
+        untested: The number of equations that are lost, for want of measurements.
+    """
+
+    members: np.ndarray
+    x: np.ndarray
+    share: float
+    untested: int
+
+
+class ExtendedRows:
+    """The commutator rows K, with a further column for each candidate.
+
+    `unknown` marks the entries of those columns that were not measured.
+    """
+
+    def __init__(self, model: LinearModel, candidates: Paulis) -> None:
+        self.model, self.problem, self.candidates = model, model.problem, candidates
+        system, blocks, gaps = model.system, [], []
+        self.matrix = system.matrix()
+        self.row_noise = 1e-14 if self.problem.exact else system.typical_variances().mean()
+        added = PauliSums.of_paulis(candidates)
+        for part, data in zip(model.parts, self.problem.data, strict=True):
+            assert part.names is not None
+            probe, column, entries = commutators(part.names, added)
+            mapping, covered = data.express(entries)
+            places, shape = (probe, column), (len(part.names), len(candidates))
+            blocks.append(sparse.csc_array((covered * (mapping @ data.values), places), shape))
+            gaps.append(sparse.csc_array((1.0 * ~covered, places), shape))
+        self.columns = sparse.vstack(blocks, format="csc")
+        self.unknown = sparse.vstack(gaps, format="csc")
+        self.unknown.eliminate_zeros()
+        normal = (self.matrix.T @ self.matrix).toarray()
+        # A conserved quantity of which the state is an eigenstate would fit with any term added.
+        conserved = conserved_directions(self.problem.sums)
+        self.conserved = with_definite_charge(system, conserved)[0]
+        self.normal = normal + normal.trace() * self.conserved.T @ self.conserved
+        x = np.linalg.eigh(self.normal)[1][:, 0]
+        residual = self.matrix @ x
+        self.misfit = max(float(residual @ residual), 1e-14)
+        largest = (abs(self.matrix) @ abs(x)).max()
+        self.gross = (
+            abs(residual).max() > _GROSS_SHARE * largest + _NOISE_SIGMAS * self.row_noise**0.5
+        )
+        self.unusual = unusualness(candidates, self.problem.sums.terms)
+        lengths = (self.columns * self.columns).sum(axis=0) + 1e-12
+        self.promise = (residual @ self.columns) ** 2 / lengths + residual**2 @ self.unknown
+        self.most = 100 if self.problem.size <= 100 else 10
+
+    @classmethod
+    def of(cls, problem: Problem) -> ExtendedRows | None:
+        candidates, model = candidate_terms(problem), LinearModel.commutator(problem)
+        return cls(model, candidates) if len(candidates) and model.num_rows else None
+
+    @property
+    def chi2(self) -> float:
+        """Roughly, that of the equations as they are."""
+        return self.misfit / self.row_noise
+
+    def plausible(self, addition: Addition) -> bool:
+        """Tell whether the main string is a field, or has the letters of some term of H."""
+        known = {label.replace("I", "") for label in self.problem.sums.terms.labels()}
+        letters = self.candidates[addition.members[:1]].labels()[0].replace("I", "")
+        return len(letters) == 1 or letters in known
+
+    def names(self, additions: Sequence[Addition]) -> tuple[str, ...]:
+        members = list(dict.fromkeys(k for addition in additions for k in addition.members))
+        return tuple(self.candidates[np.array(members[:MOST_NAMED], int)].names())
+
+    def rank(self) -> list[Addition]:
+        """Return the promising additions, the best first."""
+        promising = np.argsort(-self.promise)
+        familiar = promising[self.unusual[promising] < FOREIGN]
+        shortlist = np.union1d(promising[: self.most], familiar[: self.most // 2])
+        singles = [self._refit(np.array([q])) for q in shortlist]
+        # Rows that a term would excuse cost it their usual share of the misfit, twice over.
+        least = min(single.share for single in singles) * self.misfit / self.matrix.shape[0]
+        noise = 0 if self.problem.exact else 4 * np.mean(self.problem.data[0].stds) ** 2
+        costs = np.array(
+            [a.share * self.misfit + 2 * max(least, noise) * a.untested for a in singles]
+        )
+        singles = [
+            singles[k] for k in np.lexsort((costs, self.unusual[shortlist], costs.round(10)))
+        ]
+        joint = self._sums_over_sites()
+        if least > _UNMENDED * self.row_noise:
+            joint += self._whole_couplings()
+        best = min(joint, key=self._misfit_per_row, default=None)
+        if best is None:
+            return singles
+        first = self._misfit_per_row(best) - self.row_noise < _JOINT_GAIN * (least - self.row_noise)
+        return [best, *singles] if first and least > self.row_noise else singles
+
+    def _misfit_per_row(self, addition: Addition) -> float:
+        spare = self.matrix.shape[0] - addition.untested - len(addition.x)
+        return addition.share * self.misfit / spare if spare > len(addition.x) / 2 else np.inf
+
+    def _sums_over_sites(self) -> list[Addition]:
+        """Where the operators are sums over the sites, a missing one is likely to be such a sum."""
+        sums = self.problem.operators.sums
+        if len(sums) >= sums.num_qubits > 2 and sums.sizes.max() < sums.num_qubits - 1:
+            return []
+        patterns = np.array([label.strip("I") for label in self.candidates.labels()])
+        chosen = dict.fromkeys(patterns[np.argsort(-self.promise)[: self.most]])
+        groups = (np.flatnonzero(patterns == pattern) for pattern in chosen)
+        new = (g for g in groups if len(g) > 1 and (sums.terms.find(self.candidates[g]) < 0).all())
+        return [self._refit(group, summed=True) for group in new]
+
+    def _whole_couplings(self) -> list[Addition]:
+        """Add all the strings on a pair of qubits."""
+        supports = [frozenset(row[row > 0] >> 2) for row in self.candidates.codes]
+        pairs = dict.fromkeys(
+            supports[q] for q in np.argsort(-self.promise) if len(supports[q]) > 1
+        )
+        found = []
+        for pair in list(pairs)[: self.most]:
+            members = np.flatnonzero([support <= pair for support in supports])
+            if (basis := self._beyond(members)).size:
+                whole, size = self._refit(members, basis), self.problem.size
+                order = np.argsort(-abs(whole.x[size:]))
+                x = np.r_[whole.x[:size], whole.x[size:][order]]
+                found.append(replace(whole, members=members[order], x=x))
+        return found
+
+    def _beyond(self, added: np.ndarray) -> np.ndarray:
+        """Return columns x whose operators are orthonormal apart from the added strings.
+
+        Otherwise those strings could cancel an operator, and H = 0 would fit.
+        """
+        sums = self.problem.sums
+        places = sums.terms.find(self.candidates[added])
+        shared = sums.matrix[:, places[places >= 0]].toarray()
+        sizes, directions = np.linalg.eigh(sums.gram - shared @ shared.T)
+        return directions[:, sizes > 1e-6] / np.sqrt(sizes[sizes > 1e-6])
+
+    def _refit(
+        self, added: np.ndarray, basis: np.ndarray | None = None, summed: bool = False
+    ) -> Addition:
+        untested = np.unique(self.unknown[:, added].indices)
+        columns, lost = self.columns[:, added].toarray(), self.matrix[untested].toarray()
+        columns[untested] = 0
+        columns = columns.sum(axis=1, keepdims=True) if summed else columns
+        cross = self.matrix.T @ columns
+        response = np.linalg.solve(columns.T @ columns + 1e-12 * np.eye(columns.shape[1]), cross.T)
+        normal = self.normal - lost.T @ lost - cross @ response
+        values, vectors = np.linalg.eigh(normal if basis is None else basis.T @ normal @ basis)
+        x = vectors[:, 0] if basis is None else basis @ vectors[:, 0]
+        share = max(values[0], 1e-14) / self.misfit
+        return Addition(added, np.r_[x, -response @ x], share, len(untested))

@@ -1,0 +1,74 @@
+"""Split a fit's error into what shots can lower and what they cannot.
+
+To first order, a coefficient changes with the data as ⟨G⟩ does, for some G = Σ g_P P. A state of
+infidelity ε moves ⟨G⟩ by at most 2 √ε σ(G), where σ(G) is the spread of G in the state. That error
+need not leave any misfit: it may look exactly like a change of H.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._measuring.settings import group_into_settings
+from .._problem.problem import MAX_REFINED_QUBITS, Problem
+from .._solvers.covariance import Covariance
+from .._solvers.fit import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """Covariances of x, to first order.
+
+    Attributes:
+        shots: From the shots alone; None if there is no other error.
+        total: From all that is allowed for; None likewise.
+        spread: Holds σ(G)² for each direction.
+    """
+
+    shots: np.ndarray | None
+    total: np.ndarray | None
+    spread: np.ndarray
+
+
+def with_state_error(problem: Problem, fit: Fit) -> tuple[Fit, Budget]:
+    """Widen the errors until two of them cover the worst state within the allowed infidelity."""
+    assert fit.gain is not None
+    gain = fit.gain()
+    spread = gain.spread(_one_shot(problem, fit))
+    infidelity = max(problem.priors.infidelity, *(flaws.hidden for flaws in problem.imperfections))
+    if not infidelity and not any(flaws.adds_errors for flaws in problem.imperfections):
+        return fit, Budget(None, None, spread)
+    shots, total = (
+        gain.spread(Covariance.join([getattr(model, part) for model in problem.errors]))
+        for part in ("shots", "total")
+    )
+    if infidelity:
+        sizes, axes = np.linalg.eigh(infidelity * spread)
+        fit = fit.widened((axes * np.sqrt(sizes.clip(min=0))).T)
+    return fit, Budget(shots, total + infidelity * spread, spread)
+
+
+def _one_shot(problem: Problem, fit: Fit) -> Covariance:
+    """Return the quantum covariance of the observables, or what bounds it where no state is known.
+
+    σ(G) is at most the sum of the spreads in each of the S settings, and so at most √S times the
+    error from one shot in each.
+    """
+    parts = []
+    for k, (model, state) in enumerate(zip(problem.errors, fit.states, strict=True)):
+        data, size = model.data, len(model.data.values)
+        if state.vector is not None and problem.num_qubits <= MAX_REFINED_QUBITS:
+            deviations = problem.samples[k].observables.deviations([state.vector])
+            parts.append(Covariance.of(size, common=deviations))
+        elif data.total_shots:
+            parts.append(Covariance.of(size, data.covariance * data.total_shots))
+        else:
+            variances = sparse.diags_array(
+                (1 - data.values**2 * (data.sums.sizes == 1)).clip(min=0)
+            )
+            parts.append(
+                Covariance.of(size, variances * len(group_into_settings(data.sums.terms)[0]))
+            )
+    # Each of several states may be off, and their effects add up.
+    return Covariance.join(parts) * len(parts)
