@@ -1,13 +1,16 @@
 """Do the error bars hold the truth as often as they claim? Is a missing term noticed?
 
-Counts are sampled by the Born rule. The Estimator is `BackendEstimatorV2` on Aer.
+Counts are sampled by the Born rule. The Estimator is `BackendEstimatorV2` on Aer. The parts on
+imperfect data are in `real_data.py`.
 """
 
 import argparse
+from functools import partial
 from itertools import chain
 from typing import Any
 
 import numpy as np
+from qiskit.primitives import BackendEstimatorV2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 
@@ -20,7 +23,9 @@ from qiskit_hamrecon import (
     reconstruct,
 )
 
+from . import real_data
 from .harness import RUNS, one_thread, print_row, resumable, timed
+from .imperfect import kept
 from .instances import SYMMETRIC, Planted, planted, symmetric
 
 FAMILIES = (("complete", 4, 200), ("chain", 7, 50), ("ising", 4, 200))
@@ -39,7 +44,8 @@ def sampled(truth: Planted, operators: Any, source: str, shots: int, seed: int) 
         rng = np.random.default_rng([seed, shots])
         return truth.counts(MeasurementPlan(operators).settings, shots, rng)
     backend = AerSimulator(max_parallel_threads=1)
-    return measure(truth.circuit(), operators, backend=backend, precision=shots**-0.5, seed=seed)
+    estimator = BackendEstimatorV2(backend=backend, options={"seed_simulator": seed + 1})
+    return measure(truth.circuit(), operators, estimator, precision=shots**-0.5, seed=seed)
 
 
 def record(truth: Planted, result: Reconstruction) -> dict[str, Any]:
@@ -55,15 +61,8 @@ def record(truth: Planted, result: Reconstruction) -> dict[str, Any]:
 
 def shot_case(family: str, num_qubits: int, source: str, shots: int, seed: int) -> dict[str, Any]:
     truth = planted(family, num_qubits, seed)
-    # Sampling on Aer is the slow part, so a new run of the fits reuses it.
-    saved = RUNS / "shots" / f"{family}-{num_qubits}-{shots}-{seed}.json"
-    if source == "estimator" and saved.exists():
-        data = Measurements.load(saved)
-    else:
-        data = sampled(truth, truth.operators, source, shots, seed)
-        if source == "estimator":
-            saved.parent.mkdir(parents=True, exist_ok=True)
-            data.save(saved)
+    make = partial(sampled, truth, truth.operators, source, shots, seed)
+    data = kept(f"{family}-{num_qubits}-{shots}-{seed}", make) if source == "estimator" else make()
     return {
         method: record(
             truth, timed(reconstruct, truth.operators, data, method=method, seed=seed)[0]
@@ -145,22 +144,22 @@ def print_missing(labels: tuple, cases: list[dict[str, Any]]) -> None:
 
 
 def print_cell(labels: tuple, records: list[dict[str, Any]]) -> None:
-    kept = [r for r in records if r["status"] == "determined"]
-    pulls = [np.abs(r["pulls"]) for r in kept]
+    determined = [r for r in records if r["status"] == "determined"]
+    pulls = [np.abs(r["pulls"]) for r in determined]
     print_row(
         *labels,
-        f"{len(kept)}/{len(records)}",
+        f"{len(determined)}/{len(records)}",
         sum(r["status"] == "inconsistent" for r in records),
-        f"{np.mean(np.concatenate(pulls) < 1.96):.1%}" if kept else "",
-        f"{np.mean([own.max() > 5 for own in pulls]):.1%}" if kept else "",
-        f"{np.mean([abs(r['energy_pull']) < 1.96 for r in kept]):.0%}" if kept else "",
+        f"{np.mean(np.concatenate(pulls) < 1.96):.1%}" if determined else "",
+        f"{np.mean([own.max() > 5 for own in pulls]):.1%}" if determined else "",
+        f"{np.mean([abs(r['energy_pull']) < 1.96 for r in determined]):.0%}" if determined else "",
         f"{np.median([r['infidelity'] for r in records]):.1e}",
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ("counts", "estimator", "paper", "symmetric", "missing")
+    parts = ("counts", "estimator", "paper", "symmetric", "missing", *real_data.PARTS)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--share", type=float, default=1, help="run this share of the instances")
     parser.add_argument("--first-seed", type=int, default=0)
@@ -174,7 +173,7 @@ def main() -> None:
         return resumable(path, case, [(*shared, seed) for seed in seeds], options.jobs)
 
     columns = ("determined", "inconsistent", "in 95%", "over 5σ", "energy in 95%", "infidelity")
-    if options.parts != ["missing"]:
+    if set(options.parts) - {"missing", *real_data.PARTS}:
         print_row("family", "data", "noise", "method", *columns)
     for source in (part for part in options.parts if part in ("counts", "estimator")):
         for family, num_qubits, count in FAMILIES:
@@ -199,6 +198,8 @@ def main() -> None:
                 print_missing(
                     (family, source), run(missing_term_case, share * count, family, source)
                 )
+    if set(options.parts) & set(real_data.PARTS):
+        real_data.report(options.parts, run)
 
 
 if __name__ == "__main__":

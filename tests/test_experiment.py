@@ -23,7 +23,6 @@ from qiskit_hamrecon.experiment import (
     reconstruction_of,
 )
 
-# Device noise may leave a misfit. These tests ask for the right Hamiltonian all the same.
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_hamrecon.ReconstructionWarning")
 
 
@@ -35,7 +34,10 @@ def test_experiment_on_a_noisy_device_and_its_reanalysis():
     table = data.analysis_results(dataframe=True).set_index("name")
     result = reconstruction_of(data)
     assert fidelity(table.value["hamiltonian"], TRUTH.hamiltonian) > 0.99
-    assert table.quality["hamiltonian"] == ("good" if result.status == "determined" else "bad")
+    assert table.quality["hamiltonian"] == "good"
+    assert abs(TRUTH.pulls(result)).max() < 3.5
+    errors = [FakeManilaV2().target["measure"][(qubit,)].error for qubit in (2, 3, 4)]
+    assert result.measurements.readout.mean(axis=1) == pytest.approx(errors, abs=0.01)
     assert (table.value["Z0"].nominal_value, table.value["Z0"].std_dev) == (
         result["Z0"],
         result.stds[2],

@@ -139,7 +139,7 @@ class ErrorModel:
         columns = [
             flaws.contrast * (matrix @ dephasing.sum(axis=1)) / 2,
             flaws.offset * (matrix @ damping.sum(axis=1)),
-            self._ideal * (flaws.shrink_std or 0) / flaws.shrink,
+            self._ideal * (flaws.shrink_std or 0) / flaws.shrink * (not flaws.assumed),
         ]
         return self.shots + Covariance.of(len(self._ideal), common=np.transpose(columns))
 
@@ -219,7 +219,7 @@ class ErrorModel:
         dephasing = columns(-values[strings], 1) + columns(-values[strings], 2)
         damping, summed = columns(rests, 0), np.tile(np.eye(3), (sums.num_qubits, 1))
         everywhere = dephasing @ summed
-        if self.imperfection.shrink_std is not None:
+        if self.imperfection.shrink_std is not None and not self.imperfection.assumed:
             # The part that shrinks all values alike has been fitted.
             along = values / (np.linalg.norm(values) + 1e-30)
             everywhere -= np.outer(along, along @ everywhere)

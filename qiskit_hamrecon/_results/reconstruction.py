@@ -52,7 +52,7 @@ class Reconstruction:
         candidates: Other Hamiltonians that fit.
         chi2: The misfit. Exact data count as having errors of 1e-9.
         dof: Its degrees of freedom.
-        exact_data: Whether the values came without errors.
+        exact_data: Whether the values were taken as exact.
         convention: What fixed the scale and the sign.
         methods: The steps that ran, in order.
         advice: What to do next, for any status but "determined".

@@ -13,10 +13,9 @@ import numpy as np
 
 from .._problem.convention import allowed
 from .._problem.problem import Problem
-from .._solvers.eigenstate import LevelPoint, nearest_level, polish, summarise
+from .._solvers.eigenstate import LevelPoint, polish, summarise
 from .._solvers.fit import Fit, complement, unit
 from .._solvers.profile import profiled
-from .levels import degeneracy
 from .run import Run
 
 _RISE = 16.0  # Statistics: a Δχ² of 4σ.
@@ -28,7 +27,6 @@ _OUTWARD_STEPS, _OUTWARD_GROWTH = 12, 0.6
 _SMALLEST_TURN = 0.01  # In radians.
 _LEAST_SPREAD = 0.05  # Keeps an exactly conserved operator from taking every probe.
 _PROBE_BUDGET, _MOST_ANGLES = 4096, 32  # The first is divided by the dimension.
-_SPLITTING_TURN = 0.05  # Enough to lift an accidental degeneracy.
 _SLACK = 1.5  # A point may lie this many times farther, in σ, than its Δχ² implies.
 # Devices flip a few percent of the outcomes, which a superposition at a crossing can mimic.
 _LEAST_OVERLAP = 0.9
@@ -72,16 +70,6 @@ def within_priors(problem: Problem, point: LevelPoint, fit: Fit, run: Run) -> Fi
         if moved.acceptable and allowed(problem, moved):
             return with_checked_errors(problem, probe, moved.widened(moved.aside(fit.x) / 2), run)
     return None
-
-
-def rests_on_crossing(problem: Problem, fit: Fit) -> bool:
-    """Tell whether a fitted level is degenerate only at this x, and not by a symmetry."""
-    if not degeneracy(fit):
-        return False
-    turn = unit(np.random.default_rng(0).normal(size=problem.size))
-    spectrum = np.linalg.eigh(problem.stack.combine(fit.x + _SPLITTING_TURN * turn))
-    levels = [nearest_level(*spectrum, vector)[1] for vector in fit.vectors]
-    return sum(last - first for first, last in levels) < degeneracy(fit)
 
 
 def _probes(point: LevelPoint, run: Run) -> Iterator[LevelPoint]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -128,26 +129,29 @@ class ExtendedRows:
         singles = [
             singles[k] for k in np.lexsort((costs, self.unusual[shortlist], costs.round(10)))
         ]
-        joint = self._sums_over_sites()
+        joint = [
+            total for total in self.sums_over_sites if 2 * total.untested < self.matrix.shape[0]
+        ]
         if least > _UNMENDED * self.row_noise:
             joint += self._whole_couplings()
-        best = min(joint, key=self._misfit_per_row, default=None)
+        best = min(joint, key=self.misfit_per_row, default=None)
         if best is None:
             return singles
-        first = self._misfit_per_row(best) - self.row_noise < _JOINT_GAIN * (least - self.row_noise)
+        first = self.misfit_per_row(best) - self.row_noise < _JOINT_GAIN * (least - self.row_noise)
         return [best, *singles] if first and least > self.row_noise else singles
 
-    def _misfit_per_row(self, addition: Addition) -> float:
+    def misfit_per_row(self, addition: Addition) -> float:
         spare = self.matrix.shape[0] - addition.untested - len(addition.x)
         return addition.share * self.misfit / spare if spare > len(addition.x) / 2 else np.inf
 
-    def _sums_over_sites(self) -> list[Addition]:
+    @cached_property
+    def sums_over_sites(self) -> list[Addition]:
         """Where the operators are sums over the sites, a missing one is likely to be such a sum."""
         sums = self.problem.operators.sums
         if len(sums) >= sums.num_qubits > 2 and sums.sizes.max() < sums.num_qubits - 1:
             return []
         patterns = np.array([label.strip("I") for label in self.candidates.labels()])
-        chosen = dict.fromkeys(patterns[np.argsort(-self.promise)[: self.most]])
+        chosen = dict.fromkeys(patterns[np.argsort(-self.promise)[: 10 * self.most]])
         groups = (np.flatnonzero(patterns == pattern) for pattern in chosen)
         new = (g for g in groups if len(g) > 1 and (sums.terms.find(self.candidates[g]) < 0).all())
         return [self._refit(group, summed=True) for group in new]

@@ -1,5 +1,6 @@
 """Name the terms whose addition to H would mend a misfit."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -47,36 +48,63 @@ def explaining_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
     """
     if (rows := ExtendedRows.of(problem)) is None:
         return ()
-    ranked = _ranked(rows, run)
-    deadline = Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining))
-    for addition in ranked[:MOST_NAMED]:
-        if (rows.gross or rows.plausible(addition)) and _explains(rows, addition, fit, deadline):
-            return rows.names([addition, *ranked])
-    return ()
+    hold, by_level = fit_linear(rows.model).acceptable, _refittable(rows)
+    if hold and not by_level:
+        return ()
+    ranked, deadline = (
+        _ranked(rows, run),
+        Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining)),
+    )
+    sums = sorted(filter(rows.plausible, rows.sums_over_sites), key=rows.misfit_per_row)
+    tried = [
+        addition
+        for addition in dict.fromkeys([*ranked[:MOST_NAMED], *sums[:MOST_NAMED]])
+        if (rows.gross or rows.plausible(addition)) and (hold or addition.share < _HELPFUL_SHARE)
+    ]
+    mending = _by_level(rows, tried, fit.x, deadline) if by_level else _by_equations(rows, tried)
+    return next((rows.names([addition, *ranked]) for addition in mending), ())
 
 
-def _explains(rows: ExtendedRows, addition: Addition, fit: Fit, deadline: Deadline) -> bool:
-    """Compare the misfits of a level, or beyond its reach of the equations, without and with."""
+def _by_equations(rows: ExtendedRows, additions: list[Addition]) -> Iterator[Addition]:
+    for addition in additions:
+        # A sum that lacks measurements would excuse equations all over, whatever their misfit.
+        blind = addition.untested and addition in rows.sums_over_sites
+        after = addition.share * rows.chi2 + addition.untested
+        if not blind and _mends(rows.chi2, after, rows.matrix.shape[0] - rows.problem.size):
+            yield addition
+
+
+def _by_level(
+    rows: ExtendedRows, additions: list[Addition], x: np.ndarray, deadline: Deadline
+) -> Iterator[Addition]:
+    problem, before = rows.problem, np.inf
+    dof = sum(len(data.values) for data in problem.data) - problem.size
+    for addition in additions:
+        after = _level_with(rows, addition, deadline, x)
+        # The longer fit may merely have found a better level, so the shorter one starts there too.
+        if _mends(before, after.chi2, dof):
+            starts = [after.x[: problem.size], *[x] * bool(np.isinf(before))]
+            before = min(before, _best_level(problem, problem.sums, starts, deadline).chi2)
+        if _mends(before, after.chi2, dof):
+            yield addition
+
+
+def _mends(before: float, after: float, dof: int) -> bool:
+    noise = dof + 2 * np.sqrt(2 * max(dof, 1))
+    return bool(after < min(before - _CLEAR_CHI2, noise + _MENDED_SHARE * (before - dof)))
+
+
+def _refittable(rows: ExtendedRows) -> bool:
+    """A level fit would slide onto any conserved quantity."""
     problem = rows.problem
-    if problem.can_fit_levels and not len(rows.conserved):
-        noise = sum(len(data.values) for data in problem.data) - problem.size
-        after = _level_with(rows, addition, deadline)
-        starts = [fit.x, after.x[: problem.size]]
-        misfits = _best_level(problem, problem.sums, starts, deadline).chi2, after.chi2
-    else:
-        noise = rows.matrix.shape[0] - problem.size
-        misfits = fit_linear(rows.model).chi2, addition.share * rows.chi2 + addition.untested
-    allowed = noise + 2 * np.sqrt(2 * max(noise, 1)) + _MENDED_SHARE * (misfits[0] - noise)
-    return misfits[1] < min(misfits[0] - _CLEAR_CHI2, allowed)
+    return problem.num_qubits <= _REFITTED_QUBITS and problem.has_means and not len(rows.conserved)
 
 
 def _ranked(rows: ExtendedRows, run: Run) -> list[Addition]:
-    problem, ranked = rows.problem, rows.rank()
+    ranked = rows.rank()
     # A term whose own commutators were not measured can be judged only by a level fit.
-    # But a level fit would slide onto any conserved quantity.
-    refittable = problem.num_qubits <= _REFITTED_QUBITS and problem.has_means
     doubtful = any(addition.untested for addition in ranked[:3]) and len(ranked[0].members) == 1
-    if not doubtful or not refittable or len(rows.conserved):
+    if not doubtful or not _refittable(rows):
         return ranked
     deadline = Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining))
     unusual = np.array([rows.unusual[addition.members[0]] for addition in ranked])
@@ -90,13 +118,16 @@ def _ranked(rows: ExtendedRows, run: Run) -> list[Addition]:
     return [ranked[k] for k in tried[np.lexsort((misfits, unusual[tried], excess))]]
 
 
-def _level_with(rows: ExtendedRows, addition: Addition, deadline: Deadline) -> LevelPoint:
+def _level_with(
+    rows: ExtendedRows, addition: Addition, deadline: Deadline, x: np.ndarray | None = None
+) -> LevelPoint:
     problem, starts = rows.problem, [addition.x]
     added = PauliSums.of_paulis(rows.candidates[addition.members])
     if len(addition.x) == problem.size + 1:
         added = added.mixed(np.ones((1, len(added))))
         if addition.untested:
             starts += [np.r_[addition.x[:-1], side * _TRIAL_COEFFICIENT] for side in (1, -1)]
+            starts += [] if x is None else [np.r_[x, 0]]
     return _best_level(problem, PauliSums.join([problem.sums, added]), starts, deadline)
 
 

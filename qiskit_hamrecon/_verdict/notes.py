@@ -37,7 +37,9 @@ def imperfection(problem: Problem, fit: Fit) -> list[str]:
     """Say how imperfect the states are, as far as the errors allow for it."""
     flaws, given = problem.imperfections, problem.priors.infidelity
     notes = [f"The errors cover any state within an infidelity of {given:.2g}."] * bool(given)
-    if not fit.acceptable or not any(own.adds_errors for own in flaws):
+    if not fit.acceptable or not any(
+        own.adds_errors and (own.coherent or -1) != given for own in flaws
+    ):
         return notes
     size, coherent = max(own.size for own in flaws), max(own.coherent for own in flaws)
     loss = max(1 - own.shrink for own in flaws)

@@ -10,7 +10,6 @@ from .._results.reconstruction import Reconstruction
 from .._results.status import Status
 from .._routes.levels import degeneracy
 from .._routes.outcome import Outcome
-from .._routes.plateaus import rests_on_crossing
 from .._routes.run import Run
 from .._solvers.fit import Fit
 from .assembly import assembled
@@ -94,10 +93,10 @@ def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _
 
 def _sole_fit(problem: Problem, fit: Fit) -> _Ruling:
     """One H of the operators fits. Could it be standing in for another?"""
-    if problem.means_alone and not problem.exact and rests_on_crossing(problem, fit):
+    if _untested(problem, fit):
         advice = (
-            "The fit needs levels to cross exactly, and their superposition can match almost any "
-            "noisy ⟨A_i⟩. Measure with plan='auto'."
+            "The fit has as many unknowns as the data have equations, so it would match almost "
+            "any values. Measure with plan='auto'."
         )
         return _Ruling(Status.AMBIGUOUS, advice)
     terms = unnoticed_terms(problem, fit)
@@ -113,6 +112,19 @@ def _sole_fit(problem: Problem, fit: Fit) -> _Ruling:
         "absent, or add another eigenstate."
     )
     return _Ruling(Status.AMBIGUOUS, advice, missing_terms=terms)
+
+
+def _untested(problem: Problem, fit: Fit) -> bool:
+    """Tell whether nothing in the data could have contradicted the fit.
+
+    The amplitudes within a degenerate level count as unknowns, as far as the values feel them.
+    """
+    if fit.pull_names and not fit.vectors:
+        return fit.dof == 0 and problem.size > 1
+    if problem.exact or not degeneracy(fit):
+        return False
+    slopes = [s.slopes[:, : -1 if s.shrink else None] for s in fit.states if s.slopes is not None]
+    return bool(slopes) and all(np.linalg.matrix_rank(own, tol=1) == len(own) for own in slopes)
 
 
 def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) -> str:

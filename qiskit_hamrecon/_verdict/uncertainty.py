@@ -15,6 +15,8 @@ from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.covariance import Covariance
 from .._solvers.fit import Fit
 
+_SECOND_ORDER = 2  # Measured on poor VQE and adiabatic states: the bound grows by this times √ε.
+
 
 @dataclass(frozen=True, eq=False)
 class Budget:
@@ -32,11 +34,12 @@ class Budget:
 
 
 def with_state_error(problem: Problem, fit: Fit) -> tuple[Fit, Budget]:
-    """Widen the errors until two of them cover the worst state within the allowed infidelity."""
+    """Add the error of a state within the allowed infidelity, as uniform within its bound."""
     assert fit.gain is not None
     gain = fit.gain()
     spread = gain.spread(_one_shot(problem, fit))
     infidelity = max(problem.priors.infidelity, *(flaws.hidden for flaws in problem.imperfections))
+    infidelity *= 4 / 3 * (1 + _SECOND_ORDER * infidelity**0.5) ** 2
     if not infidelity and not any(flaws.adds_errors for flaws in problem.imperfections):
         return fit, Budget(None, None, spread)
     shots, total = (

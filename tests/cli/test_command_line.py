@@ -61,6 +61,21 @@ def test_the_printed_table_can_be_fitted(capsys):
     assert "6.343290" in capsys.readouterr().out
 
 
+def test_a_calibration_and_a_state_error(capsys):
+    # The Bloch vector (0.6, 0, 0.8), read with P(1|0) = 0.1 and P(0|1) = 0.2.
+    counts = {"X": {"0": 7600, "1": 2400}, "Y": {"0": 5500, "1": 4500}, "Z": {"0": 8300, "1": 1700}}
+    Path("run.json").write_text(json.dumps({"counts": counts}))
+    Path("readout.json").write_text("[[0.1, 0.2]]")
+    Path("fields.csv").write_text("pauli\nX\nZ")
+    options = ["--readout", "readout.json", "--state-error", "0.001", "--json"]
+    assert main(["fit", "fields.csv", "run.json", *options]) == 0
+    saved = json.loads(capsys.readouterr().out)
+    assert saved["coefficients"] == pytest.approx([-0.6, -0.8])
+    assert saved["stds"][0] > 0.025 > saved["statistical_stds"][0]
+    assert main(["fit", OPERATORS, TORINO, "--readout", "readout.json"]) == 2
+    assert "needs counts" in capsys.readouterr().err
+
+
 def test_exit_codes_tell_the_statuses_apart():
     Path("free.csv").write_text("name,pauli\nhop,XX\nhop,YY\na,Z0\nb,Z1")
     Path("wrong.csv").write_text("pauli\nXX\nX0\nY1")

@@ -94,9 +94,25 @@ def test_files_of_version_1_open_whole():
     assert (result.status, result.names, result.level) == ("ambiguous", ("1", "hop", "Z0", "Z1"), 0)
     assert (result["hop"], result["Z0"] - result["Z1"]) == pytest.approx((-2.1433, 6.34329))
     assert np.isinf(result.stds[2])
+    assert (list(result.statistical_stds), result.sensitivity) == (list(result.stds), None)
     assert result.eigenstate().equiv(deuteron_circuit())
     assert result.measurements.expectation_values(["XX"]) == pytest.approx([0.5599106])
     assert load_operators(SAMPLES / "operators-v1.json")["hop"] == SparsePauliOp(["IXX", "IYY"])
+
+
+def test_files_of_version_2_open_whole():
+    data = Measurements.load(SAMPLES / "counts-v2.json")
+    assert data.observables == [SparsePauliOp("X"), SparsePauliOp("Z")]
+    assert list(data.values) == pytest.approx([0.52, 0.66])
+    assert list(data.mitigated().values) == pytest.approx([0.6, 0.8])
+    # The shots, then the errors of P(1|0) and P(0|1), over the contrast.
+    error = np.linalg.norm([(1 - 0.66**2) ** 0.5 / 100, 1.8 * 0.003, 0.2 * 0.004]) / 0.7
+    assert data.mitigated().stds[1] == pytest.approx(error)
+    result = Reconstruction.load(SAMPLES / "reconstruction-v2.json")
+    assert result.coefficients == pytest.approx([-0.6, -0.8])
+    assert result.sensitivity == pytest.approx([1.6, 1.2], rel=0.02)
+    assert (2 * result.statistical_stds < result.stds).all()
+    assert result.measurements.readout == pytest.approx(np.array([[0.1, 0.2]]))
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):

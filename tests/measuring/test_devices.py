@@ -36,6 +36,8 @@ def test_runtime_on_a_noisy_device(way):
         circuit, TRUTH.operators, runtime(device), plan="terms", seed=1, **options
     )
     assert TRUTH.infidelity(result) < 0.01
+    assert result.status == "determined"
+    assert abs(TRUTH.pulls(result)).max() < 3.5
 
 
 def test_a_few_qubits_of_a_127_qubit_device():

@@ -51,7 +51,7 @@ def test_noisy_shrunk_ground_state_has_honest_errors():
     assert 0.6 < np.std(pulls) < 1.4
     assert "no test of fit" in result.summary()
     # By default, a device that shrinks the values by 2% is not trusted to do so evenly.
-    result = reconstruct(operators, 0.98 * means, stds=2e-4, level=0)
+    result = reconstruct(operators, 0.98 * means, stds=2e-4, level=0, tolerance=1)
     assert (result.stds > 3 * result.statistical_stds).all()
 
 

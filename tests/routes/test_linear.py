@@ -8,6 +8,7 @@ from qiskit.transpiler import CouplingMap
 from scipy.sparse.linalg import eigsh
 
 from benchmarks.instances import DetuningChain, Planted, planted, uniform_sums
+from benchmarks.textbook import textbook
 from qiskit_hamrecon import MeasurementPlan, Measurements, learn_hamiltonian, models, reconstruct
 
 
@@ -214,3 +215,12 @@ def test_a_shrink_enters_the_errors_where_no_level_fit_follows(keep, seed):
     result = reconstruct(operators, data, known={"ZZ": 1})
     assert abs(result["X"] - 0.9) < 3.5 * result.stds[1] < 0.01
     assert abs(result.energy - energy) < 3.5 * result.energy_std < 0.3
+
+
+def test_allowing_for_a_device_does_not_bias_ideal_shots():
+    pulls = []
+    for seed in range(10):
+        truth, rng = textbook("Ising", 11, seed), np.random.default_rng(seed)
+        data = truth.counts(MeasurementPlan(truth.operators).settings, 2000, rng)
+        pulls.append(truth.pulls(reconstruct(truth.operators, data))[0])
+    assert abs(np.mean(pulls)) < 0.8

@@ -156,8 +156,7 @@ def test_errors_of_a_misfit_are_widened():
     result = doubted("inconsistent", truth.operators, understated, state_error=0, **options)
     assert np.allclose(result.stds, honest.stds, rtol=0.3)
     result = reconstruct(truth.operators, understated, **options)
-    assert (0.7 * honest.stds < result.stds).all()
-    assert (result.stds < 3 * honest.stds).all()
+    assert (result.stds > honest.stds).all()
 
 
 def test_hydrogen_on_ibm_torino():

@@ -9,64 +9,94 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._problem.error_model import Imperfection
+from ..._problem.error_model import ErrorModel, Imperfection
 from ..._solvers.excess_variance import excess_sizes
-from ..._solvers.null_space import residuals_at, solve_null
+from ..._solvers.fit import ROUNDING
+from ..._solvers.null_space import Constraints, residuals_at, solve_null
 from ..linear.constraints import LinearModel
 from .from_level import DEEP_SCATTER, TYPICAL_READOUT
 
 # Measured on fake devices, as shares of the rms value: the usual scatter after a shallow circuit,
 # and the most. Where a level could have been fitted and none fits, larger errors are no excuse.
 _TYPICAL_SCATTER, _SHALLOW_SCATTER = 0.015, 0.045
+_ROUNDS = 2  # The scatter and the readout are estimated in turn.
 _MOST_LOST = 0.4  # A guess: no usable qubit loses more contrast.
 
 
 def typical_device(equations: LinearModel) -> list[Imperfection] | None:
     """Return each state's imperfection, or None if it is beyond a device's."""
     problem = equations.problem
-    flaws = [model.with_readout(TYPICAL_READOUT, assumed=True) for model in problem.errors]
-    for _ in range(2):
-        flaws = _with_attenuation(equations.on(problem.allowing(flaws)))
-    problem = problem.allowing(flaws)
-    scales = [model.typical_value for model in problem.errors]
-    seen = seen_by_commutators(equations.on(problem), [_TYPICAL_SCATTER * s for s in scales])
+    scales = [
+        model.typical_value
+        for model in problem.allowing([Imperfection()] * len(problem.errors)).errors
+    ]
+    # The token contrast gives exact data errors, by which to weight the equations.
+    found = [Imperfection(contrast=ROUNDING, assumed=True) for _ in scales]
+    for _ in range(_ROUNDS):
+        trial = equations.on(problem.allowing(found))
+        x = solve_null(trial.system, "commutator").x
+        found = [
+            _with_priors(*pair, x) for pair in zip(trial.systems, trial.problem.errors, strict=True)
+        ]
+        found = seen_by_commutators(
+            equations.on(problem.allowing(found)), [_TYPICAL_SCATTER * s for s in scales], x
+        )
+        trial = equations.on(problem.allowing(found))
+        found = [
+            _with_readout(*pair, x)
+            for pair in zip(trial.systems, trial.problem.errors, strict=True)
+        ]
     most = _SHALLOW_SCATTER if problem.can_fit_levels else DEEP_SCATTER
-    return seen if all(f.size < most * s for f, s in zip(seen, scales, strict=True)) else None
+    return found if all(f.size < most * s for f, s in zip(found, scales, strict=True)) else None
 
 
-def _with_attenuation(equations: LinearModel) -> list[Imperfection]:
-    """Take a Newton step in the contrast that each qubit loses, and divide that out."""
-    x, found = solve_null(equations.system, "commutator").x, []
-    for system, model in zip(equations.systems, equations.problem.errors, strict=True):
-        flaws = model.imperfection
-        if system.shape[0]:
-            qubits = model.data.sums.mean_weights()
-            slope = system.response(x) @ (model.excess_weights * model.data.values)
-            offset = system.response(x) @ model.known.common[:, 1]
-            residuals = residuals_at(system, x, model.shots)
-            columns = np.c_[slope, offset, residuals.slopes]
-            weighted = residuals.covariance.solver(np.zeros(len(slope)))(columns)
-            # The prior is as wide as the loss is large, so that clear data overrule it.
-            prior = np.ones(columns.shape[1])
-            prior[0] = max(TYPICAL_READOUT, flaws.attenuation) ** -2
-            inverse = np.linalg.inv(columns.T @ weighted + np.diag(prior))[0]
-            theta = flaws.attenuation * (1 - inverse[0] * prior[0])
-            theta = float(np.clip(theta - inverse @ (residuals.values @ weighted), 0, _MOST_LOST))
-            error, shrink = float(np.sqrt(abs(inverse[0]))), float(np.exp(-theta * qubits.mean()))
-            flaws = replace(
-                flaws,
-                attenuation=theta,
-                contrast=error,
-                shrink=shrink,
-                shrink_std=shrink * qubits.mean() * error,
-            )
-        found.append(flaws)
-    return found
+def _with_priors(system: Constraints, model: ErrorModel, x: np.ndarray) -> Imperfection:
+    """Allow for a typical readout, about the nearest values that solve the equations.
+
+    Unlike the measured ones, their noise is independent of the residuals.
+    """
+    ideal, prior = model.data.values, model.with_readout(TYPICAL_READOUT)
+    if system.shape[0]:
+        residuals = residuals_at(system, x, model.shots)
+        pulls = residuals.covariance.solver(np.zeros(system.shape[0]))(residuals.values)
+        ideal = ideal - model.shots @ (system.response(x).T @ pulls)
+    return replace(model.imperfection, contrast=prior.contrast, offset=prior.offset, ideal=ideal)
 
 
-def seen_by_commutators(equations: LinearModel, expected: Sequence[float]) -> list[Imperfection]:
+def _with_readout(system: Constraints, model: ErrorModel, x: np.ndarray) -> Imperfection:
+    """Take a Newton step in the contrast that each qubit loses, and bound the readout's offset."""
+    flaws = model.imperfection
+    if not system.shape[0] or flaws.ideal is None:
+        return flaws
+    scatter = replace(model, imperfection=replace(flaws, contrast=ROUNDING, offset=0.0)).total
+    residuals, response = residuals_at(system, x, scatter), system.response(x)
+    changes = np.c_[model.excess_weights * flaws.ideal * flaws.contrast, model.known.common[:, 1]]
+    columns = np.c_[response @ changes, residuals.slopes]
+    weighted = residuals.covariance.solver(np.zeros(system.shape[0]))(columns)
+    slope = residuals.values @ weighted
+    slope[0] += flaws.attenuation / flaws.contrast
+    inverse = np.linalg.inv(columns.T @ weighted + np.eye(len(slope)))[:2]
+    steps, errors = -inverse @ slope, np.sqrt(abs(inverse.diagonal()))
+
+    theta = float(np.clip(flaws.attenuation + steps[0] * flaws.contrast, 0, _MOST_LOST))
+    qubits, error = model.data.sums.mean_weights(), float(errors[0] * flaws.contrast)
+    shrink = float(np.exp(-theta * qubits.mean()))
+    return replace(
+        flaws,
+        attenuation=theta,
+        contrast=error,
+        offset=flaws.offset * float(np.hypot(steps[1], errors[1])),
+        shrink=shrink,
+        shrink_std=float(shrink * qubits.mean() * error),
+        ideal=flaws.ideal * np.exp((theta - flaws.attenuation) * qubits),
+    )
+
+
+def seen_by_commutators(
+    equations: LinearModel, expected: Sequence[float], x: np.ndarray
+) -> list[Imperfection]:
     """Return the problem's imperfections with the sizes that the equations find near `expected`."""
-    x, seen = solve_null(equations.system, "commutator").x, []
+    seen = []
     for system, model, size in zip(
         equations.systems, equations.problem.errors, expected, strict=True
     ):

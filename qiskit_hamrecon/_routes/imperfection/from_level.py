@@ -22,6 +22,7 @@ _LEAST_VISIBLE = 10  # In variances of one value: a smaller infidelity would not
 # Measured on fake devices. Scatters are shares of the rms value.
 _SCATTER_PER_LOSS = 0.45  # The usual scatter, for each unit by which the values shrink, ...
 _MOST_SCATTER_PER_LOSS = 0.9  # ... and the most.
+_UNLIKE_A_DEVICE = 4  # No device's errors need a shape this many times larger than is usual.
 DEEP_SCATTER = 0.2  # After a hundred two-qubit gates.
 _LARGEST_SCATTER = 0.35  # Beyond this, the data do not resemble one eigenstate.
 TYPICAL_READOUT, _WORST_READOUT = 0.02, 0.05  # The contrast that each qubit loses.
@@ -85,6 +86,15 @@ def _of_one_state(
         along = _dynamical_misfit(operators, sample, state)
         rest, excess = (along, along @ along) if along.any() else (rest, excess)
     beyond_device = excess - (_MOST_SCATTER_PER_LOSS * _loss(state)) ** 2 * total
+    sizes = np.array([0, 0, np.sqrt(excess / len(values))])
+    if beyond_device < excess / 2:
+        expected = _expected_scatter(model, state)
+        shaped = excess_sizes(Residuals(misfits, model.known, slopes), model.shapes, expected)
+        if np.linalg.norm(shaped) < _UNLIKE_A_DEVICE * expected:
+            sizes = shaped
+        else:
+            beyond_device = excess
+
     coherent = 0.0
     if beyond_device > 0 and state.vector is not None:
         # An infidelity ε moves W = Σ misfit_P P by at most 2 √ε σ(W).
@@ -92,12 +102,6 @@ def _of_one_state(
         coherent = float(min(beyond_device * excess / (2 * spread + ROUNDING) ** 2, 1))
     if not _loss(state):
         coherent = max(coherent, _LEAST_VISIBLE * float(np.median(model.shots.variances())))
-
-    if beyond_device >= excess / 2:
-        sizes = np.array([0, 0, np.sqrt(excess / len(values))])
-    else:
-        residuals = Residuals(misfits, model.known, slopes)
-        sizes = excess_sizes(residuals, model.shapes, _expected_scatter(model, state))
     hidden = _HIDDEN_PER_COHERENT * coherent + flaws.hidden
     return replace(
         flaws,

@@ -13,6 +13,7 @@ from dataclasses import replace
 from ..._problem.error_model import Imperfection
 from ..._problem.problem import Problem
 from ..._solvers.fit import Fit
+from ..._solvers.null_space import solve_null
 from ..linear.constraints import LinearModel
 from ..outcome import Outcome
 from ..run import Method, Run
@@ -46,11 +47,13 @@ def solve_allowing_imperfection(
     if not problem.allows_imperfection or (problem.exact and fits) or not perfect.finished:
         return perfect
 
-    level, fitted = _level_of(perfect), problem
+    level, fitted, tested = _level_of(perfect), problem, _spare_values(problem) >= _FEWEST_SPARE
+    if problem.priors.infidelity and not tested:
+        return _solved(method, problem, _as_stated(problem), run) or perfect
     if fits and level is not None and level.acceptable:
         if perfect.best.p_value > SUSPICIOUS_P and looks_perfect(problem, level):
             return perfect
-    elif _spare_values(problem) < _FEWEST_SPARE:
+    elif not tested:
         return perfect
     elif not fits and (terms := _missing(explain, problem, perfect.best, run)):
         return replace(perfect, missing_terms=terms)
@@ -59,11 +62,27 @@ def solve_allowing_imperfection(
         with run.roughly():
             level = _level_of(method(fitted, run))
 
-    if imperfections := _estimate(fitted, level):
-        outcome = method(problem.allowing(imperfections), run)
-        if outcome.best.acceptable or not run.deadline.passed:
-            return replace(outcome, imperfections=tuple(imperfections))
-    return replace(perfect, finished=fits or not run.deadline.passed)
+    outcome = _solved(method, problem, _estimate(fitted, level), run)
+    if problem.priors.infidelity and not (outcome and outcome.best.acceptable):
+        outcome = _solved(method, problem, _as_stated(problem), run)
+    return outcome or replace(perfect, finished=fits or not run.deadline.passed)
+
+
+def _solved(
+    method: Method, problem: Problem, imperfections: list[Imperfection] | None, run: Run
+) -> Outcome | None:
+    if not imperfections:
+        return None
+    outcome = method(problem.allowing(imperfections), run)
+    if run.deadline.passed and not outcome.best.acceptable:
+        return None
+    return replace(outcome, imperfections=tuple(imperfections))
+
+
+def _as_stated(problem: Problem) -> list[Imperfection]:
+    """Where the data cannot measure it, take the user's infidelity ε: a value errs by about √ε."""
+    stated = problem.priors.infidelity
+    return [Imperfection(sizes=(0, 0, stated**0.5), coherent=stated) for _ in problem.measured]
 
 
 def _missing(explain: Explainer, problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
@@ -95,7 +114,9 @@ def _estimate(problem: Problem, level: Fit | None) -> list[Imperfection] | None:
         return None
     if equations.num_rows < 2 * problem.size or any(flaws.coherent for flaws in found):
         return found
-    seen = seen_by_commutators(equations.on(problem.allowing(found)), [f.size for f in found])
+    equations = equations.on(problem.allowing(found))
+    x = solve_null(equations.system, "commutator").x
+    seen = seen_by_commutators(equations, [flaws.size for flaws in found], x)
     pairs = list(zip(seen, found, strict=True))
     if all(_STATIONARY * rows.size < own.size for rows, own in pairs):
         return typical_device(equations) or found

@@ -58,7 +58,10 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
         sharper = _agree(problem, linear, level) and _as_sharp(problem, linear, level)
         if sharper and not rivals and not run.deadline.passed:
             return Outcome(level)
-    # The linear answer stands, but must reach the level that the data fit best.
+    # The linear answer stands. But it uses only part of the data, so it cannot be surer than the
+    # level fit where that is lost, nor far from it.
+    if level.widest > max(run.tolerance, _AS_SHARP * linear.widest) and not problem.exact:
+        linear = linear.widened(level.weakest)
     if not _agree(problem, linear, level):
         linear = linear.widened(linear.aside(level.x) / 2)
     return Outcome(_with_levels(problem, linear, level), level=level)

@@ -45,23 +45,25 @@ def attempt(problem: Problem, run: Run, _: Provisional | None) -> Outcome | Prov
     if (best := _best_equations(problem, run)) is None:
         return None
     model, linear = best
-    if not linear.acceptable or not problem.has_means:
-        return _completed(model, linear, run, improve=True)
-
     overdetermined = model.num_rows >= problem.size
-    informative = 2 * np.count_nonzero(linear.sigmas <= run.tolerance) >= problem.size - 1
     # A search sees only the a_i, which an imperfect state gives far from their true values.
-    informative |= overdetermined and any(flaws.adds_errors for flaws in problem.imperfections)
+    flawed = any(flaws.adds_errors for flaws in problem.imperfections)
+    informative = _informative(linear, run) or (overdetermined and flawed)
     outcome = Outcome(linear)
-    if informative:
+    if informative or not linear.acceptable or not problem.has_means:
         outcome = _completed(model, linear, run, improve=True)
         if model.method == "correlation" and not outcome.best.acceptable and not run.rough:
-            outcome = _mixed_state(problem, outcome, run)
+            return _mixed_state(problem, outcome, run)
         vague = outcome.best.acceptable and outcome.best.widest > run.tolerance
-        if not vague or (outcome.best.vectors and not problem.is_extremal):
+        if not vague or not problem.has_means or (outcome.best.vectors and not problem.is_extremal):
             return outcome
     span = linear.open_span if problem.exact else None
-    return Provisional(outcome, span, bool(informative), overdetermined)
+    return Provisional(outcome, span, informative, overdetermined)
+
+
+def _informative(fit: Fit, run: Run) -> bool:
+    """Tell whether the equations fix at least half of the directions."""
+    return bool(2 * np.count_nonzero(fit.sigmas <= run.tolerance) >= len(fit.sigmas))
 
 
 def _mixed_state(problem: Problem, failed: Outcome, run: Run) -> Outcome:
@@ -86,8 +88,10 @@ def _best_equations(problem: Problem, run: Run) -> tuple[LinearModel, Fit] | Non
     except ValueError:
         return answer
     better = fit_linear(other)
-    # The correlation matrix holds only for a pure state, so its misfit cannot overrule the rows.
-    sharper = fit is None or (better.acceptable and better.widest < fit.widest / 2)
+    # The correlation matrix holds only for a pure state, so its misfit cannot overrule good rows.
+    sharper = fit is None or (
+        better.widest < fit.widest / 2 and (better.acceptable or not _informative(fit, run))
+    )
     return (other, better) if sharper else answer
 
 
