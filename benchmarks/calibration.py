@@ -28,15 +28,15 @@ from .harness import RUNS, one_thread, print_row, resumable, timed
 from .imperfect import kept
 from .instances import SYMMETRIC, Planted, planted, symmetric
 
-FAMILIES = (("complete", 4, 200), ("chain", 7, 50), ("ising", 4, 200))
+FAMILIES = (("complete", 4, 100), ("chain", 7, 40), ("ising", 4, 100))
 LACKING = (
-    ("complete 4, a Pauli", 200),
-    ("complete 4, a coupling", 200),
-    ("chain 7, a Pauli", 50),
-    ("mixed-field ising 4, a term", 200),
-    ("ising 4, a term", 200),
+    ("complete 4, a Pauli", 80),
+    ("complete 4, a coupling", 80),
+    ("chain 7, a Pauli", 32),
+    ("mixed-field ising 4, a term", 80),
+    ("ising 4, a term", 80),
 )
-SHOTS = (1_000, 10_000, 100_000)
+SHOTS = {"counts": (1_000, 10_000, 100_000), "estimator": (1_000, 10_000)}
 
 
 def sampled(truth: Planted, operators: Any, source: str, shots: int, seed: int) -> Measurements:
@@ -177,7 +177,7 @@ def main() -> None:
         print_row("family", "data", "noise", "method", *columns)
     for source in (part for part in options.parts if part in ("counts", "estimator")):
         for family, num_qubits, count in FAMILIES:
-            for shots in SHOTS:
+            for shots in SHOTS[source]:
                 cases = run(shot_case, count, family, num_qubits, source, shots)
                 for method in ("auto", "commutator"):
                     labels = (f"{family} {num_qubits}", source, shots, method)
@@ -185,10 +185,10 @@ def main() -> None:
     # More noise leaves fewer results determined, so it gets more instances.
     for percent in (1, 2, 5, 10) if "paper" in options.parts else ():
         labels = ("general 4", "a_i alone", f"{percent}%", "auto")
-        print_cell(labels, run(paper_noise_case, 400 + 100 * percent, "gaussian", percent))
+        print_cell(labels, run(paper_noise_case, 200 + 50 * percent, "gaussian", percent))
     for source in ("a_i alone", "terms", "auto") if "symmetric" in options.parts else ():
         for level in (None, 0):
-            cells = [run(symmetric_case, 30, family, source, level) for family in SYMMETRIC]
+            cells = [run(symmetric_case, 20, family, source, level) for family in SYMMETRIC]
             print_cell(("symmetric", source, "", f"level={level}"), list(chain(*cells)))
     if "missing" in options.parts:
         verdicts = ("inconsistent", "ambiguous", "determined")

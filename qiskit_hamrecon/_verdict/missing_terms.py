@@ -16,7 +16,7 @@ from .._solvers.fit import Deadline, Fit, unit
 from .extended_rows import FOREIGN, MOST_NAMED, Addition, ExtendedRows
 
 # Budgets for judging candidates by level fits. Guesses that keep it to a few seconds.
-_REFITTED_QUBITS, _REFIT_SECONDS, _REFIT_STEPS = 7, 5, 15
+_REFITTED_QUBITS, _REFIT_SECONDS, _REFIT_STEPS = 7, 10, 15
 _REFITTED_BEST, _REFITTED_FAMILIAR = 12, 6
 _TRIAL_COEFFICIENT = 0.35  # Where to start a term that no commutator tests: a typical entry of x.
 

@@ -10,6 +10,9 @@ Where no eigenstate can be fitted, the commutators are all the evidence.
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
 from ..._problem.error_model import Imperfection
 from ..._problem.problem import Problem
 from ..._solvers.fit import Fit
@@ -33,6 +36,7 @@ Explainer = Callable[[Problem, Fit, Run], tuple[str, ...]]
 _FEWEST_SPARE = 3  # A guess: with fewer spare values, any level would pass for an imperfect one.
 _STATIONARY = 4  # A guess: errors that the commutators see this many times smaller are a mixture.
 _WRONG_LEVEL = 3  # A guess: if they see errors this many times larger, the level was a lookalike.
+_ABSENT_SHARE = 0.01  # A guess: of the largest coefficient.
 _MOST_COHERENT = 0.02  # A guess: a state that shows more infidelity is no eigenstate, by default.
 
 
@@ -63,6 +67,8 @@ def solve_allowing_imperfection(
             level = _level_of(method(fitted, run))
 
     outcome = _solved(method, problem, _estimate(fitted, level), run)
+    if outcome and not fits and level is not None and _falls_apart(problem, outcome.best, run):
+        outcome = None
     if problem.priors.infidelity and not (outcome and outcome.best.acceptable):
         outcome = _solved(method, problem, _as_stated(problem), run)
     return outcome or replace(perfect, finished=fits or not run.deadline.passed)
@@ -77,6 +83,19 @@ def _solved(
     if run.deadline.passed and not outcome.best.acceptable:
         return None
     return replace(outcome, imperfections=tuple(imperfections))
+
+
+def _falls_apart(problem: Problem, fit: Fit, run: Run) -> bool:
+    """Tell whether a sharp fit cuts the system in pieces that the operators would link.
+
+    One piece can then fit alone, and the misfit of the others would pass for imperfection.
+    """
+    present = np.flatnonzero(abs(fit.x) > _ABSENT_SHARE * abs(fit.x).max())
+    whole, fitted = (
+        connected_components(sums.terms.links(), directed=False)[0]
+        for sums in (problem.sums, problem.sums[present])
+    )
+    return fit.widest <= run.tolerance and fitted > whole
 
 
 def _as_stated(problem: Problem) -> list[Imperfection]:
