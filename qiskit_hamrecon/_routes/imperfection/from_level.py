@@ -21,7 +21,7 @@ _LEAST_VISIBLE = 10  # In variances of one value: a smaller infidelity would not
 
 # Measured on fake devices. Scatters are shares of the rms value.
 _SCATTER_PER_LOSS = 0.45  # The usual scatter, for each unit by which the values shrink, ...
-_MOST_SCATTER_PER_LOSS = 0.9  # ... and the most.
+_MOST_SCATTER_PER_LOSS = 1.1  # ... and the most.
 _UNLIKE_A_DEVICE = 4  # No device's errors need a shape this many times larger than is usual.
 DEEP_SCATTER = 0.2  # After a hundred two-qubit gates.
 _LARGEST_SCATTER = 0.35  # Beyond this, the data do not resemble one eigenstate.
@@ -103,6 +103,8 @@ def _of_one_state(
     if not _loss(state):
         coherent = max(coherent, _LEAST_VISIBLE * float(np.median(model.shots.variances())))
     hidden = _HIDDEN_PER_COHERENT * coherent + flaws.hidden
+    if _loss(state) and beyond_device < excess / 2:
+        coherent = 0.0  # Mostly the device's doing.
     return replace(
         flaws,
         sizes=tuple(sizes),

@@ -44,9 +44,10 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
         return Outcome(linear, level=level)
 
     rivals = rivals_of(level, found.fits[1:])
-    # A coherent error moves the eigenstate's values far more than its commutators.
-    coherent = any(flaws.coherent for flaws in problem.imperfections)
-    if improve and (vague or not coherent):
+    # A coherent error moves the eigenstate's values far more than its commutators. But once
+    # its size is stated, the worst case counts, and there the level fit does better.
+    coherent = max(flaws.coherent for flaws in problem.imperfections)
+    if improve and (vague or coherent <= problem.priors.infidelity):
         moved, trace = through_matrix_exponential(point, run.epsilon, run.deadline)
         point = moved if not vague or within_priors_from(problem, point)(moved) else point
         level = replace(summarise(point, (*linear.steps, "bfgs", "polish")), trace=trace)
