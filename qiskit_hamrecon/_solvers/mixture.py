@@ -58,7 +58,7 @@ def mixture_misfit(
         step = tangent @ shares[: len(slopes)]
         if best is None or chi2 < best[0]:
             best = (chi2, max(size - used, 0))
-        if np.linalg.norm(step) < 0.1 * linear.widest:
+        if np.linalg.norm(step) <= 0.1 * linear.widest:
             break
         x = unit(x + step * min(1, _LONGEST_STEP / np.linalg.norm(step)))
     return best

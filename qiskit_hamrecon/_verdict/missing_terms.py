@@ -23,10 +23,10 @@ _TRIAL_COEFFICIENT = 0.35  # Where to start a term that no commutator tests: a t
 # Tuned on the calibration benchmark.
 _TIE_FACTOR, _TIE_CHI2 = 1.1, 15  # Within this factor and this Δχ², terms mend a fit equally well.
 _HELPFUL_SHARE = 0.5  # A term that leaves more of the misfit than this is not worth naming.
-_MENDED_SHARE = (
-    0.1  # One that leaves less, beyond the noise, explains it better than imperfection, ...
-)
-_CLEAR_CHI2 = 30  # ... if it lowers χ² by this much. The best of a hundred useless terms gives 12.
+# One explains the misfit better than imperfection does if it leaves this share, beyond the noise,
+# and lowers χ² by this much. The best of a hundred useless terms lowers it by 12.
+_MENDED_SHARE, _CLEAR_CHI2 = 0.1, 30
+_PURE_FACTOR = 0.98  # Measured: fake devices shrink the values to less than this.
 
 
 def missing_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
@@ -85,7 +85,10 @@ def _by_level(
         if _mends(before, after.chi2, dof):
             starts = [after.x[: problem.size], *[x] * bool(np.isinf(before))]
             before = min(before, _best_level(problem, problem.sums, starts, deadline).chi2)
-        if _mends(before, after.chi2, dof):
+        # A sum over the sites mimics most of a VQE state's error, so there it must leave no misfit.
+        pure = all(state.factor > _PURE_FACTOR for state in after.states)
+        mimics = pure and addition in rows.sums_over_sites and after.chi2 > dof + np.sqrt(2 * dof)
+        if _mends(before, after.chi2, dof) and not mimics:
             yield addition
 
 

@@ -277,7 +277,8 @@ def test_rounding_is_not_passed_off_as_a_shrink():
 
 
 def test_values_that_are_all_zero():
-    doubted("inconsistent", ["X", "Z"], [0, 0], stds=0.01, seed=0)
+    # They may be of the fully mixed state, which is stationary under any H.
+    assert "Y0" in doubted("ambiguous", ["X", "Z"], [0, 0], stds=0.01, seed=0).advice
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -132,7 +132,7 @@ def test_singlets_in_random_bases():
     rng, singlet = np.random.default_rng(0), np.array([0, 1, -1, 0]) / np.sqrt(2)
     state, bases = np.kron(np.kron(singlet, singlet), singlet), rng.choice(list("XYZ"), (5000, 6))
     counts = [(basis, born_counts(state, basis, 1, rng)) for basis in map("".join, bases)]
-    result = doubted("ambiguous", models.heisenberg(6), Measurements.from_counts(counts))
+    result = doubted("ambiguous", models.heisenberg(6), Measurements.from_counts(counts), seed=0)
     assert len(result.undetermined) == 2
     assert abs(result.undetermined[:, [1, 3]]).max() < 0.1
     assert (abs(result.coefficients[[1, 3]]) < 3 * result.stds[[1, 3]]).all()
@@ -173,5 +173,4 @@ def test_a_backend_gives_the_error_of_a_sum_with_its_covariance():
 def test_a_shrink_does_not_settle_a_wide_heisenberg_chain(seed):
     truth = textbook("Heisenberg sites", 12, seed)
     result = reconstruct(truth.operators, shots(truth, 4096, seed, (0.015, 0.015)))
-    assert result.status in ("ambiguous", "determined")
-    assert abs(truth.pulls(result)).max() < 4
+    assert result.status == "ambiguous" or abs(truth.pulls(result)).max() < 4

@@ -67,7 +67,7 @@ def solve_allowing_imperfection(
             level = _level_of(method(fitted, run))
 
     outcome = _solved(method, problem, _estimate(fitted, level), run)
-    if outcome and not fits and level is not None and _falls_apart(problem, outcome.best, run):
+    if outcome and not fits and level is not None and _falls_apart(problem, outcome, run):
         outcome = None
     if problem.priors.infidelity and not (outcome and outcome.best.acceptable):
         outcome = _solved(method, problem, _as_stated(problem), run)
@@ -85,11 +85,14 @@ def _solved(
     return replace(outcome, imperfections=tuple(imperfections))
 
 
-def _falls_apart(problem: Problem, fit: Fit, run: Run) -> bool:
+def _falls_apart(problem: Problem, outcome: Outcome, run: Run) -> bool:
     """Tell whether a sharp fit cuts the system in pieces that the operators would link.
 
     One piece can then fit alone, and the misfit of the others would pass for imperfection.
     """
+    fit, pairs = outcome.best, zip(outcome.imperfections, problem.data, strict=True)
+    if all(flaws.size < np.median(data.stds) for flaws, data in pairs):
+        return False
     present = np.flatnonzero(abs(fit.x) > _ABSENT_SHARE * abs(fit.x).max())
     whole, fitted = (
         connected_components(sums.terms.links(), directed=False)[0]
