@@ -172,7 +172,13 @@ class DetuningChain:
         """Return the expectation value of a Pauli string in closed form."""
         span = label.strip("I")
         first = len(label) - len(label.rstrip("I"))
-        letters = {first + k: letter for k, letter in enumerate(reversed(span))}
+        return self._value({first + k: letter for k, letter in enumerate(reversed(span))})
+
+    def value_of(self, name: str) -> float:
+        """Likewise for an indexed label."""
+        return self._value({int(factor[1:]): factor[0] for factor in name.split()})
+
+    def _value(self, letters: dict[int, str]) -> float:
         flips = [qubit for qubit, letter in letters.items() if letter in "XY"]
         if not flips:
             return 1 - 2 * sum(self.amplitudes[q] ** 2 for q, p in letters.items() if p == "Z")

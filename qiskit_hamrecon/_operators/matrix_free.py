@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._clock import spend
 from .matrices import dense_matrix, sparse_matrix
 from .paulis import Paulis
 from .sums import PauliSums
 
 MAX_LANCZOS_QUBITS = 22
 _WINDOW = 4
+_BLOCK_COST = 400  # Measured, for each amplitude.
 
 
 class MatrixFreeSums:
@@ -48,6 +50,7 @@ def _action(terms: Paulis, coefficients: np.ndarray) -> Callable[[np.ndarray], n
         blocks.append((2**start, dense_matrix(local, coefficients[inside])))
 
     def apply(state: np.ndarray) -> np.ndarray:
+        spend(_BLOCK_COST * (len(blocks) + 1) * float(len(state)))
         total = None if rest is None else rest @ state
         for stride, block in blocks:
             if stride == 1:

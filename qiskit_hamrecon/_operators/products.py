@@ -3,15 +3,19 @@
 import numpy as np
 from scipy import sparse
 
+from .._clock import spend
+from .decompositions import eigh
 from .paulis import Paulis
 from .sums import PauliSums
 
 MAX_PRODUCTS = 4_000_000
+_PRODUCT_COST = 5e4  # Measured, in operations of dense algebra: about a microsecond.
 
 
 def commutators(probes: Paulis, sums: PauliSums) -> tuple[np.ndarray, np.ndarray, PauliSums]:
     """Return (p, j, operators): each non-zero i[probes[p], sums[j]]."""
     probe, term = probes.anticommuting(sums.terms)
+    spend(_PRODUCT_COST * len(probe))
     products, phase = probes[probe].times(sums.terms[term])
     # For anticommuting strings, i[P, T] = 2i P T, and P T carries an odd power of i.
     factors = np.where(phase == 1, -2.0, 2.0)
@@ -31,6 +35,7 @@ def anticommutators(sums: PauliSums) -> tuple[np.ndarray, np.ndarray, PauliSums]
             f"The correlation matrix of operators with {count} Pauli terms needs {count**2 // 2} "
             f"products; the limit is {MAX_PRODUCTS}. Use the 'commutator' plan and method."
         )
+    spend(_PRODUCT_COST * count**2 / 2)
     left, right = np.nonzero(sums.owners[:, None] <= sums.owners)
     paulis, data = sums.terms[sums.matrix.indices], sums.matrix.data
     products, phase = paulis[left].times(paulis[right])
@@ -57,6 +62,7 @@ def closed_probes(measured: Paulis, terms: Paulis) -> Paulis | None:
     step = max(1, MAX_PRODUCTS // min(len(terms), 100))
     for start in range(0, len(first), step):
         chunk = first[start : start + step]
+        spend(_PRODUCT_COST * len(chunk))
         probes, _ = measured[seen[chunk]].times(terms[term[chunk]])
         needed = np.bincount(probes.anticommuting(terms)[0], minlength=len(probes))
         kept.append(probes[needed == covered[start : start + step]])
@@ -85,5 +91,5 @@ def conserved_directions(sums: PauliSums) -> np.ndarray:
     brackets = sparse.csr_array(
         (values, (rows, i[cells.row][uses.row])), shape=(rows.max() + 1, len(sums))
     )
-    squares, vectors = np.linalg.eigh((brackets.T @ brackets).toarray())
+    squares, vectors = eigh((brackets.T @ brackets).toarray())
     return vectors[:, squares < 1e-12 * squares[-1]].T if squares[-1] > 1e-20 else none

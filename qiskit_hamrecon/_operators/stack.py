@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._clock import spend
+
+_ENTRY_COST = 50  # Measured, for each stored entry and each vector.
+
 
 @dataclass(frozen=True, eq=False)
 class MatrixStack:
@@ -47,6 +51,7 @@ class MatrixStack:
 
     def apply(self, states: np.ndarray) -> np.ndarray:
         """Return A_i applied to a vector, or to each column of a matrix, along a new first axis."""
+        spend(_ENTRY_COST * float(self.rows.size) * states.size / self.dimension)
         return (self.rows @ states).reshape(len(self), *states.shape)
 
     def means(self, state: np.ndarray) -> np.ndarray:

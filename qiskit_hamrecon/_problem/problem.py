@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._data.observations import Observations
+from .._operators.decompositions import eigh
 from .._operators.inputs import OperatorSet
 from .._operators.matrices import matrix_stack
 from .._operators.stack import MatrixStack
@@ -20,6 +21,7 @@ from .error_model import ErrorModel, Imperfection
 from .priors import Priors
 
 MAX_REFINED_QUBITS = 10  # Measured: a level fit takes seconds here, and 8 times longer a qubit.
+_MOST_CORRELATED = 6000  # Values. Imperfection links them all, and their covariance takes 0.3 GB.
 _STATIONARY_SPREAD = 1e-5  # A guess: an imperfect state may mix levels this close at no cost.
 
 
@@ -189,7 +191,9 @@ class Problem:
     @property
     def can_fit_levels(self) -> bool:
         """Whether a level fit can follow a linear or a convex answer."""
-        return self.has_means and self.num_qubits <= MAX_REFINED_QUBITS
+        pairs = zip(self.imperfections, self.measured, strict=True)
+        too_many = any(f.adds_errors and len(d.values) > _MOST_CORRELATED for f, d in pairs)
+        return self.num_qubits <= MAX_REFINED_QUBITS and not too_many and self.has_means
 
     @property
     def means_alone(self) -> bool:
@@ -232,7 +236,7 @@ class Problem:
     def orthonormal(self, span: np.ndarray | None = None) -> np.ndarray:
         """Return rows x that give orthonormal operators, spanning all or the rows of `span`."""
         span = np.eye(self.size) if span is None else span
-        values, vectors = np.linalg.eigh(span @ self.sums.gram @ span.T)
+        values, vectors = eigh(span @ self.sums.gram @ span.T)
         return (vectors / np.sqrt(values)) @ vectors.T @ span
 
     @cached_property

@@ -87,6 +87,7 @@ class Reconstruction:
     measurements: Measurements | list[Measurements] | None = None
     sensitivity: np.ndarray | None = None
     _statistical_stds: np.ndarray | None = None
+    _interrupted: bool = False
     _trace: np.ndarray
     _operators: PauliSums
     _shots: float  # The shots per setting that would give the present statistical errors.
@@ -170,6 +171,10 @@ class Reconstruction:
         if name not in self.names:
             raise KeyError(f"No operator is named {name!r}. The names are {listing(self.names)}.")
         return float(self.coefficients[self.names.index(name)])
+
+    def __contains__(self, item: object) -> bool:
+        """Tell whether an operator has this name, or else whether a coefficient has this value."""
+        return item in (self.names if isinstance(item, str) else self.coefficients.tolist())
 
     def eigenstate(self, index: int = 0) -> Statevector:
         """Return the measured state, number `index` of several, as an eigenvector of H."""

@@ -98,7 +98,7 @@ def _error(error: float) -> str:
 
 def _state(state: Eigenstate) -> str:
     if math.isnan(state.energy):
-        return "energy unknown, since the ⟨A_i⟩ were not all measured"
+        return "energy unknown"
     text = f"energy {_value(state.energy, state.energy_std)}"
     if state.energy_std:
         error = _error(state.energy_std)
@@ -148,7 +148,8 @@ def _facts(result: Reconstruction) -> list[tuple[str, str]]:
     else:
         quality = f"χ² = {result.chi2:.1f} for {result.dof} degrees of freedom"
         quality += f", p = {result.p_value:.2g}" if result.dof else ""
-    facts += [("Fit", quality), ("Method", " → ".join(result.methods))]
+    if result.methods:
+        facts += [("Fit", quality), ("Method", " → ".join(result.methods))]
     facts += _sensitivity(result)
     facts.append(("Convention", result.convention))
     if result.condition_number is not None:

@@ -10,6 +10,7 @@ To add a route, write a module with such an `attempt`, and list it here.
 """
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 
 from .._problem.problem import Problem
@@ -33,7 +34,9 @@ def automatic(problem: Problem, run: Run) -> Outcome:
     """Return the answer of the first route that has one."""
     provisional = None
     for attempt in AUTOMATIC:
-        answer = attempt(problem, run, provisional)
+        answer: Outcome | Provisional | None = provisional and provisional.for_lack_of_time()
+        with run.stoppable() if provisional else nullcontext():
+            answer = attempt(problem, run, provisional)
         if isinstance(answer, Outcome):
             return answer
         provisional = answer or provisional

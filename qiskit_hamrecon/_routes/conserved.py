@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import qr
 
+from .._operators.decompositions import eigh
 from .._operators.products import conserved_directions
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.fit import FREE, ROUNDING, Fit
@@ -80,7 +81,7 @@ def with_definite_charge(system: Constraints, conserved: np.ndarray) -> tuple[np
     if not len(conserved) or not system.shape[0]:
         return conserved, True
     residuals = system.matrix() @ conserved.T
-    turn = np.linalg.eigh(residuals.T @ residuals)[1]
+    turn = eigh(residuals.T @ residuals)[1]
     conserved, residuals = turn.T @ conserved, abs(residuals @ turn)
     variances = 0 * system.entries if system.covariance is None else system.variances()
     errors = np.sqrt(system.matrix(variances) @ conserved.T**2) + ROUNDING

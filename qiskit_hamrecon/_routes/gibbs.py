@@ -17,13 +17,15 @@ def maximum_entropy(problem: Problem, run: Run) -> Outcome:
     problem.require_means("maxent")
     if len(problem.measured) > 1:
         raise ValueError("method='maxent' fits one Gibbs state. For several use method='auto'.")
-    fit, _ = fit_gibbs(problem.stack, problem.samples[0], problem.orthonormal(), run.deadline)
-    run.report(fit.x, fit.chi2)
+    sample, basis = problem.samples[0], problem.orthonormal()
+    fit, _ = fit_gibbs(problem.stack, sample, basis, run.deadline, run.report)
     notes = ("The maximum-entropy fit is right for a Gibbs state, not for an excited eigenstate.",)
     if not fit.acceptable or (fit.dof > 0 and len(problem.data[0].values) > 2 * problem.size):
         return Outcome(fit, finished=fit.acceptable or not run.deadline.passed, notes=notes)
     # Some Gibbs state has any a_i, so only a search can show that no eigenstate has them too.
-    other = search(problem, run, screened=True)
+    other = Outcome(fit, finished=False)
+    with run.stoppable():
+        other = search(problem, run, screened=True)
     found = (other.best, *other.rivals) if other.best.acceptable else ()
     rivals = tuple(
         rival

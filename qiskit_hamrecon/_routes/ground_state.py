@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from .._operators.decompositions import eigh
 from .._operators.matrix_free import MAX_LANCZOS_QUBITS, MatrixFreeSums
 from .._problem.convention import allowed
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
@@ -101,7 +102,7 @@ def _as_good_as_it_got(fit: Fit) -> Fit:
 
 def _polished(problem: Problem, x: np.ndarray, state: np.ndarray, run: Run) -> Outcome:
     sample, steps = problem.samples[0], ("ground", "bfgs", "polish")
-    energies, vectors = np.linalg.eigh(problem.stack.combine(x))
+    energies, vectors = eigh(problem.stack.combine(x))
     # The optimum may sit where ground levels cross; the state is then a superposition of them.
     crossing = np.where(energies - energies[0] < _CROSSING_GAP, energies[0], energies)
     at_ground = replace(sample, means=x * energies[0], exact=True)

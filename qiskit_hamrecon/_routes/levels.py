@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._clock import Deadline
+from .._operators.decompositions import eigh
 from .._operators.stack import MatrixStack
 from .._problem.problem import Problem
 from .._solvers.eigenstate import (
@@ -17,7 +19,7 @@ from .._solvers.eigenstate import (
     polish,
     summarise,
 )
-from .._solvers.fit import Deadline, Fit, Sample
+from .._solvers.fit import Fit, Sample
 from .._solvers.matrix_exponential import cold_length, descend
 
 # Statistics: a fit is a rival if the data do not prefer the best at p = 0.001, ...
@@ -39,7 +41,7 @@ def starting_points(
     """Return up to `count` choices of a level for each state. `lead` gives one state's vector."""
     if lead is not None and len(samples) == 1:
         return [LevelPoint(operators, samples, x, [Guess(lead[1])])]
-    spectrum = np.linalg.eigh(operators.combine(x))
+    spectrum = eigh(operators.combine(x))
     options = [
         [lead[1]] if lead and lead[0] == index else likely_states(*spectrum, x, sample, count)
         for index, sample in enumerate(samples)

@@ -1,6 +1,6 @@
 """What a route hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,3 +45,7 @@ class Provisional:
     span: np.ndarray | None
     informative: bool
     overdetermined: bool
+
+    def for_lack_of_time(self) -> Outcome:
+        note = "A fit of the eigenstate might fix more, but needs a longer `max_time`."
+        return replace(self.outcome, notes=(*self.outcome.notes, note))

@@ -8,12 +8,14 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from .._clock import Deadline, time_limit
 from .._solvers.screening import Ends
 from .._solvers.starts import Starts
 from .run import Run
 
 # Workers take a second or two to start, so a search that ends sooner never sees them.
 _SERIAL_SECONDS = 1.0
+_OVERTIME_SECONDS = 1.0  # For a batch to finish the step that it is on.
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
@@ -27,8 +29,14 @@ def batches(sources: Sequence[Starts], run: Run) -> Generator[tuple[int, Ends], 
     while run.n_jobs == 1 or run.elapsed < _SERIAL_SECONDS or not _has_workers(run.n_jobs):
         yield _batch(sources, next(numbers), run.deadline.remaining)
 
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, effective_n_jobs
 
+    if not streams_results():
+        with Parallel(run.n_jobs) as workers:
+            while True:
+                round_ = itertools.islice(numbers, effective_n_jobs(run.n_jobs))
+                seconds = run.deadline.remaining
+                yield from workers(delayed(_batch)(sources, k, seconds) for k in round_)
     wanted = True
 
     def tasks() -> Iterator[Any]:
@@ -46,9 +54,16 @@ def batches(sources: Sequence[Starts], run: Run) -> Generator[tuple[int, Ends], 
             pass
 
 
+def streams_results() -> bool:
+    """Tell whether joblib's active backend yields results as they come. Not all can."""
+    from joblib.parallel import get_active_backend
+
+    return bool(get_active_backend()[0].supports_return_generator)
+
+
 def _batch(sources: Sequence[Starts], number: int, seconds: float) -> tuple[int, Ends]:
     index, source = divmod(number, len(sources))
-    with one_blas_thread():
+    with one_blas_thread(), time_limit(Deadline.after(seconds + _OVERTIME_SECONDS)):
         return source, sources[source](index, seconds)
 
 

@@ -11,6 +11,7 @@ from itertools import islice
 
 import numpy as np
 
+from .._operators.decompositions import eigh
 from .._problem.convention import allowed
 from .._problem.problem import Problem
 from .._solvers.eigenstate import LevelPoint, polish, summarise
@@ -78,7 +79,7 @@ def _probes(point: LevelPoint, run: Run) -> Iterator[LevelPoint]:
         return
     operators, rng, tangent = point.operators, np.random.default_rng(0), complement(point.x)
     correlations = operators.correlations([guess.vector for guess in point.guesses])
-    variances, axes = np.linalg.eigh(tangent.T @ correlations @ tangent)
+    variances, axes = eigh(tangent.T @ correlations @ tangent)
     ease = 1 / (np.sqrt(abs(variances)) + _LEAST_SPREAD)
     count = int(np.clip(_PROBE_BUDGET // operators.dimension, 4, _MOST_ANGLES))
     for angle in np.geomspace(_SMALLEST_TURN, 2, count):

@@ -1,26 +1,34 @@
 """The settings and the live state of one reconstruction: its clock, callback and progress bar."""
 
-import importlib.util
-import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._clock import Deadline, OutOfTimeError, time_limit
 from .._problem.problem import Problem
-from .._solvers.fit import Deadline
+from .._progress import Progress
 from .outcome import Outcome
 
-_QUIET_SECONDS = 1.0  # A shorter run shows no progress bar.
+# A run may overrun `max_time` by the greater of these seconds and this share of it.
+_OVERRUN_SECONDS, _OVERRUN_SHARE = 3, 0.2
+# Of that, these shares may pass by the end of the solving and of the judging. The rest is for steps
+# that take longer than was estimated.
+_FOR_SOLVING, _FOR_JUDGING = 0.4, 0.7
 
 
 @dataclass
 class Run:
-    """`coefficients` turns a solver's x into the user's units, for the callback."""
+    """One reconstruction's settings and clock.
+
+    Attributes:
+        began: When the user's call began, by `time.monotonic`.
+        coefficients: Turns a solver's x into the user's units.
+    """
 
     seconds: float
     epsilon: float
@@ -29,17 +37,19 @@ class Run:
     n_jobs: int | None
     progress: bool | None
     callback: Callable[[OptimizeResult], Any] | None
+    began: float
     coefficients: Callable[[np.ndarray], np.ndarray] = field(default=lambda x: x)
 
     def __post_init__(self) -> None:
-        self.deadline = Deadline.after(self.seconds)
-        self._began, self._reports = time.monotonic(), 0
-        self._bar: Any = None
-        self.rough = False
+        self.deadline = Deadline(self.began + self.seconds)
+        self.bar = Progress("Searching", self.progress, self.seconds)
+        self.best: np.ndarray | None = None  # The coefficients to report if nothing else is ready.
+        self.rough = self.interrupted = False
+        self._reports, self._stopped = 0, np.inf
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self._began
+        return time.monotonic() - self.began
 
     @contextmanager
     def roughly(self) -> Iterator[None]:
@@ -50,13 +60,35 @@ class Run:
         finally:
             self.rough = False
 
-    def stop(self) -> None:
-        self.deadline.end = 0
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        with self.stoppable(), self._limited(_FOR_SOLVING):
+            yield
+
+    @contextmanager
+    def judging(self) -> Iterator[None]:
+        with self.stoppable(), self._limited(_FOR_JUDGING):
+            yield
+
+    @contextmanager
+    def stoppable(self) -> Iterator[None]:
+        """Leave the block on Ctrl-C or for lack of time, so that the caller keeps what it has."""
+        try:
+            yield
+        except OutOfTimeError:
+            self.deadline.end = 0
+        except KeyboardInterrupt:
+            self.interrupted = True
+            self._stop()
+
+    def keep(self, x: np.ndarray) -> None:
+        self.best = self.coefficients(x)
 
     def report(self, x: np.ndarray, misfit: float, starts: int = 0) -> None:
         """Show the best fit so far. The callback may end the run by raising StopIteration."""
         self._reports += 1
-        self._show(misfit)
+        self.keep(x)
+        self.bar.detail = f"best χ² {misfit:.3g}"
         if self.callback is not None:
             state = OptimizeResult(
                 x=self.coefficients(x), fun=misfit, nit=self._reports, starts=starts
@@ -65,27 +97,17 @@ class Run:
                 self.callback(state)
             except StopIteration:
                 self.callback = None
-                self.stop()
+                self._stop()
 
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+    def _stop(self) -> None:
+        self.deadline.end, self._stopped = 0, min(self._stopped, time.monotonic())
+        self._limit.end = min(self._limit.end, self._stopped + _OVERRUN_SECONDS)
 
-    def _show(self, misfit: float) -> None:
-        if self.progress is False or (not self.progress and self.elapsed < _QUIET_SECONDS):
-            return
-        if self._bar is None:
-            notebook = "ipykernel" in sys.modules
-            widgets = notebook and importlib.util.find_spec("ipywidgets") is not None
-            self._bar = importlib.import_module("tqdm.auto" if widgets else "tqdm").tqdm(
-                total=self.seconds,
-                desc="Searching",
-                bar_format="{desc}: {bar} {n:.0f} of at most {total:.0f} s{postfix}",
-                leave=False,
-                disable=False if self.progress or notebook else None,
-            )
-        self._bar.set_postfix_str(f"best χ² {misfit:.3g}", refresh=False)
-        self._bar.update(min(self.elapsed, self.seconds) - self._bar.n)
+    def _limited(self, share: float) -> AbstractContextManager[None]:
+        overrun = share * max(_OVERRUN_SECONDS, _OVERRUN_SHARE * self.seconds)
+        end = self.began + self.seconds + overrun
+        self._limit = Deadline(min(end, self._stopped + 2 * _OVERRUN_SECONDS))
+        return time_limit(self._limit)
 
 
 Method = Callable[[Problem, Run], Outcome]

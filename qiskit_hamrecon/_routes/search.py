@@ -11,12 +11,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._clock import Deadline
+from .._operators.decompositions import diagonalisation_cost
 from .._operators.matrices import MAX_DENSE_QUBITS, require_dense
 from .._operators.matrix_free import MAX_LANCZOS_QUBITS
 from .._problem.convention import FAR_TOO_VAGUE, allowed
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.eigenstate import ROUNDED_CHI2, LevelPoint, polish, summarise
-from .._solvers.fit import Deadline, Fit, Sample, unit
+from .._solvers.fit import Fit, Sample, unit
 from .._solvers.screening import CLOSE, Ends
 from .._solvers.starts import RandomRestarts, ScreenedStarts, Starts
 from .levels import (
@@ -32,6 +34,7 @@ from .parallel import batches
 from .plateaus import with_checked_errors, within_priors
 from .run import Run
 
+_LEAST_DIAGONALISATIONS = 100  # Measured: a search that has no time for these finds nothing.
 _SURELY_EXACT = 1e-2  # χ² for residuals of 1e-10, which no false minimum is likely to reach.
 _NEAR_MISS = 1e10  # χ² for residuals of 1e-4.
 
@@ -71,6 +74,9 @@ def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outc
     # On noisy data, levels have already been tried all over an informative answer's errors.
     if problem.num_qubits > largest or (provisional.informative and not problem.exact):
         return None
+    cost = diagonalisation_cost(problem.stack.dimension, np.iscomplexobj(problem.stack.rows))
+    if not run.deadline.affords(_LEAST_DIAGONALISATIONS * cost):
+        return provisional.for_lack_of_time()
     outcome = search(problem, run, screened=True, span=provisional.span)
     # Many equations that hold while no level fits mean that the state may be mixed.
     mixed = provisional.informative or (outcome.finished and provisional.overdetermined)
@@ -86,10 +92,11 @@ def matrix_exponential_bfgs(problem: Problem, run: Run) -> Outcome:
 
 def require_matrices(problem: Problem, what: str) -> None:
     """Refuse a problem that is too wide to diagonalise, and name the routes that are not."""
-    mend = (
-        "Measure with plan='commutator' and use method='auto', which then needs no matrices; or, "
-        f"for a ground state of up to {MAX_LANCZOS_QUBITS} qubits, pass level=0."
-    )
+    mend = "Measure with plan='commutator' and use method='auto', which then needs no matrices"
+    if problem.num_qubits <= MAX_LANCZOS_QUBITS:
+        mend += "; or, for a ground state, pass level=0 and use method='auto'."
+    else:
+        mend += f". Even a ground state's a_i suffice only up to {MAX_LANCZOS_QUBITS} qubits."
     require_dense(problem.num_qubits, what, mend)
 
 
@@ -151,15 +158,19 @@ class _Search:
 
     def run(self) -> Outcome:
         finished = len(self.basis) == 1
-        try:
+        with self.control.stoppable():
             finished = finished or self._explore()
-        except KeyboardInterrupt:
-            self.control.stop()
         if not self.minima:
             lean = self.basis @ self.sources[0].sample.means
             x = unit(-(lean + 1e-12) @ self.basis)
             for start in starting_points(self.problem.stack, self.samples, x, 4):
                 self._add(polish(start, self.control.deadline), None)
+        with self.control.stoppable():
+            return self._concluded(finished)
+        best = self._best()
+        return Outcome(best.fit, finished=best.solves and self.problem.exact)
+
+    def _concluded(self, finished: bool) -> Outcome:
         if finished and not self._best().solves:
             self._allow_shrink()
         if not self.problem.exact and self._best().solves:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,12 @@ from scipy import sparse
 from scipy.linalg import block_diag, cho_factor, cho_solve
 from scipy.sparse.linalg import splu
 
+from .._clock import spend
+from .._operators.decompositions import eigh
+
 DENSE_SIZE = 1500  # Up to this size, dense algebra takes under a second.
+# Measured: how many times slower than dense algebra a sparse product is, and a sparse solve.
+_SPARSE_COST, _SPARSE_SOLVE_COST = 200, 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +76,9 @@ class Covariance:
 
     def through(self, mapping: sparse.csr_array) -> Covariance:
         """Return the covariance of mapping · values."""
-        near = sparse.csr_array(mapping @ self.near @ mapping.T)
-        return Covariance(near, mapping @ self.local, mapping @ self.common)
+        moved = _product(mapping, self.near)
+        near = _product(moved, sparse.csr_array(mapping.T))
+        return Covariance(near, _product(mapping, self.local), mapping @ self.common)
 
     def dense(self, common: bool = True) -> np.ndarray:
         matrix = self._sparse_part().toarray()
@@ -80,31 +87,56 @@ class Covariance:
     def root(self) -> np.ndarray:
         """Return the standard errors if they are independent, or else the Cholesky factor."""
         shared = self.local.nnz or self.common.size or np.count_nonzero(self.near.data) > len(self)
-        return np.linalg.cholesky(self.dense()) if shared else np.sqrt(self.near.diagonal())
+        if not shared:
+            return np.sqrt(self.near.diagonal())
+        spend(float(len(self)) ** 3)
+        return np.linalg.cholesky(self.dense())
 
     def solver(self, ridge: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Return the function that applies the inverse, once `ridge` is added to the variances."""
         matrix = self._sparse_part() + sparse.diags_array(ridge)
         if len(self) <= DENSE_SIZE or 10 * matrix.nnz > len(self) ** 2:
+            spend(float(len(self)) ** 3)
+            entries = float(len(self)) ** 2
             factor = cho_factor(matrix.toarray(), check_finite=False)
-
-            def solve(right: np.ndarray) -> np.ndarray:
-                return cho_solve(factor, right, check_finite=False)
+            invert = partial(cho_solve, factor, check_finite=False)
         else:
             options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-            solve = splu(matrix.tocsc(), "MMD_AT_PLUS_A", **options).solve
+            spend(_SPARSE_COST * matrix.nnz**2 / len(self))
+            factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", **options)
+            invert, entries = factor.solve, _SPARSE_SOLVE_COST * factor.nnz
+
+        def solve(right: np.ndarray) -> np.ndarray:
+            spend(2 * entries * right.size / len(self))
+            return invert(right)
+
         if not self.common.size:
             return solve
         lost = woodbury(self.common, solve(self.common))
         return lambda right: solve(right) - lost @ (lost.T @ right)
 
     def _sparse_part(self) -> sparse.csr_array:
-        return self.near + self.local @ self.local.T if self.local.nnz else self.near
+        return (
+            self.near + _product(self.local, sparse.csr_array(self.local.T))
+            if self.local.nnz
+            else self.near
+        )
+
+
+def _product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """Multiply, as dense matrices if they are so full that this is faster."""
+    as_sparse = _SPARSE_COST * float(np.diff(right.indptr)[left.indices].sum())
+    sizes = [float(np.prod(matrix.shape)) for matrix in (left, right)]
+    as_dense = 2 * sizes[0] * right.shape[1] + _SPARSE_COST * sum(sizes)
+    spend(min(as_sparse, as_dense))
+    return sparse.csr_array(
+        left.toarray() @ right.toarray() if as_dense < as_sparse else left @ right
+    )
 
 
 def woodbury(columns: np.ndarray, solved: np.ndarray) -> np.ndarray:
     """Return V with (S + U Uᵀ)⁻¹ = S⁻¹ - V Vᵀ, given the columns U and S⁻¹ U."""
-    sizes, turn = np.linalg.eigh(columns.T @ solved)
+    sizes, turn = eigh(columns.T @ solved)
     return solved @ turn / np.sqrt(1 + sizes.clip(min=0))
 
 

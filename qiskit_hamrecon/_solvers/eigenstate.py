@@ -16,10 +16,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import block_diag
 
+from .._clock import Deadline, spend
+from .._operators.decompositions import eigh, svd
 from .._operators.stack import MatrixStack
 from .covariance import Gain
 from .fit import (
-    Deadline,
     Fit,
     Sample,
     StateFit,
@@ -107,6 +108,7 @@ class _State:
         changes = np.hstack(
             [self.vectors @ (kicks / gaps[:, None]), self.vectors[:, self.inside] @ mixings]
         )
+        spend(8.0 * len(self.moved) * changes.size)
         slopes = 2 * self.factor * (self.moved @ changes.conj()).real
         data = self.sample.whiten(
             np.hstack([slopes, self.model[:, None][:, : len(self.guess.shrink)]])
@@ -132,7 +134,7 @@ class LevelPoint:
         spectrum: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
         self.operators, self.samples, self.x = operators, samples, unit(x)
-        energies, vectors = spectrum or np.linalg.eigh(operators.combine(self.x))
+        energies, vectors = spectrum or eigh(operators.combine(self.x))
         vectors = vectors.astype(complex, copy=False)
         self._spectrum = energies, vectors
         self.states = [
@@ -195,7 +197,7 @@ def polish(
             break
         held = point.x if hold is None else np.vstack([point.x, hold])
         local = Linearisation(point, complement(held))
-        left, sizes, right = np.linalg.svd(local.jacobian, full_matrices=False)
+        left, sizes, right = svd(local.jacobian)
         reachable = left.T @ point.residual
         enough = _NEGLIGIBLE_SHARE * point.chi2 + (0 if exact else _NEGLIGIBLE_CHI2)
         while True:
@@ -228,7 +230,7 @@ def summarise(point: LevelPoint, steps: tuple[str, ...]) -> Fit:
     local = Linearisation(point, complement(point.x))
     axes, sigmas, _ = marginal_errors(local.by_x, local.by_own)
     # Each noisy residual counts as far as the parameters cannot absorb it.
-    left, sizes, _ = np.linalg.svd(local.jacobian, full_matrices=False)
+    left, sizes, _ = svd(local.jacobian)
     noisy = np.concatenate([state.noisy for state in point.states])
     absorbed = np.sum(left[noisy][:, sizes > max(1, 1e-12 * sizes.max(initial=0))] ** 2)
     dof = max(0, round(noisy.sum() - absorbed))
@@ -285,7 +287,7 @@ def likely_states(
             states.append(level[:, 0])
             continue
         witness = level.conj().T @ sample.observables.combine(sample.values) @ level
-        closest = np.linalg.eigh(witness)[1][:, -1]
+        closest = eigh(witness)[1][:, -1]
         # A real start would stay real, and one start may miss in a large level.
         for size in _NUDGES:
             nudge = unit(rng.normal(size=len(closest)) + 1j * rng.normal(size=len(closest)))

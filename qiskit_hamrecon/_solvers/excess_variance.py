@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import softmax
 
+from .._operators.decompositions import eigh, svd
 from .covariance import Covariance
 
 SCALES = np.geomspace(1e-8, 1, 97)  # The values of τ that are tried, twelve to a decade.
@@ -50,10 +51,10 @@ def _deviances(residuals: Residuals, shapes: Sequence[Covariance]) -> np.ndarray
     if len(residuals.values) <= _LARGEST_EXACT:
         root = np.linalg.cholesky(residuals.covariance.dense())
         whitening = solve_triangular(root, np.eye(len(root)), lower=True)
-        axes, sizes, _ = np.linalg.svd(whitening @ residuals.slopes, full_matrices=False)
+        axes, sizes, _ = svd(whitening @ residuals.slopes)
         whitening -= axes * (1 - 1 / np.hypot(1, sizes)) @ (axes.T @ whitening)
         white = whitening @ residuals.values
-        spectra = [np.linalg.eigh(whitening @ shape.dense() @ whitening.T) for shape in shapes]
+        spectra = [eigh(whitening @ shape.dense() @ whitening.T) for shape in shapes]
         parts = [(sizes.clip(min=0), white @ axes) for sizes, axes in spectra]
     else:
         variances = residuals.covariance.scatter()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,6 +10,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import chdtrc
 
+from .._clock import spend
+from .._operators.decompositions import svd
 from .._operators.stack import MatrixStack
 from .covariance import Gain
 
@@ -20,24 +21,7 @@ FREE = 1e6  # The error, in radians, of a direction that nothing constrains.
 UNBOUNDED = 100.0  # Any larger error means the same, and differs from `FREE` only by rounding.
 _OPEN_ANGLE = 1e-3  # Exact data that fix a direction at all fix it far better than this.
 
-
-@dataclass
-class Deadline:
-    """When to stop. It can be moved up, as on Ctrl-C."""
-
-    end: float = float("inf")
-
-    @classmethod
-    def after(cls, seconds: float) -> Deadline:
-        return cls(time.monotonic() + seconds)
-
-    @property
-    def remaining(self) -> float:
-        return self.end - time.monotonic()
-
-    @property
-    def passed(self) -> bool:
-        return self.remaining <= 0
+Report = Callable[[np.ndarray, float], None]  # Takes the best x so far, and its misfit.
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +144,7 @@ class Fit:
     def widened(self, shift: np.ndarray) -> Fit:
         """Add an independent error that moves x by `shift`, or one for each of its rows."""
         spread = np.vstack([np.diag(self.sigmas), shift @ self.axes.T])
-        _, sigmas, turn = np.linalg.svd(spread, full_matrices=False)
+        _, sigmas, turn = svd(spread)
         slopes = None if self.energy_slopes is None else self.energy_slopes @ turn.T
         return replace(self, axes=turn @ self.axes, sigmas=sigmas, energy_slopes=slopes)
 
@@ -174,6 +158,7 @@ def whiten(root: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Transform residuals, or their derivatives, to independent errors of size 1."""
     if root.ndim == 1:
         return (columns.T / root).T
+    spend(float(len(root)) * columns.size)
     return solve_triangular(root, columns, lower=True, check_finite=False)
 
 
@@ -204,12 +189,12 @@ def marginal_errors(
     """
     rank = 0
     if nuisance.shape[1]:
-        basis, sizes, _ = np.linalg.svd(nuisance, full_matrices=False)
+        basis, sizes, _ = svd(nuisance)
         rank = int(np.count_nonzero(sizes > max(1, 1e-8 * sizes[0])))
         jacobian = jacobian - basis[:, :rank] @ (basis[:, :rank].T @ jacobian)
     count = jacobian.shape[1]
     padding = np.zeros((max(0, count - len(jacobian)), count))
-    _, sizes, axes = np.linalg.svd(np.vstack([jacobian, padding]), full_matrices=False)
+    _, sizes, axes = svd(np.vstack([jacobian, padding]))
     return axes, 1 / np.maximum(sizes, 1 / FREE), rank
 
 
@@ -221,7 +206,7 @@ def least_squares_gain(
     The first columns of `jacobian` belong to those of `tangent`. `rows` marks its rows that are
     whitened data, state by state, with the `roots` of their covariances.
     """
-    left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
+    left, sizes, right = svd(jacobian)
     inverse = (right.T[: tangent.shape[1]] * (sizes / (sizes**2 + 1 / FREE**2))) @ left[rows].T
     blocks = np.split(inverse.T, np.cumsum([len(root) for root in roots])[:-1])
     plain = [

@@ -13,11 +13,12 @@ from scipy.linalg import eigh_tridiagonal, get_blas_funcs
 from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator, cg
 
+from .._clock import Deadline, spend
 from .._operators.stack import MatrixStack
 from .covariance import Gain
 from .fit import (
-    Deadline,
     Fit,
+    Report,
     StateFit,
     complement,
     constrained,
@@ -28,6 +29,7 @@ from .fit import (
 )
 from .maxent import gibbs
 
+_STREAMING_COST = 20  # Measured: a product with one long vector waits for the memory.
 _KRYLOV_SIZE, _MOST_RESTARTS = 40, 50  # The first bounds the memory: that many state vectors.
 
 # The damped BFGS. Tuned on the ground-state benchmark.
@@ -61,7 +63,7 @@ def maximise_ground_energy(
     basis: np.ndarray,
     accuracy: float,
     deadline: Deadline,
-    report: Callable[[np.ndarray, float], None],
+    report: Report,
     warm: bool = True,
 ) -> Ground:
     """Climb E₀ by damped BFGS until its gradient is under `accuracy`.
@@ -202,6 +204,7 @@ def susceptibility(
             if not deadline.passed:
                 trial[:] = cg(matrix, trial, rtol=1e-2, maxiter=300)[0]
     real = trials.view(float)
+    spend(_STREAMING_COST * len(real) * float(real.size))
     overlaps = real @ kicks.view(float).T
     costs = np.array([real @ excitation(trial).view(float) for trial in trials])
     return 2 * overlaps.T @ np.linalg.pinv(costs, rtol=1e-10, hermitian=True) @ overlaps

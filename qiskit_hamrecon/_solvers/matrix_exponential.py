@@ -13,8 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
+from .._clock import Deadline, spend
+from .._operators.decompositions import eigh, product_cost
 from .._operators.stack import MatrixStack
-from .fit import Deadline, Sample
+from .fit import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,8 @@ class ThermalPoint:
 
 def thermal_point(x: np.ndarray, operators: MatrixStack, sample: Sample) -> ThermalPoint:
     """Evaluate f and its exact gradient from one eigendecomposition."""
-    energies, vectors = np.linalg.eigh(operators.combine(x))
+    energies, vectors = eigh(operators.combine(x))
+    spend(5 * product_cost(vectors))
     energies = energies - x @ sample.means
     squares = energies**2
     lowest, second = np.argsort(squares)[:2]

@@ -7,11 +7,13 @@ log Z + a · x is convex, with the gradient a - ⟨A⟩, so its minimum has the 
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares, minimize
 
+from .._clock import Deadline, spend
+from .._operators.decompositions import eigh, product_cost
 from .._operators.stack import MatrixStack
 from .covariance import Gain
 from .fit import (
-    Deadline,
     Fit,
+    Report,
     Sample,
     StateFit,
     complement,
@@ -24,7 +26,12 @@ _RIDGE = 1e-6  # Keeps β finite for a pure state, or for values just out of rea
 
 
 def maxent_coefficients(
-    operators: MatrixStack, basis: np.ndarray, means: np.ndarray, steps: int, deadline: Deadline
+    operators: MatrixStack,
+    basis: np.ndarray,
+    means: np.ndarray,
+    steps: int,
+    deadline: Deadline,
+    report: Report = lambda x, misfit: None,
 ) -> np.ndarray:
     """Minimise the convex log tr exp(-H̃) over x = u · basis, and return u."""
 
@@ -36,6 +43,7 @@ def maxent_coefficients(
         return value, basis @ (means - model) + 2 * _RIDGE * u
 
     def stop_in_time(intermediate_result: OptimizeResult) -> None:
+        report(intermediate_result.x @ basis, np.inf)
         if deadline.passed:
             raise StopIteration
 
@@ -45,7 +53,7 @@ def maxent_coefficients(
 
 
 def fit_gibbs(
-    operators: MatrixStack, sample: Sample, basis: np.ndarray, deadline: Deadline
+    operators: MatrixStack, sample: Sample, basis: np.ndarray, deadline: Deadline, report: Report
 ) -> tuple[Fit, float]:
     """Fit a Gibbs state to all the data, from the convex answer. Return the fit and |x|."""
 
@@ -59,18 +67,20 @@ def fit_gibbs(
         back, gaps = vectors.conj().T, np.maximum(abs(energies[:, None] - energies), 1e-300)
         divided = np.maximum(populations[:, None], populations) * np.expm1(-gaps) / gaps
         columns = []
+        spend(4 * len(x) * product_cost(vectors))
         for direction in np.eye(len(x)):
             kick = back @ operators.combine(direction) @ vectors
             change = divided * kick + np.diag(populations * (populations @ kick.diagonal()))
             columns.append(sample.observables.traces(vectors @ change @ back))
         return sample.whiten(np.transpose(columns))
 
-    x = maxent_coefficients(operators, basis, sample.means, 200, deadline) @ basis + 1e-12
+    x = maxent_coefficients(operators, basis, sample.means, 200, deadline, report) @ basis + 1e-12
     for _ in range(6):
         if deadline.passed:
             break
         solution = least_squares(residual, x, jacobian, xtol=1e-14, gtol=None, max_nfev=8)
         x = solution.x
+        report(x, 2 * solution.cost)
         if solution.status:
             break
     length = float(np.linalg.norm(x))
@@ -92,6 +102,7 @@ def fit_gibbs(
 
 def gibbs(operators: MatrixStack, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the spectrum of Σ x_i A_i and the populations of its levels at β = 1."""
-    energies, vectors = np.linalg.eigh(operators.combine(x))
+    energies, vectors = eigh(operators.combine(x))
+    spend(product_cost(vectors))  # Every caller goes on to build ρ.
     populations = np.exp(energies[0] - energies)
     return energies, vectors, populations / populations.sum()

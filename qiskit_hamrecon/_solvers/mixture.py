@@ -7,9 +7,11 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.optimize import nnls
 
+from .._clock import Deadline
+from .._operators.decompositions import eigh
 from .._operators.stack import MatrixStack
 from .eigenstate import DEGENERATE
-from .fit import Deadline, Fit, Sample, complement, unit
+from .fit import Fit, Sample, complement, unit
 
 _MOST_WORK = 3e8  # Values times d²: about a second.
 _MOST_STEPS, _LONGEST_STEP = 8, 0.1
@@ -30,7 +32,7 @@ def mixture_misfit(
         return None
     x, values, best = linear.x, sample.whiten(sample.values), None
     for _ in range(_MOST_STEPS):
-        energies, vectors = np.linalg.eigh(operators.combine(x))
+        energies, vectors = eigh(operators.combine(x))
         gaps = energies[:, None] - energies
         close = abs(gaps) < max(min(3 * linear.widest, _WIDEST_BLUR), DEGENERATE)
         lower, upper = np.nonzero(np.triu(close, 1))

@@ -10,7 +10,7 @@ test the fit.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._clock import spend
+from .._operators.decompositions import diagonalisation_cost, eigh, svd
 from .covariance import DENSE_SIZE, Covariance, Gain, woodbury
 from .excess_variance import Residuals
 from .fit import FREE, REJECT_BELOW, ROUNDING, Fit, StateFit, complement, constrained, p_value, unit
@@ -107,18 +109,21 @@ class Constraints:
         return weights @ self.sensitivity
 
 
-def solve_null(system: Constraints, name: str) -> Fit:
-    """Return the direction that satisfies the constraints best."""
+def solve_null(
+    system: Constraints, name: str, keep: Callable[[np.ndarray], None] = lambda x: None
+) -> Fit:
+    """Return the direction that satisfies the constraints best.
+
+    `keep` gets it before its errors are computed, which can take far longer.
+    """
     if system.covariance is None:
         return _solve_exact(system, name)
     matrix, covariance = system.matrix(), system.covariance
     typical = system.typical_variances()
-    pencil = _Pencil(system, typical, None)
-    # Weights that suit one x hide the others, so they are used only if no other comes close.
-    for _ in range(0 if pencil.near_solutions(2).shape[0] > 1 else 2):
-        pencil = _Pencil(system, typical, pencil.vectors[:, 0])
+    pencil = _reweighted(system, typical)
     weights, values, vectors, unseen = pencil.weights, pencil.values, pencil.vectors, pencil.unseen
     weighted, x, lost = weights @ matrix, vectors[:, 0], pencil.lost
+    keep(x)
 
     # Propagate the data's errors through (Kᵀ W K - λ N) x = 0. Evaluated on noisy data, this
     # counts the noise of second order twice, which suits the heavy tails of weak directions.
@@ -136,7 +141,7 @@ def solve_null(system: Constraints, name: str) -> Fit:
     scatter = covariance.through(change).dense()
     # A direction that no row sees has no scatter either, yet is free.
     root = np.hstack([gain @ _root(scatter), FREE * tangent.T @ unseen])
-    rotation, sigmas, _ = np.linalg.svd(root, full_matrices=False)
+    rotation, sigmas, _ = svd(root)
     sigmas, axes = sigmas.clip(1e-15, FREE), (tangent @ rotation).T
 
     states, slopes = [], []
@@ -160,6 +165,19 @@ def solve_null(system: Constraints, name: str) -> Fit:
         pulls=test.pulls,
         gain=lambda: Gain(tangent @ gain, change),
     )
+
+
+def null_direction(system: Constraints) -> np.ndarray:
+    """Return the x of `solve_null` on noisy data, without the cost of its errors and its test."""
+    return _reweighted(system, system.typical_variances()).vectors[:, 0]
+
+
+def _reweighted(system: Constraints, typical: np.ndarray) -> _Pencil:
+    pencil = _Pencil(system, typical, None)
+    # Weights that suit one x hide the others, so they are used only if no other comes close.
+    for _ in range(0 if pencil.near_solutions(2).shape[0] > 1 else 2):
+        pencil = _Pencil(system, typical, pencil.vectors[:, 0])
+    return pencil
 
 
 def residuals_at(system: Constraints, x: np.ndarray, errors: Covariance) -> Residuals:
@@ -236,15 +254,16 @@ def _with_weak_axes_tested(system: Constraints, fit: Fit) -> Fit:
 
 
 def _solve_exact(system: Constraints, name: str) -> Fit:
+    spend(diagonalisation_cost(system.shape[1], False))  # Before its matrix is allocated.
     matrix = system.matrix()
-    squares, vectors = np.linalg.eigh((matrix.T @ matrix).toarray())
+    squares, vectors = eigh((matrix.T @ matrix).toarray())
     # The normal equations square the condition number: redo the small singular values on K.
     few = max(1, int(np.count_nonzero(squares <= 1e-8 * max(squares[-1], 1e-8))))
     small, large = vectors[:, :few], vectors[:, few:]
     for _ in range(2):
         small = small - large @ (large.T @ (matrix.T @ (matrix @ small)) / squares[few:, None])
     padded = np.vstack([matrix @ small, np.zeros((few, few))])
-    _, sizes, turn = np.linalg.svd(padded, full_matrices=False)
+    _, sizes, turn = svd(padded)
     directions = unit(np.vstack([(turn @ small.T)[::-1], large.T]))
     sizes = np.r_[sizes[::-1], np.sqrt(squares[few:])] / ROUNDING
     x, sigmas = directions[0], 1 / np.maximum(sizes[1:], 1 / FREE)
@@ -267,17 +286,18 @@ class _Pencil:
     """
 
     def __init__(self, system: Constraints, typical: np.ndarray, x: np.ndarray | None) -> None:
+        spend(2 * diagonalisation_cost(system.shape[1], False))
         self.weights, self.noise = _row_weights(system, typical, x)
         assert system.covariance is not None
         common = system.covariance.common
         common = np.empty((system.shape[0], 0)) if x is None else system.response(x) @ common
         self.lost = woodbury(common, self.weights @ common)
-        sizes, directions = np.linalg.eigh(self.noise)
+        sizes, directions = eigh(self.noise)
         blind = np.count_nonzero(sizes < 1e-12 * sizes[-1])
         self.unseen, seen = np.hsplit(directions, [blind])
         matrix, basis = system.matrix(), seen / np.sqrt(sizes[blind:])
         discounted = self.lost.T @ matrix @ basis
-        self.values, vectors = np.linalg.eigh(
+        self.values, vectors = eigh(
             basis.T @ (matrix.T @ (self.weights @ matrix) @ basis) - discounted.T @ discounted
         )
         self.vectors = basis @ vectors / np.linalg.norm(basis @ vectors[:, 0])
@@ -317,7 +337,7 @@ def _row_weights(
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
-    values, vectors = np.linalg.eigh(covariance)
+    values, vectors = eigh(covariance)
     return vectors * np.sqrt(values.clip(min=0))
 
 

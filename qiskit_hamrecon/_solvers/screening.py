@@ -20,8 +20,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 
+from .._clock import Deadline, spend
+from .._operators.decompositions import product_cost, svd
 from .._operators.stack import MatrixStack
-from .fit import Deadline, Sample, unit
+from .fit import Sample, unit
 
 _CHUNK_ENTRIES = 2**17  # Matrices are factorised in chunks that stay in the cache.
 _SOLVED = 1e-9  # The misfit that single precision can reach.
@@ -157,6 +159,7 @@ class Screen:
             energies = energies if exact else (u * means).sum(axis=1)
         # The small offset keeps the factors finite at a solution.
         matrices = self._matrices(u @ self.basis, energies + 1e-5)
+        spend(len(u) * product_cost(matrices[0]) / 4)
         factors = [factorise(matrix.T, overwrite_a=True)[:2] for matrix in matrices]
         if first:
             for state, (lu, pivots) in zip(states, factors, strict=True):
@@ -216,5 +219,5 @@ def _metric(basis: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, float]:
 
     No weight exceeds 10, so that one very precise value cannot narrow all the basins.
     """
-    axes, errors, _ = np.linalg.svd(basis * root if root.ndim == 1 else basis @ root, False)
+    axes, errors, _ = svd(basis * root if root.ndim == 1 else basis @ root)
     return axes / np.maximum(errors / errors[0], 0.1), float(errors[0])

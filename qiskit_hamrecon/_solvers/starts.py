@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from .._clock import Deadline
 from .._operators.stack import MatrixStack
-from .fit import Deadline, Sample, unit
+from .fit import Sample, unit
 from .matrix_exponential import descend
 from .maxent import maxent_coefficients
 from .screening import Ends, Screen, Steps

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from .._operators.decompositions import eigh
 from .._operators.locality import nearby_paulis
 from .._operators.paulis import Paulis
 from .._operators.products import commutators, conserved_directions
@@ -82,7 +83,7 @@ class ExtendedRows:
         conserved = conserved_directions(self.problem.sums)
         self.conserved = with_definite_charge(system, conserved)[0]
         self.normal = normal + normal.trace() * self.conserved.T @ self.conserved
-        x = np.linalg.eigh(self.normal)[1][:, 0]
+        x = eigh(self.normal)[1][:, 0]
         residual = self.matrix @ x
         self.misfit = max(float(residual @ residual), 1e-14)
         largest = (abs(self.matrix) @ abs(x)).max()
@@ -180,7 +181,7 @@ class ExtendedRows:
         sums = self.problem.sums
         places = sums.terms.find(self.candidates[added])
         shared = sums.matrix[:, places[places >= 0]].toarray()
-        sizes, directions = np.linalg.eigh(sums.gram - shared @ shared.T)
+        sizes, directions = eigh(sums.gram - shared @ shared.T)
         return directions[:, sizes > 1e-6] / np.sqrt(sizes[sizes > 1e-6])
 
     def _refit(
@@ -193,7 +194,7 @@ class ExtendedRows:
         cross = self.matrix.T @ columns
         response = np.linalg.solve(columns.T @ columns + 1e-12 * np.eye(columns.shape[1]), cross.T)
         normal = self.normal - lost.T @ lost - cross @ response
-        values, vectors = np.linalg.eigh(normal if basis is None else basis.T @ normal @ basis)
+        values, vectors = eigh(normal if basis is None else basis.T @ normal @ basis)
         x = vectors[:, 0] if basis is None else basis @ vectors[:, 0]
         share = max(values[0], 1e-14) / self.misfit
         return Addition(added, np.r_[x, -response @ x], share, len(untested))

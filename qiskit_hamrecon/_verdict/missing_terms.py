@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._clock import Deadline
 from .._operators.matrices import matrix_stack
 from .._operators.sums import PauliSums
 from .._problem.problem import Problem
@@ -12,7 +13,7 @@ from .._routes.levels import fit_with_shrink, starting_points
 from .._routes.linear.null_vector import fit_linear
 from .._routes.run import Run
 from .._solvers.eigenstate import LevelPoint
-from .._solvers.fit import Deadline, Fit, unit
+from .._solvers.fit import Fit, unit
 from .extended_rows import FOREIGN, MOST_NAMED, Addition, ExtendedRows
 
 # Budgets for judging candidates by level fits. Guesses that keep it to a few seconds.

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import null_space, orth
 from scipy.optimize import linprog
 
+from .._operators.decompositions import eigh
 from .._operators.matrices import MAX_DENSE_QUBITS
 from .._operators.products import conserved_directions
 from .._problem.convention import allowed, scale_equations
@@ -75,7 +76,7 @@ def _keeping_the_states(problem: Problem, fit: Fit, span: np.ndarray) -> np.ndar
         # Moving would need the spectrum, to see that it stays the ground state.
         if problem.num_qubits > MAX_DENSE_QUBITS:
             return span[:0]
-        variances, turn = np.linalg.eigh(span @ problem.stack.correlations([state.vector]) @ span.T)
+        variances, turn = eigh(span @ problem.stack.correlations([state.vector]) @ span.T)
         span = turn[:, variances < (_EXACT_VARIANCE if problem.exact else _NOISY_VARIANCE)].T @ span
     return span
 
@@ -107,7 +108,7 @@ def _preferences(problem: Problem, fit: Fit, span: np.ndarray) -> Iterator[np.nd
 def _with_levels(problem: Problem, fit: Fit) -> Fit:
     if not fit.vectors:
         return fit
-    spectrum, states = np.linalg.eigh(problem.stack.combine(fit.x)), []
+    spectrum, states = eigh(problem.stack.combine(fit.x)), []
     for state in fit.states:
         if state.vector is not None:
             vector, levels = nearest_level(*spectrum, state.vector)

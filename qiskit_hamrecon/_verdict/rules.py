@@ -18,6 +18,7 @@ from .next_observables import separating_observables
 from .notes import ask_for_errors, caveats, suggest_state_error
 from .representative import representative
 from .uncertainty import with_state_error
+from .unfinished import why_stopped
 from .unnoticed_terms import unnoticed_terms
 
 _MOST_CANDIDATES = 20
@@ -74,12 +75,13 @@ def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _
         return _misfit(problem, outcome, run)
     if not outcome.finished:
         found = best.acceptable and not conflict
-        advice = (
-            f"The search stopped after {run.elapsed:.0f} s, before "
-            f"{'it had ruled out other Hamiltonians' if found else 'it found a fit'}. Raise "
-            "`max_time`, pass `signs`, `initial` or `level`, or measure with plan='auto', which "
-            "needs no search."
-        )
+        left = "ruled out other Hamiltonians or larger errors" if found else "found a fit"
+        advice = f"{why_stopped(run)}. It had not yet {left}."
+        if not best.pull_names:
+            advice += (
+                " `signs`, `initial` or `level` shorten a search, and data from plan='auto' need "
+                "none."
+            )
         return _Ruling(Status.UNFINISHED, advice + ("" if found else ask_for_errors(problem)))
     if scale_error > max(_LOOSEST_SCALE, run.tolerance):
         advice = (
@@ -151,7 +153,9 @@ def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) ->
 
 
 def _misfit(problem: Problem, outcome: Outcome, run: Run) -> _Ruling:
-    terms = outcome.missing_terms or missing_terms(problem, outcome.best, run)
+    terms = outcome.missing_terms
+    with run.stoppable():
+        terms = terms or missing_terms(problem, outcome.best, run)
     advice = (
         "No Hamiltonian of these operators fits: the state is not stationary, an operator is "
         "missing, or the device is too noisy. The best fit may lie far outside its error bars."

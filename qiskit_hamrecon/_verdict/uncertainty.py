@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._measuring.settings import group_into_settings
+from .._operators.decompositions import eigh
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.covariance import Covariance
 from .._solvers.fit import Fit
@@ -47,7 +48,7 @@ def with_state_error(problem: Problem, fit: Fit) -> tuple[Fit, Budget]:
         for part in ("shots", "total")
     )
     if infidelity:
-        sizes, axes = np.linalg.eigh(infidelity * spread)
+        sizes, axes = eigh(infidelity * spread)
         fit = fit.widened((axes * np.sqrt(sizes.clip(min=0))).T)
     return fit, Budget(shots, total + infidelity * spread, spread)
 

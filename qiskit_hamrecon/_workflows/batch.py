@@ -1,7 +1,8 @@
 """`reconstruct_many`: a batch of problems, spread over workers."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from .._checks import Seed, brief, seed_integer
 from .._results.reconstruction import Reconstruction
 from .._results.status import ReconstructionWarning, Status
+from .._routes.parallel import streams_results
 from .reconstruct import reconstruct
 
 
@@ -26,17 +28,36 @@ def reconstruct_many(
         n_jobs: The number of workers; -1 for all. It does not change the answers.
         seed: Makes the searches repeatable.
         options: Keywords of `reconstruct`, for every problem.
+
+    Returns:
+        A result for each problem. After Ctrl-C, only the first ones, with a warning.
+
+    An error names its problem, and carries the results before it as `results`.
     """
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     rng, tasks = np.random.default_rng(seed_integer(seed)), []
-    for problem in problems:
+    for index, problem in enumerate(problems):
         if not isinstance(problem, list | tuple) or len(problem) not in (2, 3):
             raise TypeError(f"`problems` must hold pairs (operators, data), not {brief(problem)}.")
         own = {"seed": seed_integer(rng), "n_jobs": 1, "progress": False, **options}
         own |= problem[2] if len(problem) == 3 else {}
-        tasks.append(delayed(_quietly)(problem[0], problem[1], own))
-    results = Parallel(n_jobs)(tasks)
+        tasks.append(delayed(_quietly)(index, problem[0], problem[1], own))
+    results: list[Reconstruction] = []
+    try:
+        with closing(_as_they_come(tasks, n_jobs)) as stream:
+            for result in stream:
+                results.append(result)
+                if result._interrupted:
+                    break
+    except KeyboardInterrupt:
+        pass
+    except Exception as error:
+        error.results = results  # type: ignore[attr-defined]
+        raise
+    if len(results) < len(tasks):
+        message = f"Interrupted: these are the first {len(results)} of {len(tasks)} results."
+        warnings.warn(message, ReconstructionWarning, stacklevel=2)
     if doubtful := sum(result.status != Status.DETERMINED for result in results):
         message = (
             f"{doubtful} of {len(results)} reconstructions are not determined. "
@@ -46,7 +67,22 @@ def reconstruct_many(
     return results
 
 
-def _quietly(operators: Any, data: Any, options: dict[str, Any]) -> Reconstruction:
+def _as_they_come(tasks: list[Any], n_jobs: int | None) -> Generator[Reconstruction, None, None]:
+    from joblib import Parallel
+
+    if streams_results():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")  # It warns of cancelled tasks.
+            yield from Parallel(n_jobs, return_as="generator")(tasks)
+    else:
+        yield from Parallel(n_jobs)(tasks)
+
+
+def _quietly(index: int, operators: Any, data: Any, options: dict[str, Any]) -> Reconstruction:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReconstructionWarning)
-        return reconstruct(operators, data, **options)
+        try:
+            return reconstruct(operators, data, **options)
+        except (ValueError, TypeError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"`problems[{index}]`: {error}") from error

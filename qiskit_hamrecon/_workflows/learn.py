@@ -3,6 +3,7 @@
 import logging
 import os
 import tempfile
+import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -102,7 +103,7 @@ def learn_hamiltonian(
                     **options,
                 )
             )
-        return warned(request.fit([(state, None) for state in data]))
+        return warned(request.fit([(state, None) for state in data], time.monotonic()))
     except BaseException as error:
         if data:
             _rescue(error, data)

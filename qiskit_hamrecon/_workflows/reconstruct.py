@@ -1,5 +1,6 @@
 """`reconstruct`: the Hamiltonian from data that are already at hand."""
 
+import time
 from collections.abc import Callable
 from os import PathLike
 from typing import Any
@@ -62,15 +63,15 @@ def reconstruct(
         epsilon: The value of the objective f at which BFGS hands over to the polish.
         tolerance: A direction whose 1σ angle exceeds this many radians is undetermined.
         seed: Makes the search repeatable.
-        max_time: Seconds after which a search returns its best fit. The default is 60, and
-            900 beyond 12 qubits.
+        max_time: Seconds after which the best fit so far is returned, at most 3 s or 20% late.
+            The default is 60, and 900 beyond 12 qubits.
         n_jobs: The number of joblib workers for a long search; -1 for all.
-        progress: Whether to show a bar. By default a long search does, on a terminal or in a
+        progress: Whether to show a bar. By default a long fit does, on a terminal or in a
             notebook.
         callback: Gets an `OptimizeResult` with the best coefficients `x` so far and their χ²
             as `fun`. It may raise `StopIteration` to end the search.
     """
-    states = _states(data, stds)
+    began, states = time.monotonic(), _states(data, stds)
     width = next((state.num_qubits for state, _ in states if isinstance(state, Measurements)), None)
     request = Request.checked(
         OperatorSet.coerce(operators, width),
@@ -90,7 +91,7 @@ def reconstruct(
         progress=progress,
         callback=callback,
     )
-    return warned(request.fit(states))
+    return warned(request.fit(states, began))
 
 
 def _states(data: Any, stds: Any) -> list[tuple[Any, Any]]:

@@ -24,6 +24,7 @@ from .._routes.run import Run
 from .._solvers.fit import unit
 from .._verdict.missing_terms import explaining_terms
 from .._verdict.rules import judge
+from .._verdict.unfinished import without_errors
 
 DEFAULT_SECONDS = 60.0
 DEFAULT_LANCZOS_SECONDS = 900.0
@@ -74,23 +75,33 @@ class Request:
         method = choice(method, "method", list(METHODS))
         return cls(operators, Priors.checked(operators, num_states, **priors), method, settings)
 
-    def fit(self, states: Sequence[tuple[Any, Any]]) -> Reconstruction:
-        """Reconstruct from (data, stds) for each state, without raising the warning."""
-        run = Run(**self.settings)
+    def fit(self, states: Sequence[tuple[Any, Any]], began: float) -> Reconstruction:
+        """Reconstruct from (data, stds) for each state. `max_time` counts from `began`."""
+        run = Run(**self.settings, began=began)
         problem = Problem.of(self.operators, self.priors, tuple(self._observed(*s) for s in states))
         run.coefficients = lambda x: unit(problem.embedding @ x)
-        with one_blas_thread() if problem.num_qubits <= _LARGEST_UNTHREADED else nullcontext():
-            try:
-                outcome = solve(METHODS[self.method], explaining_terms, problem, run)
-            finally:
-                run.close()
-            result = judge(problem, outcome, run)
-        if "correlation" in result.methods:
-            spectrum = correlation_spectrum(LinearModel.correlation(problem))
-            result = replace(result, correlation_spectrum=spectrum)
+        small = problem.num_qubits <= _LARGEST_UNTHREADED
+        with run.bar, one_blas_thread() if small else nullcontext():
+            result = self._judged(problem, run)
+        result = without_errors(problem, run) if result is None else result
+        result = replace(result, _interrupted=True) if run.interrupted else result
         kept = [state for state, _ in states]
         if all(isinstance(state, Measurements) for state in kept):
             result = replace(result, measurements=kept[0] if len(kept) == 1 else kept)
+        return result
+
+    def _judged(self, problem: Problem, run: Run) -> Reconstruction | None:
+        """Solve and judge, or return None if either is stopped."""
+        outcome = result = None
+        with run.solving():
+            outcome = solve(METHODS[self.method], explaining_terms, problem, run)
+        if outcome is not None:
+            run.best = unit(problem.embedding @ outcome.best.x)
+            with run.judging():
+                result = judge(problem, outcome, run)
+                if "correlation" in result.methods:
+                    spectrum = correlation_spectrum(LinearModel.correlation(problem))
+                    result = replace(result, correlation_spectrum=spectrum)
         return result
 
     def _observed(self, state: Any, stds: Any) -> Observations:

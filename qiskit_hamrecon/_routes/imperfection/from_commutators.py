@@ -12,7 +12,7 @@ import numpy as np
 from ..._problem.error_model import ErrorModel, Imperfection
 from ..._solvers.excess_variance import excess_sizes
 from ..._solvers.fit import ROUNDING
-from ..._solvers.null_space import Constraints, residuals_at, solve_null
+from ..._solvers.null_space import Constraints, null_direction, residuals_at
 from ..linear.constraints import LinearModel
 from .from_level import DEEP_SCATTER, TYPICAL_READOUT
 
@@ -26,15 +26,13 @@ _MOST_LOST = 0.4  # A guess: no usable qubit loses more contrast.
 def typical_device(equations: LinearModel) -> list[Imperfection] | None:
     """Return each state's imperfection, or None if it is beyond a device's."""
     problem = equations.problem
-    scales = [
-        model.typical_value
-        for model in problem.allowing([Imperfection()] * len(problem.errors)).errors
-    ]
+    as_measured = problem.allowing([Imperfection()] * len(problem.errors))
+    scales = [model.typical_value for model in as_measured.errors]
     # The token contrast gives exact data errors, by which to weight the equations.
     found = [Imperfection(contrast=ROUNDING, assumed=True) for _ in scales]
     for _ in range(_ROUNDS):
         trial = equations.on(problem.allowing(found))
-        x = solve_null(trial.system, "commutator").x
+        x = null_direction(trial.system)
         found = [
             _with_priors(*pair, x) for pair in zip(trial.systems, trial.problem.errors, strict=True)
         ]

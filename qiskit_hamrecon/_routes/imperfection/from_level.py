@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import orth
 
+from ..._operators.decompositions import svd
 from ..._operators.stack import MatrixStack
 from ..._problem.error_model import ErrorModel, Imperfection
 from ..._problem.problem import Problem
@@ -143,7 +144,7 @@ def _expected_scatter(model: ErrorModel, state: StateFit) -> float:
 
 def _beyond(misfits: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Take out what errors of the size of `columns` explain. Also return how large each may be."""
-    left, sizes, right = np.linalg.svd(columns / rms(misfits), full_matrices=False)
+    left, sizes, right = svd(columns / rms(misfits))
     shares = right.T @ (sizes / (1 + sizes**2) * (left.T @ misfits)) / rms(misfits)
     variances = 1 - (sizes**2 / (1 + sizes**2)) @ right**2
     return misfits - columns @ shares, np.sqrt(shares**2 + variances.clip(min=ROUNDING))
@@ -162,7 +163,7 @@ def _dynamical_misfit(operators: MatrixStack, sample: Sample, state: StateFit) -
     kicks = np.vstack([kicks, np.hstack([-imaginary, real])])
     moves = sample.whiten(sample.observables.deviations([state.vector]) @ kicks.T)
     fitted = orth(state.slopes) if state.slopes.size else state.slopes
-    axes, sizes, _ = np.linalg.svd(moves - fitted @ (fitted.T @ moves), full_matrices=False)
+    axes, sizes, _ = svd(moves - fitted @ (fitted.T @ moves))
     axes = axes[:, sizes > 1]
     pulls = axes.T @ sample.whiten(sample.values - state.model)
     if p_value(pulls @ pulls, len(pulls)) > _SUSPICIOUS_DYNAMICS_P:

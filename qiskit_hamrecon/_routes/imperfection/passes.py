@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from ..._problem.error_model import Imperfection
 from ..._problem.problem import Problem
 from ..._solvers.fit import Fit
-from ..._solvers.null_space import solve_null
+from ..._solvers.null_space import null_direction
 from ..linear.constraints import LinearModel
 from ..outcome import Outcome
 from ..run import Method, Run
@@ -45,6 +45,14 @@ def solve_allowing_imperfection(
 ) -> Outcome:
     """Run `method` with the errors that the data call for, unless `explain` names a term."""
     perfect = method(problem, run)
+    with run.stoppable():
+        return _beyond_perfect(method, explain, problem, perfect, run)
+    return replace(perfect, finished=False)
+
+
+def _beyond_perfect(
+    method: Method, explain: Explainer, problem: Problem, perfect: Outcome, run: Run
+) -> Outcome:
     if problem.exact and not perfect.best.acceptable and not run.deadline.passed:
         perfect = with_exact_shrink(method, problem, perfect, run)
     fits = perfect.best.acceptable
@@ -61,8 +69,8 @@ def solve_allowing_imperfection(
         return perfect
     elif not fits and (terms := _missing(explain, problem, perfect.best, run)):
         return replace(perfect, missing_terms=terms)
-    elif problem.can_fit_levels and not run.deadline.passed:
-        fitted = problem.allowing([generous(model) for model in problem.errors])
+    elif (loose := _with_generous_errors(problem)).can_fit_levels and not run.deadline.passed:
+        fitted = loose
         with run.roughly():
             level = _level_of(method(fitted, run))
 
@@ -72,6 +80,10 @@ def solve_allowing_imperfection(
     if problem.priors.infidelity and not (outcome and outcome.best.acceptable):
         outcome = _solved(method, problem, _as_stated(problem), run)
     return outcome or replace(perfect, finished=fits or not run.deadline.passed)
+
+
+def _with_generous_errors(problem: Problem) -> Problem:
+    return problem.allowing([generous(model) for model in problem.errors])
 
 
 def _solved(
@@ -137,7 +149,7 @@ def _estimate(problem: Problem, level: Fit | None) -> list[Imperfection] | None:
     if equations.num_rows < 2 * problem.size or any(flaws.coherent for flaws in found):
         return found
     equations = equations.on(problem.allowing(found))
-    x = solve_null(equations.system, "commutator").x
+    x = null_direction(equations.system)
     seen = seen_by_commutators(equations, [flaws.size for flaws in found], x)
     pairs = list(zip(seen, found, strict=True))
     if all(_STATIONARY * rows.size < own.size for rows, own in pairs):

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._operators.decompositions import diagonalisation_cost, eigh, svd_cost
 from ..._problem.convention import allowed
 from ..._problem.problem import Problem
 from ..._solvers.eigenstate import nearest_level, summarise
@@ -22,6 +23,7 @@ from ..run import Run
 from .constraints import LinearModel
 from .survey import survey
 
+_EXACT_STEPS, _NOISY_STEPS = 5, 30  # Measured: the fewest in which a level is fitted and checked.
 _AS_SHARP = 1.5  # A guess: the level fit's total variance may exceed the equations' by this factor.
 
 
@@ -30,10 +32,7 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
     problem = model.problem
     found = survey(model, linear, run)
     if run.deadline.passed:
-        note = "Time ran out before a level was fitted, so the linear answer stands."
-        return Outcome(
-            linear, finished=model.method == "commutator" or problem.exact, notes=(note,)
-        )
+        return without_time_for_a_level(model, linear)
     point, level = found.point, found.fits[0]
     if run.rough or not linear.acceptable:
         return Outcome(linear, level=level)
@@ -68,6 +67,20 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
     return Outcome(_with_levels(problem, linear, level), level=level)
 
 
+def level_fit_cost(problem: Problem) -> float:
+    dimension, values = 2**problem.num_qubits, sum(len(data.values) for data in problem.data)
+    step = diagonalisation_cost(dimension, np.iscomplexobj(problem.stack.rows))
+    step += svd_cost(values, problem.size) + 8.0 * values * problem.size * dimension
+    return step * (_EXACT_STEPS if problem.exact else _NOISY_STEPS)
+
+
+def without_time_for_a_level(model: LinearModel, linear: Fit) -> Outcome:
+    """The commutators test themselves, but on noisy data the correlation matrix does not."""
+    note = "There was no time to fit a level, so the linear answer stands."
+    finished = model.method == "commutator" or model.problem.exact
+    return Outcome(linear, finished=finished, notes=(note,))
+
+
 def _agree(problem: Problem, linear: Fit, level: Fit) -> bool:
     distance = linear.distance(level.x)
     return problem.exact or p_value(distance**2, problem.size - 1) > REJECT_BELOW / 10
@@ -80,7 +93,7 @@ def _as_sharp(problem: Problem, linear: Fit, level: Fit) -> bool:
 
 def _with_levels(problem: Problem, linear: Fit, level: Fit) -> Fit:
     """Give the linear answer the eigenstates of a level fit."""
-    spectrum, states = np.linalg.eigh(problem.stack.combine(linear.x)), []
+    spectrum, states = eigh(problem.stack.combine(linear.x)), []
     for fitted in level.states:
         assert fitted.vector is not None
         vector, levels = nearest_level(*spectrum, fitted.vector)

@@ -1,5 +1,6 @@
 """The linear answer: the null vector of the measured matrix."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,9 @@ from ..._solvers.null_space import solve_null, with_robust_errors
 from .constraints import LinearModel
 
 
-def fit_linear(model: LinearModel) -> Fit:
+def fit_linear(model: LinearModel, keep: Callable[[np.ndarray], None] = lambda x: None) -> Fit:
     """Solve the equations, and name their residuals."""
-    fit = with_robust_errors(model.system, solve_null(model.system, model.method))
+    fit = with_robust_errors(model.system, solve_null(model.system, model.method, keep))
     names = tuple(model.row_names())
     return replace(
         fit, pulls=None if fit.pulls is None else fit.pulls[: len(names)], pull_names=names

@@ -17,7 +17,7 @@ from ..._solvers.fit import Fit
 from ..outcome import Outcome, Provisional
 from ..run import Run
 from .constraints import LinearModel
-from .eigenstate import with_eigenstate
+from .eigenstate import level_fit_cost, with_eigenstate, without_time_for_a_level
 from .null_vector import fit_linear
 
 
@@ -31,13 +31,13 @@ def commutator(problem: Problem, run: Run) -> Outcome:
             "method='commutator' needs all the terms of i[P, A_j] for some P, and the data have "
             f"them for none. They lack {lacking.listed()}. Measure with plan='commutator'."
         )
-    return _completed(model, fit_linear(model), run, improve=False)
+    return _completed(model, fit_linear(model, run.keep), run, improve=False)
 
 
 def correlation(problem: Problem, run: Run) -> Outcome:
     """Solve the correlation matrix alone."""
     model = LinearModel.correlation(problem)
-    return _completed(model, fit_linear(model), run, improve=False)
+    return _completed(model, fit_linear(model, run.keep), run, improve=False)
 
 
 def attempt(problem: Problem, run: Run, _: Provisional | None) -> Outcome | Provisional | None:
@@ -45,6 +45,7 @@ def attempt(problem: Problem, run: Run, _: Provisional | None) -> Outcome | Prov
     if (best := _best_equations(problem, run)) is None:
         return None
     model, linear = best
+    run.keep(linear.x)
     overdetermined = model.num_rows >= problem.size
     # A search sees only the a_i, which an imperfect state gives far from their true values.
     flawed = any(flaws.adds_errors for flaws in problem.imperfections)
@@ -69,7 +70,11 @@ def _informative(fit: Fit, run: Run) -> bool:
 def _mixed_state(problem: Problem, failed: Outcome, run: Run) -> Outcome:
     """No level fits the correlation matrix's answer. The commutators hold for mixtures too."""
     model = LinearModel.commutator(problem)
-    return _completed(model, fit_linear(model), run, improve=True) if model.num_rows else failed
+    return (
+        _completed(model, fit_linear(model, run.keep), run, improve=True)
+        if model.num_rows
+        else failed
+    )
 
 
 def _best_equations(problem: Problem, run: Run) -> tuple[LinearModel, Fit] | None:
@@ -78,7 +83,7 @@ def _best_equations(problem: Problem, run: Run) -> tuple[LinearModel, Fit] | Non
     if all((data.sums.sizes > 1).all() and len(data.values) <= count for data in problem.measured):
         return None
     model = LinearModel.commutator(problem)
-    fit = fit_linear(model) if model.num_rows else None
+    fit = fit_linear(model, run.keep) if model.num_rows else None
     answer = None if fit is None else (model, fit)
     settled = fit is not None and (fit.widest <= run.tolerance or not fit.acceptable)
     if settled or _untested(problem, run) or not _may_hold_products(problem):
@@ -118,8 +123,7 @@ def _completed(model: LinearModel, fit: Fit, run: Run, improve: bool) -> Outcome
     hopeless = not fit.acceptable and model.method == "commutator" and not run.rough
     if hopeless or not model.problem.can_fit_levels:
         return Outcome(fit)
-    try:
-        return with_eigenstate(model, fit, run, improve)
-    except KeyboardInterrupt:
-        run.stop()
-        return Outcome(fit, notes=("Interrupted before a level was fitted.",))
+    if run.deadline.affords(level_fit_cost(model.problem)):
+        with run.stoppable():
+            return with_eigenstate(model, fit, run, improve)
+    return without_time_for_a_level(model, fit)
