@@ -10,8 +10,9 @@ from qiskit_hamrecon import Measurements, eigenstate_circuit, measure, reconstru
 from . import imperfect
 from .harness import print_row, timed
 from .instances import Planted
+from .textbook import textbook
 
-PARTS = ("devices", "primitives", "rydberg", "states", "zoo")
+PARTS = ("devices", "primitives", "rydberg", "states", "zoo", "mitigation")
 
 
 def outcome(truth: Planted, data: Measurements, seed: int, **options: Any) -> dict[str, Any]:
@@ -48,6 +49,19 @@ def primitive_case(way: str, seed: int) -> dict[str, Any]:
         return reconstruction_of(experiment.run(seed_simulator=seed)).measurements
 
     return outcome(truth, imperfect.kept(f"{way}-{seed}", run), seed)
+
+
+def mitigation_case(level: int, seed: int) -> dict[str, Any]:
+    """Run Runtime's Estimator on a noiseless simulator, where only its errors can be wrong."""
+    from qiskit_aer import AerSimulator
+    from qiskit_ibm_runtime import EstimatorV2
+
+    truth = textbook(("Ising", "mixed-field", "random")[seed % 3], 3, seed)
+    options = {"resilience_level": level, "simulator": {"seed_simulator": 1000 * seed + 1}}
+    estimator = EstimatorV2(AerSimulator(max_parallel_threads=1), options=options)
+    data = measure(truth.circuit(), truth.operators, estimator, precision=0.03, seed=seed)
+    pulls = (data.values - truth.means(data.observables)) / data.stds
+    return outcome(truth, data, seed) | {"value_pulls": pulls.tolist()}
 
 
 def rydberg_case(calibrated: bool, seed: int) -> dict[str, Any]:
@@ -97,3 +111,7 @@ def report(parts: list[str], run: Callable[..., list]) -> None:
                 print_cell(label, run(state_case, 60, kind, lowest, highest, told))
     if "zoo" in parts:
         print_cell("Textbook models, ideal shots", run(zoo_case, 1000))
+    for level in range(3) if "mitigation" in parts else ():
+        records = run(mitigation_case, 12, level)
+        spread = np.std(np.concatenate([record["value_pulls"] for record in records]))
+        print_cell(f"Runtime, noiseless, level {level}: values' pulls {spread:.2f}", records)

@@ -5,7 +5,7 @@ from importlib.metadata import PackageNotFoundError, version
 from . import _former_modules, models
 from ._data.measurements import Measurements
 from ._files.operator_files import load_operators
-from ._measuring.estimation import build_pubs, measure
+from ._measuring.measure import build_circuits, build_pubs, measure
 from ._measuring.plan import MeasurementPlan
 from ._operators.utilities import eigenstate_circuit, fidelity
 from ._results.reconstruction import Reconstruction
@@ -27,6 +27,7 @@ __all__ = [
     "Reconstruction",
     "ReconstructionWarning",
     "Status",
+    "build_circuits",
     "build_pubs",
     "eigenstate_circuit",
     "fidelity",

@@ -11,9 +11,25 @@ import numpy as np
 Seed = int | np.random.Generator | None
 
 
+def holds_quantum_object(value: Any) -> bool:
+    """Tell whether NumPy would find an operator or a state in `value`, and build its 4ⁿ entries."""
+    if not isinstance(value, list | tuple):
+        return hasattr(value, "num_qubits")
+    return any(map(holds_quantum_object, value)) if set(map(type, value)) - {float, int} else False
+
+
+def dimensions(value: Any) -> int:
+    """Return the number of axes, as `np.ndim` does, but for an operator 0."""
+    if isinstance(value, list | tuple):
+        return 1 + max(map(dimensions, value[:1]), default=0)
+    return 0 if holds_quantum_object(value) else np.ndim(value)
+
+
 def real_array(value: Any, name: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
     """Return a finite float copy of `value`, dropping imaginary parts of rounding size."""
     try:
+        if holds_quantum_object(value):
+            raise TypeError
         array = np.array(value)
         if array.dtype.kind not in "iufcO":
             raise TypeError
@@ -122,7 +138,9 @@ def optional_module(module: str, extra: str) -> ModuleType:
 
 def brief(value: Any) -> str:
     """Return a repr that is short enough for a message."""
-    text = repr(value)
+    if hasattr(value, "num_qubits") and not isinstance(value, type):
+        return f"a {type(value).__name__} on {value.num_qubits} qubits"
+    text = repr(value[:20] if isinstance(value, list | tuple) else value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 

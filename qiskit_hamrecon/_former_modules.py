@@ -9,6 +9,7 @@ _MOVED = {
     "_inference": (),
     "_inference.reconstruct": ("_workflows.reconstruct",),
     "_measuring.counts": ("_data.counts",),
+    "_measuring.estimation": ("_measuring.measure",),
     "_measuring.measurements": ("_data.measurements",),
     "_measuring.observations": ("_data.observations",),
     "_workflow": ("_workflows.learn", "_workflows.batch"),

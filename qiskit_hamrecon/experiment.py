@@ -11,19 +11,22 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import Options
 
-from ._checks import brief, choice, optional_module
+from ._checks import brief, integer, optional_module
 from ._data.measurements import Measurements
+from ._data.sampled_results import read_records
 from ._files import documents
-from ._measuring.circuits import Preparation, logical_width
+from ._measuring import backends
+from ._measuring.circuits import Preparation
+from ._measuring.jobs import DEFAULT_SHOTS, JobLimits
+from ._measuring.layouts import logical_width
 from ._measuring.plan import MeasurementPlan
-from ._measuring.sampling import read_samples, sampling_circuits
+from ._measuring.sampling import sampling_circuits
 from ._operators.inputs import OperatorSet
-from ._problem.priors import Priors
 from ._results import storage
 from ._results.reconstruction import Reconstruction
 from ._results.status import ReconstructionWarning, Status
-from ._routes.choice import METHODS
 from ._workflows.reconstruct import reconstruct
+from ._workflows.request import Request
 from .plots import plot_coefficients
 
 optional_module("qiskit_experiments", "experiments")
@@ -40,8 +43,7 @@ from uncertainties import ufloat  # noqa: E402
 
 __all__ = ["HamiltonianReconstruction", "HamiltonianReconstructionAnalysis", "reconstruction_of"]
 
-_PRIORS = ("level", "signs", "initial", "known", "energy", "state_error")
-_FIT_OPTIONS = (*_PRIORS, "seed", "max_time")
+_FIT_OPTIONS = ("level", "signs", "initial", "known", "energy", "state_error", "seed", "max_time")
 
 
 class HamiltonianReconstructionAnalysis(BaseAnalysis):
@@ -61,6 +63,9 @@ class HamiltonianReconstructionAnalysis(BaseAnalysis):
         options.update_options(**dict.fromkeys(_FIT_OPTIONS))
         return options
 
+    def _fit_options(self) -> dict[str, Any]:
+        return {key: self.options[key] for key in ("method", "tolerance", *_FIT_OPTIONS)}
+
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         records = experiment_data.data()
         # The operators travel with the first circuit, so that stored data can be reanalysed alone.
@@ -68,12 +73,11 @@ class HamiltonianReconstructionAnalysis(BaseAnalysis):
         if stored is None:
             raise ValueError("The data lack the first circuit's result, which names the operators.")
         sums = documents.decode_sums(stored["operators"], len(stored["basis"]))[0]
-        data = Measurements._of_bases(read_samples([(r["metadata"], r["counts"]) for r in records]))
-        options = {key: self.options[key] for key in ("method", "tolerance", *_FIT_OPTIONS)}
+        data = Measurements._of_bases(read_records([(r["metadata"], r["counts"]) for r in records]))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconstructionWarning)  # The quality says the same.
             operators = OperatorSet(tuple(stored["names"]), sums)
-            result = reconstruct(operators, data, progress=False, **options)
+            result = reconstruct(operators, data, progress=False, **self._fit_options())
 
         shared = {
             "quality": "good" if result.status == Status.DETERMINED else "bad",
@@ -106,7 +110,12 @@ class HamiltonianReconstruction(BaseExperiment):
 
     The experiment option `plan` names the `MeasurementPlan`. Set `calibrate` to False to leave
     out the readout calibration.
+
+    A backend of another provider than IBM runs through its own `run`. A composite experiment needs
+    `backend_run=True` for that.
     """
+
+    _runs_alone = False
 
     def __init__(
         self,
@@ -140,6 +149,30 @@ class HamiltonianReconstruction(BaseExperiment):
         options.update_options(optimization_level=1)
         return options
 
+    def run(self, *args: Any, **options: Any) -> ExperimentData:
+        """Run and analyse. The arguments are those of any experiment."""
+        self._runs_alone = True
+        try:
+            return super().run(*args, **options)
+        finally:
+            self._runs_alone = False
+
+    def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
+        """qiskit-experiments hands any backend to Runtime, which simulates all but IBM's."""
+        self._runs_alone = False  # This may be a copy, which the data keep.
+        backends.check_runs_for_real(sampler)
+        direct = self._backend_run or (sampler is None and backends.is_foreign(self.backend))
+        limits, shots = JobLimits.of(self.backend), options.get("shots") or DEFAULT_SHOTS
+        limits = replace(limits, circuits=self._max_circuits(self.backend) or np.inf)
+        jobs = []
+        for span, share in limits.split(len(circuits), shots):
+            own = options | {"shots": share} if direct or share != shots else options
+            if direct:
+                jobs.append(self.backend.run(circuits[span], **own))
+            else:
+                jobs += super()._run_jobs(circuits[span], sampler, **own)
+        return jobs
+
     def _finalize(self) -> None:
         """Refuse, before any shot is taken, what would fail later."""
         size = getattr(self.backend, "num_qubits", None)
@@ -148,19 +181,30 @@ class HamiltonianReconstruction(BaseExperiment):
                 f"`physical_qubits` has qubit {max(self.physical_qubits)}, but the backend's "
                 f"qubits are 0 to {size - 1}. Choose among those."
             )
+        if self.run_options.get("meas_level", 2) != 2:
+            raise ValueError("`meas_level` must be 2: the analysis needs counts. Leave it out.")
+        if backends.is_foreign(self.backend) and not self._runs_alone:
+            warnings.warn(
+                f"Unless it is run with `backend_run=True` or the provider's own `sampler`, a "
+                f"composite experiment only simulates {brief(self.backend.name)} on Aer.",
+                stacklevel=2,
+            )
         if isinstance(self.analysis, HamiltonianReconstructionAnalysis):
-            options = self.analysis.options
-            choice(options.method, "method", list(METHODS))
-            Priors.checked(self._operators, 1, **{key: options[key] for key in _PRIORS})
+            unused: dict[str, Any] = dict.fromkeys(("n_jobs", "progress", "callback"))
+            options = self.analysis._fit_options()
+            request = Request.checked(self._operators, 1, epsilon=1, **unused, **options)
+            request.check_plan(self._plan(), counts=True)
+
+    def _plan(self) -> MeasurementPlan:
+        return MeasurementPlan(self._operators, self.experiment_options.plan)
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return one circuit for each measurement setting, then two that calibrate the readout."""
         if self._circuit.num_clbits:
             raise ValueError("`circuit` measures midway. Use `learn_hamiltonian` for that.")
-        options = self.experiment_options
-        settings = MeasurementPlan(self._operators, options.plan).settings
         state = Preparation.of(self._circuit, self._circuit.num_qubits)
-        circuits = sampling_circuits(state, settings, calibrate=options.calibrate)
+        calibrate = self.experiment_options.calibrate
+        circuits = sampling_circuits(state, self._plan().settings, calibrate=calibrate)
         circuits[0].metadata["names"] = list(self._operators.names)
         circuits[0].metadata["operators"] = documents.encode_sums(self._operators.sums)
         return circuits
@@ -173,16 +217,33 @@ class HamiltonianReconstruction(BaseExperiment):
         return replace(config, **arguments)
 
 
-def reconstruction_of(experiment_data: ExperimentData) -> Reconstruction:
+def reconstruction_of(
+    experiment_data: ExperimentData, component: int | None = None
+) -> Reconstruction:
     """Return the whole `Reconstruction` from analysed data, waiting for the analysis.
 
     qiskit-experiments swallows an analysis's exceptions; here they are raised.
+
+    Args:
+        experiment_data: What `run` returned.
+        component: Which of a composite experiment's reconstructions, counted in their order.
     """
-    experiment_data.block_for_results()
-    found = [a for a in _as_list(experiment_data.artifacts()) if a.name == "reconstruction"]
+    found = _stored_reconstructions(experiment_data)
     if not found:
         raise ValueError(f"The data hold no reconstruction. {experiment_data.errors()}".strip())
-    return storage.from_dict(Reconstruction, found[-1].data)
+    index = 0 if component is None else integer(component, "component")
+    if (component is None and len(found) > 1) or not -len(found) <= index < len(found):
+        raise ValueError(
+            f"The data hold {len(found)} reconstructions. Choose one with `component`, from 0 to "
+            f"{len(found) - 1}."
+        )
+    return storage.from_dict(Reconstruction, found[index])
+
+
+def _stored_reconstructions(data: ExperimentData) -> list[Any]:
+    data.block_for_results()
+    own = [a.data for a in _as_list(data.artifacts()) if a.name == "reconstruction"]
+    return own or [found for child in data.child_data() for found in _stored_reconstructions(child)]
 
 
 def _as_list(items: Any) -> list[Any]:

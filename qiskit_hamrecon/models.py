@@ -16,6 +16,7 @@ from qiskit.transpiler import CouplingMap
 from ._checks import Seed, brief, choice, integer
 from ._operators.inputs import MAX_MATRIX_QUBITS
 from ._operators.locality import connected_sets, paulis_on, subsets
+from ._operators.paulis import MAX_QUBITS
 
 __all__ = [
     "chain",
@@ -29,12 +30,15 @@ __all__ = [
     "ring",
 ]
 
+# Qiskit also keeps bytes for each qubit of each term.
+_MOST_BYTES, _BYTES_PER_TERM, _BYTES_PER_OPERATOR = 2e9, 200, 1000
+
 Graph: TypeAlias = int | CouplingMap | Iterable[Sequence[int]]
 
 
 def chain(num_qubits: int) -> list[tuple[int, int]]:
     """Return the edges of an open chain."""
-    return list(itertools.pairwise(range(integer(num_qubits, "num_qubits", least=2))))
+    return list(itertools.pairwise(range(_width(num_qubits))))
 
 
 def ring(num_qubits: int) -> list[tuple[int, int]]:
@@ -44,7 +48,9 @@ def ring(num_qubits: int) -> list[tuple[int, int]]:
 
 def complete(num_qubits: int) -> list[tuple[int, int]]:
     """Return the edges between all pairs of qubits."""
-    return list(itertools.combinations(range(integer(num_qubits, "num_qubits", least=2)), 2))
+    width = _width(num_qubits)
+    _check_size(width * (width - 1) // 2, 1)
+    return list(itertools.combinations(range(width), 2))
 
 
 def ising(graph: Graph, *, coupling: str = "Z", field: str = "X") -> dict[str, SparsePauliOp]:
@@ -92,7 +98,11 @@ def local_paulis(graph: Graph, k: int = 2) -> dict[str, SparsePauliOp]:
         neighbours[a].add(b)
         neighbours[b].add(a)
     layers = itertools.islice(connected_sets(neighbours), integer(k, "k", least=1))
-    paulis = paulis_on(subsets(itertools.chain.from_iterable(layers)), width)
+    supports = set[tuple[int, ...]]()
+    for layer in layers:
+        _check_size(sum(3 ** len(members) for members in layer), width + _BYTES_PER_OPERATOR)
+        supports |= subsets(layer)
+    paulis = paulis_on(supports, width)
     return dict(zip(paulis.names(), map(SparsePauliOp, paulis.labels()), strict=True))
 
 
@@ -111,6 +121,7 @@ def random_general(
         )
     rng = np.random.default_rng(seed)
     count = integer(count, "count", least=1)
+    _check_size(count * 4**num_qubits, num_qubits)
     return {f"A{i}": _random_hermitian(num_qubits, ensemble, rng) for i in range(count)}
 
 
@@ -161,4 +172,19 @@ def _edges(graph: Graph) -> tuple[int, list[tuple[int, int]]]:
             "pairs of different qubits such as `models.ring(6)`."
         )
     width = graph.size() if isinstance(graph, CouplingMap) else max(b for _, b in edges) + 1
+    _check_size(len(edges), _width(width))
     return width, edges
+
+
+def _width(num_qubits: int) -> int:
+    if (width := integer(num_qubits, "num_qubits", least=2)) > MAX_QUBITS:
+        raise ValueError(f"The model has {width} qubits; the limit is {MAX_QUBITS}.")
+    return width
+
+
+def _check_size(terms: int, width: int) -> None:
+    if terms * (width + _BYTES_PER_TERM) > _MOST_BYTES:
+        raise ValueError(
+            f"The model would have {terms:,} terms or more, which is too many to hold. "
+            "Take fewer qubits, fewer edges or shorter terms."
+        )

@@ -7,7 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2, Options
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
 
 from benchmarks.instances import Planted
 from qiskit_hamrecon import Measurements, ReconstructionWarning, models, reconstruct
@@ -23,6 +26,31 @@ DEUTERON = {"1": 5.907, "hop": -2.1433, "Z0": 0.21829, "Z1": -6.125}
 THREE_QUBITS = Planted(
     models.random_local(3, seed=0) | {"Z0": SparsePauliOp("IIZ")}, [1.0, 0.7, 0.5], level=2
 )
+
+
+class VendorDevice(BackendV2):
+    """Another provider's device, with the gates r and cz, that enforces its limits."""
+
+    def __init__(self, max_circuits=None, max_shots=100_000):
+        super().__init__(name="vendor")
+        self._target = GenericBackendV2(4, ["r", "cz"], noise_info=False, seed=0).target
+        self._max_circuits, self.jobs = max_circuits, []
+        self.options.set_validator("shots", (1, max_shots))
+
+    target = property(lambda self: self._target)
+    max_circuits = property(lambda self: self._max_circuits)
+
+    @classmethod
+    def _default_options(cls):
+        return Options(shots=1)
+
+    def run(self, circuits, shots=1, memory=False, **_):
+        assert len(circuits) <= (self.max_circuits or np.inf)
+        assert shots <= self.options.validator["shots"][1]
+        assert all(set(c.count_ops()) <= {"r", "cz", "measure", "barrier"} for c in circuits)
+        options = {"shots": shots, "memory": memory, "seed_simulator": 10_000 * len(self.jobs)}
+        self.jobs.append(AerSimulator().run(circuits, **options))
+        return self.jobs[-1]
 
 
 def python(code, *arguments):

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from cases import THREE_QUBITS as TRUTH
-from cases import python
+from cases import VendorDevice, python
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import (
@@ -14,9 +14,10 @@ from qiskit_experiments.framework import (
     ExperimentEncoder,
     ParallelExperiment,
 )
+from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_hamrecon import fidelity
+from qiskit_hamrecon import fidelity, models
 from qiskit_hamrecon.experiment import (
     HamiltonianReconstruction,
     HamiltonianReconstructionAnalysis,
@@ -54,24 +55,60 @@ def test_experiment_on_a_noisy_device_and_its_reanalysis():
     )
 
 
-def test_parallel_experiments_and_their_quality():
+def two_parts():
     tilted = QuantumCircuit(1)
     tilted.ry(1.0, 0)
-    parts = [
+    return [
         HamiltonianReconstruction(tilted, ["X", "Z"], [2]),
         HamiltonianReconstruction(QuantumCircuit(2), ["IZ", "ZI", "XX"], [1, 0]),
     ]
-    data = (
-        ParallelExperiment(parts, AerSimulator(), flatten_results=False)
-        .run(seed_simulator=1)
-        .block_for_results()
+
+
+@pytest.mark.parametrize("flatten", [False, True])
+def test_each_part_of_a_parallel_experiment_can_be_had(flatten):
+    data = ParallelExperiment(two_parts(), AerSimulator(), flatten_results=flatten).run(
+        seed_simulator=1
     )
-    one, two = data.child_data()
-    assert np.allclose(reconstruction_of(one).coefficients, [-np.sin(1), -np.cos(1)], atol=0.05)
-    qualities = [
-        d.analysis_results("hamiltonian", dataframe=True).quality.iloc[0] for d in (one, two)
+    with pytest.raises(ValueError, match="2 reconstructions"):
+        reconstruction_of(data)
+    assert np.allclose(reconstruction_of(data, 0).coefficients, [-np.sin(1), -np.cos(1)], atol=0.05)
+    assert reconstruction_of(data, component=1).status == "ambiguous"
+    tables = [
+        part.analysis_results("hamiltonian", dataframe=True) for part in data.child_data() or [data]
     ]
-    assert qualities == ["good", "bad"]
+    assert [quality for table in tables for quality in table.quality] == ["good", "bad"]
+
+
+def test_another_providers_device_really_runs():
+    device = VendorDevice(max_circuits=20, max_shots=3000)
+    experiment = HamiltonianReconstruction(TRUTH.circuit(), TRUTH.operators, backend=device)
+    result = reconstruction_of(experiment.run())
+    assert len(device.jobs) == 2 * 2
+    assert result.measurements.shots == 4096
+    assert abs(TRUTH.pulls(result)).max() < 3.5
+    with pytest.raises(ValueError, match="would simulate"):
+        experiment.run(sampler=SamplerV2(device))
+    with pytest.warns(UserWarning, match="backend_run=True"):
+        ParallelExperiment(two_parts(), device).run(backend_run=True, shots=100).block_for_results()
+    assert len(device.jobs) == 5
+
+
+@pytest.mark.parametrize(
+    ("run", "plan", "analysis", "message"),
+    [
+        ({"meas_level": 1}, "auto", {}, "meas_level"),
+        ({}, "auto", {"tolerance": -1}, "tolerance"),
+        ({}, "terms", {"method": "commutator"}, "plan='commutator'"),
+    ],
+)
+def test_no_shot_is_taken_for_an_analysis_that_must_fail(run, plan, analysis, message):
+    device = VendorDevice()
+    experiment = HamiltonianReconstruction(QuantumCircuit(3), models.ising(3), backend=device)
+    experiment.set_experiment_options(plan=plan)
+    experiment.analysis.set_options(**analysis)
+    with pytest.raises(ValueError, match=message):
+        experiment.run(**run)
+    assert not device.jobs
 
 
 def test_config_round_trips_in_a_fresh_process():

@@ -1,7 +1,8 @@
 """The command line's grammar and help."""
 
 import argparse
-from typing import NoReturn
+import re
+from typing import Any, NoReturn
 
 from .. import __version__
 from .._operators.planning import PLANS
@@ -17,6 +18,11 @@ _OPERATORS = "JSON, or a table with the columns name,pauli,coefficient"
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        # argparse would take -1e-3 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?[0-9]")
+
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"{self.prog}: error: {message}. See `{self.prog} --help`.\n")
 

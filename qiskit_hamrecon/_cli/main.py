@@ -22,11 +22,12 @@ from .._checks import integer, optional_module
 from .._data.measurements import Measurements
 from .._files import documents
 from .._files.circuit_files import load_circuit
-from .._files.text import naming_file, read_text
+from .._files.text import naming_file, read_text, writable
 from .._measuring.backends import simulation_method
-from .._measuring.circuits import logical_width
+from .._measuring.layouts import logical_width
 from .._results import storage
 from .._results.report import printable
+from .._workflows.rescue import rescuing
 from .arguments import BAD_INPUT, build_parser
 from .demo import run_demo
 
@@ -46,6 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconstructionWarning)  # The report says the same.
+            warnings.showwarning = _show_warning
             _check_destinations(args)
             return _run(args)
     except KeyboardInterrupt:
@@ -59,6 +61,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(error, BAD_INPUT)
     except Exception as error:
         return _fail(f"{type(error).__name__}: {error}", 1)
+
+
+def _show_warning(message: object, *_: Any, **__: Any) -> None:
+    print(f"hamrecon: warning: {printable(str(message))}", file=sys.stderr)
 
 
 def _fail(message: object, code: int) -> int:
@@ -83,13 +89,16 @@ def _run(args: argparse.Namespace) -> int:
 
     circuit = load_circuit(args.circuit)
     operators = load_operators(args.operators, logical_width(circuit))
+    if next(iter(operators.values())).num_qubits > logical_width(circuit):
+        operators = load_operators(args.operators, circuit.num_qubits)
     measuring = _measuring(args, circuit.num_qubits)
     if args.command == "learn":
         result = learn_hamiltonian(circuit, operators, **measuring, **_fitting(args, operators))
         return _deliver(result, args)
     measured = measure(circuit, operators, **measuring)
     if args.output:
-        measured.save(args.output)
+        with rescuing([measured]):
+            measured.save(args.output)
     if args.json:
         print(documents.dumps("measurements", measured._to_dict()), end="")
     elif args.output:
@@ -162,9 +171,7 @@ def _check_destinations(args: argparse.Namespace) -> None:
     for flag in ("output", "plot"):
         if not given.get(flag):
             continue
-        path = Path(given[flag]).resolve()
-        if not path.parent.is_dir() or path.is_dir():
-            raise ValueError(f"--{flag} {given[flag]} must be a file in a folder that exists.")
+        path = writable(given[flag])
         if any(other and Path(other).resolve() == path for other in taken):
             raise ValueError(
                 f"--{flag} {given[flag]} would overwrite another file of this command."

@@ -10,6 +10,7 @@ import numpy as np
 from qiskit.primitives import BitArray
 
 from .._checks import brief, integer, real_array
+from .._operators.paulis import MAX_QUBITS
 from .counts import BasisCounts
 from .readout import Readout
 
@@ -29,6 +30,8 @@ def read_counts(
     chosen = None if qubits is None else [integer(q, "qubits", least=0) for q in qubits]
     if chosen is not None and (not chosen or len(set(chosen)) < len(chosen)):
         raise ValueError(f"`qubits` is {brief(qubits)}; list each wanted bit once.")
+    if chosen and max(chosen) > 100 * MAX_QUBITS:
+        raise ValueError(f"`qubits` names bit {max(chosen)}, which no outcome has. Check it.")
     bases = [_read_basis(str(label), outcomes, chosen) for label, outcomes in pairs]
     if len({len(basis.label) for basis in bases}) > 1:
         raise ValueError("`counts` has basis labels of different lengths. Pad them with I.")
@@ -48,6 +51,8 @@ def _read_basis(name: str, outcomes: Any, qubits: list[int] | None) -> BasisCoun
         raise ValueError(
             f"{place}: a basis label has one of I, X, Y, Z for each qubit, qubit 0 rightmost."
         )
+    if len(qubits or label) > MAX_QUBITS:
+        raise ValueError(f"{place} has {len(qubits or label)} qubits; the limit is {MAX_QUBITS}.")
     return _read_outcomes(label, outcomes, qubits, place)
 
 

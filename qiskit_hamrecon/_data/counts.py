@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from .._operators.locality import paulis_on, subsets
 from .._operators.paulis import LETTERS, Paulis
+from .._operators.planning import farthest_product, planned_paulis
 from .._operators.sums import PauliSums
 from .observations import Observations
 from .readout import Readout
@@ -123,4 +125,18 @@ def listed_paulis(bases: Sequence[BasisCounts]) -> Paulis:
         reach = width if width <= 12 else 2
         supports = [(a, b) for a in range(width) for b in range(a + 1, min(a + reach, width))]
     paulis = paulis_on(subsets(supports), width)
+    return paulis[covered(bases, paulis)]
+
+
+def useful_paulis(bases: Sequence[BasisCounts], operators: PauliSums, products: bool) -> Paulis:
+    """Return the covered strings that a fit can use: the short ones, and those of commutators.
+
+    With `products`, add those of the correlation matrix, if the counts cover them all.
+    """
+    wanted = [listed_paulis(bases), planned_paulis(operators, "commutator")]
+    if products and covered(bases, farthest_product(operators)).all():
+        with suppress(ValueError):  # Too many products. The method itself reports that.
+            strings = planned_paulis(operators, "correlation")
+            wanted += [strings] * bool(covered(bases, strings).all())
+    paulis = Paulis.join(wanted)
     return paulis[covered(bases, paulis)]

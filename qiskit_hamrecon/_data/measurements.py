@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,13 +15,14 @@ from .._files import documents, tables
 from .._files.text import FilePath, looks_like_json, naming_file, read_text
 from .._operators.inputs import as_items, named_sums, to_sums
 from .._operators.paulis import Paulis
-from .._operators.planning import farthest_product, planned_paulis
 from .._operators.sums import PauliSums
 from . import counts as counting
 from .count_inputs import read_counts, read_readout
+from .job_results import entries_of
 from .observations import Observations
-from .pub_results import read_pub_results
+from .pub_results import read_estimates
 from .readout import Readout
+from .sampled_results import read_sampled
 from .value_inputs import checked_observations
 
 _FIELDS = {"format", "version", "num_qubits"}
@@ -112,11 +112,18 @@ class Measurements:
 
     @classmethod
     def from_result(cls, result: Any) -> Measurements:
-        """Build from an Estimator's `PrimitiveResult` for the pubs of `build_pubs`.
+        """Build from the result of a job that ran `build_pubs` or `build_circuits`.
 
-        The pubs carry all that is needed, so this also works later and in another process.
+        The circuits carry all that is needed, so this also works later and in another process.
+
+        Args:
+            result: Of an Estimator, a Sampler or `backend.run`; or the slice of one that belongs
+                to this state; or a list of results, if its circuits went into several jobs.
         """
-        return cls._wrap(read_pub_results(result))
+        result = list(result) if isinstance(result, Iterator) else result
+        if "evs" in entries_of(result)[0].data:
+            return cls._wrap(read_estimates(result))
+        return cls._of_bases(*read_sampled(result))
 
     @property
     def num_qubits(self) -> int:
@@ -264,19 +271,11 @@ class Measurements:
         return self
 
     def _for_fit(self, operators: PauliSums, products: bool) -> Observations:
-        """Return all that a fit can use: from counts, the short strings and the commutators.
-
-        With `products`, add those of the correlation matrix, if the counts cover them all.
-        """
+        """Return all that a fit can use: from counts, the `useful_paulis`."""
         data = self._at_width(operators.num_qubits)
         if not self._bases:
             return data
-        wanted = [counting.listed_paulis(self._bases), planned_paulis(operators, "commutator")]
-        if products and counting.covered(self._bases, farthest_product(operators)).all():
-            with suppress(ValueError):  # Too many products. The method itself reports that.
-                strings = planned_paulis(operators, "correlation")
-                wanted += [strings] * bool(counting.covered(self._bases, strings).all())
-        paulis = self._with_covered(Paulis.join(wanted))
+        paulis = self._with_covered(counting.useful_paulis(self._bases, operators, products))
         if len(paulis) == len(self) and self.readout is None:
             return data
         return counting.estimate(self._bases, paulis, mitigate=True)

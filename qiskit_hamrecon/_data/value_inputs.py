@@ -9,6 +9,8 @@ from .._checks import real_array
 from .._operators.sums import PauliSums
 from .observations import Observations
 
+_LARGEST_DENSE, _BLOCK = 3000, 300  # In values. Either check then takes under a second.
+
 
 def checked_observations(
     sums: PauliSums, values: Any, stds: Any, covariance: Any, argument: str
@@ -34,7 +36,12 @@ def checked_observations(
 
 
 def _checked_covariance(covariance: Any, size: int) -> sparse.csr_array:
-    covariance = covariance.toarray() if sparse.issparse(covariance) else covariance
+    if sparse.issparse(covariance):
+        if covariance.shape != (size, size):
+            raise ValueError(f"`covariance` has shape {covariance.shape}, but {size} values.")
+        if size > _LARGEST_DENSE:
+            return _checked_in_blocks(sparse.csr_array(covariance))
+        covariance = covariance.toarray()
     matrix = real_array(covariance, "covariance", (size, size))
     scale = np.sqrt(abs(matrix.diagonal()))
     scale[scale == 0] = scale.max() or 1
@@ -50,6 +57,15 @@ def _checked_covariance(covariance: Any, size: int) -> sparse.csr_array:
             "Check how it was made, or give `stds` instead."
         )
     return sparse.csr_array((matrix + matrix.T) / 2)
+
+
+def _checked_in_blocks(covariance: sparse.csr_array) -> sparse.csr_array:
+    """Check the blocks on the diagonal, since the whole would not fit in memory."""
+    real_array(covariance.data, "covariance")
+    for start in range(0, covariance.shape[0], _BLOCK):
+        block = covariance[start : start + _BLOCK, start : start + _BLOCK]
+        _checked_covariance(block, block.shape[0])
+    return sparse.csr_array((covariance + covariance.T).real / 2)
 
 
 def _check_repeats(data: Observations, argument: str) -> None:

@@ -13,6 +13,7 @@ from .text import FilePath, decode, naming_file, read_bytes
 
 MAX_CIRCUIT_BYTES = 16 * 2**20
 MAX_NESTING = 50
+FROM_QASM = "qiskit_hamrecon_from_qasm"  # Metadata: a layout survives only in the measurements.
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _REGISTER = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*([0-9]{1,30})\s*\]")
@@ -24,7 +25,9 @@ def load_circuit(path: FilePath) -> QuantumCircuit:
         try:
             if content.startswith(b"QISKIT"):
                 return _only(qpy.load(io.BytesIO(content)))
-            return _from_qasm(decode(content), Path(path).parent)
+            circuit = _from_qasm(decode(content), Path(path).parent)
+            circuit.metadata = {FROM_QASM: True}
+            return circuit
         except (ImportError, KeyboardInterrupt, ValueError):
             raise
         except BaseException as error:  # The Rust parsers panic with a BaseException.

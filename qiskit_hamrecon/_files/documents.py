@@ -1,5 +1,6 @@
 """Versioned JSON documents, and how operators and arrays are written in them."""
 
+import base64
 import json
 import re
 from collections import Counter
@@ -16,6 +17,7 @@ from .text import FilePath, write_atomically
 VERSION = 2
 MAX_DEPTH = 20
 
+_MOST_LISTED = 100_000  # Packed numbers take half the space, and a twentieth of the time.
 _PREFIX = "qiskit-hamrecon/"
 _STRING = re.compile(rb'"[^"]*"')
 
@@ -100,11 +102,19 @@ def decode_sums(encoded: Any, num_qubits: int | None) -> tuple[PauliSums, bool]:
 
 
 def encode_numbers(numbers: Any) -> Any:
-    """Write floats, with "inf", "-inf" and "nan" for those that JSON lacks."""
+    """Write floats, with "inf", "-inf" and "nan" for those that JSON lacks. Pack very many."""
     array = np.asarray(numbers, float)
+    if array.size > _MOST_LISTED:
+        return {"doubles": base64.b64encode(array.astype("<f8").tobytes()).decode()}
     encoded, odd = array.astype(object), ~np.isfinite(array)
     encoded[odd] = array[odd].astype(str)
     return encoded.tolist()
+
+
+def decode_numbers(encoded: Any) -> np.ndarray:
+    if isinstance(encoded, dict):
+        return np.frombuffer(base64.b64decode(encoded["doubles"]), "<f8").astype(float)
+    return np.array(encoded, float)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from pathlib import Path
 FilePath = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 128 * 2**20
+SAVED_HEAD = b'{\n "format": "qiskit-hamrecon/'
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,8 +21,12 @@ _MARKS = (
 
 
 def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
+    """Read within the limit. What this package saved may have any size."""
     with open(path, "rb") as file:
-        content = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
+        head = file.read(len(SAVED_HEAD))
+        if head == SAVED_HEAD:
+            return head + file.read()
+        content = b"" if os.fstat(file.fileno()).st_size > limit else head + file.read(limit)
         if len(content) > limit or file.read(1):
             raise ValueError(f"{path} is too large: the limit is {limit // 2**20} MiB.")
     return content
@@ -45,19 +50,25 @@ def looks_like_json(text: str) -> bool:
     return head[:1] == "{" or (head[:1] == "[" and head[1:].lstrip()[:1] in '[{"]')
 
 
-def write_atomically(path: FilePath, text: str) -> None:
-    """Write through a temporary file, so that a failure leaves the old file as it was."""
-    content = text.encode()
-    if len(content) > MAX_FILE_BYTES:
-        raise ValueError(
-            f"{path} would be larger than {MAX_FILE_BYTES // 2**20} MiB and could not be loaded "
-            "again. Nothing was written. Save fewer shots or observables in one file."
-        )
+def writable(path: FilePath) -> Path:
+    """Return the file that `path` leads to, or raise an OSError if it may not be written."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: its folder does not exist. Create it first.")
     if target.exists() and not target.is_file():
         raise OSError(f"Cannot write {path}: it is not a regular file. Give a file name.")
+    for place, subject in ((target, "it"), (target.parent, "its folder")):
+        # The mode counts too, since the system would let an administrator ignore it.
+        if place.exists() and not (os.access(place, os.W_OK) and place.stat().st_mode & 0o222):
+            raise PermissionError(
+                f"Cannot write {path}: {subject} is read-only. Give another path."
+            )
+    return target
+
+
+def write_atomically(path: FilePath, text: str) -> None:
+    """Write through a temporary file, so that a failure leaves the old file as it was."""
+    content, target = text.encode(), writable(path)
     scratch = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         with open(scratch, "xb") as file:

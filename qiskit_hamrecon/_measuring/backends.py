@@ -1,17 +1,39 @@
-"""Tell the kinds of backend and Estimator apart, and supply the defaults."""
+"""Tell the kinds of backend and primitive apart, and supply the defaults."""
 
 import copy
+from collections.abc import Mapping
 from typing import Any
 
-from qiskit.primitives import StatevectorEstimator
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives import BaseSamplerV2, StatevectorEstimator, StatevectorSampler
+
+from .._checks import brief
 
 _STATEVECTOR_QUBITS = 22
 _DENSITY_MATRIX_QUBITS = 12
+_SIMULATING = ("qiskit_aer.", "qiskit.providers.", "qiskit_ibm_runtime.fake_provider.")
+_STABILIZER = {"h", "s", "sdg", "sx", "sxdg", "x", "y", "z", "id", "cx", "cy", "cz", "ecr", "swap"}
+_STABILIZER |= {"barrier", "delay", "measure", "reset"}
 
 
 def comes_from(thing: Any, package: str) -> bool:
     """Tell, without importing it, whether `thing` is an instance of a class of `package`."""
     return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
+
+
+def is_ibm_device(backend: Any) -> bool:
+    return any(kind.__name__ == "IBMBackend" for kind in type(backend).__mro__)
+
+
+def is_simulated(backend: Any) -> bool:
+    """Tell whether `backend.run` is one of Qiskit's own simulations, as on a fake device."""
+    return str(getattr(backend.run, "__module__", "")).startswith(_SIMULATING)
+
+
+def is_foreign(backend: Any) -> bool:
+    """Tell whether Runtime's primitives would simulate `backend` in place of running it."""
+    return backend is not None and not is_ibm_device(backend) and not is_simulated(backend)
 
 
 def is_unconstrained_aer(backend: Any) -> bool:
@@ -24,16 +46,36 @@ def is_ideal_aer(backend: Any) -> bool:
     return noise is None or noise.is_ideal()
 
 
-def takes_no_shots(estimator: Any) -> bool:
-    """Tell whether `estimator` computes expectation values from the simulated state."""
-    return isinstance(estimator, StatevectorEstimator) or comes_from(estimator, "qiskit_aer")
+def takes_no_shots(primitive: Any) -> bool:
+    """Tell whether `primitive` computes expectation values from the simulated state."""
+    if isinstance(primitive, BaseSamplerV2):
+        return False
+    return isinstance(primitive, StatevectorEstimator) or comes_from(primitive, "qiskit_aer")
 
 
-def backend_of(estimator: Any) -> Any:
-    """Return the backend on which `estimator` runs, or None."""
-    # Aer's Estimator has no public way to its simulator; Runtime's `backend` is a method.
-    backend = getattr(estimator, "backend", None) or getattr(estimator, "_backend", None)
-    return backend() if callable(backend) else backend
+def backend_of(primitive: Any) -> Any:
+    """Return the backend on which `primitive` runs, or None.
+
+    A simulator comes with the noise and the method that the primitive's run options give it.
+    """
+    # Aer's primitives have no public way to their simulator; Runtime's `backend` is a method.
+    backend: Any = getattr(primitive, "backend", None) or getattr(primitive, "_backend", None)
+    backend = backend() if callable(backend) else backend
+    options = _run_options(primitive)
+    changes = {key: options[key] for key in ("noise_model", "method") if options.get(key)}
+    if changes and comes_from(backend, "qiskit_aer"):
+        backend = copy.deepcopy(backend)
+        backend.set_options(**changes)
+    return backend
+
+
+def check_runs_for_real(primitive: Any) -> None:
+    if comes_from(primitive, "qiskit_ibm_runtime") and is_foreign(backend := backend_of(primitive)):
+        raise ValueError(
+            f"Runtime's primitives run only IBM's devices, and would simulate "
+            f"{brief(backend.name)} on Aer. Pass it as `backend=` alone, or use its provider's "
+            "own primitive."
+        )
 
 
 def simulation_method(num_qubits: int) -> str:
@@ -55,12 +97,27 @@ def exact_estimator(num_qubits: int, mixed: bool, seed: int) -> Any:
     )
 
 
-def wide_enough(backend: Any, num_qubits: int) -> Any:
-    """Return `backend`, or a copy of an Aer simulator without its default cap on the width."""
-    if is_unconstrained_aer(backend) and num_qubits > backend.configuration().n_qubits:
-        backend = copy.deepcopy(backend)
-        backend.set_max_qubits(num_qubits)
+def wide_enough(backend: Any, circuit: QuantumCircuit) -> Any:
+    """Return `backend`, or a copy of an Aer simulator that can hold `circuit`."""
+    if not is_unconstrained_aer(backend) or circuit.num_qubits <= backend.configuration().n_qubits:
+        return backend
+    backend = copy.deepcopy(backend)
+    if backend.options.method == "automatic" and not set(circuit.count_ops()) <= _STABILIZER:
+        backend.set_options(method=simulation_method(circuit.num_qubits))
+    backend.set_max_qubits(circuit.num_qubits)
     return backend
+
+
+def ready_for(primitive: Any, circuit: QuantumCircuit) -> Any:
+    """Return `primitive`, or a copy that can hold `circuit` and samples each setting afresh."""
+    if type(primitive) is StatevectorSampler and isinstance(primitive.seed, int | np.integer):
+        rng = np.random.default_rng(primitive.seed)
+        return StatevectorSampler(default_shots=primitive.default_shots, seed=rng)
+    own = getattr(primitive, "_backend", None)
+    if (wide := wide_enough(own, circuit)) is not own:
+        primitive = copy.copy(primitive)
+        primitive._backend = wide
+    return primitive
 
 
 def sampled_trajectories(estimator: Any, num_qubits: int) -> int | None:
@@ -70,10 +127,13 @@ def sampled_trajectories(estimator: Any, num_qubits: int) -> int | None:
     """
     if not comes_from(estimator, "qiskit_aer"):
         return None
-    backend, options = backend_of(estimator), estimator.options.run_options
-    noise = options.get("noise_model") or backend.options.noise_model
-    method = options.get("method", backend.options.method)
-    shots = options.get("shots", backend.options.shots)
-    if noise is None or noise.is_ideal() or method == "density_matrix":
+    backend = backend_of(estimator)
+    shots = _run_options(estimator).get("shots", backend.options.shots)
+    if is_ideal_aer(backend) or backend.options.method == "density_matrix":
         return None
-    return None if method == "automatic" and 2**num_qubits < shots else shots
+    return None if backend.options.method == "automatic" and 2**num_qubits < shots else shots
+
+
+def _run_options(primitive: Any) -> Mapping[str, Any]:
+    options = getattr(getattr(primitive, "options", None), "run_options", None)
+    return options if isinstance(options, Mapping) else {}

@@ -1,47 +1,51 @@
-"""Turn the user's circuit into one that an Estimator measures correctly. Inputs are copied."""
+"""Turn the user's circuit into one that a primitive measures correctly. Inputs are copied."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, generate_preset_pass_manager, transpile
-from qiskit.circuit import Instruction
-from qiskit.circuit.library import Initialize, get_standard_gate_name_mapping
+from qiskit.circuit import CONTROL_FLOW_OP_NAMES
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
+from qiskit.transpiler import Target
 
-from .._checks import brief, listing, real_array
-from .backends import is_ideal_aer, is_unconstrained_aer
+from .._checks import listing, real_array
+from . import backends, instructions
+from .layouts import final_places, recorded_layout
 
 _DIRECTIVES = {"barrier", "delay", "measure", "reset"}
+_CONTROL_FLOW = set(CONTROL_FLOW_OP_NAMES)
+_CHANNELS = {"kraus", "quantum_channel", "superop"}
+_DEVICE_ROTATIONS = {"rz", "sx", "x", "id", "rx", "r"}
 
 
 @dataclass(frozen=True)
 class Preparation:
-    """A bound circuit without final measurements; operator qubit i ends on `places[i]`."""
+    """A bound circuit without final measurements; operator qubit i ends on `places[i]`.
+
+    Attributes:
+        transpiled: Whether it has been laid out on some device.
+    """
 
     circuit: QuantumCircuit
     places: np.ndarray
     transpiled: bool
 
     @classmethod
-    def of(cls, circuit: Any, num_qubits: int, parameter_values: Any = None) -> Preparation:
+    def of(
+        cls, circuit: QuantumCircuit, num_qubits: int, parameter_values: Any = None
+    ) -> Preparation:
         """Check the user's circuit against operators on `num_qubits` qubits."""
-        places = np.arange(num_qubits)
-        if num_qubits == logical_width(circuit):
-            if circuit.layout is not None:
-                places = np.array(circuit.layout.final_index_layout())
-        elif num_qubits != circuit.num_qubits:
-            raise ValueError(
-                f"`circuit` has {logical_width(circuit)} qubits, but `operators` act on "
-                f"{num_qubits}. Give both the same width."
-            )
-        bound = _bound(circuit, parameter_values)
-        stripped = bound.remove_final_measurements(inplace=False)
-        if circuit.layout is not None and _measurements(stripped) < _measurements(bound):
+        places = final_places(circuit, num_qubits)
+        bound = _without_layout(_bound(circuit, parameter_values), num_qubits)
+        bound = instructions.rewritten(bound, instructions.without_saves)
+        stripped = instructions.without_final_measurements(bound)
+        if circuit.layout is not None and len(stripped) < len(bound):
             warnings.warn(
                 "`circuit` was transpiled with its final measurements, which lets the transpiler "
                 "drop trailing phase gates. Transpile it without them to be sure of the state.",
@@ -49,68 +53,77 @@ class Preparation:
             )
         return cls(_without_layout(stripped), places, circuit.layout is not None)
 
+    @property
+    def active_qubits(self) -> int:
+        circuit = self.circuit
+        used = {qubit for item in circuit.data if item.name != "barrier" for qubit in item.qubits}
+        return len(used.union(circuit.qubits[place] for place in self.places))
+
     def through(self, pass_manager: Any) -> Preparation:
         """Run a pass manager and follow the qubits through its layout."""
         circuit = pass_manager.run(self.circuit)
-        places = self.places
-        if circuit.layout is not None:
-            places = np.array(circuit.layout.final_index_layout())[places]
-        return Preparation(_without_layout(circuit), places, True)
+        layout = recorded_layout(circuit)
+        places = self.places if layout is None else layout[self.places]
+        return Preparation(_without_layout(circuit), places, self.transpiled or layout is not None)
 
     def for_backend(self, backend: Any, seed: int) -> Preparation:
         """Transpile for `backend`, unless the user already did."""
-        if is_unconstrained_aer(backend):
-            return self._with(_for_simulator(self.circuit, backend))
+        state = self if backends.is_ibm_device(backend) else self.as_simulated(backend)
+        if backends.is_unconstrained_aer(backend) or backend.num_qubits is None:
+            return replace(state, circuit=_for_simulator(state.circuit, backend))
         if self.circuit.num_qubits > backend.num_qubits:
             raise ValueError(
                 f"`circuit` has {self.circuit.num_qubits} qubits, but the backend has only "
                 f"{backend.num_qubits}. Use a larger backend."
             )
-        if self.transpiled and _runs_on(self.circuit, backend.target):
+        options = {"backend": backend, "seed_transpiler": seed}
+        if not state.transpiled or not _runs_on(state.circuit, backend.target, angles=False):
+            return state.through(generate_preset_pass_manager(2, **options))
+        if _runs_on(state.circuit, backend.target, angles=True):
+            return state
+        # An angle was bound outside the device's range. Mend that on the same qubits.
+        qubits = list(range(state.circuit.num_qubits))
+        return state.through(generate_preset_pass_manager(1, initial_layout=qubits, **options))
+
+    def as_simulated(self, backend: Any = None) -> Preparation:
+        """Leave out what no simulator knows, unless `backend` is a device of another provider."""
+        if backends.is_foreign(backend):
             return self
-        return self.through(generate_preset_pass_manager(2, backend=backend, seed_transpiler=seed))
+        return replace(
+            self, circuit=instructions.rewritten(self.circuit, instructions.as_simulated)
+        )
+
+    def with_measurements_averaged(self) -> Preparation:
+        circuit = instructions.rewritten(self.circuit, instructions.opened)
+        return replace(self, circuit=instructions.rewritten(circuit, instructions.as_dephasing))
 
     def in_native_rotations(self) -> Preparation:
-        """Write one-qubit gates as rz and sx.
+        """Write one-qubit gates as IBM's devices have them.
 
-        On a simulator, Runtime's Estimator gives trailing ry, u and p gates all the angles of
+        On a simulator, Runtime's primitives give trailing ry, r, u and p gates all the angles of
         the last one, without an error.
         """
-        wide = {item.name for item in self.circuit.data if len(item.qubits) > 1}
+        names = [(item.name, len(qubits)) for item, qubits in instructions.flattened(self.circuit)]
+        wide = {name for name, width in names if width > 1}
         basis = {"rz", "sx", "x", "id"} | (wide & _standard_gates())
-        if set(self.circuit.count_ops()) <= basis | _DIRECTIVES:
+        if (
+            not {name for name, _ in names}
+            - basis
+            - {"rx"}
+            - _DIRECTIVES
+            - _CONTROL_FLOW
+            - _CHANNELS
+        ):
             return self
-        if not wide <= basis | _DIRECTIVES:
-            basis.add("cx")
-        return self._with(transpile(self.circuit, basis_gates=sorted(basis), optimization_level=0))
+        basis |= {"cx"} if wide - basis - _DIRECTIVES else set()
+        return replace(self, circuit=_translated(self.circuit, basis))
 
-    def random_operations(self) -> set[str]:
-        """Return "measure" and "reset" if the state depends on the outcome of one."""
-        found, entangled = set[str](), set[Any]()
-        # A sub-circuit that is no gate may hide a reset.
-        for item in _unrolled(self.circuit, lambda op: type(op) is Instruction).data:
-            if item.name == "measure":
-                found.add("measure")
-            if item.name in ("reset", "initialize") and entangled.intersection(item.qubits):
-                found.add("reset")
-            if len(item.qubits) > 1 and item.name != "barrier":
-                entangled.update(item.qubits)
-        return found
-
-    def _with(self, circuit: QuantumCircuit) -> Preparation:
-        return Preparation(circuit, self.places, self.transpiled)
-
-
-def logical_width(circuit: Any) -> int:
-    """Return the number of qubits that the circuit had before any transpiling."""
-    if not isinstance(circuit, QuantumCircuit):
-        raise TypeError(
-            f"`circuit` must be a QuantumCircuit that prepares the eigenstate, but got "
-            f"{brief(circuit)}. For a state vector, use `QuantumCircuit.prepare_state`."
-        )
-    return (
-        circuit.num_qubits if circuit.layout is None else len(circuit.layout.final_index_layout())
-    )
+    @property
+    def in_device_gates(self) -> bool:
+        """Whether its gates may be those of some device, and so must stay as they are."""
+        single = {item.name for item in self.circuit.data if len(item.qubits) == 1} - _DIRECTIVES
+        standard = set(self.circuit.count_ops()) <= _standard_gates() | _DIRECTIVES
+        return self.transpiled or (standard and single <= _DEVICE_ROTATIONS)
 
 
 def _bound(circuit: QuantumCircuit, values: Any) -> QuantumCircuit:
@@ -132,76 +145,60 @@ def _bound(circuit: QuantumCircuit, values: Any) -> QuantumCircuit:
     return circuit
 
 
-def _measurements(circuit: QuantumCircuit) -> int:
-    return circuit.count_ops().get("measure", 0)
-
-
-def _without_layout(circuit: QuantumCircuit) -> QuantumCircuit:
-    plain = QuantumCircuit(circuit.num_qubits, global_phase=circuit.global_phase)
-    if any(item.clbits for item in circuit.data):
-        plain.add_bits(circuit.clbits)
-        for register in circuit.cregs:
-            plain.add_register(register)
-        return plain.compose(circuit)
-    for item in circuit.data:
-        plain.append(item.operation, [circuit.find_bit(q).index for q in item.qubits], copy=False)
-    return plain
+def _without_layout(circuit: QuantumCircuit, least_width: int = 0) -> QuantumCircuit:
+    """Return the circuit on one register, and without its classical bits if nothing uses them."""
+    plain = QuantumCircuit(max(circuit.num_qubits, least_width))
+    if not any(item.clbits for item in circuit.data):
+        circuit, whole = QuantumCircuit(circuit.qubits, global_phase=circuit.global_phase), circuit
+        for stretch in whole.iter_stretches():
+            circuit.add_stretch(stretch)
+        for variable in whole.iter_declared_vars():
+            circuit.add_uninitialized_var(variable)
+        for item in whole.data:
+            circuit.append(item, copy=False)
+    plain.add_bits(circuit.clbits)
+    for register in circuit.cregs:
+        plain.add_register(register)
+    return plain.compose(circuit, range(circuit.num_qubits), copy=False)
 
 
 def _standard_gates() -> set[str]:
     return set(get_standard_gate_name_mapping()) - _DIRECTIVES
 
 
-def _runs_on(circuit: QuantumCircuit, target: Any) -> bool:
+def _runs_on(circuit: QuantumCircuit, target: Any, angles: bool) -> bool:
+    def supported(item: Any, qubits: tuple[int, ...]) -> bool:
+        if item.is_control_flow():
+            return item.name in target
+        values = list(item.params) if angles and item.is_standard_gate() else []
+        return target.instruction_supported(item.name, qubits, parameters=values or None)
+
     return all(
-        item.name == "barrier"
-        or target.instruction_supported(
-            item.name, tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
-        )
-        for item in circuit.data
+        item.name == "barrier" or supported(item, qubits)
+        for item, qubits in instructions.flattened(circuit)
     )
-
-
-def _unrolled(circuit: QuantumCircuit, opens: Callable[[Any], bool]) -> QuantumCircuit:
-    """Replace the chosen operations by their definitions, all the way down.
-
-    `QuantumCircuit.decompose` would import every installed transpiler plugin, which takes seconds.
-    """
-    flat = circuit.copy_empty_like()
-    for item in circuit.data:
-        definition = getattr(item.operation, "definition", None) if opens(item.operation) else None
-        if definition is None:
-            flat.append(item, copy=False)
-        else:
-            flat.compose(_unrolled(definition, opens), item.qubits, item.clbits, inplace=True)
-    return flat
 
 
 def _for_simulator(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
     """Translate without a target, which would cap the width, and without approximations."""
-    supported = set(backend.configuration().basis_gates) | _DIRECTIVES
-    if is_ideal_aer(backend):
+    aer = backends.is_unconstrained_aer(backend)
+    supported = set(backend.configuration().basis_gates if aer else backend.operation_names)
+    supported |= _DIRECTIVES
+    if not aer or backends.is_ideal_aer(backend):
         if "initialize" in supported:
-            circuit = _direct_state_preparation(circuit)
-        circuit = _unrolled(circuit, lambda operation: operation.name not in supported)
-    if set(circuit.count_ops()) <= supported:
+            circuit = instructions.with_direct_state_preparation(circuit)
+        circuit = instructions.rewritten(
+            circuit, lambda op: None if op.name in supported else getattr(op, "definition", None)
+        )
+    if all(item.name in supported for item, _ in instructions.flattened(circuit)):
         return circuit
-    return transpile(
-        circuit, basis_gates=sorted(supported & _standard_gates()), optimization_level=0
-    )
+    return _translated(circuit, supported & _standard_gates())
 
 
-def _direct_state_preparation(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Let Aer load a `prepare_state` on fresh qubits: its synthesis is slow and loses digits."""
-    direct, used = circuit.copy_empty_like(), set[Any]()
-    for item in circuit.data:
-        operation, amplitudes = item.operation, item.params
-        if (
-            item.name == "state_preparation"
-            and used.isdisjoint(item.qubits)
-            and len(amplitudes) == 2 ** len(item.qubits)
-        ):
-            operation = Initialize(amplitudes, normalize=True)
-        used.update(item.qubits)
-        direct.append(operation, item.qubits, item.clbits, copy=False)
-    return direct
+def _translated(circuit: QuantumCircuit, gates: set[str]) -> QuantumCircuit:
+    """Translate into `gates`. Noise channels and control flow stay as they are."""
+    target = Target.from_configuration(sorted(gates | _DIRECTIVES - {"barrier"}))
+    for item, _ in instructions.flattened(circuit):
+        if item.name in _CHANNELS | _CONTROL_FLOW and item.name not in target:
+            target.add_instruction(type(item.operation), name=item.name)
+    return transpile(circuit, target=target, optimization_level=0)

@@ -1,16 +1,21 @@
 """Take counts in a plan's settings, with a readout calibration in the same job."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.primitives import StatevectorSampler
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
 from .._checks import optional_module
-from .._data.count_inputs import read_counts
-from .._data.counts import BasisCounts
+from .._data.job_results import TAG
+from .._data.measurements import Measurements
+from .._data.sampled_results import circuit_tag, read_sampled
 from . import backends
 from .circuits import Preparation
+from .instructions import randomness
+from .jobs import DEFAULT_SHOTS, JobLimits, results_of, shots_for
+from .plan import MeasurementPlan
 
 _REGISTER = "meas"
 
@@ -20,17 +25,18 @@ def sampling_circuits(
 ) -> list[QuantumCircuit]:
     """Return a circuit for each setting, then one for each calibration state: all 0s and all 1s.
 
-    The added gates are in the basis of `backend`, if there is one. Each circuit's metadata hold its
-    `basis`, and for a calibration the bits that were `prepared`.
+    The added gates suit `backend`, or else the device for which the state was transpiled. Each
+    circuit's metadata hold its `basis`, and for a calibration the bits that were `prepared`.
     """
     places, width = state.places.tolist(), state.circuit.num_qubits
+    basis_gates = _one_qubit_basis(state, backend)
     taken = {register.name for register in state.circuit.cregs}
     name = next(n for k in range(len(taken) + 1) if (n := _REGISTER + "_" * k) not in taken)
 
     def finished(start: QuantumCircuit, gates: QuantumCircuit, **metadata: str) -> QuantumCircuit:
         circuit, register = start.copy(), ClassicalRegister(len(places), name)
         circuit.barrier(places)
-        circuit.compose(_in_basis(gates, backend), inplace=True)
+        circuit.compose(_in_basis(gates, basis_gates), inplace=True)
         circuit.add_register(register)
         circuit.measure(places, register)
         circuit.metadata = metadata
@@ -46,65 +52,77 @@ def sampling_circuits(
                 turns.h(place)
         circuits.append(finished(state.circuit, turns, basis=basis))
     for bit in "01" if calibrate else "":
-        flips, tags = (
-            QuantumCircuit(width),
-            {"basis": "Z" * len(places), "prepared": bit * len(places)},
-        )
+        flips = QuantumCircuit(width)
+        tags = {"basis": "Z" * len(places), "prepared": bit * len(places)}
         if bit == "1":
             flips.x(places)
         circuits.append(finished(state.circuit.copy_empty_like(), flips, **tags))
     return circuits
 
 
-def read_samples(records: Sequence[tuple[Mapping[str, Any], Any]]) -> tuple[BasisCounts, ...]:
-    """Read (metadata, counts) for each circuit of `sampling_circuits`, from one job or several."""
-    calibration: dict[str, dict[Any, int]] = {}
-    for tags, counts in records:
-        if "prepared" in tags:
-            pooled = calibration.setdefault(tags["prepared"], {})
-            for outcome, count in counts.items():
-                pooled[outcome] = pooled.get(outcome, 0) + count
-    measured = [(tags["basis"], counts) for tags, counts in records if "prepared" not in tags]
-    return read_counts(measured, readout=calibration or None)
+def tagged_circuits(
+    state: Preparation, plan: MeasurementPlan, backend: Any, calibrate: bool = True
+) -> list[QuantumCircuit]:
+    """Return the `sampling_circuits`, with all that is needed to read their results."""
+    circuits = sampling_circuits(state, plan.settings, backend, calibrate)
+    for part, circuit in enumerate(circuits):
+        circuit.metadata = {TAG: circuit_tag(circuit, part, None if part else plan._paulis)}
+    return circuits
 
 
 def sample(
-    state: Preparation, settings: Sequence[str], backend: Any, shots: int, seed: int
-) -> tuple[BasisCounts, ...]:
-    """Run the settings and the calibration on `backend`."""
-    backend = backends.wide_enough(backend, state.circuit.num_qubits)
-    circuits = sampling_circuits(state, settings, backend)
-    if type(backend).__name__ == "IBMBackend":
+    state: Preparation,
+    plan: MeasurementPlan,
+    sampler: Any,
+    backend: Any,
+    precision: float | None,
+    seed: int,
+    progress: bool | None,
+) -> Measurements:
+    """Run the settings and the calibration on `sampler`, or without one on `backend`."""
+    if sampler is None and backends.is_ibm_device(backend):
         sampler = optional_module("qiskit_ibm_runtime", "runtime").SamplerV2(mode=backend)
-        results = sampler.run(circuits, shots=shots).result()
-        counts = [pub.data[circuits[0].cregs[-1].name].get_counts() for pub in results]
-    else:
-        counts = _run(backend, circuits, state.circuit.num_clbits, shots, seed)
-    return read_samples([(c.metadata, own) for c, own in zip(circuits, counts, strict=True)])
+    if isinstance(sampler, StatevectorSampler) and randomness(state.circuit):
+        raise ValueError(
+            "`circuit` has noise, measures midway or resets an entangled qubit, and "
+            "StatevectorSampler would follow one random branch. Use Aer's SamplerV2."
+        )
+    runs_on = backend if sampler is None else backends.backend_of(sampler)
+    circuits = tagged_circuits(state, plan, runs_on if backend is None else backend)
+    shots = _default_shots(sampler) if precision is None else shots_for(precision)
+    jobs = JobLimits.of(runs_on).split(len(circuits), shots)
+    sampler = backends.ready_for(sampler, state.circuit)
+    device = backends.wide_enough(backend, state.circuit) if sampler is None else None
+
+    def submit(number: int, span: slice, count: int) -> Any:
+        if device is None:
+            return sampler.run(circuits[span], shots=count)
+        seeded = {"seed_simulator": seed + number} if "seed_simulator" in device.options else {}
+        return device.run(circuits[span], shots=count, **seeded)
+
+    results = results_of((submit(k, *job) for k, job in enumerate(jobs)), progress)
+    tags = [circuit.metadata[TAG] for span, _ in jobs for circuit in circuits[span]]
+    return Measurements._of_bases(*read_sampled(results, tags))
 
 
-def _run(
-    backend: Any, circuits: list[QuantumCircuit], own_bits: int, shots: int, seed: int
-) -> list[dict[int, int]]:
-    """Return the counts, without the bits that the user's circuit writes itself."""
-    size, jobs, counts = backend.max_circuits or len(circuits), [], []
-    for start in range(0, len(circuits), size):
-        seeded = {"seed_simulator": seed + start} if "seed_simulator" in backend.options else {}
-        jobs.append(backend.run(circuits[start : start + size], shots=shots, **seeded))
-    for result in (job.result() for job in jobs):
-        for index in range(len(result.results)):
-            kept: dict[int, int] = {}
-            for outcome, count in result.get_counts(index).int_outcomes().items():
-                kept[outcome >> own_bits] = kept.get(outcome >> own_bits, 0) + count
-            counts.append(kept)
-    return counts
+def _default_shots(sampler: Any) -> int:
+    holders = (sampler, getattr(sampler, "options", None))
+    stated = (getattr(holder, "default_shots", None) for holder in holders)
+    return next((shots for shots in stated if isinstance(shots, int)), DEFAULT_SHOTS)
 
 
-def _in_basis(gates: QuantumCircuit, backend: Any) -> QuantumCircuit:
-    if backend is None:
-        return gates
-    aer = backends.is_unconstrained_aer(backend)
-    basis = backend.configuration().basis_gates if aer else backend.operation_names
-    if set(gates.count_ops()) <= set(basis):
+def _one_qubit_basis(state: Preparation, backend: Any) -> set[str] | None:
+    if backend is not None:
+        aer = backends.is_unconstrained_aer(backend)
+        return set(backend.configuration().basis_gates if aer else backend.operation_names)
+    used = set(state.circuit.count_ops())
+    for universal in ({"r"}, {"u"}, {"rx", "ry"}, {"rx", "rz"}) if "sx" not in used else ():
+        if universal <= used:
+            return used
+    return {"rz", "sx", "x"} if state.transpiled or "sx" in used else None
+
+
+def _in_basis(gates: QuantumCircuit, basis: set[str] | None) -> QuantumCircuit:
+    if basis is None or set(gates.count_ops()) <= basis:
         return gates
     return Optimize1qGatesDecomposition(basis=list(basis))(gates)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, SparsePauliOp
 from scipy import sparse
 
-from .._checks import brief, listing
-from .paulis import Paulis
+from .._checks import brief, holds_quantum_object, listing
+from .paulis import MAX_QUBITS, Paulis
 from .sums import PauliSums
 
 MAX_MATRIX_QUBITS = 10
 MAX_OPERATORS = 10_000
+MAX_EXPANDED_TERMS = 4**MAX_MATRIX_QUBITS
+
+_FILE = re.compile(r"[/\\]|\.[A-Za-z]\w{1,4}$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +35,49 @@ class OperatorSet:
         """Check the user's `operators`. `num_qubits` is only the width of indexed labels."""
         if isinstance(operators, OperatorSet):
             return operators
-        names, sums = named_sums(operators, num_qubits)
+        names, sums = named_sums(_with_distinct_terms(operators), num_qubits)
         _check_independent(names, sums)
         return cls(names, sums)
+
+
+def _with_distinct_terms(operators: Any) -> Any:
+    """Make the terms of one bare sum independent: add up repeated ones, and drop zeros.
+
+    Projectors share Pauli terms, so several of them each stay whole.
+    """
+    if isinstance(operators, SparseObservable):
+        paulis = _expanded(operators, "`operators`")
+        if len(paulis) > len(operators) > 1 and _repeats(paulis):
+            return [term for term in operators if term.coeff]
+        operators = paulis
+    if isinstance(operators, SparsePauliOp) and operators.coeffs.dtype != object:
+        if _repeats(operators):
+            operators = operators.simplify(atol=1e-15 * abs(operators.coeffs).max(), rtol=0)
+        return operators[np.flatnonzero(operators.coeffs)] if operators.coeffs.any() else operators
+    return operators
+
+
+def _repeats(operator: SparsePauliOp) -> bool:
+    return len(operator.paulis.unique()) < len(operator)
+
+
+def _expanded_size(observable: SparseObservable) -> float:
+    return sum(2.0 ** min(int(np.sum(np.array(t.bit_terms) > 3)), 99) for t in observable)
+
+
+def _expanded(observable: SparseObservable, place: str) -> SparsePauliOp:
+    if _expanded_size(observable) > MAX_EXPANDED_TERMS:
+        raise ValueError(
+            f"{place} has projectors that make over {MAX_EXPANDED_TERMS:,} Pauli terms: one on k "
+            "qubits makes 2^k. Use local operators."
+        )
+    _check_width(observable.num_qubits, place)
+    return SparsePauliOp.from_sparse_observable(observable)
+
+
+def _check_width(num_qubits: int, place: str) -> None:
+    if num_qubits > MAX_QUBITS:
+        raise ValueError(f"{place} acts on {num_qubits} qubits; the limit is {MAX_QUBITS}.")
 
 
 def named_sums(operators: Any, num_qubits: int | None) -> tuple[tuple[str, ...], PauliSums]:
@@ -50,13 +95,15 @@ def named_sums(operators: Any, num_qubits: int | None) -> tuple[tuple[str, ...],
 
 def as_items(operators: Any, argument: str) -> list[Any]:
     """List the operators in an argument. One bare sum means one operator for each term."""
+    if isinstance(operators, PathLike) or (isinstance(operators, str) and _FILE.search(operators)):
+        raise TypeError(f"`{argument}` is a path. Pass `load_operators({str(operators)!r})`.")
     if isinstance(operators, SparseObservable):
-        operators = SparsePauliOp.from_sparse_observable(operators)
+        operators = _expanded(operators, f"`{argument}`")
     if isinstance(operators, str | Pauli | Operator) or sparse.issparse(operators):
         return [operators]
     if isinstance(operators, np.ndarray) and operators.ndim == 2:
         return [operators]
-    if not isinstance(operators, SparsePauliOp | Iterable):
+    if not isinstance(operators, SparsePauliOp | PauliList | Iterable):
         raise TypeError(
             f"`{argument}` must be a sequence of SparsePauliOp, but got {brief(operators)}."
         )
@@ -80,6 +127,7 @@ def to_sums(
     if ops:
         first = next(iter(ops))
         num_qubits = ops[first].num_qubits
+        _check_width(ops[first].num_qubits, places[first])
         for i, op in ops.items():
             if op.num_qubits != num_qubits:
                 raise ValueError(
@@ -113,13 +161,17 @@ def _to_op(item: Any, place: str) -> SparsePauliOp:
     if isinstance(item, Pauli):
         return SparsePauliOp(item)
     if isinstance(item, SparseObservable):
-        return SparsePauliOp.from_sparse_observable(item)
+        return _expanded(item, place)
     if isinstance(item, SparseObservable.Term):
-        return SparsePauliOp.from_sparse_observable(item.to_observable())
+        return _expanded(item.to_observable(), place)
     if hasattr(item, "hamiltonian"):
         raise TypeError(f"{place} is {brief(item)}. Pass its `hamiltonian`.")
     if isinstance(item, Operator):
         item = item.data
+    if (getattr(item, "num_qubits", None) or 0) > MAX_MATRIX_QUBITS or (
+        isinstance(item, list | tuple) and holds_quantum_object(item)
+    ):
+        raise TypeError(f"{place} is {brief(item)}. Give each operator as one SparsePauliOp.")
     try:
         matrix: Any = item if sparse.issparse(item) else np.asarray(item, complex)
     except (TypeError, ValueError):
@@ -176,7 +228,14 @@ def _check_independent(names: Sequence[str], sums: PauliSums) -> None:
         if sums.matrix.nnz == len(sums.terms):  # No two operators share a term.
             return
         active = np.flatnonzero(~constant)
-        values, vectors = np.linalg.eigh(sums.normalised.gram[np.ix_(active, active)])
+        # An operator with a term of its own depends on no others.
+        shared = np.bincount(sums.matrix.indices)[sums.matrix.indices] > 1
+        active = np.setdiff1d(
+            active, sums.owners[~shared & (abs(sums.normalised.matrix.data) > 1e-3)]
+        )
+        if not len(active):
+            return
+        values, vectors = np.linalg.eigh(sums[active].normalised.gram)
         if values[0] > 1e-13 * values[-1]:
             return
         culprits = active[abs(vectors[:, 0]) > 1e-5]

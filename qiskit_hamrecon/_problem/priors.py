@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import brief, level_index, per_operator, real_array
+from .._checks import brief, dimensions, level_index, per_operator, real_array
 from .._operators.inputs import OperatorSet
 
 
@@ -57,7 +57,7 @@ class Priors:
         if (fixed[~identity] == 0).all():
             raise ValueError("`known` sets every operator to zero. Leave at least one of them out.")
 
-        if signs is None or (not isinstance(signs, Mapping) and np.ndim(signs) == 0):
+        if signs is None or (not isinstance(signs, Mapping) and dimensions(signs) == 0):
             signs = [0 if signs is None else signs] * len(names)
         wanted = per_operator(signs, "signs", names, 0)
         if not np.isin(wanted, (-1, 0, 1)).all():
@@ -106,7 +106,9 @@ def _checked_state_error(value: Any) -> str | float | None:
 def _per_state(value: Any, argument: str, count: int) -> list[Any]:
     if value is None:
         return [None] * count
-    entries = list(value) if isinstance(value, list | tuple | range) or np.ndim(value) else [value]
+    entries = (
+        list(value) if isinstance(value, list | tuple | range) or dimensions(value) else [value]
+    )
     if len(entries) != count:
         raise ValueError(
             f"`{argument}` has {len(entries)} entries for {count} eigenstates. "

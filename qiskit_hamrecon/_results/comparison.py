@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
 from scipy.special import ndtri
 
-from .._checks import listing, per_operator
+from .._checks import dimensions, listing, per_operator
 from .._operators.inputs import to_sums
 from .._operators.sums import PauliSums
 from .status import Status
@@ -155,7 +155,7 @@ def _coefficients(
     sums: PauliSums, names: tuple[str, ...], intended: Any
 ) -> tuple[np.ndarray, float]:
     is_operator = isinstance(intended, SparsePauliOp | SparseObservable | Operator | Pauli | str)
-    if not is_operator and (isinstance(intended, Mapping) or np.ndim(intended) < 2):
+    if not is_operator and (isinstance(intended, Mapping) or dimensions(intended) < 2):
         return per_operator(intended, "intended", names, 0), 0.0
     target = to_sums([intended], "intended", sums.num_qubits)
     if target.num_qubits != sums.num_qubits or not len(target.terms):

@@ -90,7 +90,7 @@ def _fit_from_dict(
 ) -> Reconstruction:
     def array(key: str, *shape: int) -> np.ndarray:
         try:
-            return np.array(fields[key], float).reshape(shape)
+            return documents.decode_numbers(fields[key]).reshape(shape)
         except ValueError:
             raise ValueError(
                 f"the field {key!r} does not hold numbers of the right shape."

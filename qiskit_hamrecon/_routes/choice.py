@@ -18,6 +18,7 @@ from . import gibbs, ground_state, search
 from .conserved import solve_modulo_conserved
 from .imperfection.passes import Explainer, solve_allowing_imperfection
 from .linear import route as linear
+from .linear.constraints import LinearModel
 from .outcome import Outcome, Provisional
 from .run import Method, Run
 
@@ -51,6 +52,20 @@ METHODS: dict[str, Method] = {
     "correlation": linear.correlation,
     "maxent": gibbs.maximum_entropy,
 }
+
+
+def check_can_solve(method: str, problem: Problem) -> None:
+    """Raise the error that `method` would raise for want of observables, or of memory."""
+    if method == "correlation":
+        LinearModel.correlation(problem)
+    elif method == "commutator":
+        linear.commutator_model(problem)
+    elif method == "maxent":
+        gibbs.check_can_fit(problem)
+    elif method == "bfgs":
+        search.require_matrices(problem, "method='bfgs'")
+    elif not linear.has_equations(problem) and not ground_state.applies(problem):
+        search.require_matrices(problem, "A search from the a_i alone")
 
 
 def solve(method: Method, explain: Explainer, problem: Problem, run: Run) -> Outcome:

@@ -13,10 +13,7 @@ from .search import require_matrices, search
 
 def maximum_entropy(problem: Problem, run: Run) -> Outcome:
     """Fit a Gibbs state. If few values test it, list the eigenstates that fit too as rivals."""
-    require_matrices(problem, "method='maxent'")
-    problem.require_means("maxent")
-    if len(problem.measured) > 1:
-        raise ValueError("method='maxent' fits one Gibbs state. For several use method='auto'.")
+    check_can_fit(problem)
     sample, basis = problem.samples[0], problem.orthonormal()
     fit, _ = fit_gibbs(problem.stack, sample, basis, run.deadline, run.report)
     notes = ("The maximum-entropy fit is right for a Gibbs state, not for an excited eigenstate.",)
@@ -33,3 +30,10 @@ def maximum_entropy(problem: Problem, run: Run) -> Outcome:
         if fit.distance(rival.x) > RIVAL_SIGMAS and abs(rival.x @ fit.x) < 1 - 1e-8
     )
     return Outcome(fit, rivals, other.finished, notes)
+
+
+def check_can_fit(problem: Problem) -> None:
+    require_matrices(problem, "method='maxent'")
+    problem.require_means("maxent")
+    if len(problem.measured) > 1:
+        raise ValueError("method='maxent' fits one Gibbs state. For several use method='auto'.")

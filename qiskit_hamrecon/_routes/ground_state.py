@@ -31,9 +31,13 @@ _CROSSING_GAP = 1e-2  # A guess: closer ground levels may be meant to cross.
 _STALLED = "The lowest levels nearly cross, which stalled the climb. The errors allow for that."
 
 
+def applies(problem: Problem) -> bool:
+    return problem.is_extremal and problem.num_qubits <= MAX_LANCZOS_QUBITS
+
+
 def attempt(problem: Problem, run: Run, _: Provisional | None) -> Outcome | None:
     """Return the convex answer if `level` allows it, unless it fails where a search can run."""
-    if not problem.is_extremal or problem.num_qubits > MAX_LANCZOS_QUBITS:
+    if not applies(problem):
         return None
     problem.require_means("auto")
     outcome = fit_extremal(problem, run)

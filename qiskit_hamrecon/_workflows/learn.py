@@ -1,8 +1,5 @@
 """`learn_hamiltonian`: measure, and then reconstruct."""
 
-import logging
-import os
-import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -11,15 +8,16 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy.optimize import OptimizeResult
 
-from .._checks import Seed, seed_integer
+from .._checks import Seed, dimensions, seed_integer
 from .._data.measurements import Measurements
-from .._measuring.circuits import Preparation, logical_width
-from .._measuring.estimation import measure
+from .._measuring.circuits import Preparation
+from .._measuring.layouts import logical_width
+from .._measuring.measure import measure, takes_counts
 from .._measuring.plan import MeasurementPlan, as_plan
 from .._operators.inputs import OperatorSet
-from .._operators.matrices import require_dense
 from .._results.reconstruction import Reconstruction
 from .request import Request, warned
+from .rescue import rescuing
 
 
 def learn_hamiltonian(
@@ -79,64 +77,31 @@ def learn_hamiltonian(
         progress=progress,
         callback=callback,
     )
-    if method in ("bfgs", "maxent"):
-        require_dense(checked.sums.num_qubits, f"method={method!r}", "Use method='auto'.")
     if plan == "auto":
         plan = {"correlation": "correlation", "bfgs": "terms"}.get(method, "auto")
     chosen = as_plan(plan, checked)
+    request.check_plan(chosen, takes_counts(estimator, backend))
     bindings = _for_each_circuit(parameter_values, circuit, len(circuits))
     for later, values in zip(circuits[1:], bindings[1:], strict=True):
         Preparation.of(later, checked.sums.num_qubits, values)
 
     data: list[Measurements] = []
-    try:
+    options: dict[str, Any] = {"precision": precision, "backend": backend, "plan": chosen}
+    options |= {"pass_manager": pass_manager, "seed": rng, "progress": progress}
+    with rescuing(data):
         for one, values in zip(circuits, bindings, strict=True):
-            options = {"precision": precision, "backend": backend, "pass_manager": pass_manager}
-            data.append(
-                measure(
-                    one,
-                    checked,
-                    estimator,
-                    plan=chosen,
-                    parameter_values=values,
-                    seed=rng,
-                    **options,
-                )
-            )
+            data.append(measure(one, checked, estimator, parameter_values=values, **options))
         return warned(request.fit([(state, None) for state in data], time.monotonic()))
-    except BaseException as error:
-        if data:
-            _rescue(error, data)
-        raise
 
 
 def _for_each_circuit(values: Any, circuit: Any, count: int) -> list[Any]:
     nested = (
         isinstance(circuit, list | tuple)
         and isinstance(values, list | tuple | np.ndarray)
-        and any(v is None or isinstance(v, Mapping) or np.ndim(v) for v in values)
+        and any(v is None or isinstance(v, Mapping) or dimensions(v) for v in values)
     )
     if nested and len(values) != count:
         raise ValueError(
             f"`parameter_values` has {len(values)} entries for {count} circuits. Give one for each."
         )
     return list(values) if nested else [values] * count
-
-
-def _rescue(error: BaseException, data: list[Measurements]) -> None:
-    """Keep data that may have been paid for."""
-    error.measurements = data[0] if len(data) == 1 else data  # type: ignore[attr-defined]
-    paths = []
-    try:
-        for state in (state for state in data if state.shots):
-            handle, path = tempfile.mkstemp(".json", "hamrecon-measurements-")
-            os.close(handle)
-            state.save(path)
-            paths.append(path)
-    except (OSError, ValueError):
-        pass  # The exception still carries them.
-    if paths:
-        # Logged, not warned: a filter that raises warnings would replace the exception.
-        logging.getLogger("qiskit_hamrecon").warning(
-            "The fit did not finish. The measurements are saved in %s.", ", ".join(paths)
-        )

@@ -1,15 +1,14 @@
 """`reconstruct`: the Hamiltonian from data that are already at hand."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
-import numpy as np
 from qiskit.primitives import PrimitiveResult
 from scipy.optimize import OptimizeResult
 
-from .._checks import Seed, real_array
+from .._checks import Seed, brief, dimensions, holds_quantum_object, real_array
 from .._data.measurements import Measurements
 from .._operators.inputs import OperatorSet
 from .._results.reconstruction import Reconstruction
@@ -107,9 +106,14 @@ def _states(data: Any, stds: Any) -> list[tuple[Any, Any]]:
         if stds is not None:
             raise ValueError("`stds` goes with bare values; Measurements carry their own errors.")
         return [(item, None) for item in items]
+    if holds_quantum_object(list(data.values()) if isinstance(data, Mapping) else data):
+        raise TypeError(
+            f"`data` must be the measured values, but got {brief(data)}. The operators come first. "
+            "To measure a circuit, use `learn_hamiltonian`."
+        )
     values = real_array(data, "data")
     if values.ndim != 2 or not len(values):
         return [(values, stds)]
-    if stds is None or np.ndim(stds) < 2:
+    if stds is None or dimensions(stds) < 2:
         return [(row, stds) for row in values]
     return list(zip(values, real_array(stds, "stds", values.shape), strict=True))

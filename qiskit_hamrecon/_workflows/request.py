@@ -6,17 +6,24 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
 from .._checks import Seed, brief, choice, integer, positive, seed_integer
+from .._data.counts import BasisCounts, useful_paulis
 from .._data.measurements import Measurements
 from .._data.observations import Observations
 from .._data.value_inputs import checked_observations
+from .._measuring.plan import MeasurementPlan
 from .._operators.inputs import OperatorSet
 from .._operators.matrices import MAX_DENSE_QUBITS
+from .._operators.paulis import Paulis
+from .._operators.sums import PauliSums
 from .._problem.priors import Priors
 from .._problem.problem import Problem
 from .._results.reconstruction import Reconstruction
 from .._results.status import ReconstructionWarning, Status
-from .._routes.choice import METHODS, solve
+from .._routes.choice import METHODS, check_can_solve, solve
 from .._routes.linear.constraints import LinearModel
 from .._routes.linear.null_vector import correlation_spectrum
 from .._routes.parallel import one_blas_thread
@@ -75,6 +82,23 @@ class Request:
         method = choice(method, "method", list(METHODS))
         return cls(operators, Priors.checked(operators, num_states, **priors), method, settings)
 
+    def check_plan(self, plan: MeasurementPlan, counts: bool) -> None:
+        """Refuse a plan whose data the method could not fit. Counts cover more than it lists."""
+        paulis, sums = plan._paulis, self.operators.sums
+        if self.method == "auto" and sums.num_qubits <= MAX_DENSE_QUBITS:
+            return
+        if counts:
+            one_shot = np.zeros((1, sums.num_qubits), bool), np.ones(1)
+            bases = [BasisCounts(label, *one_shot) for label in plan.settings]
+            paulis = Paulis.join([paulis, useful_paulis(bases, sums, self._takes_products)])
+            paulis = paulis.unique()[0]
+        size = len(paulis)
+        blank = Observations(
+            PauliSums.of_paulis(paulis), np.zeros(size), sparse.csr_array((size, size))
+        )
+        problem = Problem.of(self.operators, self.priors, (blank,) * len(self.priors.levels))
+        check_can_solve(self.method, problem)
+
     def fit(self, states: Sequence[tuple[Any, Any]], began: float) -> Reconstruction:
         """Reconstruct from (data, stds) for each state. `max_time` counts from `began`."""
         run = Run(**self.settings, began=began)
@@ -104,11 +128,15 @@ class Request:
                     result = replace(result, correlation_spectrum=spectrum)
         return result
 
+    @property
+    def _takes_products(self) -> bool:
+        return self.method in ("auto", "correlation")
+
     def _observed(self, state: Any, stds: Any) -> Observations:
         sums = self.operators.sums
         if not isinstance(state, Measurements):
             return checked_observations(sums, state, stds, None, "data")
-        data = state._for_fit(sums, products=self.method in ("auto", "correlation"))
+        data = state._for_fit(sums, self._takes_products)
         if not data.sums.sizes.any():
             raise ValueError("`data` holds only the identity. Measure the operators' terms.")
         return data

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 from cases import SAMPLES, deuteron_circuit
-from qiskit import qasm2, qasm3, qpy
+from qiskit import qasm2, qasm3, qpy, transpile
+from qiskit.transpiler import CouplingMap
 
 from qiskit_hamrecon import Measurements, Reconstruction
 from qiskit_hamrecon._cli.main import main
@@ -39,6 +40,54 @@ def test_learn_reads_every_circuit_format(form, capsys):
             file.write({"qasm2": qasm2, "qasm3": qasm3}[form].dumps(circuit).encode("utf-16"))
     assert main(["learn", "state", OPERATORS, *KNOWN, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["coefficients"] == pytest.approx([-2.1433, 6.34329])
+
+
+def test_the_package_runs_as_a_module():
+    command = [
+        sys.executable,
+        "-m",
+        "qiskit_hamrecon",
+        "fit",
+        OPERATORS,
+        TORINO,
+        "--energy",
+        "-1e-3",
+    ]
+    assert (
+        "energy -0.001"
+        in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    )
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+@pytest.mark.parametrize("form", [qasm2, qasm3])
+@pytest.mark.parametrize("layout", [[1, 0], [3, 2]])
+def test_a_transpiled_circuit_keeps_its_layout_in_openqasm(form, layout, capsys):
+    circuit, line = deuteron_circuit(), CouplingMap.from_line(max(layout) + 1)
+    circuit.measure_all()
+    placed = transpile(circuit, coupling_map=line, initial_layout=layout, optimization_level=0)
+    Path("state.qasm").write_text(form.dumps(placed))
+    assert main(["learn", "state.qasm", OPERATORS, *KNOWN, "--json"]) == 0
+    output = capsys.readouterr()
+    assert json.loads(output.out)["coefficients"] == pytest.approx([-2.1433, 6.34329])
+    assert "hamrecon: warning" in output.err
+
+
+@pytest.mark.parametrize(("gates", "values"), [("x $0; cx $0, $1;", [-1, -1]), ("x $0;", [-1, 1])])
+def test_physical_qubits(gates, values, capsys):
+    Path("state.qasm").write_text(f'OPENQASM 3; include "stdgates.inc"; {gates}')
+    Path("fields.csv").write_text("pauli\nZ0\nZ1")
+    assert main(["measure", "state.qasm", "fields.csv", "--plan", "terms", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["values"] == values
+
+
+@pytest.mark.parametrize("locked", ["runs", "runs/run.json"])
+def test_an_output_that_is_read_only_is_refused_first(locked, capsys):
+    Path("runs").mkdir()
+    Path("runs/run.json").write_text("precious")
+    Path(locked).chmod(0o555)
+    assert main(["measure", "absent.qasm", OPERATORS, "-o", "runs/run.json"]) == 2
+    assert "read-only" in capsys.readouterr().err
 
 
 def test_measure_then_fit(capsys):

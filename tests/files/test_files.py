@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
 
+from benchmarks import budgets
 from benchmarks.instances import planted
 from qiskit_hamrecon import (
     Measurements,
@@ -202,6 +203,22 @@ def test_faults_name_the_file_and_the_place(path, content, message):
     path.write_text(content)
     with pytest.raises(ValueError, match=f"file: .*{message}"):
         Measurements.load(path)
+
+
+def test_a_result_of_any_size_is_saved(path, monkeypatch):
+    monkeypatch.setattr(text.read_bytes, "__defaults__", (1000,))
+    operators, data, _ = budgets.detuning(400, 0)
+    result = reconstruct(operators, data)
+    result.save(path)
+    assert np.array_equal(Reconstruction.load(path).covariance, result.covariance)
+
+
+def test_a_read_only_file_is_not_replaced(path):
+    path.write_text("precious")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        Measurements(["Z"], [1]).save(path)
+    assert path.read_text() == "precious"
 
 
 def test_oversized_files_are_refused_unread(tmp_path):

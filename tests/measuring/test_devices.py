@@ -9,7 +9,7 @@ from cases import python
 from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
-from qiskit_ibm_runtime import Batch, EstimatorV2, SamplerV2
+from qiskit_ibm_runtime import Batch, EstimatorV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke
 
 from qiskit_hamrecon import Measurements, build_pubs, learn_hamiltonian, measure
@@ -44,7 +44,6 @@ def test_a_few_qubits_of_a_127_qubit_device():
     device, noise = FakeSherbrooke(), NoiseModel(["rz", "sx", "x", "ecr"])
     noise.add_all_qubit_quantum_error(depolarizing_error(0.01, 2), "ecr")
     simulator = AerSimulator(method="matrix_product_state", noise_model=noise)
-    simulator.set_max_qubits(127)
     estimator = runtime(simulator)
     estimator.options.resilience_level = 0
     options = {"backend": device, "plan": "terms", "precision": 0.04, "seed": 1}
@@ -85,13 +84,13 @@ Measurements.from_result(pickle.load(open(sys.argv[1], "rb"))).save(sys.argv[2])
 
 def test_a_failed_fit_leaves_the_measurements(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    with pytest.raises(ValueError, match="missing") as caught:
+    with pytest.raises(ValueError, match="contradict") as caught:
         learn_hamiltonian(
             TRUTH.circuit(),
             TRUTH.operators,
             backend=AerSimulator(),
-            plan="terms",
-            method="correlation",
+            known={"Z0": 0.5},
+            energy=-100,
         )
     (saved,) = tmp_path.iterdir()
     assert (Measurements.load(saved).values == caught.value.measurements.values).all()
@@ -101,7 +100,7 @@ def test_a_failed_fit_leaves_the_measurements(tmp_path, monkeypatch, caplog):
 def test_things_mistaken_for_an_estimator():
     for wrong, mend in (
         (EstimatorV2, "Pass an instance"),
-        (SamplerV2(FakeManilaV2()), "from_counts"),
+        (FakeManilaV2(), "backend="),
     ):
         with pytest.raises(TypeError, match=mend):
             measure(TRUTH.circuit(), TRUTH.operators, wrong)

@@ -68,3 +68,18 @@ def test_batches_of_problems():
     for truth, a, b in zip(truths, one, two, strict=True):
         assert np.allclose(a.coefficients, truth.coefficients / np.linalg.norm(truth.coefficients))
         assert (a.coefficients == b.coefficients).all()
+
+
+def test_a_backend_that_cannot_stream_its_results(serial):
+    truth = planted("general", 3, 0)
+    with parallel_config("multiprocessing"):
+        result, starts = searched(n_jobs=2)
+        batch = reconstruct_many([(truth.operators, truth.means())] * 2, n_jobs=2, seed=0)
+    assert starts == serial[1]
+    assert max(TRUTH.infidelity(result), *map(truth.infidelity, batch)) < 1e-8
+
+
+def test_a_bad_problem_is_named_and_the_results_before_it_are_kept():
+    with pytest.raises(ValueError, match=r"`problems\[1\]`: `data` has shape") as caught:
+        reconstruct_many([(["X", "Z"], [0.6, 0.8]), (["X", "Z"], [0.6])])
+    assert caught.value.results[0].coefficients == pytest.approx([-0.6, -0.8])

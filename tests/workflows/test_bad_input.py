@@ -1,13 +1,17 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from qiskit_aer import AerSimulator
 
 from qiskit_hamrecon import Measurements, learn_hamiltonian, measure, models, reconstruct
 
 XZ, A = ["X", "Z"], [0.6, 0.8]
+# NumPy would turn either into a matrix of 64 GiB.
+WIDE = [SparsePauliOp("Z" * 16), SparsePauliOp("X" * 16)]
 
 
 @pytest.mark.parametrize(
@@ -55,9 +59,22 @@ XZ, A = ["X", "Z"], [0.6, 0.8]
         (XZ, A, {"n_jobs": 0}, "`n_jobs`"),
         (XZ, A, {"seed": -1}, "`seed`"),
         (XZ, A, {"callback": 3}, "`callback`"),
+        ("operators.csv", A, {}, "load_operators"),
+        (Path("operators"), A, {}, "load_operators"),
+        (SparseObservable("0" * 30), A, {}, "projectors"),
+        ([SparseObservable("0" * 30)], A, {}, "projectors"),
+        ([SparsePauliOp("Z" * 10_001)], A, {}, "limit is 10000"),
+        ([WIDE], A, {}, "one SparsePauliOp"),
+        (A, WIDE, {}, "operators come first"),
+        (A, dict(zip("ab", WIDE, strict=True)), {}, "operators come first"),
+        *(
+            (WIDE, A, {key: WIDE[0]}, key)
+            for key in ("initial", "signs", "stds", "level", "energy")
+        ),
+        (WIDE, A, {"known": {0: WIDE[0]}}, "real numbers"),
+        (models.ising(23), np.full(45, 0.1), {"level": 0}, "only up to 22 qubits"),
         (models.ising(40), np.full(79, 0.1), {}, "limit is 12 qubits"),
         (models.ising(40), np.full(79, 0.1), {"method": "bfgs"}, "limit is 12 qubits"),
-        (models.ising(40), np.full(79, 0.1), {"level": 0}, "up to 22 qubits"),
     ],
 )
 def test_reconstruct(operators, data, options, message):
@@ -82,6 +99,13 @@ def test_reconstruct(operators, data, options, message):
         (lambda: Measurements.from_counts({"Z": {"0": 0.4, "1": 0.6}}), "whole numbers"),
         (lambda: Measurements.from_counts({"Z": {}}), "at least one shot"),
         (lambda: Measurements.from_counts({"0": 5}), "basis label"),
+        (lambda: Measurements.from_counts({"Z" * 10_001: {0: 5}}), "limit is 10000"),
+        (lambda: Measurements.from_counts({"Z": {0: 5}}, qubits=[10**12]), "no outcome has"),
+        (lambda: Measurements(XZ, WIDE), "real numbers"),
+        (lambda: learn_hamiltonian(WIDE, QuantumCircuit(16)), "QuantumCircuit"),
+        (lambda: models.ising(10**9), "limit is 10000"),
+        (lambda: models.complete(10_000), "too many"),
+        (lambda: models.local_paulis(models.complete(40), k=12), "too many"),
         (lambda: Measurements.from_result([1]), "PrimitiveResult"),
     ],
 )

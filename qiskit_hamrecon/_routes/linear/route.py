@@ -7,6 +7,8 @@
 Neither needs anything of size 2ⁿ. On few qubits, the eigenstate is then fitted as well.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..._operators.planning import farthest_product, planned_paulis
@@ -23,6 +25,12 @@ from .null_vector import fit_linear
 
 def commutator(problem: Problem, run: Run) -> Outcome:
     """Solve the commutator equations alone."""
+    model = commutator_model(problem)
+    return _completed(model, fit_linear(model, run.keep), run, improve=False)
+
+
+def commutator_model(problem: Problem) -> LinearModel:
+    """Return the equations, or raise a ValueError that names the missing strings."""
     model = LinearModel.commutator(problem)
     if not model.num_rows:
         planned = PauliSums.of_paulis(planned_paulis(problem.sums, "commutator"))
@@ -31,7 +39,11 @@ def commutator(problem: Problem, run: Run) -> Outcome:
             "method='commutator' needs all the terms of i[P, A_j] for some P, and the data have "
             f"them for none. They lack {lacking.listed()}. Measure with plan='commutator'."
         )
-    return _completed(model, fit_linear(model, run.keep), run, improve=False)
+    return model
+
+
+def has_equations(problem: Problem) -> bool:
+    return bool(LinearModel.commutator(problem).num_rows or _correlation_model(problem))
 
 
 def correlation(problem: Problem, run: Run) -> Outcome:
@@ -86,11 +98,7 @@ def _best_equations(problem: Problem, run: Run) -> tuple[LinearModel, Fit] | Non
     fit = fit_linear(model, run.keep) if model.num_rows else None
     answer = None if fit is None else (model, fit)
     settled = fit is not None and (fit.widest <= run.tolerance or not fit.acceptable)
-    if settled or _untested(problem, run) or not _may_hold_products(problem):
-        return answer
-    try:
-        other = LinearModel.correlation(problem)
-    except ValueError:
+    if settled or _untested(problem, run) or (other := _correlation_model(problem)) is None:
         return answer
     better = fit_linear(other)
     # The correlation matrix holds only for a pure state, so its misfit cannot overrule good rows.
@@ -100,9 +108,12 @@ def _best_equations(problem: Problem, run: Run) -> tuple[LinearModel, Fit] | Non
     return (other, better) if sharper else answer
 
 
-def _may_hold_products(problem: Problem) -> bool:
+def _correlation_model(problem: Problem) -> LinearModel | None:
     needed = farthest_product(problem.sums)
-    return all((data.sums.terms.find(needed) >= 0).all() for data in problem.data)
+    if all((data.sums.terms.find(needed) >= 0).all() for data in problem.data):
+        with suppress(ValueError):
+            return LinearModel.correlation(problem)
+    return None
 
 
 def _untested(problem: Problem, run: Run) -> bool:

@@ -1,0 +1,55 @@
+"""Take apart what a user passes as a job's result: one, a slice of one, or a list of several."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from qiskit.primitives import PrimitiveResult, PubResult
+from qiskit.result import Result
+
+from .._checks import brief
+
+TAG = "qiskit_hamrecon"
+
+
+class Entry(NamedTuple):
+    """What one pub or circuit gave: a `DataBin`, or from `backend.run` its counts."""
+
+    data: Any
+    metadata: Mapping[str, Any]
+    job: int
+
+    @property
+    def tag(self) -> Mapping[str, Any]:
+        tag = (self.metadata.get("circuit_metadata") or {}).get(TAG)
+        if not tag:
+            raise ValueError(
+                "`result` does not come from `build_pubs` or `build_circuits`, or has lost the "
+                "circuits' metadata. Use Measurements(observables, evs, stds) or "
+                "`Measurements.from_counts` instead."
+            )
+        return tag
+
+
+def entries_of(result: Any) -> list[Entry]:
+    whole = isinstance(result, PrimitiveResult | PubResult | Result)
+    parts = [result] if whole or not isinstance(result, Iterable) else list(result)
+    entries = [entry for job, part in enumerate(parts, 1) for entry in _entries(part, job)]
+    if not entries:
+        raise TypeError("`result` is empty. Pass a job's PrimitiveResult, as from `job.result()`.")
+    return entries
+
+
+def _entries(part: Any, job: int) -> Iterator[Entry]:
+    if isinstance(part, PubResult):
+        yield Entry(part.data, part.metadata, 0)
+    elif isinstance(part, PrimitiveResult):
+        yield from (Entry(pub.data, {**part.metadata, **pub.metadata}, job) for pub in part)
+    elif isinstance(part, Result):
+        for index, run in enumerate(part.results):
+            metadata = {"circuit_metadata": (getattr(run, "header", None) or {}).get("metadata")}
+            yield Entry(part.get_counts(index) if run.success else {}, metadata, job)
+    else:
+        raise TypeError(
+            f"`result` must be a job's PrimitiveResult or Result, as from `job.result()`, or a "
+            f"list of those, but got {brief(part)}."
+        )

@@ -1,0 +1,168 @@
+"""The true errors of an Estimator's values. Each kind of Estimator reports them in its own way."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._operators.paulis import Paulis
+from .job_results import Entry
+
+_FEWEST_TWIRLED_SHOTS = 64  # Runtime's least default for one twirl.
+_CLEAR_SIGMAS = 5  # Statistics: an exponential through smaller values is far from Gaussian.
+
+
+def values_and_errors(
+    entries: Sequence[Entry], paulis: Paulis
+) -> tuple[np.ndarray, np.ndarray, int | None]:
+    """Return the values of the pubs' `paulis`, their errors, and the shots in each setting."""
+    metadata = entries[0].metadata
+
+    def field(name: str) -> np.ndarray | None:
+        if not all(name in entry.data for entry in entries):
+            return None
+        return np.concatenate([np.atleast_1d(np.real(entry.data[name])) for entry in entries])
+
+    values, stds = field("evs"), field("stds")
+    if values is None or values.shape != (len(paulis),):
+        raise ValueError("`result` lacks a value for each observable. Run the pubs as they are.")
+    stds = np.zeros(len(values)) if stds is None else stds
+    amplified, pooled = field("evs_noise_factors"), field("ensemble_stds_noise_factors")
+    if amplified is not None and pooled is not None:
+        shots = _shots(metadata, amplified[:, 0], pooled[:, 0], paulis)
+        errors = _sampling_errors(amplified, field("stds_noise_factors"), pooled, shots)
+        factors = _noise_factors(metadata, field("evs_extrapolated"), amplified.shape[1])
+        models = [name for entry in entries for name in _extrapolators(entry)]
+        values, errors = _extrapolated(values, amplified, errors, factors, models)
+        # Runtime's own error is the residual of a few points: it shows a misfit, but can be zero.
+        errors = np.fmax(errors, np.where(np.isfinite(stds) & (values == field("evs")), stds, 0))
+        drift = _calibration_error(amplified[:, 0], pooled[:, 0], shots)
+        return values, np.hypot(errors, values * drift), shots
+    if (pooled := field("ensemble_standard_error")) is not None:
+        shots = _shots(metadata, values, pooled, paulis)
+        errors = _sampling_errors(values, stds, pooled, shots)
+        return values, np.hypot(errors, values * _calibration_error(values, pooled, shots)), shots
+    if stated := metadata.get("shots"):
+        return values, _sampling_errors(values, stds, stds, int(stated)), int(stated)
+    precision = metadata.get("target_precision") or 0.0
+    if not stds.any():
+        return values, stds + precision, None  # StatevectorEstimator adds noise, yet reports zero.
+    return values, np.maximum(stds, min(precision, 2 * precision**2)), None
+
+
+def _sampling_errors(
+    values: np.ndarray, twirled: np.ndarray | None, pooled: np.ndarray, shots: int
+) -> np.ndarray:
+    """The scatter between a few twirls can fall below the error of the pooled shots."""
+    binomial = np.sqrt((1 - values.clip(-1, 1) ** 2) / shots)
+    errors = np.where(np.isfinite(pooled), pooled, binomial)
+    if twirled is not None:
+        errors = np.maximum(errors, np.where(np.isfinite(twirled), twirled, 0))
+    return np.maximum(errors, 2 / shots)  # Shots that all agree: allow for one that differs.
+
+
+def _calibration_error(values: np.ndarray, pooled: np.ndarray, shots: int) -> np.ndarray:
+    """Return the relative error of the factor s by which readout mitigation scaled each value.
+
+    Runtime leaves it out. The pooled variance is (s² - value²) / shots, which gives s away. With
+    flip rates p, ln s = Σ 2p, and as many shots fix it to a variance of Σ 4p / shots.
+    """
+    squares = np.nan_to_num(shots * pooled**2 + values**2, posinf=1)
+    return np.sqrt(np.log(np.maximum(squares, 1)) / shots)
+
+
+def _shots(
+    metadata: Mapping[str, Any], values: np.ndarray, pooled: np.ndarray, paulis: Paulis
+) -> int:
+    """Return the shots that Runtime took. It states only those that were asked for."""
+    twirling = _option(metadata, "options", "twirling") or {}
+    if not (asked := metadata.get("shots")):
+        return _shots_from_errors(values, pooled, paulis)
+    if not (twirling.get("enable_gates") or twirling.get("enable_measure")):
+        return int(asked)
+    twirls, each = (twirling.get(key) for key in ("num_randomizations", "shots_per_randomization"))
+    if not isinstance(each, int):
+        least = max(_FEWEST_TWIRLED_SHOTS, math.ceil(asked / 32))
+        each = math.ceil(asked / twirls) if isinstance(twirls, int) else least
+    return each * (twirls if isinstance(twirls, int) else math.ceil(asked / each))
+
+
+def _shots_from_errors(values: np.ndarray, pooled: np.ndarray, paulis: Paulis) -> int:
+    """A slice of a result has lost its shots, N. But value² + N error² = s² on each support."""
+    sound = np.isfinite(values + pooled)
+    squares, variances = values[sound] ** 2, pooled[sound] ** 2
+    supports = np.where(paulis.codes, paulis.codes | 3, 0)[sound]
+    groups = np.unique(supports, axis=0, return_inverse=True)[1].ravel()
+    spread = squares - (np.bincount(groups, squares) / np.bincount(groups))[groups]
+    if spread @ spread > 1e-12 and spread @ variances < 0:
+        return max(1, round(-(spread @ spread) / (spread @ variances)))
+    scattered = (variances > 0) & (squares < 1)
+    if not scattered.any():
+        return _FEWEST_TWIRLED_SHOTS
+    return max(1, round(np.max((1 - squares[scattered]) / variances[scattered])))
+
+
+def _extrapolated(
+    values: np.ndarray,
+    amplified: np.ndarray,
+    errors: np.ndarray,
+    factors: np.ndarray,
+    models: Sequence[str],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Carry the errors at each noise factor to zero noise, through the model that was fitted.
+
+    An exponential means nothing for values within their noise. A straight line replaces it there.
+    """
+    values, stds = values.copy(), np.full(len(values), np.inf)
+    for k in np.flatnonzero(np.isfinite(amplified + errors).all(axis=1)).tolist():
+        points, sigmas, model = amplified[k], errors[k], models[k]
+        clear = (points * np.sign(points[0]) > _CLEAR_SIGMAS * sigmas).all()
+        if model == "fallback":
+            stds[k] = sigmas[factors.argmin()]
+        elif np.isfinite(values[k]) and (model == "linear" or model.startswith("polynomial")):
+            degree = 1 if model == "linear" else int(model[-1])
+            stds[k] = np.linalg.norm(_weights(factors, sigmas, degree) * sigmas)
+        elif np.isfinite(values[k]) and clear:
+            relative, degree = sigmas / abs(points), 3 if model.startswith("double") else 1
+            stds[k] = np.linalg.norm(values[k] * _weights(factors, relative, degree) * relative)
+        else:
+            weights = _weights(factors, sigmas, 1)
+            values[k], stds[k] = weights @ points, np.linalg.norm(weights * sigmas)
+    return values, stds
+
+
+def _weights(factors: np.ndarray, errors: np.ndarray, degree: int) -> np.ndarray:
+    """Return how a fitted polynomial's value at zero depends on each point."""
+    design = np.vander(factors, degree + 1, increasing=True) / errors[:, None]
+    return np.linalg.pinv(design)[0] / errors
+
+
+def _noise_factors(
+    metadata: Mapping[str, Any], curves: np.ndarray | None, count: int
+) -> np.ndarray:
+    """Only their ratios matter. The fitted curves show those, where the metadata do not."""
+    zne = _option(metadata, "options", "resilience", "zne") or _option(
+        metadata, "resilience", "zne"
+    )
+    if np.shape(stated := (zne or {}).get("noise_factors", ())) == (count,):
+        return np.array(stated, float)
+    if curves is not None and curves.shape[-1] == count + 1:
+        rises = np.nan_to_num(curves[:, -1, 1:] - curves[:, -1, :1], posinf=0, neginf=0)
+        rises = rises[abs(rises[:, 0]) > 1e-9]
+        if len(rises):
+            return np.median(rises / rises[:, :1], axis=0)
+    return 1.0 + 2 * np.arange(count)
+
+
+def _extrapolators(entry: Entry) -> list[str]:
+    zne = _option(entry.metadata, "resilience", "zne") or {}
+    names = np.ravel(zne.get("extrapolators", zne.get("extrapolator", ())))
+    size = np.size(entry.data["evs"])
+    return list(map(str, names)) if len(names) == size else ["exponential"] * size
+
+
+def _option(metadata: Any, *path: str) -> Any:
+    for key in path:
+        metadata = metadata.get(key) if isinstance(metadata, Mapping) else None
+    return metadata
