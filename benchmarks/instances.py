@@ -11,7 +11,7 @@ from scipy.sparse.linalg import eigsh
 
 from qiskit_hamrecon import MeasurementPlan, Measurements, Reconstruction, fidelity, models
 
-_TO_Z = {
+TO_Z = {
     "Z": np.eye(2),
     "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
     "Y": np.array([[1, -1j], [1, 1j]]) / np.sqrt(2),
@@ -28,7 +28,7 @@ def born_counts(
             vector = (matrix @ vector.reshape(2, -1)).T.ravel()
         return vector
 
-    chances = abs(on_each_qubit([_TO_Z[letter] for letter in basis], state)) ** 2
+    chances = abs(on_each_qubit([TO_Z[letter] for letter in basis], state)) ** 2
     if flips is not None:
         pairs = np.broadcast_to(flips, (len(basis), 2))[::-1]
         chances = on_each_qubit([np.array([[1 - a, b], [a, 1 - b]]) for a, b in pairs], chances)

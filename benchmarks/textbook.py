@@ -19,20 +19,6 @@ def _sum(width: int, label: str, places: list, weights: object = 1.0) -> SparseP
     return SparsePauliOp.from_sparse_list([(label, at, w) for at, w in pairs], width)
 
 
-def rydberg(width: int) -> dict[str, SparsePauliOp]:
-    """Return ΣX, Σn and Σ n_i n_j for first and second neighbours, where n = |1⟩⟨1|."""
-    one = SparsePauliOp("I" * width)
-    n = [(one - _sum(width, "Z", [[q]])) / 2 for q in range(width)]
-    return {
-        "X": _sum(width, "X", [[q] for q in range(width)]),
-        "n": SparsePauliOp.sum(n),
-        **{
-            f"V{d}": SparsePauliOp.sum([a @ b for a, b in zip(n, n[d:], strict=False)])
-            for d in (1, 2)
-        },
-    }
-
-
 def model(name: str, width: int, rng: np.random.Generator) -> Model:
     """Draw operators and coefficients. Names that end in "sites" have a term for each site."""
     chain, sites = models.chain(width), [[q] for q in range(width)]
@@ -41,7 +27,9 @@ def model(name: str, width: int, rng: np.random.Generator) -> Model:
         return models.random_local(width, seed=rng), near_one[: width - 1]
     if name == "Rydberg":
         blockade = rng.uniform(3, 6)
-        return rydberg(width), np.array([0.5, -1.2 * near_one[0], blockade, blockade / 64])
+        return models.rydberg(width, summed=True), np.array(
+            [0.5, -1.2 * near_one[0], blockade, blockade / 64]
+        )
     if name.startswith(("Ising", "ordered", "critical")):
         field = {"I": 1.4 * near_one[-1], "o": rng.uniform(0.3, 0.6), "c": 1.0}[name[0]]
         if name.endswith("sites"):

@@ -82,6 +82,17 @@ def level_index(level: Any, num_qubits: int) -> int:
     return index % dimension
 
 
+def by_name(value: Any, argument: str) -> Any:
+    """Turn a pandas Series whose index holds names into a mapping. Leave all else as it is."""
+    if not hasattr(value, "iloc") or value.ndim != 1 or not len(value):
+        return value
+    if not all(isinstance(name, str) for name in value.index):
+        return value
+    if not value.index.is_unique:
+        raise ValueError(f"`{argument}` has a name twice in its index. Keep one.")
+    return dict(value.items())
+
+
 def _operator_index(key: Any, names: Sequence[str], argument: str) -> int:
     """Return the position of the operator that a name or an index means."""
     if not isinstance(key, str):
@@ -98,7 +109,7 @@ def _operator_index(key: Any, names: Sequence[str], argument: str) -> int:
 
 def per_operator(value: Any, argument: str, names: Sequence[str], default: float) -> np.ndarray:
     """Return one number for each operator, from a sequence or a mapping by name or index."""
-    if not isinstance(value, Mapping):
+    if not isinstance(value := by_name(value, argument), Mapping):
         return real_array(value, argument, (len(names),))
     indices = [_operator_index(key, names, argument) for key in value]
     if len(set(indices)) < len(indices):
@@ -122,6 +133,11 @@ def seed_integer(seed: Seed) -> int:
     if seed is not None and not isinstance(seed, np.random.Generator):
         seed = integer(seed, "seed", least=0)
     return int(np.random.default_rng(seed).integers(1, 2**31 - 1))
+
+
+def comes_from(thing: Any, package: str) -> bool:
+    """Tell, without importing it, whether `thing` is an instance of a class of `package`."""
+    return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
 
 
 def optional_module(module: str, extra: str) -> ModuleType:

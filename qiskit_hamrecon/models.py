@@ -1,44 +1,53 @@
 """Named operator sets for common models, to pass as `operators`.
 
-A `graph` is a number of qubits (a chain), a list of edges such as `ring(6)` or `complete(4)`,
-or a `CouplingMap`. The direction of an edge is ignored.
+A `graph` is a number of qubits (a chain), a list of edges such as `ring(6)`, `square(3, 4)` or
+`complete(4)`, or a `CouplingMap`. The direction of an edge is ignored.
+
+Each bond and site gets an operator of its own. With `summed=True`, all those of one kind are added
+up into one operator, for a uniform system.
 """
 
 import itertools
-from collections.abc import Iterable, Sequence
-from numbers import Integral
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
-from qiskit.transpiler import CouplingMap
 
-from ._checks import Seed, brief, choice, integer
+from ._checks import Seed, brief, choice, integer, positive
 from ._operators.inputs import MAX_MATRIX_QUBITS
+from ._operators.lattices import Graph, Lattice, SquareLattice, check_size, checked_width
 from ._operators.locality import connected_sets, paulis_on, subsets
-from ._operators.paulis import MAX_QUBITS
 
 __all__ = [
     "chain",
     "complete",
     "detuning",
+    "fermi_hubbard",
     "heisenberg",
     "ising",
+    "j1_j2",
     "local_paulis",
+    "long_range_ising",
+    "long_range_xy",
     "random_general",
     "random_local",
     "ring",
+    "rydberg",
+    "square",
+    "xxz",
 ]
 
-# Qiskit also keeps bytes for each qubit of each term.
-_MOST_BYTES, _BYTES_PER_TERM, _BYTES_PER_OPERATOR = 2e9, 200, 1000
+_BYTES_PER_OPERATOR = 1000
+_HOPPING, _EXCHANGE = {"XX": 1.0, "YY": 1.0}, {"XX": 1.0, "YY": 1.0, "ZZ": 1.0}
+_OCCUPIED = {"I": 0.5, "Z": -0.5}
+_BOTH_OCCUPIED = {"II": 0.25, "ZI": -0.25, "IZ": -0.25, "ZZ": 0.25}
 
-Graph: TypeAlias = int | CouplingMap | Iterable[Sequence[int]]
+Operators = dict[str, SparsePauliOp]
 
 
 def chain(num_qubits: int) -> list[tuple[int, int]]:
     """Return the edges of an open chain."""
-    return list(itertools.pairwise(range(_width(num_qubits))))
+    return list(itertools.pairwise(range(checked_width(num_qubits))))
 
 
 def ring(num_qubits: int) -> list[tuple[int, int]]:
@@ -46,69 +55,173 @@ def ring(num_qubits: int) -> list[tuple[int, int]]:
     return [*chain(integer(num_qubits, "num_qubits", least=3)), (0, num_qubits - 1)]
 
 
+def square(rows: int, columns: int, *, periodic: bool = False) -> list[tuple[int, int]]:
+    """Return the edges of a square lattice, whose qubits are numbered row by row."""
+    shape = integer(rows, "rows", least=1), integer(columns, "columns", least=1)
+    checked_width(shape[0] * shape[1])
+    return SquareLattice(shape, periodic)
+
+
 def complete(num_qubits: int) -> list[tuple[int, int]]:
     """Return the edges between all pairs of qubits."""
-    width = _width(num_qubits)
-    _check_size(width * (width - 1) // 2, 1)
+    width = checked_width(num_qubits)
+    check_size(width * (width - 1) // 2, 1)
     return list(itertools.combinations(range(width), 2))
 
 
-def ising(graph: Graph, *, coupling: str = "Z", field: str = "X") -> dict[str, SparsePauliOp]:
+def ising(
+    graph: Graph, *, coupling: str = "Z", field: str = "X", summed: bool = False
+) -> Operators:
     """Return the transverse-field Ising terms: "Z0 Z1", ... on edges, then "X0", ... on qubits.
 
-    `field` may hold several axes, such as "XZ", or none.
+    `field` may hold several axes, such as "XZ", or none. Summed, the names are "ZZ" and "X".
     """
-    width, edges = _edges(graph)
-    choice(coupling, "coupling", ("X", "Y", "Z"))
-    bonds = {
-        f"{coupling}{a} {coupling}{b}": _sum([2 * coupling], [(a, b)], width) for a, b in edges
-    }
-    return bonds | _fields(field, range(width), width)
+    lattice, p = Lattice.of(graph), choice(coupling, "coupling", ("X", "Y", "Z"))
+    bonds = _kind(
+        {2 * p: 1.0}, lattice.edges, lattice.width, 2 * p if summed else f"{p}{{}} {p}{{}}"
+    )
+    return bonds | _fields(field, range(lattice.width), lattice.width, summed)
 
 
 def heisenberg(
-    graph: Graph, *, isotropic: bool = True, field: str = ""
-) -> dict[str, SparsePauliOp]:
+    graph: Graph, *, isotropic: bool = True, field: str = "", summed: bool = False
+) -> Operators:
     """Return the exchange terms "J0,1" = XX + YY + ZZ on each edge, then any `field` axes.
 
-    With `isotropic=False`, XX, YY and ZZ are three operators with a coefficient each.
+    With `isotropic=False`, XX, YY and ZZ are three operators with a coefficient each. Summed, the
+    names are "J", or "XX", "YY" and "ZZ".
     """
-    width, edges = _edges(graph)
+    lattice = Lattice.of(graph)
+    width, bonds = lattice.width, Operators()
     if isotropic:
-        bonds = {f"J{a},{b}": _sum(["XX", "YY", "ZZ"], [(a, b)], width) for a, b in edges}
+        bonds = _kind(_EXCHANGE, lattice.edges, width, "J" if summed else "J{},{}")
     else:
-        bonds = {f"{p}{a} {p}{b}": _sum([2 * p], [(a, b)], width) for a, b in edges for p in "XYZ"}
-    return bonds | _fields(field, range(width), width)
+        for edges, p in itertools.product([lattice.edges] if summed else zip(lattice.edges), "XYZ"):
+            bonds |= _kind({2 * p: 1.0}, edges, width, 2 * p if summed else f"{p}{{}} {p}{{}}")
+    return bonds | _fields(field, range(width), width, summed)
 
 
-def detuning(graph: Graph) -> dict[str, SparsePauliOp]:
+def xxz(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
+    """Return "XY0,1" = XX + YY on each edge, then "Z0 Z1", ..., then any `field` axes.
+
+    Summed, the names are "XY" and "ZZ". Σ Z_i is conserved, so a uniform Z field stays free.
+    """
+    lattice = Lattice.of(graph)
+    hops = _kind(_HOPPING, lattice.edges, lattice.width, "XY" if summed else "XY{},{}")
+    rest = _kind({"ZZ": 1.0}, lattice.edges, lattice.width, "ZZ" if summed else "Z{} Z{}")
+    return hops | rest | _fields(field, range(lattice.width), lattice.width, summed)
+
+
+def j1_j2(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
+    """Return "J0,1" = XX + YY + ZZ for first and then second neighbours; summed, "J1" and "J2".
+
+    On a square lattice, the second neighbours are the diagonal ones.
+    """
+    lattice = Lattice.of(graph)
+    bonds = _by_distance(_EXCHANGE, lattice, 2, None, "J" if summed else "J{},{}")
+    return bonds | _fields(field, range(lattice.width), lattice.width, summed)
+
+
+def rydberg(graph: Graph, *, neighbours: int | None = 2, summed: bool = False) -> Operators:
+    """Return the drives "X0", ..., the occupations "n0", ..., and "V0,1" = n_0 n_1.
+
+    Here n = |1⟩⟨1|. Pairs interact up to so many `neighbours` apart; None for all. Summed, the
+    names are "X", "n", and "V1", "V2", ... by distance.
+    """
+    lattice = Lattice.of(graph)
+    sites, width = range(lattice.width), lattice.width
+    atoms = _fields("X", sites, width, summed) | _kind(
+        _OCCUPIED, zip(sites), width, "n" if summed else "n{}"
+    )
+    return atoms | _by_distance(
+        _BOTH_OCCUPIED, lattice, neighbours, None, "V" if summed else "V{},{}"
+    )
+
+
+def long_range_ising(
+    graph: Graph,
+    *,
+    alpha: float | None = None,
+    neighbours: int | None = None,
+    coupling: str = "Z",
+    field: str = "X",
+    summed: bool = False,
+) -> Operators:
+    """Return "Z0 Z1", ... for all pairs, or up to so many `neighbours` apart, then `field` axes.
+
+    Summed, the couplings are "J1", "J2", ... by distance. With `alpha`, they are in any case one
+    operator "J" = Σ Z_i Z_j / distance^alpha.
+    """
+    lattice, p = Lattice.of(graph), choice(coupling, "coupling", ("X", "Y", "Z"))
+    bonds = _by_distance(
+        {2 * p: 1.0}, lattice, neighbours, alpha, "J" if summed else f"{p}{{}} {p}{{}}"
+    )
+    return bonds | _fields(field, range(lattice.width), lattice.width, summed)
+
+
+def long_range_xy(
+    graph: Graph,
+    *,
+    alpha: float | None = None,
+    neighbours: int | None = None,
+    field: str = "",
+    summed: bool = False,
+) -> Operators:
+    """Return "XY0,1" = XX + YY for all pairs. The rest is as in `long_range_ising`."""
+    lattice = Lattice.of(graph)
+    bonds = _by_distance(_HOPPING, lattice, neighbours, alpha, "J" if summed else "XY{},{}")
+    return bonds | _fields(field, range(lattice.width), lattice.width, summed)
+
+
+def fermi_hubbard(graph: Graph, *, potential: bool = False, summed: bool = False) -> Operators:
+    """Return "t0,1" = -Σ_σ (c†_0σ c_1σ + h.c.) on each edge, then "U0" = n_0↑ n_0↓ on each site.
+
+    n sites take 2n qubits, by the Jordan-Wigner mapping: spin up on the first n, as in ffsim and
+    qiskit-nature. Summed, the names are "t" and "U". `potential` adds "n1", "n2", ..., the
+    occupation of each site but the first: their sum is conserved.
+    """
+    lattice = Lattice.of(graph)
+    count, width = lattice.width, checked_width(2 * lattice.width)
+    hops = {}
+    for a, b in lattice.edges:
+        pattern = {p + "Z" * (b - a - 1) + p: -0.5 for p in "XY"}
+        hops[f"t{a},{b}"] = _sum(pattern, [range(a + s, b + s + 1) for s in (0, count)], width)
+    pairs = [(site, site + count) for site in range(count)]
+    operators = {"t": SparsePauliOp.sum(list(hops.values()))} if summed else hops
+    operators |= _kind(_BOTH_OCCUPIED, pairs, width, "U" if summed else "U{}")
+    return operators | {
+        f"n{pair[0]}": _sum(_OCCUPIED, zip(pair), width) for pair in pairs[1:] if potential
+    }
+
+
+def detuning(graph: Graph) -> Operators:
     """Return one hopping term "J" = Σ (XX + YY) over all edges, then "Z1", "Z2", ...
 
     Z0 is left out: Σ Z_i is conserved, so only the detunings from qubit 0 can be learned.
     """
-    width, edges = _edges(graph)
-    return {"J": _sum(["XX", "YY"], edges, width)} | _fields("Z", range(1, width), width)
+    lattice = Lattice.of(graph)
+    hopping = _kind(_HOPPING, lattice.edges, lattice.width, "J")
+    return hopping | _fields("Z", range(1, lattice.width), lattice.width, False)
 
 
-def local_paulis(graph: Graph, k: int = 2) -> dict[str, SparsePauliOp]:
+def local_paulis(graph: Graph, k: int = 2) -> Operators:
     """Return every Pauli string that fits on `k` connected qubits."""
-    width, edges = _edges(graph)
-    neighbours: dict[int, set[int]] = {qubit: set() for qubit in range(width)}
-    for a, b in edges:
+    lattice = Lattice.of(graph)
+    neighbours: dict[int, set[int]] = {qubit: set() for qubit in range(lattice.width)}
+    for a, b in lattice.edges:
         neighbours[a].add(b)
         neighbours[b].add(a)
-    layers = itertools.islice(connected_sets(neighbours), integer(k, "k", least=1))
     supports = set[tuple[int, ...]]()
-    for layer in layers:
-        _check_size(sum(3 ** len(members) for members in layer), width + _BYTES_PER_OPERATOR)
+    for layer in itertools.islice(connected_sets(neighbours), integer(k, "k", least=1)):
+        check_size(sum(3 ** len(members) for members in layer), lattice.width + _BYTES_PER_OPERATOR)
         supports |= subsets(layer)
-    paulis = paulis_on(supports, width)
+    paulis = paulis_on(supports, lattice.width)
     return dict(zip(paulis.names(), map(SparsePauliOp, paulis.labels()), strict=True))
 
 
 def random_general(
     num_qubits: int, count: int = 3, *, ensemble: str = "gaussian", seed: Seed = None
-) -> dict[str, SparsePauliOp]:
+) -> Operators:
     """Return the general family of Hou et al.: `count` random Hermitian matrices E + E†.
 
     The real and imaginary parts of E's entries are standard "gaussian", or "uniform" on (0, 1).
@@ -121,19 +234,16 @@ def random_general(
         )
     rng = np.random.default_rng(seed)
     count = integer(count, "count", least=1)
-    _check_size(count * 4**num_qubits, num_qubits)
+    check_size(count * 4**num_qubits, num_qubits)
     return {f"A{i}": _random_hermitian(num_qubits, ensemble, rng) for i in range(count)}
 
 
-def random_local(
-    graph: Graph, *, ensemble: str = "gaussian", seed: Seed = None
-) -> dict[str, SparsePauliOp]:
+def random_local(graph: Graph, *, ensemble: str = "gaussian", seed: Seed = None) -> Operators:
     """Return the local family of Hou et al.: a random two-qubit E + E†, "A0,1", on each edge."""
-    width, edges = _edges(graph)
-    rng = np.random.default_rng(seed)
+    lattice, rng = Lattice.of(graph), np.random.default_rng(seed)
     return {
-        f"A{a},{b}": _random_hermitian(2, ensemble, rng).apply_layout([a, b], width)
-        for a, b in edges
+        f"A{a},{b}": _random_hermitian(2, ensemble, rng).apply_layout([a, b], lattice.width)
+        for a, b in lattice.edges
     }
 
 
@@ -146,45 +256,44 @@ def _random_hermitian(num_qubits: int, ensemble: str, rng: np.random.Generator) 
     return SparsePauliOp(operator.paulis, operator.coeffs.real)
 
 
-def _sum(labels: Sequence[str], places: Sequence[Sequence[int]], width: int) -> SparsePauliOp:
-    terms = [(label, qubits, 1.0) for qubits in places for label in labels]
-    return SparsePauliOp.from_sparse_list(terms, width)
+def _sum(
+    pattern: Mapping[str, float], places: Iterable[Sequence[int]], width: int
+) -> SparsePauliOp:
+    terms = [(label, at, weight) for at in places for label, weight in pattern.items()]
+    operator = SparsePauliOp.from_sparse_list(terms, width)
+    return operator.simplify() if any("I" in label for label in pattern) else operator
 
 
-def _fields(axes: str, qubits: Sequence[int], width: int) -> dict[str, SparsePauliOp]:
+def _kind(
+    pattern: Mapping[str, float], places: Iterable[Sequence[int]], width: int, name: str
+) -> Operators:
+    """Put a pattern in each place. If `name` has no fields for the qubits, add them all up."""
+    if "{" not in name:
+        return {name: _sum(pattern, places, width)}
+    return {name.format(*at): _sum(pattern, [at], width) for at in places}
+
+
+def _by_distance(
+    pattern: Mapping[str, float],
+    lattice: Lattice,
+    neighbours: int | None,
+    alpha: float | None,
+    name: str,
+) -> Operators:
+    shells, operators = lattice.shells(neighbours), Operators()
+    if alpha is not None:
+        power = -positive(alpha, "alpha", zero=True)
+        parts = [_sum(pattern, pairs, lattice.width) * r**power for r, pairs in shells.items()]
+        return {"J": SparsePauliOp.sum(parts)}
+    for order, pairs in enumerate(shells.values(), 1):
+        operators |= _kind(pattern, pairs, lattice.width, name if "{" in name else f"{name}{order}")
+    return operators
+
+
+def _fields(axes: str, qubits: Sequence[int], width: int, summed: bool) -> Operators:
     if not isinstance(axes, str) or not set(axes) <= set("XYZ"):
         raise ValueError(f"`field` is {brief(axes)}; give letters of 'XYZ', or '' for no field.")
-    return {f"{axis}{q}": _sum([axis], [(q,)], width) for axis in axes for q in qubits}
-
-
-def _edges(graph: Graph) -> tuple[int, list[tuple[int, int]]]:
-    if isinstance(graph, int | Integral):
-        return int(graph), chain(int(graph))
-    pairs = graph.get_edges() if isinstance(graph, CouplingMap) else graph
-    try:
-        ends = [(integer(a, "graph", 0), integer(b, "graph", 0)) for a, b in pairs]
-    except (TypeError, ValueError):
-        ends = []
-    edges = list(dict.fromkeys((min(pair), max(pair)) for pair in ends))
-    if not edges or any(a == b for a, b in edges):
-        raise ValueError(
-            f"`graph` is {brief(graph)}. Give a number of qubits, a CouplingMap, or a list of "
-            "pairs of different qubits such as `models.ring(6)`."
-        )
-    width = graph.size() if isinstance(graph, CouplingMap) else max(b for _, b in edges) + 1
-    _check_size(len(edges), _width(width))
-    return width, edges
-
-
-def _width(num_qubits: int) -> int:
-    if (width := integer(num_qubits, "num_qubits", least=2)) > MAX_QUBITS:
-        raise ValueError(f"The model has {width} qubits; the limit is {MAX_QUBITS}.")
-    return width
-
-
-def _check_size(terms: int, width: int) -> None:
-    if terms * (width + _BYTES_PER_TERM) > _MOST_BYTES:
-        raise ValueError(
-            f"The model would have {terms:,} terms or more, which is too many to hold. "
-            "Take fewer qubits, fewer edges or shorter terms."
-        )
+    kinds = (
+        _kind({axis: 1.0}, zip(qubits), width, axis if summed else axis + "{}") for axis in axes
+    )
+    return {name: operator for kind in kinds for name, operator in kind.items()}

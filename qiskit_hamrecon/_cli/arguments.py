@@ -13,8 +13,8 @@ BAD_INPUT = 2
 _EPILOG = """exit codes:
   0 determined   3 ambiguous   4 inconsistent   5 unfinished
   2 bad input    1 any other failure            130 interrupted"""
-_CIRCUIT = "OpenQASM 2, OpenQASM 3 or QPY file that prepares the eigenstate"
-_OPERATORS = "JSON, or a table with the columns name,pauli,coefficient"
+_CIRCUIT = "OpenQASM 2, OpenQASM 3 or QPY file that prepares the eigenstate, or the state as .npy"
+_OPERATORS = "JSON, a list of terms, or a table with the columns name,pauli,coefficient"
 
 
 class _Parser(argparse.ArgumentParser):

@@ -21,10 +21,11 @@ from .. import (
 from .._checks import integer, optional_module
 from .._data.measurements import Measurements
 from .._files import documents
-from .._files.circuit_files import load_circuit
+from .._files.circuit_files import load_circuit_or_state
 from .._files.text import naming_file, read_text, writable
 from .._measuring.backends import simulation_method
-from .._measuring.layouts import logical_width
+from .._measuring.measure import width_of
+from .._measuring.states.inputs import as_state, is_state
 from .._results import storage
 from .._results.report import printable
 from .._workflows.rescue import rescuing
@@ -87,9 +88,12 @@ def _run(args: argparse.Namespace) -> int:
             reconstruct(operators, data, seed=args.seed, **_fitting(args, operators)), args
         )
 
-    circuit = load_circuit(args.circuit)
-    operators = load_operators(args.operators, logical_width(circuit))
-    if next(iter(operators.values())).num_qubits > logical_width(circuit):
+    circuit: Any = load_circuit_or_state(args.circuit)
+    if is_state(circuit):
+        with naming_file(args.circuit):
+            circuit = as_state(circuit)
+    operators = load_operators(args.operators, width_of(circuit))
+    if next(iter(operators.values())).num_qubits > width_of(circuit):
         operators = load_operators(args.operators, circuit.num_qubits)
     measuring = _measuring(args, circuit.num_qubits)
     if args.command == "learn":

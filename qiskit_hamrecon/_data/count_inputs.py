@@ -1,6 +1,7 @@
 """From the forms in which users hold counts and readout calibrations to checked ones."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -8,12 +9,14 @@ from typing import Any
 
 import numpy as np
 from qiskit.primitives import BitArray
+from qiskit.result import Counts, ProbDistribution, QuasiDistribution
 
-from .._checks import brief, integer, real_array
-from .._operators.paulis import MAX_QUBITS
+from .._checks import brief, by_name, holds_quantum_object, integer, real_array
+from .._operators.paulis import MAX_QUBITS, Paulis, is_label
 from .counts import BasisCounts
 from .readout import Readout
 
+_ROUNDED_COUNT = 1e-6  # As from a chance times the shots.
 _ROUNDED_SUM = 2e-3  # Chances that were printed to three digits may miss 1 by this much.
 
 
@@ -32,7 +35,9 @@ def read_counts(
         raise ValueError(f"`qubits` is {brief(qubits)}; list each wanted bit once.")
     if chosen and max(chosen) > 100 * MAX_QUBITS:
         raise ValueError(f"`qubits` names bit {max(chosen)}, which no outcome has. Check it.")
-    bases = [_read_basis(str(label), outcomes, chosen) for label, outcomes in pairs]
+    tallies = [_tally(outcomes, f"`counts[{brief(label)}]`") for label, outcomes in pairs]
+    labels = _dense_labels([str(label) for label, _ in pairs], tallies)
+    bases = [_read_basis(*pair, chosen) for pair in zip(labels, tallies, strict=True)]
     if len({len(basis.label) for basis in bases}) > 1:
         raise ValueError("`counts` has basis labels of different lengths. Pad them with I.")
     if not any(basis.label.strip("I") for basis in bases):
@@ -41,15 +46,75 @@ def read_counts(
     return tuple(replace(basis, readout=calibration) for basis in bases)
 
 
+def read_bits(bits: Any, place: str) -> np.ndarray:
+    """Check an array of outcomes."""
+    try:
+        array = np.asarray(None if holds_quantum_object(bits) else bits)
+    except ValueError:
+        raise ValueError(
+            f"{place} has rows of different lengths. Give every qubit's bit."
+        ) from None
+    if array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
+        raise ValueError(
+            f"{place} must hold the bits 0 and 1. For eigenvalues s, pass (1 - s) / 2."
+        )
+    return array.astype(bool)
+
+
+def _tally(outcomes: Any, place: str) -> Mapping[Any, Any]:
+    """Return how often each outcome was seen. In an array, a row is a shot."""
+    if isinstance(outcomes, BitArray):
+        if outcomes.size > 1:
+            raise ValueError(f"{place} holds a sweep of shape {outcomes.shape}. Index one point.")
+        return outcomes.get_counts()
+    if isinstance(outcomes, QuasiDistribution | ProbDistribution) and outcomes.shots:
+        return {key: chance * outcomes.shots for key, chance in outcomes.items()}
+    if isinstance(outcomes, Counts) and outcomes.hex_raw and not outcomes.memory_slots:
+        padded = len(set(map(len, outcomes))) == 1 and any(
+            key[:-1].startswith("0") for key in outcomes
+        )
+        return outcomes if padded else outcomes.int_outcomes()
+    if isinstance(outcomes := by_name(outcomes, place.strip("`")), Mapping):
+        return outcomes
+    if not isinstance(outcomes, list | tuple | np.ndarray):
+        raise TypeError(
+            f"{place} is {brief(outcomes)}, but each basis label needs its outcomes: counts, a "
+            "BitArray or an array."
+        )
+    if all(isinstance(shot, str) for shot in outcomes):
+        return Counter(outcomes)
+    if (bits := read_bits(outcomes, place)).ndim != 2:
+        raise ValueError(
+            f"{place} has shape {bits.shape}. Give a row a shot, and a column a qubit."
+        )
+    return Counter(map(tuple, bits.astype(int).tolist()))
+
+
+def _dense_labels(labels: list[str], tallies: list[Mapping[Any, Any]]) -> list[str]:
+    """Write out labels such as "X0 Z1", as wide as the outcomes."""
+    labels = [" ".join(label.upper().split()) for label in labels]
+    indexed = [k for k, label in enumerate(labels) if is_label(label) and not label.isalpha()]
+    if indexed:
+        paulis = Paulis.from_labels([labels[k] for k in indexed])
+        keys = (key for k in indexed for key in tallies[k])
+        width = max(
+            paulis.num_qubits, *(len(_bit_string(key, 1, False, "`counts`")) for key in keys), 1
+        )
+        for k, label in zip(indexed, paulis.labels(), strict=True):
+            labels[k] = label.rjust(width, "I")
+    return labels
+
+
 def _is_pair(item: Any) -> bool:
     return isinstance(item, list | tuple) and len(item) == 2
 
 
 def _read_basis(name: str, outcomes: Any, qubits: list[int] | None) -> BasisCounts:
-    place, label = f"`counts[{brief(name)}]`", name.replace(" ", "").upper()
+    place, label = f"`counts[{brief(name)}]`", name.replace(" ", "")
     if not re.fullmatch("[IXYZ]+", label):
         raise ValueError(
-            f"{place}: a basis label has one of I, X, Y, Z for each qubit, qubit 0 rightmost."
+            f"{place}: a basis label has one of I, X, Y, Z for each qubit, qubit 0 rightmost, "
+            "or is indexed, as in 'X0 Z1'."
         )
     if len(qubits or label) > MAX_QUBITS:
         raise ValueError(f"{place} has {len(qubits or label)} qubits; the limit is {MAX_QUBITS}.")
@@ -57,14 +122,9 @@ def _read_basis(name: str, outcomes: Any, qubits: list[int] | None) -> BasisCoun
 
 
 def _read_outcomes(label: str, outcomes: Any, qubits: list[int] | None, place: str) -> BasisCounts:
-    if isinstance(outcomes, BitArray):
-        if outcomes.size > 1:
-            raise ValueError(f"{place} holds a sweep of shape {outcomes.shape}. Index one point.")
-        outcomes = outcomes.get_counts()
-    if not isinstance(outcomes, Mapping):
-        raise TypeError(f"{place} must be Qiskit counts or a BitArray, but is {brief(outcomes)}.")
     numbers = real_array(list(outcomes.values()), place.strip("`"), (len(outcomes),))
-    if (numbers < 0).any() or (numbers % 1).any() or not 0 < numbers.sum() < 2**53:
+    numbers, fractions = numbers.round(), abs(numbers - numbers.round())
+    if (numbers < 0).any() or (fractions > _ROUNDED_COUNT).any() or not 0 < numbers.sum() < 2**53:
         raise ValueError(
             f"{place} must hold whole numbers of shots, and at least one shot. For probabilities "
             "or mitigated data, pass values and `stds` to `Measurements`."
@@ -87,11 +147,15 @@ def _read_outcomes(label: str, outcomes: Any, qubits: list[int] | None, place: s
             f"{place} has {bits.shape[1]} bits for a label of {len(label)} qubits. "
             "Give one letter for each bit, or pick bits with `qubits`."
         )
+    if len(bits) == 1:
+        return BasisCounts(label, bits, numbers)
     distinct, inverse = np.unique(bits, axis=0, return_inverse=True)
     return BasisCounts(label, distinct, np.bincount(inverse.ravel(), numbers))
 
 
 def _bit_string(key: Any, width: int, truncate: bool, place: str) -> str:
+    if isinstance(key, tuple) and key and all(bit in (0, 1) for bit in key):
+        return "".join(str(int(bit)) for bit in reversed(key))
     if isinstance(key, str) and re.fullmatch("0x[0-9a-fA-F]+|0b[01]+", key):
         key = int(key, 0)
     if isinstance(key, Integral) and int(key) >= 0:
@@ -143,7 +207,9 @@ def _from_calibration_counts(runs: Mapping, width: int, qubits: Sequence[int] | 
                 f"{place}: a key is the state that was prepared, such as {'0' * width!r} or "
                 f"{'1' * width!r}, and its value the counts that were then read."
             )
-        run = _read_outcomes(label, outcomes, None if qubits is None else list(qubits), place)
+        run = _read_outcomes(
+            label, _tally(outcomes, place), None if qubits is None else list(qubits), place
+        )
         if len(run.label) != width:
             raise ValueError(f"{place} has {len(run.label)} qubits, but the counts have {width}.")
         prepared = np.array([int(bit) for bit in reversed(run.label)])

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
-from .._operators.locality import paulis_on, subsets
 from .._operators.paulis import LETTERS, Paulis
-from .._operators.planning import farthest_product, planned_paulis
 from .._operators.sums import PauliSums
 from .observations import Observations
 from .readout import Readout
@@ -32,6 +29,10 @@ class BasisCounts:
     bits: np.ndarray
     counts: np.ndarray
     readout: Readout | None = None
+
+    @property
+    def num_qubits(self) -> int:
+        return len(self.label)
 
     def covers(self, paulis: Paulis) -> np.ndarray:
         letters = np.array([LETTERS.index(letter) for letter in reversed(self.label)])
@@ -68,11 +69,6 @@ class BasisCounts:
         return {row.tobytes().decode(): int(n) for row, n in zip(rows, self.counts, strict=True)}
 
 
-def covered(bases: Sequence[BasisCounts], paulis: Paulis) -> np.ndarray:
-    """Mark the strings that at least one basis measures."""
-    return np.any([basis.covers(paulis) for basis in bases], axis=0)
-
-
 def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Observations:
     """Pool all the bases that cover each string. Shots within a basis correlate its strings.
 
@@ -101,8 +97,7 @@ def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Ob
         entries.append((second.ravel(), inside.repeat(len(inside)), np.tile(inside, len(inside))))
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     scatter = sparse.csr_array((values, (rows, columns)), shape=(size, size))
-    # Shots that all agree do not prove a variance of zero: allow for one that differs.
-    scatter += sparse.diags_array(np.maximum(0, 4 - scatter.diagonal()))
+    scatter = with_least_scatter(scatter)
     scale = sparse.diags_array(1 / shots)
     return Observations(
         PauliSums.of_paulis(paulis),
@@ -116,27 +111,8 @@ def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Ob
     )
 
 
-def listed_paulis(bases: Sequence[BasisCounts]) -> Paulis:
-    """Return the covered strings that `Measurements` lists: all on few qubits, else short ones."""
-    width = len(bases[0].label)
-    if width <= 5:
-        supports = [tuple(range(width))]
-    else:
-        reach = width if width <= 12 else 2
-        supports = [(a, b) for a in range(width) for b in range(a + 1, min(a + reach, width))]
-    paulis = paulis_on(subsets(supports), width)
-    return paulis[covered(bases, paulis)]
-
-
-def useful_paulis(bases: Sequence[BasisCounts], operators: PauliSums, products: bool) -> Paulis:
-    """Return the covered strings that a fit can use: the short ones, and those of commutators.
-
-    With `products`, add those of the correlation matrix, if the counts cover them all.
-    """
-    wanted = [listed_paulis(bases), planned_paulis(operators, "commutator")]
-    if products and covered(bases, farthest_product(operators)).all():
-        with suppress(ValueError):  # Too many products. The method itself reports that.
-            strings = planned_paulis(operators, "correlation")
-            wanted += [strings] * bool(covered(bases, strings).all())
-    paulis = Paulis.join(wanted)
-    return paulis[covered(bases, paulis)]
+def with_least_scatter(
+    scatter: sparse.csr_array, units: np.ndarray | float = 1.0
+) -> sparse.csr_array:
+    """Shots that all agree do not prove a variance of zero: allow for one that differs."""
+    return scatter + sparse.diags_array(np.maximum(0, 4 * units**2 - scatter.diagonal()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,24 +10,20 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
-from .._checks import brief, integer, real_array
-from .._files import documents, tables
-from .._files.text import FilePath, looks_like_json, naming_file, read_text
+from .._checks import integer
+from .._files import documents
+from .._files.text import FilePath
 from .._operators.inputs import as_items, named_sums, to_sums
-from .._operators.paulis import Paulis
+from .._operators.paulis import Paulis, fixes_width, is_label
 from .._operators.sums import PauliSums
-from . import counts as counting
+from . import outcomes, storage
 from .count_inputs import read_counts, read_readout
 from .job_results import entries_of
 from .observations import Observations
 from .pub_results import read_estimates
-from .readout import Readout
 from .sampled_results import read_sampled
-from .value_inputs import checked_observations
-
-_FIELDS = {"format", "version", "num_qubits"}
-_FIELDS |= {"counts", "readout", "calibrations", "listed", "mitigated"}
-_FIELDS |= {"observables", "values", "stds", "covariances", "shots"}
+from .shadow_inputs import read_shadows
+from .value_inputs import checked_observations, in_order
 
 
 class Measurements:
@@ -57,22 +53,23 @@ class Measurements:
     ) -> None:
         if num_qubits is not None:
             num_qubits = integer(num_qubits, "num_qubits", least=1)
-        items = as_items(observables, "observables")
+        items = as_items(observables, "observables", num_qubits)
         sums = to_sums(items, "observables", num_qubits)
         if num_qubits not in (None, sums.num_qubits):
             raise ValueError(
                 f"`num_qubits` is {num_qubits}, but the observables act on {sums.num_qubits}. "
                 "Leave it out, or correct it."
             )
+        values, stds = _by_label(values, "values", items), _by_label(stds, "stds", items)
         self._data = checked_observations(sums, values, stds, covariance, "values")
-        self._bases: tuple[counting.BasisCounts, ...] = ()
+        self._bases: tuple[outcomes.Batch, ...] = ()
         # Indexed labels alone do not say how many idle qubits follow the highest one.
         self._open_width = num_qubits is None and all(
-            isinstance(item, str) and (item == "I" or item[-1:].isdigit()) for item in items
+            isinstance(item, str) and not fixes_width(item.strip(" +-")) for item in items
         )
 
     @classmethod
-    def _wrap(cls, data: Observations, bases: Sequence[counting.BasisCounts] = ()) -> Measurements:
+    def _wrap(cls, data: Observations, bases: Sequence[outcomes.Batch] = ()) -> Measurements:
         self = cls.__new__(cls)
         self._data, self._bases, self._open_width = data, tuple(bases), False
         return self
@@ -80,12 +77,14 @@ class Measurements:
     @classmethod
     def _of_bases(
         cls,
-        bases: Sequence[counting.BasisCounts],
+        bases: Sequence[outcomes.Batch],
         listed: Paulis | None = None,
         mitigated: bool = False,
     ) -> Measurements:
-        paulis = counting.listed_paulis(bases) if listed is None else listed
-        self = cls._wrap(counting.estimate(bases, paulis, mitigated).folded(), bases)
+        paulis = outcomes.listed_paulis(bases) if listed is None else listed
+        if not len(paulis):
+            raise ValueError("The outcomes fix no Pauli string. Give more settings, or more shots.")
+        self = cls._wrap(outcomes.estimate(bases, paulis, mitigated).folded(), bases)
         self._listed, self._mitigated = listed, mitigated
         return self
 
@@ -100,7 +99,9 @@ class Measurements:
 
         Args:
             counts: A mapping, or a list of pairs, from a basis label such as "XZZ" (qubit 0
-                rightmost, I for a qubit to ignore) to Qiskit counts or a `BitArray`.
+                rightmost, I for a qubit to ignore) or "Z0 Z1 X2" to its outcomes: counts, a
+                `BitArray`, or an array with a row a shot. In an array or a tuple, entry q is
+                qubit q.
             qubits: The bits to keep: bit `qubits[i]` becomes qubit i. A label with one letter
                 for each entry describes the new qubits; a longer one describes all the bits.
             readout: The readout errors, which every fit then undoes. For each qubit from 0 on,
@@ -109,6 +110,22 @@ class Measurements:
                 bits, such as "000" and "111", to counts. Only counts carry their own error.
         """
         return cls._of_bases(read_counts(counts, qubits, readout))
+
+    @classmethod
+    def from_shadows(
+        cls, bits: Any, recipes: Any = None, *, unitaries: Any = None, readout: Any = None
+    ) -> Measurements:
+        """Build from classical shadows, or from any randomised one-qubit measurements.
+
+        The shots are kept, so a fit can use any Pauli string that they cover.
+
+        Args:
+            bits: 0 or 1 for each [shot, qubit], or for each [setting, shot, qubit].
+            recipes: 0, 1 or 2 for X, Y or Z, as in PennyLane, for each [shot or setting, qubit].
+            unitaries: In place of `recipes`, the 2 × 2 gate that came before each Z measurement.
+            readout: The readout errors, as for `from_counts`.
+        """
+        return cls._of_bases([read_shadows(bits, recipes, unitaries, readout)])
 
     @classmethod
     def from_result(cls, result: Any) -> Measurements:
@@ -206,7 +223,8 @@ class Measurements:
         covariance = sparse.csr_array(sparse.block_diag([a.covariance, b.covariance]))
         shots = a.shots if a.shots == b.shots else None
         sums = PauliSums.join([a.sums, b.sums])
-        return self._wrap(Observations(sums, np.r_[a.values, b.values], covariance, shots))
+        values, truncation = np.r_[a.values, b.values], max(a.truncation, b.truncation)
+        return self._wrap(Observations(sums, values, covariance, shots, truncation=truncation))
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON. The file is replaced whole or not at all."""
@@ -214,71 +232,22 @@ class Measurements:
 
     @classmethod
     def load(cls, path: FilePath) -> Measurements:
-        """Read a file from `save`, or a table with the columns pauli, value and optionally std."""
-        text = read_text(path)
-        with naming_file(path):
-            if looks_like_json(text):
-                return cls._from_dict(documents.parse(text, "measurements"))
-            return cls(*tables.measurement_columns(text))
+        """Read a file from `save`, other JSON, or a table or workbook of values or of counts."""
+        return storage.load(cls, path)
 
     def _to_dict(self) -> dict[str, Any]:
-        if self._bases:
-            return {
-                "counts": [[basis.label, basis.as_dict()] for basis in self._bases],
-                "calibrations": _encode_calibrations(self._bases),
-                "listed": None if self._listed is None else self._listed.names(),
-                "mitigated": self._mitigated,
-            }
-        above = sparse.triu(self._data.covariance, k=1, format="coo")
-        return {
-            "num_qubits": None if self._open_width else self.num_qubits,
-            "observables": documents.encode_sums(self._data.sums),
-            "values": self._data.values.tolist(),
-            "stds": self.stds.tolist(),
-            "covariances": [above.row.tolist(), above.col.tolist(), above.data.tolist()],
-            "shots": self.shots,
-        }
-
-    @classmethod
-    def _from_dict(cls, fields: Mapping[str, Any]) -> Measurements:
-        for key in set(fields) - _FIELDS:
-            # A misspelt "stds" must not turn noisy data into exact data.
-            raise ValueError(
-                f"the field {brief(key)} is unknown. Use {', '.join(sorted(_FIELDS))}."
-            )
-        if "counts" in fields:
-            bases = read_counts(fields["counts"], None, fields.get("readout"))
-            bases = _with_calibrations(bases, fields.get("calibrations") or ())
-            listed = None
-            if fields.get("listed"):
-                listed = Paulis.from_labels(fields["listed"], len(bases[0].label))
-                if not (counting.covered(bases, listed) & (listed.weights > 0)).all():
-                    raise ValueError("'listed' has a string that no basis of 'counts' covers.")
-            return cls._of_bases(bases, listed, bool(fields.get("mitigated")))
-        if fields.get("readout") or fields.get("calibrations"):
-            raise ValueError("a readout calibration needs 'counts'. Give those, or leave it out.")
-        sums, open_width = documents.decode_sums(fields["observables"], fields.get("num_qubits"))
-        stds, covariance = fields.get("stds"), None
-        rows, columns, entries = fields.get("covariances") or ([], [], [])
-        if entries:
-            above = sparse.csr_array((entries, (rows, columns)), shape=(len(sums), len(sums)))
-            variances = real_array(stds, "stds", (len(sums),)) ** 2
-            stds, covariance = None, above + above.T + sparse.diags_array(variances)
-        data = checked_observations(sums, fields["values"], stds, covariance, "values")
-        shots = None if fields.get("shots") is None else integer(fields["shots"], "shots", least=1)
-        self = cls._wrap(Observations(sums, data.values, data.covariance, shots))
-        self._open_width = open_width
-        return self
+        return storage.to_dict(self)
 
     def _for_fit(self, operators: PauliSums, products: bool) -> Observations:
         """Return all that a fit can use: from counts, the `useful_paulis`."""
         data = self._at_width(operators.num_qubits)
         if not self._bases:
             return data
-        paulis = self._with_covered(counting.useful_paulis(self._bases, operators, products))
+        useful = outcomes.useful_paulis(self._bases, operators, products)
+        paulis = Paulis.join([data.sums.terms, useful]).unique()[0]
         if len(paulis) == len(self) and self.readout is None:
             return data
-        return counting.estimate(self._bases, paulis, mitigate=True)
+        return outcomes.estimate(self._bases, paulis, mitigate=True)
 
     def _with_readout(self, readout: Any) -> Measurements:
         """Return counts with another calibration."""
@@ -300,15 +269,13 @@ class Measurements:
             )
         return self._data
 
-    def _with_covered(self, wanted: Paulis) -> Paulis:
-        covered = wanted[counting.covered(self._bases, wanted)]
-        return Paulis.join([self._data.sums.terms, covered]).unique()[0]
-
     def _express(self, operators: Any) -> tuple[sparse.csr_array, Observations, np.ndarray]:
         sums = named_sums(operators, self.num_qubits)[1]
         data = self._at_width(sums.num_qubits)
-        if self._bases and len(paulis := self._with_covered(sums.terms)) > len(self):
-            data = counting.estimate(self._bases, paulis, self._mitigated).folded()
+        if self._bases and (data.sums.terms.find(sums.terms) < 0).any():
+            paulis = sums.terms[outcomes.covered(self._bases, sums.terms)]
+            if len(paulis):
+                data = outcomes.estimate(self._bases, paulis, self._mitigated).folded()
         combination, covered = data.express(sums)
         if not covered.all():
             raise ValueError(
@@ -318,25 +285,13 @@ class Measurements:
         return combination, data, sums.offsets
 
 
-def _encode_calibrations(bases: Sequence[counting.BasisCounts]) -> list[dict[str, Any]]:
-    users: dict[Readout, list[int]] = {}
-    for index, basis in enumerate(bases):
-        if basis.readout is not None:
-            users.setdefault(basis.readout, []).append(index)
-    return [
-        {"flips": readout.flips.tolist(), "stds": readout.stds.tolist(), "bases": indices}
-        for readout, indices in users.items()
-    ]
-
-
-def _with_calibrations(
-    bases: Sequence[counting.BasisCounts], calibrations: Sequence[Mapping[str, Any]]
-) -> tuple[counting.BasisCounts, ...]:
-    bases, shape = list(bases), (len(bases[0].label), 2)
-    for entry in calibrations:
-        readout = Readout(*(real_array(entry[key], key, shape) for key in ("flips", "stds")))
-        for index in entry["bases"]:
-            if integer(index, "bases", least=0) >= len(bases):
-                raise ValueError(f"a calibration names basis {index}, but there are {len(bases)}.")
-            bases[index] = replace(bases[index], readout=readout)
-    return tuple(bases)
+def _by_label(numbers: Any, argument: str, observables: Sequence[Any]) -> Any:
+    """Order a mapping, or a Series whose index holds Pauli labels, as the observables are."""
+    if not all(isinstance(item, str) for item in observables):
+        return numbers
+    names = getattr(numbers, "index", None) if hasattr(numbers, "iloc") else None
+    if names is not None and (
+        list(names) == observables or not all(is_label(str(n)) for n in names)
+    ):
+        return np.asarray(numbers)
+    return in_order(numbers, argument, observables)

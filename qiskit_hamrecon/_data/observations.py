@@ -23,6 +23,7 @@ class Observations:
         calibrated: Whether the readout has been corrected.
         total_shots: In all the settings, if `covariance` comes from their counts.
         pooled_shots: Likewise, those that went into each value.
+        truncation: For a matrix product state, the smallest Schmidt value of its most cramped bond.
     """
 
     sums: PauliSums
@@ -33,6 +34,7 @@ class Observations:
     calibrated: bool = False
     total_shots: float | None = None
     pooled_shots: np.ndarray | None = None
+    truncation: float = 0.0
 
     def folded(self) -> Observations:
         """Return the same data with the calibration's error inside the covariance."""

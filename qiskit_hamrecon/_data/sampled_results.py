@@ -9,8 +9,9 @@ from qiskit import QuantumCircuit
 
 from .._operators.paulis import Paulis
 from .count_inputs import read_counts
-from .counts import BasisCounts, covered
+from .counts import BasisCounts
 from .job_results import Entry, entries_of
+from .outcomes import covered
 
 
 def circuit_tag(circuit: QuantumCircuit, part: int, listed: Paulis | None) -> dict[str, Any]:

@@ -1,15 +1,34 @@
 """Check the values and errors that a user gives."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._checks import real_array
+from .._checks import by_name, listing, per_operator, real_array
 from .._operators.sums import PauliSums
 from .observations import Observations
 
 _LARGEST_DENSE, _BLOCK = 3000, 300  # In values. Either check then takes under a second.
+
+
+def in_order(value: Any, argument: str, names: Sequence[str]) -> Any:
+    """Put numbers that come by name in the order of `names`. Leave all else as it is."""
+    if not isinstance(by_name(value, argument), Mapping):
+        return value
+    numbers = per_operator(value, argument, names, np.nan)
+    if lacking := [repr(names[i]) for i in np.flatnonzero(np.isnan(numbers)).tolist()]:
+        raise ValueError(f"`{argument}` has no entry for {listing(lacking)}. Give one for each.")
+    return numbers
+
+
+def binomial_errors(sums: PauliSums, values: Any, shots: Any) -> np.ndarray:
+    """Return the errors of `shots` for each Pauli string. A sum's count as independent."""
+    centred = (real_array(values, "values", (len(sums),)) - sums.offsets) / (sums.norms + 1e-300)
+    spreads = 1 - np.minimum(centred**2, 1) * (sums.sizes == 1)
+    # Shots that all agree do not prove a variance of zero: allow for one that differs.
+    return sums.norms * np.sqrt(np.maximum(spreads, 4 / shots) / shots)
 
 
 def checked_observations(

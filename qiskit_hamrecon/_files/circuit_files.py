@@ -1,4 +1,4 @@
-"""Read a circuit from OpenQASM 2, OpenQASM 3 or QPY."""
+"""Read a circuit from OpenQASM 2, OpenQASM 3 or QPY, or a state from a NumPy file."""
 
 import io
 import re
@@ -15,11 +15,33 @@ MAX_CIRCUIT_BYTES = 16 * 2**20
 MAX_NESTING = 50
 FROM_QASM = "qiskit_hamrecon_from_qasm"  # Metadata: a layout survives only in the measurements.
 
+_NUMPY = b"\x93NUMPY"
+_DIALECTS = (
+    (
+        re.compile(r"hqslib\w*\.inc"),
+        "Quantinuum's OpenQASM, with hqslib1.inc. Export it from pytket with header='qelib1'",
+    ),
+    (
+        re.compile(r"OPENQASM\s+3(?!.*\binclude\b)", re.DOTALL),
+        "OpenQASM 3 without standard gates, as Amazon Braket writes it. Convert it with "
+        "qiskit-braket-provider, or add 'include \"stdgates.inc\";' and write cnot as cx",
+    ),
+)
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _REGISTER = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*([0-9]{1,30})\s*\]")
 
 
-def load_circuit(path: FilePath) -> QuantumCircuit:
+def load_circuit_or_state(path: FilePath) -> QuantumCircuit | np.ndarray:
+    with open(path, "rb") as file:
+        is_array = file.read(len(_NUMPY)) == _NUMPY
+    if not is_array:
+        return _load_circuit(path)
+    with naming_file(path):
+        # Mapped, so that a header which claims more than the file holds allocates nothing.
+        return np.load(path, mmap_mode="r", allow_pickle=False)
+
+
+def _load_circuit(path: FilePath) -> QuantumCircuit:
     content = read_bytes(path, MAX_CIRCUIT_BYTES)
     with naming_file(path):
         try:
@@ -32,6 +54,8 @@ def load_circuit(path: FilePath) -> QuantumCircuit:
             raise
         except BaseException as error:  # The Rust parsers panic with a BaseException.
             reason = str(error).strip("\"'") or type(error).__name__
+            for sign, dialect in _DIALECTS:
+                reason += f". It looks like {dialect}." * bool(sign.search(decode(content)))
             raise ValueError(f"it is not a valid circuit: {reason}") from None
 
 
@@ -55,7 +79,7 @@ def _from_qasm(text: str, folder: Path) -> QuantumCircuit:
             code, include_path=[folder], custom_instructions=_legacy_gates_not_defined_in(code)
         )
     if not re.search(r"\b(OPENQASM|qubit)\b", code):
-        raise ValueError("it is neither OpenQASM 2, OpenQASM 3 nor QPY. Export the circuit as one.")
+        raise ValueError("it is neither OpenQASM, QPY nor a NumPy array. Export it as one.")
     return optional_module("qiskit_qasm3_import", "qasm3").parse(code)
 
 

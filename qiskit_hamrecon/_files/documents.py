@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import brief, integer, real_array
-from .._operators.paulis import Paulis
+from .._operators.paulis import Paulis, fixes_width
 from .._operators.sums import PauliSums
+from . import cells
 from .text import FilePath, write_atomically
 
 VERSION = 2
@@ -34,12 +35,16 @@ def write(path: FilePath, kind: str, fields: Mapping[str, Any]) -> None:
 
 
 def parse(text: str, kind: str) -> dict[str, Any]:
-    """Return the fields of a document. One written by hand may leave out format and version."""
-    document = parse_json(text)
+    return fields_of(parse_json(text), kind)
+
+
+def fields_of(document: Any, kind: str) -> dict[str, Any]:
+    """Check a document's format and version. One written by hand may leave them out."""
     if not isinstance(document, dict):
         raise ValueError(f"expected a JSON object with {kind}, but found {brief(document)}.")
+    document = _without_repeats([(key.lower(), value) for key, value in document.items()])
     found, version = document.get("format", _PREFIX + kind), document.get("version", VERSION)
-    if found != _PREFIX + kind:
+    if str(found).lower() != _PREFIX + kind:
         raise ValueError(f"its format is {brief(found)}, where {_PREFIX + kind!r} is needed.")
     if integer(version, "version", least=1) > VERSION:
         raise ValueError(
@@ -92,12 +97,12 @@ def decode_sums(encoded: Any, num_qubits: int | None) -> tuple[PauliSums, bool]:
                     "[label, coefficient]."
                 )
             owners.append(owner)
-            labels.append(" ".join(term[0].upper().split()))
-            coefficients.append(term[1])
+            labels.append(cells.tidy_label(term[0]))
+            coefficients.append(cells.json_number(term[1]))
     width = None if num_qubits is None else integer(num_qubits, "num_qubits", least=1)
     paulis = Paulis.from_labels(labels, width)
     numbers = real_array(coefficients, "coefficients", (len(labels),))
-    guessed = width is None and not any(label.isalpha() and label != "I" for label in labels)
+    guessed = width is None and not any(map(fixes_width, labels))
     return PauliSums.collect(np.array(owners, int), paulis, numbers, len(encoded)), guessed
 
 

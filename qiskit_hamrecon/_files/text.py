@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ FilePath = str | os.PathLike[str]
 MAX_FILE_BYTES = 128 * 2**20
 SAVED_HEAD = b'{\n "format": "qiskit-hamrecon/'
 
+_UNKNOWN_BYTES = "qiskit_hamrecon.replace"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,12 +44,25 @@ def decode(content: bytes) -> str:
     head = content[:200]
     if encoding == "utf-8" and 3 * head.count(0) > len(head):
         encoding = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
-    return content.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a\0")
+    return content.decode(encoding, _UNKNOWN_BYTES).lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def _replaced(error: UnicodeError) -> tuple[str, int]:
+    """Nearly every legacy code page has ± at the same byte."""
+    assert isinstance(error, UnicodeDecodeError)
+    return "±" if error.object[error.start : error.end] == b"\xb1" else "\ufffd", error.end
+
+
+codecs.register_error(_UNKNOWN_BYTES, _replaced)
 
 
 def looks_like_json(text: str) -> bool:
     head = text[:1000].lstrip()
-    return head[:1] == "{" or (head[:1] == "[" and head[1:].lstrip()[:1] in '[{"]')
+    return head[:1] == "{" or (
+        head[:1] == "["
+        and head[1:].lstrip()[:1] in '[{"]'
+        and not re.match(r"\[\][^\S\n]*\S", head)
+    )
 
 
 def writable(path: FilePath) -> Path:

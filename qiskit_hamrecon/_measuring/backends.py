@@ -8,18 +8,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2, StatevectorEstimator, StatevectorSampler
 
-from .._checks import brief
+from .._checks import brief, comes_from
 
 _STATEVECTOR_QUBITS = 22
 _DENSITY_MATRIX_QUBITS = 12
 _SIMULATING = ("qiskit_aer.", "qiskit.providers.", "qiskit_ibm_runtime.fake_provider.")
 _STABILIZER = {"h", "s", "sdg", "sx", "sxdg", "x", "y", "z", "id", "cx", "cy", "cz", "ecr", "swap"}
 _STABILIZER |= {"barrier", "delay", "measure", "reset"}
-
-
-def comes_from(thing: Any, package: str) -> bool:
-    """Tell, without importing it, whether `thing` is an instance of a class of `package`."""
-    return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
 
 
 def is_ibm_device(backend: Any) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import positive
+from .._checks import comes_from, positive
 from .._progress import Progress
 from . import backends
 
@@ -29,9 +29,7 @@ class JobLimits:
         if backend is None:
             return cls()
         circuits = backend.max_circuits or math.inf
-        executions = (
-            _IBM_EXECUTIONS if backends.comes_from(backend, "qiskit_ibm_runtime") else math.inf
-        )
+        executions = _IBM_EXECUTIONS if comes_from(backend, "qiskit_ibm_runtime") else math.inf
         if not backends.is_ibm_device(backend) and backends.is_simulated(backend):
             return cls(circuits, math.inf, executions)
         settings = backend.configuration() if hasattr(backend, "configuration") else None

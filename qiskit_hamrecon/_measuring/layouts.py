@@ -16,7 +16,7 @@ def logical_width(circuit: Any) -> int:
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError(
             f"`circuit` must be a QuantumCircuit that prepares the eigenstate, but got "
-            f"{brief(circuit)}. For a state vector, use `QuantumCircuit.prepare_state`."
+            f"{brief(circuit)}. `measure` and `learn_hamiltonian` also take the state itself."
         )
     if (layout := recorded_layout(circuit)) is not None:
         return len(layout)

@@ -28,7 +28,7 @@ class MeasurementPlan:
     def __init__(self, operators: Any, plan: str = "auto", *, extra: Any = ()) -> None:
         sums = OperatorSet.coerce(operators).sums
         parts = [planned_paulis(sums, choice(plan, "plan", PLANS))]
-        if items := as_items(extra, "extra"):
+        if items := as_items(extra, "extra", sums.num_qubits):
             parts.append(to_sums(items, "extra", sums.num_qubits).terms)
             if parts[1].num_qubits != sums.num_qubits:
                 raise ValueError(f"`extra` must act on the operators' {sums.num_qubits} qubits.")

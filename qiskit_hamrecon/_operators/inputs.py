@@ -12,8 +12,9 @@ import numpy as np
 from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, SparsePauliOp
 from scipy import sparse
 
-from .._checks import brief, holds_quantum_object, listing
-from .paulis import MAX_QUBITS, Paulis
+from .._checks import brief, by_name, holds_quantum_object, listing
+from . import foreign
+from .paulis import MAX_QUBITS, Paulis, fixes_width
 from .sums import PauliSums
 
 MAX_MATRIX_QUBITS = 10
@@ -35,7 +36,9 @@ class OperatorSet:
         """Check the user's `operators`. `num_qubits` is only the width of indexed labels."""
         if isinstance(operators, OperatorSet):
             return operators
-        names, sums = named_sums(_with_distinct_terms(operators), num_qubits)
+        names, sums = named_sums(
+            _with_distinct_terms(_native(operators, "operators", num_qubits)), num_qubits
+        )
         _check_independent(names, sums)
         return cls(names, sums)
 
@@ -82,6 +85,7 @@ def _check_width(num_qubits: int, place: str) -> None:
 
 def named_sums(operators: Any, num_qubits: int | None) -> tuple[tuple[str, ...], PauliSums]:
     """Convert a mapping, a sequence or one bare sum of operators, and name each."""
+    operators = by_name(_native(operators, "operators", num_qubits), "operators")
     if isinstance(operators, Mapping):
         names = [str(name) for name in operators]
         if len(set(names)) < len(names):
@@ -93,8 +97,9 @@ def named_sums(operators: Any, num_qubits: int | None) -> tuple[tuple[str, ...],
     return tuple(names), sums
 
 
-def as_items(operators: Any, argument: str) -> list[Any]:
+def as_items(operators: Any, argument: str, num_qubits: int | None = None) -> list[Any]:
     """List the operators in an argument. One bare sum means one operator for each term."""
+    operators = _native(operators, argument, num_qubits)
     if isinstance(operators, PathLike) or (isinstance(operators, str) and _FILE.search(operators)):
         raise TypeError(f"`{argument}` is a path. Pass `load_operators({str(operators)!r})`.")
     if isinstance(operators, SparseObservable):
@@ -120,6 +125,7 @@ def to_sums(
     if not items:
         raise ValueError(f"`{argument}` is empty. Give at least one operator.")
     places = [f"`{argument}[{label}]`" for label in labels or range(len(items))]
+    items = _all_native(items, places, num_qubits)
     texts = [i for i, item in enumerate(items) if isinstance(item, str)]
     ops = {i: _to_op(item, places[i]) for i, item in enumerate(items) if not isinstance(item, str)}
 
@@ -141,7 +147,7 @@ def to_sums(
     if texts:
         words = [items[i].strip() for i in texts]
         bare = [word.removeprefix("-").removeprefix("+") for word in words]
-        if not ops and any(word.isalpha() and word != "I" for word in bare):
+        if not ops and any(map(fixes_width, bare)):
             num_qubits = None  # Dense labels carry their own width.
         try:
             parts.append(Paulis.from_labels(bare, num_qubits))
@@ -153,6 +159,32 @@ def to_sums(
     return PauliSums.collect(
         np.concatenate(owners), paulis, np.concatenate(coefficients), len(items)
     )
+
+
+def _native(operators: Any, argument: str, num_qubits: int | None) -> Any:
+    """Convert one bare operator of another library."""
+    if not foreign.is_foreign(operators):
+        return operators
+    return _all_native([operators], [f"`{argument}`"], num_qubits)[0]
+
+
+def _all_native(
+    items: Sequence[Any], places: Sequence[str], num_qubits: int | None
+) -> Sequence[Any]:
+    """Convert the operators of other libraries, at the width that the rest have or need."""
+    strangers = [i for i, item in enumerate(items) if foreign.is_foreign(item)]
+    if not strangers:
+        return items
+    others = [item for item in items if not foreign.is_foreign(item)]
+    widths = [to_sums(others, "operators", num_qubits).num_qubits] if others else []
+    if widths and not all(isinstance(item, str) and not fixes_width(item) for item in others):
+        num_qubits = widths[0]
+    width = num_qubits or max(
+        widths + [foreign.least_width(items[i], places[i]) for i in strangers]
+    )
+    _check_width(width, places[strangers[0]])
+    converted = {i: foreign.to_qiskit(items[i], width, places[i]) for i in strangers}
+    return [converted.get(i, item) for i, item in enumerate(items)]
 
 
 def _to_op(item: Any, place: str) -> SparsePauliOp:

@@ -15,6 +15,13 @@ from .._checks import brief, listing
 
 LETTERS = "IXZY"  # A letter's index is x + 2z, so letters multiply by XOR.
 MAX_QUBITS = 10_000
+MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
+# The gate after which Z reads each letter.
+TO_Z = {
+    "X": np.array([[1, 1], [1, -1]]) / 2**0.5,
+    "Y": np.array([[1, -1j], [1, 1j]]) / 2**0.5,
+    "Z": np.eye(2),
+}
 
 _ASCII = np.frombuffer(LETTERS.encode(), np.uint8)
 _LETTER_OF_ASCII = np.zeros(256, np.uint8)
@@ -22,7 +29,8 @@ _LETTER_OF_ASCII[_ASCII] = range(4)
 # The power of i in the product of two letters: X Z = -i Y.
 _PRODUCT_PHASE = np.array([[0, 0, 0, 0], [0, 0, 3, 1], [0, 1, 0, 3], [0, 3, 1, 0]], np.int8)
 _DENSE = re.compile("[IXYZ]+")
-_FACTOR = re.compile(r"([IXYZ])_?([0-9]{1,9})[\s*]*")
+# One factor, as in Z0, Z_0, Z_{0}, Z(0), Z[0] or PauliZ(0), and any sign of a product after it.
+_FACTOR = re.compile(r"(?i:Pauli)?([IXYZ])_?[({\[]?([0-9]{1,9})[)}\]]?[\s*@·⊗]*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +203,7 @@ class Paulis:
 def parse_indexed(label: str) -> list[int]:
     """Return the codes of a label such as "X0 Z1"."""
     factors = _FACTOR.findall(label)
-    if not factors or _FACTOR.sub("", label).strip():
+    if not _is_indexed(label):
         raise ValueError(
             f"{brief(label)} is not a Pauli label. Write it dense ('IZX', qubit 0 rightmost) "
             "or indexed ('X0 Z1')."
@@ -207,7 +215,19 @@ def parse_indexed(label: str) -> list[int]:
 
 def is_label(text: str) -> bool:
     """Tell whether `text` has the form of a dense or an indexed label."""
-    return bool(_DENSE.fullmatch(text) or (text.strip() and not _FACTOR.sub("", text).strip()))
+    return bool(_DENSE.fullmatch(text)) or _is_indexed(text)
+
+
+def fixes_width(label: str) -> bool:
+    """Tell whether a label is dense. A lone I stands for the identity of any width."""
+    return label != "I" and label.isalpha()
+
+
+def _is_indexed(text: str) -> bool:
+    """OpenFermion puts the factors in brackets, and leaves those empty for the identity."""
+    text = text.strip()
+    inside = text[1:-1] if text[:1] + text[-1:] == "[]" else text
+    return bool(text) and not _FACTOR.sub("", inside).strip()
 
 
 @lru_cache(maxsize=8)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import brief, dimensions, level_index, per_operator, real_array
+from .._checks import brief, by_name, dimensions, level_index, per_operator, real_array
 from .._operators.inputs import OperatorSet
 
 
@@ -51,6 +51,7 @@ class Priors:
     ) -> Priors:
         names, sums = operators.names, operators.sums
         identity = sums.sizes == 0
+        known = by_name(known, "known")
         if known is not None and not isinstance(known, Mapping):
             raise TypeError(f"`known` must map names or indices to values, but got {brief(known)}.")
         fixed = per_operator(known or {}, "known", names, np.nan)

@@ -101,7 +101,7 @@ class Problem:
     def allows_imperfection(self) -> bool:
         """Whether `state_error`, or its default, lets the errors grow."""
         if self.priors.state_error is None:
-            return not all(data.exact for data in self.measured)
+            return not all(data.exact and not data.truncation for data in self.measured)
         return self.priors.state_error != 0
 
     @cached_property

@@ -11,6 +11,7 @@ from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
 from scipy.special import ndtri
 
 from .._checks import dimensions, listing, per_operator
+from .._operators.foreign import is_foreign
 from .._operators.inputs import to_sums
 from .._operators.sums import PauliSums
 from .status import Status
@@ -155,6 +156,7 @@ def _coefficients(
     sums: PauliSums, names: tuple[str, ...], intended: Any
 ) -> tuple[np.ndarray, float]:
     is_operator = isinstance(intended, SparsePauliOp | SparseObservable | Operator | Pauli | str)
+    is_operator = is_operator or is_foreign(intended)
     if not is_operator and (isinstance(intended, Mapping) or dimensions(intended) < 2):
         return per_operator(intended, "intended", names, 0), 0.0
     target = to_sums([intended], "intended", sums.num_qubits)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import integer, real_array
+from .._data import storage as stored_data
 from .._data.measurements import Measurements
 from .._files import documents
 from .._files.text import FilePath, naming_file, read_text
@@ -53,7 +54,7 @@ def from_dict(kind: type[Reconstruction], fields: Mapping[str, Any]) -> Reconstr
     names = tuple(map(str, fields["names"]))
     if len(names) != len(sums):
         raise ValueError(f"it has {len(names)} names for {len(sums)} operators.")
-    kept = [Measurements._from_dict(state) for state in fields["measurements"]]
+    kept = [stored_data.from_dict(Measurements, state) for state in fields["measurements"]]
     return replace(
         _fit_from_dict(kind, fields, names, sums),
         candidates=tuple(

@@ -37,13 +37,14 @@ def imperfection(problem: Problem, fit: Fit) -> list[str]:
     """Say how imperfect the states are, as far as the errors allow for it."""
     flaws, given = problem.imperfections, problem.priors.infidelity
     notes = [f"The errors cover any state within an infidelity of {given:.2g}."] * bool(given)
-    if not fit.acceptable or not any(
-        own.adds_errors and (own.coherent or -1) != given for own in flaws
-    ):
+    only_as_stated = all(not own.adds_errors or own.coherent == given > 0 for own in flaws)
+    if not fit.acceptable or only_as_stated:
         return notes
     size, coherent = max(own.size for own in flaws), max(own.coherent for own in flaws)
     loss = max(1 - own.shrink for own in flaws)
-    if coherent:
+    if truncation := max(data.truncation for data in problem.measured):
+        text = f"The MPS is truncated at a Schmidt value of {truncation:.1g}"
+    elif coherent:
         text = (
             f"The state is not quite an eigenstate: the data show an infidelity of {coherent:.1g}"
         )
@@ -65,7 +66,8 @@ def caveats(problem: Problem, fit: Fit) -> list[str]:
         notes.append(f"{cause}, so no test of fit remains.{ask_for_errors(problem)}")
     if state.levels and state.levels[0] != state.levels[1]:
         notes.append(f"The level is {state.levels[1] - state.levels[0] + 1}-fold degenerate.")
-    if fit.acceptable and fit.steps == ("commutator",) and not problem.exact and not fit.vectors:
+    noisy = not any(data.truncation for data in problem.measured) and not problem.exact
+    if fit.acceptable and fit.steps == ("commutator",) and noisy and not fit.vectors:
         scales = problem.anchor is None and any(e is not None for e in problem.priors.energies)
         effect = ", and so through `energy` raise every coefficient" * scales
         notes.append(f"Commutators cannot see a uniform shrink. It would lower |energy|{effect}.")

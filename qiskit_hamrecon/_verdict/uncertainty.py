@@ -16,6 +16,9 @@ from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.covariance import Covariance
 from .._solvers.fit import Fit
 
+# Tuned on DMRG states: the amplitude, at each bond and in units of its last Schmidt value, of the
+# error that looks like a change of H.
+_HIDDEN_TRUNCATION = 0.005
 _SECOND_ORDER = 2  # Measured on poor VQE and adiabatic states: the bound grows by this times √ε.
 
 
@@ -40,6 +43,9 @@ def with_state_error(problem: Problem, fit: Fit) -> tuple[Fit, Budget]:
     gain = fit.gain()
     spread = gain.spread(_one_shot(problem, fit))
     infidelity = max(problem.priors.infidelity, *(flaws.hidden for flaws in problem.imperfections))
+    if not problem.exact:  # An MPS that fits exactly was not truncated: it has a low rank.
+        truncation = max(data.truncation for data in problem.measured)
+        infidelity = max(infidelity, problem.num_qubits * (_HIDDEN_TRUNCATION * truncation) ** 2)
     infidelity *= 4 / 3 * (1 + _SECOND_ORDER * infidelity**0.5) ** 2
     if not infidelity and not any(flaws.adds_errors for flaws in problem.imperfections):
         return fit, Budget(None, None, spread)

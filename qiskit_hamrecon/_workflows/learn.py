@@ -1,19 +1,17 @@
 """`learn_hamiltonian`: measure, and then reconstruct."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 from scipy.optimize import OptimizeResult
 
 from .._checks import Seed, dimensions, seed_integer
 from .._data.measurements import Measurements
-from .._measuring.circuits import Preparation
-from .._measuring.layouts import logical_width
-from .._measuring.measure import measure, takes_counts
+from .._measuring.measure import check_source, measure, takes_counts, width_of
 from .._measuring.plan import MeasurementPlan, as_plan
+from .._measuring.states.inputs import as_state, is_state
 from .._operators.inputs import OperatorSet
 from .._results.reconstruction import Reconstruction
 from .request import Request, warned
@@ -21,7 +19,7 @@ from .rescue import rescuing
 
 
 def learn_hamiltonian(
-    circuit: QuantumCircuit | Sequence[QuantumCircuit],
+    circuit: Any,
     operators: Any,
     estimator: Any = None,
     *,
@@ -47,6 +45,8 @@ def learn_hamiltonian(
 ) -> Reconstruction:
     """Measure the eigenstate that `circuit` prepares, and reconstruct H = Σ c_i A_i from it.
 
+    A state may stand in for the circuit, as in `measure`.
+
     The keywords are those of `measure` and `reconstruct`, and are checked before anything is
     measured. For a list of circuits, one for each eigenstate, `parameter_values` may be a list
     too. The data are kept in `result.measurements`.
@@ -54,10 +54,11 @@ def learn_hamiltonian(
     If the fit fails after shots were taken, the exception carries them as `measurements`, and a
     logged warning names the temporary files in which they were saved.
     """
-    circuits = list(circuit) if isinstance(circuit, list | tuple) else [circuit]
+    several = isinstance(circuit, list | tuple) and not is_state(circuit)
+    circuits = [as_state(c) if is_state(c) else c for c in (circuit if several else [circuit])]
     if not circuits:
         raise ValueError("`circuit` is an empty list. Give a circuit for each eigenstate.")
-    checked = OperatorSet.coerce(operators, logical_width(circuits[0]))
+    checked = OperatorSet.coerce(operators, width_of(circuits[0]))
     rng = np.random.default_rng(seed_integer(seed))
     request = Request.checked(
         checked,
@@ -80,10 +81,11 @@ def learn_hamiltonian(
     if plan == "auto":
         plan = {"correlation": "correlation", "bfgs": "terms"}.get(method, "auto")
     chosen = as_plan(plan, checked)
-    request.check_plan(chosen, takes_counts(estimator, backend))
+    simulated_shots = estimator is None and is_state(circuits[0]) and bool(precision)
+    request.check_plan(chosen, simulated_shots or takes_counts(estimator, backend))
     bindings = _for_each_circuit(parameter_values, circuit, len(circuits))
     for later, values in zip(circuits[1:], bindings[1:], strict=True):
-        Preparation.of(later, checked.sums.num_qubits, values)
+        check_source(later, checked, values)
 
     data: list[Measurements] = []
     options: dict[str, Any] = {"precision": precision, "backend": backend, "plan": chosen}

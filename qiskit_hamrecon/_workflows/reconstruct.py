@@ -8,7 +8,7 @@ from typing import Any
 from qiskit.primitives import PrimitiveResult
 from scipy.optimize import OptimizeResult
 
-from .._checks import Seed, brief, dimensions, holds_quantum_object, real_array
+from .._checks import Seed, brief, by_name, dimensions, holds_quantum_object, real_array
 from .._data.measurements import Measurements
 from .._operators.inputs import OperatorSet
 from .._results.reconstruction import Reconstruction
@@ -45,10 +45,11 @@ def reconstruct(
 
     Args:
         operators: The A_i: a sequence, or a mapping from names, of `SparsePauliOp`, `Pauli`,
-            labels, `SparseObservable`, `Operator` or Hermitian arrays. One bare `SparsePauliOp`
-            means one operator for each term, with its coefficient. Unnamed Paulis are called
-            "X0 Z1", and unnamed sums "A0", "A1".
-        data: The a_i = ⟨A_i⟩, or `Measurements`; or a list of either, one for each eigenstate.
+            labels, `SparseObservable`, `Operator`, Hermitian arrays, or operators of OpenFermion,
+            PennyLane, qiskit-nature or ffsim. One bare sum means one operator for each Pauli term,
+            with its coefficient. Unnamed Paulis are called "X0 Z1", and unnamed sums "A0", "A1".
+        data: The a_i = ⟨A_i⟩, in order or by name, or `Measurements`; or a list of either, one for
+            each eigenstate.
         stds: The standard errors of the a_i. Without errors, values are taken as exact.
         method: "auto", "bfgs", "commutator", "correlation" or "maxent".
         level: The state's level, 0 for the ground state and -1 for the top; one for each state.
@@ -99,6 +100,10 @@ def _states(data: Any, stds: Any) -> list[tuple[Any, Any]]:
         raise TypeError(f"`data` is a path. Pass `Measurements.load({str(data)!r})`.")
     if isinstance(data, PrimitiveResult):
         raise TypeError("`data` is a job's result. Pass `Measurements.from_result(data)`.")
+    if hasattr(data, "columns") and all(isinstance(name, str) for name in data.columns):
+        data, stds = (
+            [row for _, row in t.iterrows()] if hasattr(t, "columns") else t for t in (data, stds)
+        )
     items = list(data) if isinstance(data, list | tuple) else [data]
     if any(isinstance(item, Measurements) for item in items):
         if not all(isinstance(item, Measurements) for item in items):
@@ -111,9 +116,18 @@ def _states(data: Any, stds: Any) -> list[tuple[Any, Any]]:
             f"`data` must be the measured values, but got {brief(data)}. The operators come first. "
             "To measure a circuit, use `learn_hamiltonian`."
         )
+    if items and all(isinstance(by_name(item, "data"), Mapping) for item in items):
+        return list(
+            zip(items, stds if _one_for_each(stds, items) else [stds] * len(items), strict=True)
+        )
     values = real_array(data, "data")
     if values.ndim != 2 or not len(values):
         return [(values, stds)]
     if stds is None or dimensions(stds) < 2:
         return [(row, stds) for row in values]
     return list(zip(values, real_array(stds, "stds", values.shape), strict=True))
+
+
+def _one_for_each(stds: Any, states: list[Any]) -> bool:
+    nested = isinstance(stds, list | tuple) and len(stds) == len(states)
+    return nested and all(isinstance(own, Mapping) or dimensions(own) for own in stds)

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Seed, brief, choice, integer, positive, seed_integer
-from .._data.counts import BasisCounts, useful_paulis
+from .._data.counts import BasisCounts
 from .._data.measurements import Measurements
 from .._data.observations import Observations
-from .._data.value_inputs import checked_observations
+from .._data.outcomes import useful_paulis
+from .._data.value_inputs import checked_observations, in_order
 from .._measuring.plan import MeasurementPlan
 from .._operators.inputs import OperatorSet
 from .._operators.matrices import MAX_DENSE_QUBITS
@@ -135,7 +136,11 @@ class Request:
     def _observed(self, state: Any, stds: Any) -> Observations:
         sums = self.operators.sums
         if not isinstance(state, Measurements):
-            return checked_observations(sums, state, stds, None, "data")
+            values, stds = (
+                in_order(v, name, self.operators.names)
+                for v, name in ((state, "data"), (stds, "stds"))
+            )
+            return checked_observations(sums, values, stds, None, "data")
         data = state._for_fit(sums, self._takes_products)
         if not data.sums.sizes.any():
             raise ValueError("`data` holds only the identity. Measure the operators' terms.")

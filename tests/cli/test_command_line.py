@@ -3,9 +3,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from cases import SAMPLES, deuteron_circuit
 from qiskit import qasm2, qasm3, qpy, transpile
+from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap
 
 from qiskit_hamrecon import Measurements, Reconstruction
@@ -90,6 +92,14 @@ def test_an_output_that_is_read_only_is_refused_first(locked, capsys):
     assert "read-only" in capsys.readouterr().err
 
 
+def test_a_state_from_numpy(capsys):
+    np.save("state.npy", Statevector(deuteron_circuit()).data)
+    for options, accuracy in (([], 1e-6), (["--shots", "10000", "--seed", "1"], 0.05)):
+        assert main(["learn", "state.npy", OPERATORS, *KNOWN, "--json", *options]) == 0
+        found = json.loads(capsys.readouterr().out)["coefficients"]
+        assert found == pytest.approx([-2.1433, 6.34329], rel=accuracy)
+
+
 def test_measure_then_fit(capsys):
     assert (
         main(["measure", CIRCUIT, OPERATORS, "--shots", "1000", "--seed", "1", "-o", "run.json"])
@@ -144,6 +154,9 @@ def test_exit_codes_tell_the_statuses_apart():
         (["learn", "broken.qasm", OPERATORS], "broken.qasm: it is not a valid circuit"),
         (["learn", "broken3.qasm", OPERATORS], "broken3.qasm: it is not a valid circuit"),
         (["learn", "broken.qpy", OPERATORS], "broken.qpy"),
+        (["learn", "braket.qasm", OPERATORS], "Amazon Braket"),
+        (["learn", "quantinuum.qasm", OPERATORS], "Quantinuum"),
+        (["learn", "objects.npy", OPERATORS], "objects.npy"),
         (["learn", "huge.qasm", OPERATORS], "registers are too large"),
         (["learn", "deep.qasm", OPERATORS], "nested too deeply"),
         (["fit", OPERATORS, TORINO, "--known", "field"], "NAME=VALUE"),
@@ -156,6 +169,9 @@ def test_exit_codes_tell_the_statuses_apart():
 def test_bad_input_gets_one_line(arguments, message, capsys):
     Path("broken.qasm").write_text("OPENQASM 2.0;\nqreg q[2];\nfoo q[0];")
     Path("broken3.qasm").write_text("OPENQASM 3.0;\nqubit[2] q;\nfoo q[0];")
+    Path("braket.qasm").write_text("OPENQASM 3.0;\nqubit[2] q;\nh q[0];\ncnot q[0], q[1];")
+    Path("quantinuum.qasm").write_text('OPENQASM 2.0;\ninclude "hqslib1.inc";\nqreg q[2];')
+    np.save("objects.npy", np.array([{}, {}]))
     Path("broken.qpy").write_bytes(b"QISKIT\x0d")
     Path("huge.qasm").write_text("OPENQASM 2.0;\nqreg q[2000000000];")
     Path("deep.qasm").write_text("OPENQASM 2.0;\nqreg q[2];\nU(" + "(" * 9999)

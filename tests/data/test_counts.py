@@ -1,9 +1,11 @@
 """`Measurements` from counts and from repeated values."""
 
+import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.primitives import BitArray
 from qiskit.quantum_info import SparsePauliOp
+from qiskit.result import Counts, QuasiDistribution
 from qiskit_aer import AerSimulator
 
 from qiskit_hamrecon import Measurements
@@ -29,6 +31,13 @@ def test_counts_pool_bases_and_keep_covariance():
         ({"ZX": BitArray.from_counts({"01": 3, "00": 1}, 2)}, None),
         ({"zx": {"0x1": 3, "0x0": 1}}, None),
         ([("ZX", {1: 3}), ("ZX", {0: 1})], None),
+        ({"ZX": Counts({"0x1": 3, "0x0": 1})}, None),
+        ({"ZX": {(1, 0): 3, (0, 0): 1}}, None),
+        ({"ZX": np.array([[1, 0], [1, 0], [0, 0], [1, 0]])}, None),
+        ({"ZX": ["01", "01", "00", "01"]}, None),
+        ({"ZX": {"01": 0.21 * 100, "00": 0.07 * 100}}, None),
+        ({"ZX": QuasiDistribution({1: 0.75, 0: 0.25}, shots=4)}, None),
+        ({"X0 Z1": {"01": 3, "00": 1}}, None),
         ({"ZX": {"1 10": 3, "0 00": 1}}, [2, 0]),
         ({"XYZ": {"110": 3, "000": 1}}, [2, 0]),
     ],

@@ -183,7 +183,7 @@ def test_rubbish_gets_a_value_error_that_names_the_file(path, content):
         ("pauli,value\nZ,nan", "line 2"),
         ("pauli,value\nZ,45", "line 2.*outside"),
         ("pauli,value,std\nZ,0.5,0.1\nX,0.5,", "line 3: the std is empty"),
-        ("pauli,value,uncertainty\nZ,0.5,0.1", "line 1.*'uncertainty' is unknown"),
+        ("pauli,value,variance\nZ,0.5,0.1", "line 1.*'variance' is unknown"),
         ("pauli,value\nZI,0.5\nX,0.5", "line 3.*Pad"),
         ("pauli,value\nZ0 X0,0.5", "line 2.*twice"),
         ("pauli,value\nZ,0.5\nz,0.6", "line 3.*again"),

@@ -10,7 +10,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector, random_statev
 from qiskit_aer import AerSimulator
 
 from benchmarks.instances import Planted, born_counts, uniform_sums
-from benchmarks.textbook import adiabatic_state, rydberg, textbook, vqe_state
+from benchmarks.textbook import adiabatic_state, textbook, vqe_state
 from qiskit_hamrecon import MeasurementPlan, Measurements, measure, models, reconstruct
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_hamrecon.ReconstructionWarning")
@@ -58,7 +58,7 @@ def test_a_product_state_never_fixes_the_ratio_of_its_fields():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_uneven_readout_of_rydberg_atoms_is_inside_the_errors(seed):
-    truth = Planted(rydberg(6), [0.5, -1.2, 5, 5 / 64], 0)
+    truth = Planted(models.rydberg(6, summed=True), [0.5, -1.2, 5, 5 / 64], 0)
     result = reconstruct(truth.operators, shots(truth, 2000, seed, (0.005, 0.02)), known={"X": 0.5})
     assert result.status == "determined"
     assert abs(result["V1"] - 5) < 2.5 * result.stds[2] < 1.5
