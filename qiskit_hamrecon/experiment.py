@@ -8,8 +8,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.providers import Options
+from qiskit.quantum_info import SparsePauliOp
 
 from ._checks import brief, integer, optional_module
 from ._data.measurements import Measurements
@@ -22,6 +23,7 @@ from ._measuring.layouts import logical_width
 from ._measuring.plan import MeasurementPlan
 from ._measuring.sampling import sampling_circuits
 from ._operators.inputs import OperatorSet
+from ._operators.matrices import MAX_DENSE_QUBITS
 from ._results import storage
 from ._results.reconstruction import Reconstruction
 from ._results.status import ReconstructionWarning, Status
@@ -43,6 +45,7 @@ from uncertainties import ufloat  # noqa: E402
 
 __all__ = ["HamiltonianReconstruction", "HamiltonianReconstructionAnalysis", "reconstruction_of"]
 
+_MARK = "hamiltonian_reconstruction"
 _FIT_OPTIONS = ("level", "signs", "initial", "known", "energy", "state_error", "seed", "max_time")
 
 
@@ -50,7 +53,8 @@ class HamiltonianReconstructionAnalysis(BaseAnalysis):
     """Reconstructs H from the counts of a `HamiltonianReconstruction`.
 
     The results are "hamiltonian", a `SparsePauliOp`; "energy"; and each coefficient under its
-    operator's name. Their quality is "good" only if the status is "determined".
+    operator's name. Their quality is "good" only if the status is "determined". Beyond 12 qubits,
+    "hamiltonian" is a dictionary from labels to coefficients.
 
     The options `method`, `level`, `signs`, `initial`, `known`, `energy`, `tolerance`, `seed`,
     `state_error` and `max_time` are those of `reconstruct`. `plot` says whether to draw the result.
@@ -85,7 +89,7 @@ class HamiltonianReconstructionAnalysis(BaseAnalysis):
         }
         extra = {"status": result.status.value, "level": result.level, "advice": result.advice}
         results = [
-            AnalysisResultData("hamiltonian", result.hamiltonian, extra=extra, **shared),
+            AnalysisResultData("hamiltonian", _tabled(result.hamiltonian), extra=extra, **shared),
             AnalysisResultData("energy", _with_error(result.energy, result.energy_std), **shared),
         ]
         for name, value, error in zip(result.names, result.coefficients, result.stds, strict=True):
@@ -175,6 +179,10 @@ class HamiltonianReconstruction(BaseExperiment):
 
     def _finalize(self) -> None:
         """Refuse, before any shot is taken, what would fail later."""
+        if self._runs_alone and backends.is_unconstrained_aer(self.backend):
+            placed = QuantumCircuit(max(self.physical_qubits) + 1)
+            placed.compose(self._circuit, self.physical_qubits, inplace=True)
+            self._set_backend(backends.wide_enough(self.backend, placed))
         size = getattr(self.backend, "num_qubits", None)
         if size and max(self.physical_qubits) >= size:
             raise ValueError(
@@ -200,11 +208,25 @@ class HamiltonianReconstruction(BaseExperiment):
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return one circuit for each measurement setting, then two that calibrate the readout."""
+        return self._measuring(Preparation.of(self._circuit, self.num_qubits), None)
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        """Transpile the state once, so that every circuit reads the qubits that are calibrated."""
+        state = Preparation.of(self._circuit, self.num_qubits)
+        if not backends.is_ibm_device(self.backend):
+            state = state.as_simulated(self.backend)
+        options = {**self.transpile_options.__dict__, "initial_layout": list(self.physical_qubits)}
+        placed = transpile(state.circuit, self.backend, **options)
+        return self._measuring(Preparation.of(placed, self.num_qubits), self.backend)
+
+    def _metadata(self) -> dict[str, Any]:
+        return {**super()._metadata(), _MARK: True}
+
+    def _measuring(self, state: Preparation, backend: Any) -> list[QuantumCircuit]:
         if self._circuit.num_clbits:
             raise ValueError("`circuit` measures midway. Use `learn_hamiltonian` for that.")
-        state = Preparation.of(self._circuit, self._circuit.num_qubits)
         calibrate = self.experiment_options.calibrate
-        circuits = sampling_circuits(state, self._plan().settings, calibrate=calibrate)
+        circuits = sampling_circuits(state, self._plan().settings, backend, calibrate)
         circuits[0].metadata["names"] = list(self._operators.names)
         circuits[0].metadata["operators"] = documents.encode_sums(self._operators.sums)
         return circuits
@@ -231,6 +253,11 @@ def reconstruction_of(
     found = _stored_reconstructions(experiment_data)
     if not found:
         raise ValueError(f"The data hold no reconstruction. {experiment_data.errors()}".strip())
+    if len(found) < (expected := _experiments_in(experiment_data.metadata)):
+        raise ValueError(
+            f"Only {len(found)} of {expected} analyses succeeded. Run with flatten_results=False, "
+            "and pass each of `child_data()` to see which."
+        )
     index = 0 if component is None else integer(component, "component")
     if (component is None and len(found) > 1) or not -len(found) <= index < len(found):
         raise ValueError(
@@ -238,6 +265,11 @@ def reconstruction_of(
             f"{len(found) - 1}."
         )
     return storage.from_dict(Reconstruction, found[index])
+
+
+def _experiments_in(metadata: dict[str, Any]) -> int:
+    parts = metadata.get("component_metadata", ())
+    return bool(metadata.get(_MARK)) + sum(map(_experiments_in, parts))
 
 
 def _stored_reconstructions(data: ExperimentData) -> list[Any]:
@@ -248,6 +280,13 @@ def _stored_reconstructions(data: ExperimentData) -> list[Any]:
 
 def _as_list(items: Any) -> list[Any]:
     return items if isinstance(items, list) else [items]
+
+
+def _tabled(hamiltonian: SparsePauliOp) -> SparsePauliOp | dict[str, float]:
+    """The table of results builds an operator's dense matrix, which a wide one cannot afford."""
+    if hamiltonian.num_qubits <= MAX_DENSE_QUBITS:
+        return hamiltonian
+    return {label: coefficient.real for label, coefficient in hamiltonian.to_list()}
 
 
 def _with_error(value: float, error: float) -> Any:

@@ -1,7 +1,8 @@
 """Named operator sets for common models, to pass as `operators`.
 
 A `graph` is a number of qubits (a chain), a list of edges such as `ring(6)`, `square(3, 4)` or
-`complete(4)`, or a `CouplingMap`. The direction of an edge is ignored.
+`complete(4)`, or a `CouplingMap`. The direction of an edge is ignored. Distances are straight on
+`square`, and otherwise count edges.
 
 Each bond and site gets an operator of its own. With `summed=True`, all those of one kind are added
 up into one operator, for a uniform system.
@@ -115,7 +116,8 @@ def xxz(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
 def j1_j2(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
     """Return "J0,1" = XX + YY + ZZ for first and then second neighbours; summed, "J1" and "J2".
 
-    On a square lattice, the second neighbours are the diagonal ones.
+    On `square`, the second neighbours are the diagonal ones. On any other graph, they are all the
+    pairs two edges apart.
     """
     lattice = Lattice.of(graph)
     bonds = _by_distance(_EXCHANGE, lattice, 2, None, "J" if summed else "J{},{}")
@@ -176,8 +178,8 @@ def long_range_xy(
 def fermi_hubbard(graph: Graph, *, potential: bool = False, summed: bool = False) -> Operators:
     """Return "t0,1" = -Σ_σ (c†_0σ c_1σ + h.c.) on each edge, then "U0" = n_0↑ n_0↓ on each site.
 
-    n sites take 2n qubits, by the Jordan-Wigner mapping: spin up on the first n, as in ffsim and
-    qiskit-nature. Summed, the names are "t" and "U". `potential` adds "n1", "n2", ..., the
+    n sites take 2n qubits, by the Jordan-Wigner mapping: spin up on the first n, as in ffsim.
+    Summed, the names are "t" and "U". `potential` adds "n1", "n2", ..., the
     occupation of each site but the first: their sum is conserved.
     """
     lattice = Lattice.of(graph)

@@ -7,6 +7,8 @@ import pytest
 from cases import THREE_QUBITS as TRUTH
 from cases import VendorDevice, python
 from qiskit import QuantumCircuit
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import (
     ExperimentData,
@@ -38,7 +40,10 @@ def test_experiment_on_a_noisy_device_and_its_reanalysis():
     assert table.quality["hamiltonian"] == "good"
     assert abs(TRUTH.pulls(result)).max() < 3.5
     errors = [FakeManilaV2().target["measure"][(qubit,)].error for qubit in (2, 3, 4)]
-    assert result.measurements.readout.mean(axis=1) == pytest.approx(errors, abs=0.01)
+    # Routing may leave the qubits in another order.
+    assert sorted(result.measurements.readout.mean(axis=1)) == pytest.approx(
+        sorted(errors), abs=0.01
+    )
     assert (table.value["Z0"].nominal_value, table.value["Z0"].std_dev) == (
         result["Z0"],
         result.stds[2],
@@ -77,6 +82,37 @@ def test_each_part_of_a_parallel_experiment_can_be_had(flatten):
         part.analysis_results("hamiltonian", dataframe=True) for part in data.child_data() or [data]
     ]
     assert [quality for table in tables for quality in table.quality] == ["good", "bad"]
+
+
+def test_a_failed_part_does_not_shift_the_others():
+    parts = two_parts()
+    parts[0].analysis.set_options(known={"X0": 1}, energy=-100)
+    data = ParallelExperiment(parts, AerSimulator()).run(seed_simulator=1)
+    with pytest.raises(ValueError, match="1 of 2 analyses"):
+        reconstruction_of(data, 0)
+
+
+def test_the_calibration_follows_routed_qubits():
+    device = GenericBackendV2(3, coupling_map=CouplingMap.from_line(3), seed=0)
+    device.target["measure"][(1,)].error = 0.15
+    circuit = QuantumCircuit(3)
+    circuit.ry(0.9, 0)
+    circuit.cx(0, 2)
+    circuit.ry(0.8, 1)
+    experiment = HamiltonianReconstruction(circuit, ["IIZ", "IZI", "ZII"], backend=device)
+    data = reconstruction_of(experiment.run(seed_simulator=1)).measurements.mitigated()
+    assert data.expectation_values(["IIZ", "IZI", "ZII"]) == pytest.approx(
+        np.cos([0.9, 0.8, 0.9]), abs=0.04
+    )
+
+
+def test_a_wide_simulator_and_a_stretch():
+    circuit = QuantumCircuit(40)
+    circuit.ry(1, range(40))
+    circuit.delay(circuit.add_stretch("wait"), 0)
+    experiment = HamiltonianReconstruction(circuit, ["X39", "Z39"], backend=AerSimulator())
+    result = reconstruction_of(experiment.run(seed_simulator=1, shots=500))
+    assert result.coefficients == pytest.approx([-np.sin(1), -np.cos(1)], abs=0.15)
 
 
 def test_another_providers_device_really_runs():

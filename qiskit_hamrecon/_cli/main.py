@@ -24,8 +24,7 @@ from .._files import documents
 from .._files.circuit_files import load_circuit_or_state
 from .._files.text import naming_file, read_text, writable
 from .._measuring.backends import simulation_method
-from .._measuring.measure import width_of
-from .._measuring.states.inputs import as_state, is_state
+from .._measuring.sources import as_source, width_of
 from .._results import storage
 from .._results.report import printable
 from .._workflows.rescue import rescuing
@@ -88,10 +87,9 @@ def _run(args: argparse.Namespace) -> int:
             reconstruct(operators, data, seed=args.seed, **_fitting(args, operators)), args
         )
 
-    circuit: Any = load_circuit_or_state(args.circuit)
-    if is_state(circuit):
-        with naming_file(args.circuit):
-            circuit = as_state(circuit)
+    loaded = load_circuit_or_state(args.circuit)
+    with naming_file(args.circuit):
+        circuit = as_source(loaded)
     operators = load_operators(args.operators, width_of(circuit))
     if next(iter(operators.values())).num_qubits > width_of(circuit):
         operators = load_operators(args.operators, circuit.num_qubits)

@@ -36,7 +36,7 @@ def read_counts(
     if chosen and max(chosen) > 100 * MAX_QUBITS:
         raise ValueError(f"`qubits` names bit {max(chosen)}, which no outcome has. Check it.")
     tallies = [_tally(outcomes, f"`counts[{brief(label)}]`") for label, outcomes in pairs]
-    labels = _dense_labels([str(label) for label, _ in pairs], tallies)
+    labels = _dense_labels([str(label) for label, _ in pairs], tallies, chosen)
     bases = [_read_basis(*pair, chosen) for pair in zip(labels, tallies, strict=True)]
     if len({len(basis.label) for basis in bases}) > 1:
         raise ValueError("`counts` has basis labels of different lengths. Pad them with I.")
@@ -90,13 +90,15 @@ def _tally(outcomes: Any, place: str) -> Mapping[Any, Any]:
     return Counter(map(tuple, bits.astype(int).tolist()))
 
 
-def _dense_labels(labels: list[str], tallies: list[Mapping[Any, Any]]) -> list[str]:
-    """Write out labels such as "X0 Z1", as wide as the outcomes."""
+def _dense_labels(
+    labels: list[str], tallies: list[Mapping[Any, Any]], qubits: list[int] | None
+) -> list[str]:
+    """Write out labels such as "X0 Z1", as wide as the outcomes or the chosen `qubits`."""
     labels = [" ".join(label.upper().split()) for label in labels]
     indexed = [k for k, label in enumerate(labels) if is_label(label) and not label.isalpha()]
     if indexed:
-        paulis = Paulis.from_labels([labels[k] for k in indexed])
-        keys = (key for k in indexed for key in tallies[k])
+        paulis = Paulis.from_labels([labels[k] for k in indexed], len(qubits) if qubits else None)
+        keys = (key for k in indexed for key in tallies[k] if qubits is None)
         width = max(
             paulis.num_qubits, *(len(_bit_string(key, 1, False, "`counts`")) for key in keys), 1
         )

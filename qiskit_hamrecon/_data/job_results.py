@@ -1,6 +1,6 @@
 """Take apart what a user passes as a job's result: one, a slice of one, or a list of several."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from qiskit.primitives import PrimitiveResult, PubResult
@@ -33,10 +33,22 @@ class Entry(NamedTuple):
 def entries_of(result: Any) -> list[Entry]:
     whole = isinstance(result, PrimitiveResult | PubResult | Result)
     parts = [result] if whole or not isinstance(result, Iterable) else list(result)
+    if len(set(map(id, parts))) < len(parts):
+        raise ValueError("`result` lists one job's result twice. Give each once.")
     entries = [entry for job, part in enumerate(parts, 1) for entry in _entries(part, job)]
     if not entries:
         raise TypeError("`result` is empty. Pass a job's PrimitiveResult, as from `job.result()`.")
+    if len({"evs" in entry.data for entry in entries}) > 1:
+        raise ValueError("`result` mixes an Estimator's values with counts. Read them apart.")
     return entries
+
+
+def check_one_state(tags: Sequence[Mapping[str, Any]], builder: str) -> None:
+    if len({tag.get("state") for tag in tags}) > 1:
+        raise ValueError(
+            f"`result` holds different states, or one state on different qubits. Read the results "
+            f"for one call of `{builder}` at a time."
+        )
 
 
 def _entries(part: Any, job: int) -> Iterator[Entry]:
@@ -44,6 +56,8 @@ def _entries(part: Any, job: int) -> Iterator[Entry]:
         yield Entry(part.data, part.metadata, 0)
     elif isinstance(part, PrimitiveResult):
         yield from (Entry(pub.data, {**part.metadata, **pub.metadata}, job) for pub in part)
+    elif isinstance(part, list | tuple):
+        yield from (entry for piece in part for entry in _entries(piece, job))
     elif isinstance(part, Result):
         for index, run in enumerate(part.results):
             metadata = {"circuit_metadata": (getattr(run, "header", None) or {}).get("metadata")}

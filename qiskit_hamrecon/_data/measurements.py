@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from scipy import sparse
 from .._checks import integer
 from .._files import documents
 from .._files.text import FilePath
+from .._operators.foreign import is_foreign
 from .._operators.inputs import as_items, named_sums, to_sums
-from .._operators.paulis import Paulis, fixes_width, is_label
+from .._operators.paulis import Paulis, fixes_width
 from .._operators.sums import PauliSums
 from . import outcomes, storage
 from .count_inputs import read_counts, read_readout
@@ -23,7 +25,7 @@ from .observations import Observations
 from .pub_results import read_estimates
 from .sampled_results import read_sampled
 from .shadow_inputs import read_shadows
-from .value_inputs import checked_observations, in_order
+from .value_inputs import by_observable, checked_observations
 
 
 class Measurements:
@@ -32,7 +34,7 @@ class Measurements:
     Args:
         observables: Pauli labels, dense ("IZX", qubit 0 rightmost) or indexed ("X0 Z1"), or
             Hermitian operators.
-        values: The expectation value of each.
+        values: The expectation value of each. A mapping or a pandas Series is read by label.
         stds: Their standard errors. With no errors given, the values are taken as exact.
         covariance: Their covariance matrix, in place of `stds`.
         num_qubits: The width. Only indexed labels need it.
@@ -53,6 +55,10 @@ class Measurements:
     ) -> None:
         if num_qubits is not None:
             num_qubits = integer(num_qubits, "num_qubits", least=1)
+        names = None
+        named = isinstance(observables, Mapping) and not is_foreign(observables)
+        if named and not any(isinstance(entry, Number) for entry in observables.values()):
+            names, observables = list(map(str, observables)), list(observables.values())
         items = as_items(observables, "observables", num_qubits)
         sums = to_sums(items, "observables", num_qubits)
         if num_qubits not in (None, sums.num_qubits):
@@ -60,7 +66,14 @@ class Measurements:
                 f"`num_qubits` is {num_qubits}, but the observables act on {sums.num_qubits}. "
                 "Leave it out, or correct it."
             )
-        values, stds = _by_label(values, "values", items), _by_label(stds, "stds", items)
+        values, stds, covariance = (
+            by_observable(numbers, argument, sums, names)
+            for numbers, argument in (
+                (values, "values"),
+                (stds, "stds"),
+                (covariance, "covariance"),
+            )
+        )
         self._data = checked_observations(sums, values, stds, covariance, "values")
         self._bases: tuple[outcomes.Batch, ...] = ()
         # Indexed labels alone do not say how many idle qubits follow the highest one.
@@ -283,15 +296,3 @@ class Measurements:
                 "Measure the operators with plan='terms', or any other plan."
             )
         return combination, data, sums.offsets
-
-
-def _by_label(numbers: Any, argument: str, observables: Sequence[Any]) -> Any:
-    """Order a mapping, or a Series whose index holds Pauli labels, as the observables are."""
-    if not all(isinstance(item, str) for item in observables):
-        return numbers
-    names = getattr(numbers, "index", None) if hasattr(numbers, "iloc") else None
-    if names is not None and (
-        list(names) == observables or not all(is_label(str(n)) for n in names)
-    ):
-        return np.asarray(numbers)
-    return in_order(numbers, argument, observables)

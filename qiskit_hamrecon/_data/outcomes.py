@@ -7,7 +7,7 @@ import numpy as np
 
 from .._operators.locality import paulis_on, subsets
 from .._operators.paulis import Paulis
-from .._operators.planning import farthest_product, planned_paulis
+from .._operators.planning import farthest_product, planned_paulis, second_neighbour_paulis
 from .._operators.sums import PauliSums
 from . import counts
 from .counts import BasisCounts
@@ -56,6 +56,7 @@ def useful_paulis(bases: Sequence[Batch], operators: PauliSums, products: bool) 
     With `products`, add those of the correlation matrix, if the counts cover them all.
     """
     wanted = [listed_paulis(bases), planned_paulis(operators, "commutator")]
+    wanted += second_neighbour_paulis(operators)
     if products and covered(bases, farthest_product(operators)).all():
         with suppress(ValueError):  # Too many products. The method itself reports that.
             strings = planned_paulis(operators, "correlation")

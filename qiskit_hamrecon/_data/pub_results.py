@@ -9,12 +9,12 @@ from scipy import sparse
 
 from .._operators.paulis import Paulis
 from .._operators.sums import PauliSums
-from .job_results import entries_of
+from .job_results import check_one_state, entries_of
 from .observations import Observations
 from .reported_errors import values_and_errors
 
 
-def pub_tag(paulis: Paulis, part: int, parts: int) -> dict[str, Any]:
+def pub_tag(paulis: Paulis, part: int, parts: int, state: str) -> dict[str, Any]:
     """Return the circuit metadata that lets a result be read without its pubs."""
     return {
         "version": 1,
@@ -22,6 +22,7 @@ def pub_tag(paulis: Paulis, part: int, parts: int) -> dict[str, Any]:
         "observables": ",".join(paulis.names()),
         "part": part,
         "parts": parts,
+        "state": state,
     }
 
 
@@ -29,6 +30,7 @@ def read_estimates(result: Any, tags: Sequence[Mapping[str, Any]] | None = None)
     """Collect the pub results of one state. Without `tags`, their metadata must carry them."""
     entries = entries_of(result)
     tags = tags or [entry.tag for entry in entries]
+    check_one_state(tags, "build_pubs")
     if sorted(tag["part"] for tag in tags) != list(range(tags[0]["parts"])):
         raise ValueError(
             f"`result` holds {len(entries)} pub results, but one state has {tags[0]['parts']}. "

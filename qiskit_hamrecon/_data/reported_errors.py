@@ -10,6 +10,8 @@ from .._operators.paulis import Paulis
 from .job_results import Entry
 
 _FEWEST_TWIRLED_SHOTS = 64  # Runtime's least default for one twirl.
+_OUT_OF_RANGE = 1.5  # A guess: noise does not carry a sound extrapolation this far.
+_SAME_RATIO = 0.01  # Only straight lines agree this well on the noise factors.
 _CLEAR_SIGMAS = 5  # Statistics: an exponential through smaller values is far from Gaussian.
 
 
@@ -36,7 +38,8 @@ def values_and_errors(
         models = [name for entry in entries for name in _extrapolators(entry)]
         values, errors = _extrapolated(values, amplified, errors, factors, models)
         # Runtime's own error is the residual of a few points: it shows a misfit, but can be zero.
-        errors = np.fmax(errors, np.where(np.isfinite(stds) & (values == field("evs")), stds, 0))
+        fitted = np.isfinite(stds) & (values == field("evs")) & (np.array(models) != "fallback")
+        errors = np.fmax(errors, np.where(fitted, stds, 0))
         drift = _calibration_error(amplified[:, 0], pooled[:, 0], shots)
         return values, np.hypot(errors, values * drift), shots
     if (pooled := field("ensemble_standard_error")) is not None:
@@ -112,7 +115,8 @@ def _extrapolated(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Carry the errors at each noise factor to zero noise, through the model that was fitted.
 
-    An exponential means nothing for values within their noise. A straight line replaces it there.
+    An exponential means nothing for values within their noise, or where it ends far outside the
+    range of a Pauli string. A straight line then replaces it.
     """
     values, stds = values.copy(), np.full(len(values), np.inf)
     for k in np.flatnonzero(np.isfinite(amplified + errors).all(axis=1)).tolist():
@@ -123,7 +127,7 @@ def _extrapolated(
         elif np.isfinite(values[k]) and (model == "linear" or model.startswith("polynomial")):
             degree = 1 if model == "linear" else int(model[-1])
             stds[k] = np.linalg.norm(_weights(factors, sigmas, degree) * sigmas)
-        elif np.isfinite(values[k]) and clear:
+        elif abs(values[k]) < _OUT_OF_RANGE and clear:
             relative, degree = sigmas / abs(points), 3 if model.startswith("double") else 1
             stds[k] = np.linalg.norm(values[k] * _weights(factors, relative, degree) * relative)
         else:
@@ -148,10 +152,12 @@ def _noise_factors(
     if np.shape(stated := (zne or {}).get("noise_factors", ())) == (count,):
         return np.array(stated, float)
     if curves is not None and curves.shape[-1] == count + 1:
-        rises = np.nan_to_num(curves[:, -1, 1:] - curves[:, -1, :1], posinf=0, neginf=0)
-        rises = rises[abs(rises[:, 0]) > 1e-9]
-        if len(rises):
-            return np.median(rises / rises[:, :1], axis=0)
+        for model in np.nan_to_num(curves, posinf=0, neginf=0).swapaxes(0, 1)[::-1]:
+            rises = model[:, 1:] - model[:, :1]
+            rises = rises[abs(rises[:, 0]) > 1e-9]
+            ratios = rises / rises[:, :1]
+            if len(ratios) > 1 and np.ptp(ratios, axis=0).max() < _SAME_RATIO:
+                return ratios.mean(axis=0)
     return 1.0 + 2 * np.arange(count)
 
 

@@ -10,17 +10,25 @@ from qiskit import QuantumCircuit
 from .._operators.paulis import Paulis
 from .count_inputs import read_counts
 from .counts import BasisCounts
-from .job_results import Entry, entries_of
+from .job_results import Entry, check_one_state, entries_of
 from .outcomes import covered
 
 
-def circuit_tag(circuit: QuantumCircuit, part: int, listed: Paulis | None) -> dict[str, Any]:
+def circuit_tag(
+    circuit: QuantumCircuit, part: int, state: str, listed: Paulis | None
+) -> dict[str, Any]:
     """Return the metadata that let a result be read without its circuits.
 
     The last register holds the outcomes. The bits before it are the user's own.
     """
     register = circuit.cregs[-1]
-    tag = {**circuit.metadata, "version": 1, "part": part, "register": register.name}
+    tag = {
+        **circuit.metadata,
+        "version": 1,
+        "part": part,
+        "state": state,
+        "register": register.name,
+    }
     tag["own_bits"] = circuit.num_clbits - register.size
     return tag if listed is None else {**tag, "observables": ",".join(listed.names())}
 
@@ -31,10 +39,11 @@ def read_sampled(
     """Return one state's counts and its plan's strings. Without `tags`, metadata must hold them."""
     entries = entries_of(result)
     tags = tags or [entry.tag for entry in entries]
+    check_one_state(tags, "build_circuits")
     pairs = list(zip(entries, tags, strict=True))
     if len({(entry.job, tag["part"]) for entry, tag in pairs}) < len(pairs):
         raise ValueError(
-            "`result` holds a circuit twice, as for several states. Pass a slice with exactly the "
+            "`result` holds a circuit twice. Pass a slice with exactly the "
             "results for one call of `build_circuits`."
         )
     records = [(tag, counts) for entry, tag in pairs if (counts := _counts(entry, tag))]
@@ -61,7 +70,7 @@ def _counts(entry: Entry, tag: Mapping[str, Any]) -> Mapping[Any, int]:
     if not isinstance(entry.data, dict):
         bits = entry.data[tag["register"]]
         if not hasattr(bits, "get_counts"):
-            raise ValueError("`result` holds unclassified signals. Run with meas_level=2.")
+            raise ValueError("`result` holds unclassified signals. Ask the job for counts.")
         return bits.get_counts()
     kept = Counter[int]()
     for outcome, count in entry.data.int_outcomes().items() if entry.data else ():  # type: ignore[attr-defined]

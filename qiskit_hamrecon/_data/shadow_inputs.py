@@ -34,7 +34,11 @@ def read_shadows(bits: Any, recipes: Any, unitaries: Any, readout: Any) -> Shado
 def _array(value: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
     if holds_quantum_object(value):
         raise TypeError(f"`{name}` must be an array, but got {brief(value)}.")
-    if (array := np.asarray(value)).shape != shape:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"`{name}` has rows of different lengths, but needs {shape}.") from None
+    if array.shape != shape:
         raise ValueError(f"`{name}` has shape {array.shape}, but these `bits` need {shape}.")
     return array
 

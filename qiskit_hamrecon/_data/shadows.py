@@ -5,8 +5,8 @@ S then has the mean Σ_P ⟨P⟩ Π_q n_q[P_q], over the 3^|S| strings P on S. T
 squares, support by support. In Pauli bases it gives the mean over the shots that match P.
 
 On average this is the estimator of Huang, Kueng and Preskill (Nature Physics 16, 1050), less the
-noise from which settings happened to be drawn. So its errors come from the shots alone, however
-many share a setting.
+noise from which settings happened to be drawn. Its errors come from the shots, and grow if the
+settings scatter by more than their shots explain.
 """
 
 from __future__ import annotations
@@ -29,6 +29,7 @@ _LONGEST_TILTED = 5  # In qubits. Along general axes, a support costs 9^length f
 # Covariances are kept within blocks of neighbouring supports: as large as this work allows, in
 # products of two shots' residuals, which take about a second; and of at least this many supports.
 _SPARSE_WORK, _DENSE_WORK, _SMALLEST_BLOCK = 3e8, 5e10, 8
+_FEWEST_SPARE_SETTINGS = 10  # Statistics: fewer do not measure a variance to within half.
 _ROWS_AT_ONCE = 16_384
 
 
@@ -105,7 +106,9 @@ class Pool:
             totals = self._by_setting(products)
             values[fit.inside], shots[fit.inside] = totals @ fit.gains, fit.shots
             means = fit.design @ (fit.inverse @ (totals @ fit.design))
-            pending.append((fit, (products - means[self._setting]) * np.sqrt(self._counts)))
+            residuals = products - means[self._setting]
+            weights = np.sqrt(self._counts * self._overdispersion(fit, residuals))
+            pending.append((fit, residuals * weights))
             if len(pending) == size:
                 blocks, pending = [*blocks, self._scatter(pending)], []
             for readout in drifts:
@@ -191,6 +194,18 @@ class Pool:
 
     def _by_setting(self, rows: np.ndarray) -> np.ndarray:
         return np.bincount(self._setting, self._counts * rows)
+
+    def _overdispersion(self, fit: _Fit, residuals: np.ndarray) -> float:
+        """Return by how much the settings scatter beyond their shots, as from drift."""
+        used = abs(fit.design).sum(axis=1) > 0
+        spare = np.count_nonzero(used) - fit.design.shape[1]
+        if spare < _FEWEST_SPARE_SETTINGS or len(self._shots) == self._shots.sum():
+            return 1.0
+        between = np.sum((self._by_setting(residuals) ** 2 / self._shots)[used]) / spare
+        within = self._by_setting(residuals**2)[used].sum() / (
+            self._shots[used].sum() - fit.design.shape[1]
+        )
+        return max(1.0, float(between / (within + 1e-300)))
 
     def _block_size(self, paulis: Paulis) -> int:
         supports = len(np.unique(np.where(paulis.codes, paulis.codes | 3, 0), axis=0))

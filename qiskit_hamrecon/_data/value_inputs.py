@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import by_name, listing, per_operator, real_array
+from .._operators.paulis import Paulis, is_label
 from .._operators.sums import PauliSums
 from .observations import Observations
 
@@ -21,6 +22,29 @@ def in_order(value: Any, argument: str, names: Sequence[str]) -> Any:
     if lacking := [repr(names[i]) for i in np.flatnonzero(np.isnan(numbers)).tolist()]:
         raise ValueError(f"`{argument}` has no entry for {listing(lacking)}. Give one for each.")
     return numbers
+
+
+def by_observable(numbers: Any, argument: str, sums: PauliSums, names: list[str] | None) -> Any:
+    """Order what is indexed by Pauli labels, or by the observables' `names`, as they are."""
+    if not isinstance(numbers, Mapping) and not hasattr(numbers, "iloc"):
+        return numbers
+    keys = list(map(str, numbers if isinstance(numbers, Mapping) else numbers.index))
+    array = np.array(list(numbers.values()) if isinstance(numbers, Mapping) else numbers)
+    labels = [key.upper() for key in keys]
+    if names is not None and set(keys) & set(names):
+        order = np.array([keys.index(name) if name in keys else -1 for name in names])
+    elif all(map(is_label, labels)) and (sums.sizes == 1).all():
+        given, wanted = Paulis.from_labels(labels, sums.num_qubits), sums.terms[sums.matrix.indices]
+        order = (
+            np.arange(len(keys)) if np.array_equal(given.keys, wanted.keys) else given.find(wanted)
+        )
+    else:
+        return array if hasattr(numbers, "iloc") else numbers
+    if (order < 0).any():
+        raise ValueError(
+            f"`{argument}` has no entry for {(names or sums.names())[order.argmin()]}."
+        )
+    return array[order][:, order] if array.ndim == 2 else array[order]
 
 
 def binomial_errors(sums: PauliSums, values: Any, shots: Any) -> np.ndarray:

@@ -1,14 +1,13 @@
 """Read measurements from JSON, a table or a workbook, into the fields of a saved file."""
 
 import re
-from collections import Counter
 from typing import Any
 
 from .._checks import brief
 from .._operators.paulis import is_label
 from . import cells, documents
-from .label_columns import OTHER_PAULIS, read_labels
-from .tables import PAULIS, STDS, VALUES, Table
+from .label_columns import OTHER_PAULIS, QUBITS, read_labels
+from .tables import PAULIS, STDS, VALUES, Table, word
 from .text import FilePath, decode, looks_like_json, naming_file, read_bytes
 from .workbooks import is_workbook, table_in_workbook
 
@@ -19,17 +18,17 @@ _OTHER_STDS = (
     "err",
     "errors",
     "errorbar",
-    "sem",
-    "se",
-    "stderror",
     "σ",
     "standarddeviation",
 )
 _SHOTS = ("shots", "nshots", "numshots")
 _BASES = ("basis", "bases", "setting", "measurementbasis")
 _OUTCOMES = ("bitstring", "bitstrings", "outcome", "outcomes", "bits")
-_COUNTS = ("count", "counts", "occurrences")
-_STATES = ("state", "states", "eigenstate", "level", "circuit", "time", "t", "theta", "angle")
+_COUNTS = ("count", "counts", "occurrences", "frequency", "freq")
+_STATES = re.compile("(eigen)?states?(index|id|number)?|level|prepared")
+_SWEEPS = re.compile("t|time(?!stamp).*|theta|angle|step|iteration")
+_ROW_NOTES = ("shot", "index", "probability", "prob", *_SHOTS)
+_ONE_STATE = "Save each eigenstate in a file of its own, or remove that column."
 
 _LARGEST_STD = 2  # The whole range of a Pauli string.
 _REPEAT_SIGMAS = 6  # Statistics: repeats that differ by more are not of one state.
@@ -42,14 +41,17 @@ def read_fields(path: FilePath) -> dict[str, Any]:
             table = table_in_workbook(content, _is_header)
         elif not looks_like_json(text := decode(content)):
             table = Table.in_text(text, _is_header)
-        elif (table := Table.in_records(found := documents.parse_json(text), _is_header)) is None:
+        elif (
+            table := Table.in_records(found := _as_rows(documents.parse_json(text)), _is_header)
+        ) is None:
             return _by_label(found) or documents.fields_of(found, "measurements")
         if table is None:
             raise ValueError(
                 "line 1: found neither JSON nor a header row with the columns pauli, value, std, "
                 "or basis, bitstring, count. Add that row, separated by commas, semicolons or tabs."
             )
-        outcomes = table.take("bitstring", _OUTCOMES)
+        has_values = any(word(h) in (*VALUES, *_OTHER_VALUES) for h, _ in table.unread())
+        outcomes = None if has_values else table.take("bitstring", _OUTCOMES)
         return _values(table) if outcomes is None else _counts(table, outcomes)
 
 
@@ -61,6 +63,23 @@ def _is_header(words: list[str]) -> bool:
     return (labelled and has(*VALUES, *_OTHER_VALUES)) or (
         has(*_BASES, *PAULIS) and has(*_OUTCOMES)
     )
+
+
+def _as_rows(found: Any) -> Any:
+    """Turn {label: {"value": ...}} into rows, and [{"basis": ..., "counts": ...}] into counts."""
+    entries = list(found.values()) if isinstance(found, dict) else found
+    if (
+        not isinstance(entries, list)
+        or not entries
+        or not all(isinstance(e, dict) for e in entries)
+    ):
+        return found
+    entries = [{word(key): value for key, value in entry.items()} for entry in entries]
+    if isinstance(found, dict) and all(not e.keys().isdisjoint(VALUES) for e in entries):
+        return [{"pauli": label, **entry} for label, entry in zip(found, entries, strict=True)]
+    if all(entry.keys() - set(_SHOTS) == {"basis", "counts"} for entry in entries):
+        return {"counts": [(entry["basis"], entry["counts"]) for entry in entries]}
+    return found
 
 
 def _by_label(found: Any) -> dict[str, Any] | None:
@@ -84,12 +103,20 @@ def _by_label(found: Any) -> dict[str, Any] | None:
 def _counts(table: Table, outcomes: list[str]) -> dict[str, Any]:
     """Without a column of counts, each row is one shot."""
     bases = list(map(cells.tidy_label, table.require("basis", _BASES, PAULIS)))
-    column = table.take("count", _COUNTS, _SHOTS)
+    column = table.take("count", _COUNTS)
+    table.take("shot", ("shot",))
     if column is None:
+        column = table.take("count", _SHOTS)
         table.refuse_unread_numbers("count")
-    _refuse_several_states(table)
+    if table.take("qubits", QUBITS):
+        raise ValueError(
+            f"line {table.start}: counts take no column of qubits. Give each basis and each "
+            "bitstring for all the qubits, qubit 0 rightmost."
+        )
+    table.refuse_telling_apart([0] * len(bases), _STATES.fullmatch, _ONE_STATE)
+    table.refuse_telling_apart(bases, lambda heading: heading not in _ROW_NOTES, _ONE_STATE)
     counts = table.numbers({"count": list(map(cells.tidy, column or ["1"] * len(bases)))})["count"]
-    pooled: dict[str, Counter] = {}
+    pooled: dict[str, dict[str, float]] = {}
     for line, basis, outcome, count, cell in zip(
         table.lines, bases, outcomes, counts, column or bases, strict=True
     ):
@@ -98,10 +125,10 @@ def _counts(table: Table, outcomes: list[str]) -> dict[str, Any]:
             raise ValueError(
                 f"line {line}: the count is {brief(cell)}. Write a plain whole number."
             )
-        # A spreadsheet drops leading zeros.
-        pooled.setdefault(basis, Counter())[
-            bits.zfill(len(basis)) if bits.isdigit() and basis.isalpha() else bits
-        ] += count  # type: ignore[assignment]
+        if bits.isdigit() and set(basis) <= set("XYZ"):
+            bits = bits.zfill(len(basis))  # A spreadsheet drops leading zeros.
+        own = pooled.setdefault(basis, {})
+        own[bits] = own.get(bits, 0) + count
     return {"counts": list(pooled.items())}
 
 
@@ -109,7 +136,10 @@ def _values(table: Table) -> dict[str, Any]:
     labels = read_labels(table, _NAMES[:3], _NAMES[3:], ("",))
     pairs = map(cells.value_and_error, table.require("value", VALUES, _OTHER_VALUES))
     values, attached = map(list, zip(*pairs, strict=True))
-    columns, stds = {"value": values}, table.take("std", STDS, _OTHER_STDS)
+    columns, stds = (
+        {"value": values},
+        table.take("std", (*STDS, "sem", "se", "stderror"), _OTHER_STDS),
+    )
     if stds is not None and any(attached):
         raise ValueError(
             f"line {table.start}: the values have errors, and so has a column. Keep one."
@@ -118,8 +148,9 @@ def _values(table: Table) -> dict[str, Any]:
         columns["std"] = [cells.tidy(cell).lstrip("± ") for cell in stds or attached]
     elif (shots := table.take("shots", _SHOTS)) is not None:
         columns["shots"] = list(map(cells.tidy, shots))
-    _refuse_several_states(table)
-    if len(columns) == 1:
+    table.refuse_telling_apart([0] * len(labels), _STATES.fullmatch, _ONE_STATE)
+    table.refuse_telling_apart(labels, _SWEEPS.fullmatch, _ONE_STATE)
+    if "std" not in columns:
         table.refuse_unread_numbers("std")
     numbers = table.numbers(columns)
     errors = numbers.get("std") or [max(n, 1) ** -0.5 for n in numbers.get("shots", ())]
@@ -130,10 +161,6 @@ def _values(table: Table) -> dict[str, Any]:
         if "shots" in numbers
         else {}
     )
-
-
-def _refuse_several_states(table: Table) -> None:
-    table.refuse_varying(_STATES, "Save each eigenstate in a file of its own.")
 
 
 def _check_values(
@@ -153,7 +180,7 @@ def _check_values(
                 f"line {line}: the value {value:g} is far outside the range -1 to 1 of a Pauli "
                 "string. Give its expectation value, without any coefficient."
             )
-        first, error = seen.setdefault(label, (value, std))
+        first, error = seen.setdefault(" ".join(sorted(label.split())), (value, std))
         if abs(value - first) > _REPEAT_SIGMAS * (std**2 + error**2) ** 0.5:
             raise ValueError(
                 f"line {line}: {brief(label)} appears again, with a value that differs beyond its "

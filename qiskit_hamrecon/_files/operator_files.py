@@ -78,12 +78,24 @@ def _json_entries(found: Any) -> tuple[Any, int | None]:
         found, width = fields["operators"], fields.get("num_qubits")
     for key in (key for key in found if word(key) == "paulis") if isinstance(found, dict) else ():
         found = found[key] if Table.in_records(found[key], _is_header) else found
+    if isinstance(found, dict) and sorted(map(word, found)) == ["coeffs", "paulis"]:
+        found = list(
+            map(list, zip(*(found[key] for key in sorted(found, key=word)[::-1]), strict=True))
+        )
+    if isinstance(found, list) and found and all(map(_is_sparse_term, found)):
+        found = [[" ".join(map("{}{}".format, p, at)) or "I", c] for p, at, c in found]
     if table := Table.in_records(found, _is_header):
         return _table_entries(table), width
     pairs = list(map(list, found.items())) if isinstance(found, dict) else found
     if isinstance(pairs, list) and pairs and all(map(_is_term, pairs)):
         return _each_alone((cells.tidy_label(p), cells.json_number(c)) for p, c in pairs), width
     return found, width
+
+
+def _is_sparse_term(term: Any) -> bool:
+    """As in Qiskit's `to_sparse_list`."""
+    kinds = list(map(type, term[:2])) if isinstance(term, list) and len(term) == 3 else []
+    return kinds == [str, list] and len(term[0]) == len(term[1])
 
 
 def _is_term(pair: Any) -> bool:
@@ -103,13 +115,14 @@ def _each_alone(terms: Iterable[tuple[str, float]]) -> Terms:
 
 def _table_entries(table: Table) -> Terms:
     labels = read_labels(table, ("operator", "operators"), _NAMES, ("",))
-    names, column = (
-        table.take("name", _NAMES, _OTHER_NAMES, ("",)),
-        table.take("coefficient", COEFFICIENTS),
-    )
+    names, column = table.take("name", _NAMES), table.take("coefficient", COEFFICIENTS, ("real",))
+    if names is None and (others := table.take("name", _OTHER_NAMES, ("",))):
+        # Numbers there count rows, or the groups that are measured together.
+        names = None if all(map(str.isdecimal, others)) else others
     if column is None:
         table.refuse_unread_numbers("coefficient")
-    table.refuse_varying(_UNITS, "Work that into the coefficients, and remove the column.")
+    mend = "Work that into the coefficients, and remove the column."
+    table.refuse_telling_apart([0] * len(labels), _UNITS.__contains__, mend)
     columns = {
         "coefficient": [cells.value_and_error(cell)[0] for cell in column or ["1"] * len(labels)]
     }
@@ -119,7 +132,11 @@ def _table_entries(table: Table) -> Terms:
     coefficients = numbers["coefficient"]
     for pair in zip(coefficients, numbers.get("imaginary part", ()), strict=False):
         cells.json_number(list(pair))
-    _refuse_hidden_differences(table, list(zip(names or labels, labels, strict=True)))
+    # A term that an operator has twice is likely to be two, told apart by an unknown column.
+    mend = "If that holds the qubits or the operator's name, call it qubits or name."
+    table.refuse_telling_apart(
+        list(zip(names or labels, labels, strict=True)), lambda _: True, mend
+    )
     if names is None:
         return _each_alone(zip(labels, coefficients, strict=True))
     operators: Terms = {}
@@ -128,19 +145,6 @@ def _table_entries(table: Table) -> Terms:
     ):
         operators.setdefault(name, []).append(term)
     return operators
-
-
-def _refuse_hidden_differences(table: Table, keys: list[tuple[str, str]]) -> None:
-    """A term that an operator has twice is likely to be two, told apart by an unknown column."""
-    for heading, column in table.unread():
-        seen: dict[tuple[str, str], str] = {}
-        for line, key, cell in zip(table.lines, keys, column, strict=True):
-            if seen.setdefault(key, cell) != cell:
-                raise ValueError(
-                    f"line {line}: {brief(key[1])} appears again, and differs only in the column "
-                    f"{brief(heading)}, which is unknown. If that holds the qubits or the "
-                    "operator's name, call it qubits or name."
-                )
 
 
 def _checked_names(table: Table, names: list[str]) -> list[str]:

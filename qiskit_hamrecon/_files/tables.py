@@ -41,7 +41,7 @@ class Table:
         width = max(i for i, heading in enumerate(self._headings) if heading) + 1
         kept: list[Row] = []
         for line, row in rows:
-            if not any(row) or row == self._headings or self._is_comment(row[0]):
+            if not any(row) or row == self._headings or self._is_comment(row):
                 continue
             if any(row[width:]):
                 raise ValueError(
@@ -56,14 +56,14 @@ class Table:
         self.lines = [line for line, _ in kept]
         self._columns = [list(column) for column in zip(*(row for _, row in kept), strict=True)]
         self._unread = set(range(width))
-        if not self._headings[0] and _counts_rows(self._columns[0]):
+        if not self._headings[0] and all(map(str.isdecimal, self._columns[0])):  # pandas' index
             self._unread.remove(0)
 
     @classmethod
     def in_text(cls, text: str, is_header: IsHeader) -> Table | None:
         stream = io.StringIO(cells.without_invisible(text), newline=None)
         for line in range(MAX_TITLE_LINES + 1):
-            candidate = stream.readline()[:10_000]
+            candidate = re.sub(r"^# +", "", stream.readline()[:10_000])  # As NumPy writes it.
             for delimiter in _DELIMITERS:
                 for header in _rows(io.StringIO(candidate), delimiter, line):
                     if _suits(header[1], delimiter) and is_header(list(map(word, header[1]))):
@@ -79,7 +79,10 @@ class Table:
 
     @classmethod
     def in_records(cls, records: Any, is_header: IsHeader) -> Table | None:
-        """Take a JSON list of objects, each a row."""
+        """Take a JSON list of objects, each a row, or an object of columns, as pandas writes it."""
+        if isinstance(records, dict) and records and all(map(_is_column, records.values())):
+            rows = next(iter(records.values()))
+            records = [{key: own.get(row) for key, own in records.items()} for row in rows]
         if not isinstance(records, list) or not all(isinstance(row, Mapping) for row in records):
             return None
         keys = list(dict.fromkeys(key for row in records for key in row))
@@ -123,11 +126,21 @@ class Table:
                     "remove it."
                 )
 
-    def refuse_varying(self, words: Sequence[str], mend: str) -> None:
-        """Refuse a column under one of `words`, unless it says the same on every row."""
+    def refuse_telling_apart(
+        self, keys: Sequence[Any], suspect: Callable[[str], Any], mend: str
+    ) -> None:
+        """Refuse an unread column with a `suspect` heading, if it differs for one of the `keys`."""
         for heading, column in self.unread():
-            if word(heading) in words and len({cell.casefold() for cell in column}) > 1:
-                raise ValueError(f"line {self.start}: the rows differ in {brief(heading)}. {mend}")
+            seen: dict[Any, str] = {}
+            for line, key, cell in zip(self.lines, keys, column, strict=True):
+                if (
+                    suspect(word(heading))
+                    and seen.setdefault(key, cell.casefold()) != cell.casefold()
+                ):
+                    raise ValueError(
+                        f"line {line} differs in the column {brief(heading)} from an earlier line "
+                        f"that it would be joined with. {mend}"
+                    )
 
     def numbers(self, columns: Mapping[str, Sequence[str]]) -> dict[str, list[float]]:
         """Read tidy cells, by role. They share one decimal mark."""
@@ -154,10 +167,12 @@ class Table:
                     )
         return {role: list(map(cells.to_float, column)) for role, column in columns.items()}
 
-    def _is_comment(self, first: str) -> bool:
-        """A name such as #1 is no comment. A number that was commented out is one."""
-        holds_numbers = self._words[0] in (*VALUES, *STDS, *COEFFICIENTS)
-        return first.startswith("#") and (holds_numbers or not first[1:].isdigit())
+    def _is_comment(self, row: list[str]) -> bool:
+        """A name such as #1 is no comment. A label or a number that was commented out is one."""
+        may_be_name = self._words[0] not in (*PAULIS, *VALUES, *STDS, *COEFFICIENTS) and any(
+            row[1:]
+        )
+        return row[0].startswith("#") and not (may_be_name and re.match(r"#\w", row[0]))
 
 
 def _suits(headings: list[str], delimiter: str) -> bool:
@@ -166,9 +181,8 @@ def _suits(headings: list[str], delimiter: str) -> bool:
     return any(headings) and (delimiter != " " or all(word(cell) in known for cell in headings))
 
 
-def _counts_rows(column: list[str]) -> bool:
-    """Tell whether a column is the index that pandas writes."""
-    return all(cell.isdecimal() for cell in column) and len(set(column)) == len(column)
+def _is_column(entries: Any) -> bool:
+    return isinstance(entries, dict) and all(map(str.isdecimal, entries))
 
 
 def _as_cell(value: Any) -> str:

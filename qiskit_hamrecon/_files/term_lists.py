@@ -4,6 +4,7 @@ A line holds a label and a coefficient in either order, or the two take turns on
 """
 
 import re
+from collections.abc import Iterator
 
 from .._operators.paulis import is_label
 from . import cells
@@ -12,21 +13,19 @@ from .tables import MAX_ROWS
 
 _SEPARATOR = r"[\s,;|*:]"
 _NUMBER = rf"[+-]? ?{cells.COMPLEX}"
-_NUMBER_FIRST = re.compile(rf"({_NUMBER}){_SEPARATOR}*([A-Z\[].*)")
+_NUMBER_FIRST = re.compile(rf"({_NUMBER}){_SEPARATOR}*([A-Z\[(].*)")
 _LABEL_FIRST = re.compile(rf"([A-Z\[].*?){_SEPARATOR}+({_NUMBER})")
+_BETWEEN_TERMS = re.compile(
+    r"(?<=[A-Za-z0-9)\]]) (?=[+-] [-0-9(.][^A-Za-z\[]*(?:[eEj][^A-Za-z\[]*)*[IXYZixyz\[])"
+)
 _LONGEST_LINE = 100_000
 
 
 def read_terms(text: str) -> list[tuple[str, float]] | None:
     """Return (label, coefficient) for each term, or None if the text is no such list."""
     lines, labels, numbers = [], list[str](), list[str]()
-    for line, raw in enumerate(text.splitlines()[: 2 * MAX_ROWS + 1], 1):
-        entry = (
-            cells.tidy_label(raw.partition("#")[0].replace('"', ""))
-            .strip(",;| ")
-            .removesuffix("+")
-            .strip()
-        )
+    for line, raw in _pieces(text):
+        entry = cells.tidy_label(raw.replace('"', "")).strip(",;| ").removesuffix("+").strip()
         if not entry or (entry == "QUBITOPERATOR:" and not labels):
             continue
         label, number = _split(entry)
@@ -48,6 +47,13 @@ def read_terms(text: str) -> list[tuple[str, float]] | None:
     return list(zip(checked_labels(lines, labels), coefficients, strict=True)) or None
 
 
+def _pieces(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each line without its comment, or each term of a sum that is written on one line."""
+    for line, raw in enumerate(text.splitlines(), 1):
+        for piece in _BETWEEN_TERMS.split(raw.partition("#")[0]):
+            yield line, re.sub(r"^\s*\+\s*(?=-)", "", piece)
+
+
 def _split(entry: str) -> tuple[str, str]:
     if len(entry) > _LONGEST_LINE:
         return "", ""
@@ -55,11 +61,17 @@ def _split(entry: str) -> tuple[str, str]:
         return entry, ""
     if re.fullmatch(_NUMBER, entry):
         return "", entry
-    if (match := _NUMBER_FIRST.fullmatch(entry)) and is_label(match[2]):
-        return match[2], match[1]
+    if entry.count(",") > 1:  # Three columns, or a decimal comma that nobody could tell.
+        return "", ""
+    if (match := _NUMBER_FIRST.fullmatch(entry)) and is_label(label := _unwrapped(match[2])):
+        return label, match[1]
     if (match := _LABEL_FIRST.fullmatch(entry)) and is_label(match[1]):
         return match[1], match[2]
     return "", ""
+
+
+def _unwrapped(label: str) -> str:
+    return label[1:-1] if label.startswith("(") and label.endswith(")") else label
 
 
 def _real(line: int, number: str) -> float:

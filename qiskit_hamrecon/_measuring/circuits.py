@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
 
-from .._checks import listing, real_array
+from .._checks import comes_from, listing, real_array
 from . import backends, instructions
 from .layouts import final_places, recorded_layout
 
@@ -44,6 +45,7 @@ class Preparation:
         places = final_places(circuit, num_qubits)
         bound = _without_layout(_bound(circuit, parameter_values), num_qubits)
         bound = instructions.rewritten(bound, instructions.without_saves)
+        bound = instructions.rewritten(bound, instructions.opened_if_measuring)
         stripped = instructions.without_final_measurements(bound)
         if circuit.layout is not None and len(stripped) < len(bound):
             warnings.warn(
@@ -58,6 +60,21 @@ class Preparation:
         circuit = self.circuit
         used = {qubit for item in circuit.data if item.name != "barrier" for qubit in item.qubits}
         return len(used.union(circuit.qubits[place] for place in self.places))
+
+    @property
+    def fingerprint(self) -> str:
+        """Tells the results of different states apart."""
+        steps = [
+            (
+                item.name,
+                qubits,
+                []
+                if item.is_control_flow()
+                else [np.asarray(p).tolist() for p in item.params if not hasattr(p, "num_qubits")],
+            )
+            for item, qubits in instructions.flattened(self.circuit)
+        ]
+        return hashlib.sha256(repr((steps, self.places.tolist())).encode()).hexdigest()[:16]
 
     def through(self, pass_manager: Any) -> Preparation:
         """Run a pass manager and follow the qubits through its layout."""
@@ -76,7 +93,7 @@ class Preparation:
                 f"`circuit` has {self.circuit.num_qubits} qubits, but the backend has only "
                 f"{backend.num_qubits}. Use a larger backend."
             )
-        options = {"backend": backend, "seed_transpiler": seed}
+        options = {**_device_of(backend), "seed_transpiler": seed}
         if not state.transpiled or not _runs_on(state.circuit, backend.target, angles=False):
             return state.through(generate_preset_pass_manager(2, **options))
         if _runs_on(state.circuit, backend.target, angles=True):
@@ -148,7 +165,7 @@ def _bound(circuit: QuantumCircuit, values: Any) -> QuantumCircuit:
 def _without_layout(circuit: QuantumCircuit, least_width: int = 0) -> QuantumCircuit:
     """Return the circuit on one register, and without its classical bits if nothing uses them."""
     plain = QuantumCircuit(max(circuit.num_qubits, least_width))
-    if not any(item.clbits for item in circuit.data):
+    if not any(item.clbits or item.name == "store" for item in circuit.data):
         circuit, whole = QuantumCircuit(circuit.qubits, global_phase=circuit.global_phase), circuit
         for stretch in whole.iter_stretches():
             circuit.add_stretch(stretch)
@@ -164,6 +181,19 @@ def _without_layout(circuit: QuantumCircuit, least_width: int = 0) -> QuantumCir
 
 def _standard_gates() -> set[str]:
     return set(get_standard_gate_name_mapping()) - _DIRECTIVES
+
+
+def _device_of(backend: Any) -> dict[str, Any]:
+    """Aer with a coupling map keeps its gates on three qubits, which cannot be routed."""
+    if not comes_from(backend, "qiskit_aer") or "ccx" not in backend.operation_names:
+        return {"backend": backend}
+    gates = get_standard_gate_name_mapping()
+    basis = [
+        name
+        for name in backend.operation_names
+        if name in gates and gates[name].num_qubits in (1, 2)
+    ]
+    return {"basis_gates": sorted(basis), "coupling_map": backend.coupling_map}
 
 
 def _runs_on(circuit: QuantumCircuit, target: Any, angles: bool) -> bool:

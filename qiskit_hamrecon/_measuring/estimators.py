@@ -1,6 +1,7 @@
 """Measure a plan with an Estimator."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._operators.paulis import Paulis
 from . import backends
 from .circuits import Preparation
 from .instructions import randomness
-from .jobs import DEFAULT_SHOTS, JobLimits, results_of, shots_for
+from .jobs import DEFAULT_SHOTS, JobLimits, read_when_done, shots_for
 from .plan import MeasurementPlan
 
 # Estimators that take shots group each pub's observables at a cost that grows quadratically.
@@ -39,8 +40,10 @@ def estimate(
     else:
         jobs = _within_limits(state, plan, estimator, precision)
     estimator, width = backends.ready_for(estimator, state.circuit), state.circuit.num_qubits
+    tags = [pub[0].metadata[TAG] for pubs in jobs for pub in pubs]
+    submissions = (estimator.run(pubs, precision=precision) for pubs in jobs)
     try:
-        results = results_of((estimator.run(pubs, precision=precision) for pubs in jobs), progress)
+        data = read_when_done(submissions, partial(read_estimates, tags=tags), progress)
     except QiskitError as error:
         if "Insufficient memory" not in str(error):
             raise
@@ -49,7 +52,6 @@ def estimate(
             "idle ones too. Pass the fake device as `backend=` with no `estimator`. Or keep "
             "`backend=`, and give the Estimator an AerSimulator(method='matrix_product_state')."
         ) from error
-    data = read_estimates(results, [pub[0].metadata[TAG] for pubs in jobs for pub in pubs])
     if trajectories := backends.sampled_trajectories(estimator, state.active_qubits):
         scatter = np.maximum(1 - data.values**2, 4 / trajectories) / trajectories
         data = replace(data, covariance=data.covariance + sparse.diags_array(scatter))
@@ -105,10 +107,10 @@ def _within_limits(
 
 
 def _pubs(state: Preparation, groups: list[Paulis]) -> list[Pub]:
-    pubs = []
+    pubs, fingerprint = [], state.fingerprint
     for part, paulis in enumerate(groups):
         circuit = state.circuit.copy()
-        circuit.metadata = {TAG: pub_tag(paulis, part, len(groups))}
+        circuit.metadata = {TAG: pub_tag(paulis, part, len(groups), fingerprint)}
         codes = 4 * state.places[paulis.codes >> 2] + (paulis.codes & 3)
         pubs.append((circuit, Paulis.from_codes(codes, circuit.num_qubits).labels()))
     return pubs

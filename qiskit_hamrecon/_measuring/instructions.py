@@ -26,10 +26,10 @@ def rewritten(circuit: QuantumCircuit, rule: Rule) -> QuantumCircuit:
     new = circuit.copy_empty_like()
     for item in circuit.data:
         operation = item.operation
-        if isinstance(operation, ControlFlowOp):
+        if (parts := rule(operation)) is None and isinstance(operation, ControlFlowOp):
             blocks = [rewritten(block, rule) for block in operation.blocks]
             new.append(item.replace(operation=operation.replace_blocks(blocks)), copy=False)
-        elif (parts := rule(operation)) is None:
+        elif parts is None:
             new.append(item, copy=False)
         elif isinstance(parts, QuantumCircuit):
             new.compose(rewritten(parts, rule), item.qubits, item.clbits, inplace=True)
@@ -58,6 +58,8 @@ def final_measurements(circuit: QuantumCircuit) -> list[int]:
         item = circuit.data[position]
         if _MEASUREMENT.fullmatch(item.name) and needed.isdisjoint((*item.qubits, *item.clbits)):
             found.append(position)
+        elif item.name == "store":  # It does not list the bits that it reads.
+            needed.update(circuit.clbits)
         elif not item.name.startswith(("barrier", "delay", "save_")):
             needed.update(item.qubits, item.clbits)
     return found
@@ -79,8 +81,10 @@ def without_saves(operation: Any) -> list[Instruction] | None:
     return [] if operation.name.startswith("save_") else None
 
 
-def as_simulated(operation: Any) -> list[Instruction] | None:
-    """Replace what only IBM's devices know: their fast measurements, and stretched delays."""
+def as_simulated(operation: Any) -> QuantumCircuit | list[Instruction] | None:
+    """Replace what only IBM's devices know: boxes, stretched delays and their fast measurements."""
+    if operation.name == "box":
+        return operation.blocks[0]
     if operation.name == "delay" and isinstance(operation.params[0], expr.Expr):
         return []
     kinds = {kind.__name__ for kind in type(operation).__mro__}
@@ -98,7 +102,12 @@ def as_dephasing(operation: Any) -> list[Instruction] | None:
 
 def opened(operation: Any) -> QuantumCircuit | None:
     """Open a sub-circuit that is no gate: it may hide a reset or a measurement."""
-    return operation.definition if type(operation) is Instruction else None
+    closed = isinstance(operation, Gate | Initialize | ControlFlowOp)
+    return None if closed else getattr(operation, "definition", None)
+
+
+def opened_if_measuring(operation: Any) -> QuantumCircuit | None:
+    return opened(operation) if operation.num_clbits else None
 
 
 def randomness(circuit: QuantumCircuit) -> set[str]:

@@ -2,9 +2,9 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from .._checks import comes_from, positive
 from .._progress import Progress
@@ -13,6 +13,8 @@ from . import backends
 DEFAULT_SHOTS = 4096  # As in Qiskit's Estimators.
 _MOST_SHOTS = 10**8  # For one setting: hours on a device, and gigabytes on a simulator.
 _IBM_EXECUTIONS = 10**7  # Circuits times shots, from IBM's guide "Job limits".
+
+Data = TypeVar("Data")
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,10 @@ def shots_for(precision: float) -> int:
     return max(1, math.ceil(round(precision**-2, 6)))
 
 
-def results_of(submissions: Iterable[Any], progress: bool | None) -> list[Any]:
-    """Submit all the jobs, so that they queue together, and then wait for each.
+def read_when_done(
+    submissions: Iterable[Any], read: Callable[[list[Any]], Data], progress: bool | None
+) -> Data:
+    """Submit all the jobs, so that they queue together, wait for each, and `read` their results.
 
     If that fails or is interrupted, their ids are logged, and the exception carries them as `jobs`.
     """
@@ -81,7 +85,7 @@ def results_of(submissions: Iterable[Any], progress: bool | None) -> list[Any]:
             for number, job in enumerate(jobs, 1):
                 bar.detail = f"job {number} of {len(jobs)}: {_id_of(job)}"
                 results.append(job.result())
-            return results
+        return read(results)
     except BaseException as error:
         if jobs:
             error.jobs = jobs  # type: ignore[attr-defined]

@@ -5,7 +5,6 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
-from qiskit.quantum_info import Statevector
 
 from .._checks import Seed, brief, comes_from, seed_integer
 from .._data.measurements import Measurements
@@ -17,8 +16,8 @@ from .jobs import DEFAULT_SHOTS, checked_precision, shots_for
 from .layouts import logical_width
 from .plan import MeasurementPlan, as_plan
 from .sampling import sample, tagged_circuits
-from .states.dense import DenseState
-from .states.inputs import State, as_state, is_state
+from .sources import as_source, check_source
+from .states.inputs import State
 from .states.measuring import measure_state
 
 
@@ -56,15 +55,13 @@ def measure(
         seed: Seeds the transpiler and the default simulators, but not a given `estimator`.
         progress: Whether to show the wait. The default shows a long one, as for `reconstruct`.
     """
-    if is_state(circuit):
-        given = as_state(circuit)
-        operators = OperatorSet.coerce(operators, given.num_qubits)
-        check_source(given, operators, parameter_values)
-        if estimator is None and pass_manager is None and (backend is None or _is_plain(backend)):
-            precision = checked_precision(precision, bool(precision) or backend is not None)
-            shots = shots_for(precision) if precision else backend and DEFAULT_SHOTS
-            return measure_state(given, as_plan(plan, operators), shots, seed_integer(seed))
-        circuit = _preparing(given)
+    circuit = as_source(circuit, estimator, backend, pass_manager)
+    if isinstance(circuit, State):
+        operators = OperatorSet.coerce(operators, circuit.num_qubits)
+        check_source(circuit, operators, parameter_values)
+        precision = checked_precision(precision, bool(precision) or backend is not None)
+        shots = shots_for(precision) if precision else backend and DEFAULT_SHOTS
+        return measure_state(circuit, as_plan(plan, operators), shots, seed_integer(seed))
     if estimator is not None:
         _check_kind(estimator)
         backends.check_runs_for_real(estimator)
@@ -120,39 +117,6 @@ def build_circuits(
     state, chosen = _checked(circuit, operators, backend, pass_manager, plan, parameter_values)
     state = _for_own_job(state, backend, pass_manager, seed)
     return tagged_circuits(state, chosen, backend, calibrate)
-
-
-def width_of(circuit: Any) -> int:
-    """Return the qubits that the operators should have, for a circuit or a checked state."""
-    return circuit.num_qubits if isinstance(circuit, State) else logical_width(circuit)
-
-
-def check_source(circuit: Any, operators: OperatorSet, parameter_values: Any) -> None:
-    """Raise whatever `measure` would raise about a circuit or a checked state."""
-    if not isinstance(circuit, State):
-        Preparation.of(circuit, operators.sums.num_qubits, parameter_values)
-    elif circuit.num_qubits != operators.sums.num_qubits:
-        raise ValueError(
-            f"The state has {circuit.num_qubits} qubits, but `operators` act on "
-            f"{operators.sums.num_qubits}. Give both the same width."
-        )
-    elif parameter_values is not None:
-        raise ValueError("`parameter_values` are for a circuit, not a state. Leave them out.")
-
-
-def _is_plain(backend: Any) -> bool:
-    return backends.is_unconstrained_aer(backend) and backends.is_ideal_aer(backend)
-
-
-def _preparing(given: State) -> QuantumCircuit:
-    if not isinstance(given, DenseState) or not isinstance(given.state, Statevector):
-        raise TypeError(
-            "No device can be given a density matrix or an MPS. Pass a circuit, or for simulated "
-            "shots pass `precision` alone."
-        )
-    circuit = QuantumCircuit(given.num_qubits)
-    circuit.prepare_state(given.state, normalize=True)
-    return circuit
 
 
 def takes_counts(estimator: Any, backend: Any) -> bool:

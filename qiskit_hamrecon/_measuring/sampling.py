@@ -14,7 +14,7 @@ from .._data.sampled_results import circuit_tag, read_sampled
 from . import backends
 from .circuits import Preparation
 from .instructions import randomness
-from .jobs import DEFAULT_SHOTS, JobLimits, results_of, shots_for
+from .jobs import DEFAULT_SHOTS, JobLimits, read_when_done, shots_for
 from .plan import MeasurementPlan
 
 _REGISTER = "meas"
@@ -65,8 +65,11 @@ def tagged_circuits(
 ) -> list[QuantumCircuit]:
     """Return the `sampling_circuits`, with all that is needed to read their results."""
     circuits = sampling_circuits(state, plan.settings, backend, calibrate)
+    fingerprint = state.fingerprint
     for part, circuit in enumerate(circuits):
-        circuit.metadata = {TAG: circuit_tag(circuit, part, None if part else plan._paulis)}
+        circuit.metadata = {
+            TAG: circuit_tag(circuit, part, fingerprint, None if part else plan._paulis)
+        }
     return circuits
 
 
@@ -87,6 +90,9 @@ def sample(
             "`circuit` has noise, measures midway or resets an entangled qubit, and "
             "StatevectorSampler would follow one random branch. Use Aer's SamplerV2."
         )
+    execution = getattr(getattr(sampler, "options", None), "execution", None)
+    if "kerneled" in str(getattr(execution, "meas_type", "")):
+        raise ValueError("The Sampler's `meas_type` gives no counts. Set it to 'classified'.")
     runs_on = backend if sampler is None else backends.backend_of(sampler)
     circuits = tagged_circuits(state, plan, runs_on if backend is None else backend)
     shots = _default_shots(sampler) if precision is None else shots_for(precision)
@@ -100,9 +106,11 @@ def sample(
         seeded = {"seed_simulator": seed + number} if "seed_simulator" in device.options else {}
         return device.run(circuits[span], shots=count, **seeded)
 
-    results = results_of((submit(k, *job) for k, job in enumerate(jobs)), progress)
     tags = [circuit.metadata[TAG] for span, _ in jobs for circuit in circuits[span]]
-    return Measurements._of_bases(*read_sampled(results, tags))
+    submissions = (submit(number, *job) for number, job in enumerate(jobs))
+    return read_when_done(
+        submissions, lambda done: Measurements._of_bases(*read_sampled(done, tags)), progress
+    )
 
 
 def _default_shots(sampler: Any) -> int:

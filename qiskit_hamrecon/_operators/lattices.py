@@ -63,7 +63,9 @@ class Lattice:
             )
         width = graph.size() if isinstance(graph, CouplingMap) else max(b for _, b in edges) + 1
         check_size(len(edges), checked_width(width))
-        return cls(width, edges, graph if isinstance(graph, SquareLattice) else None)
+        if isinstance(graph, SquareLattice) and graph == SquareLattice(graph.shape, graph.periodic):
+            return cls(width, edges, graph)
+        return cls(width, edges)
 
     def shells(self, count: int | None) -> dict[float, list[Pair]]:
         """Return the pairs at each of the `count` least distances, or at all.

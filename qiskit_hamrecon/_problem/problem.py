@@ -83,6 +83,13 @@ class Problem:
         )
         return replace(self, priors=priors, embedding=self.embedding[:, keep], anchor=None)
 
+    def extended(self, added: PauliSums) -> Problem:
+        """Return the problem with further operators after its own, and without priors."""
+        sums = PauliSums.join([self.sums, added])
+        plain = self.restricted(np.arange(self.size)).priors
+        priors = replace(plain, known=np.full(len(sums), np.nan), signs=np.zeros(len(sums)))
+        return Problem.of(OperatorSet(tuple(sums.names()), sums), priors, self.measured)
+
     @property
     def size(self) -> int:
         return self.embedding.shape[1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -157,15 +158,37 @@ class ExtendedRows:
         new = (g for g in groups if len(g) > 1 and (sums.terms.find(self.candidates[g]) < 0).all())
         return [self._refit(group, summed=True) for group in new]
 
+    def absent_couplings(self, x: np.ndarray) -> list[Addition]:
+        """Where H has general couplings, return those of unlinked pairs, starting from zero.
+
+        They may leave too few equations to be ranked, so only a level fit can judge them.
+        """
+        terms = self.problem.sums.terms
+        letters = terms.codes[terms.weights == 2] & 3
+        if (letters[:, :1] == letters[:, 1:2]).all():
+            return []
+        supports, links = self._supports, terms.links().toarray()
+        pairs = (pair for pair in self._promising_pairs if not links[tuple(pair)])
+        groups = (np.flatnonzero([own <= pair for own in supports]) for pair in pairs)
+        return [
+            Addition(members[np.argsort(-self.promise[members])], np.r_[x, 0 * members], 0, 0)
+            for members in islice(groups, MOST_NAMED)
+        ]
+
+    @cached_property
+    def _supports(self) -> list[frozenset[int]]:
+        return [frozenset(row[row > 0] >> 2) for row in self.candidates.codes]
+
+    @cached_property
+    def _promising_pairs(self) -> list[frozenset[int]]:
+        ranked = (self._supports[q] for q in np.argsort(-self.promise))
+        return list(dict.fromkeys(support for support in ranked if len(support) > 1))
+
     def _whole_couplings(self) -> list[Addition]:
         """Add all the strings on a pair of qubits."""
-        supports = [frozenset(row[row > 0] >> 2) for row in self.candidates.codes]
-        pairs = dict.fromkeys(
-            supports[q] for q in np.argsort(-self.promise) if len(supports[q]) > 1
-        )
         found = []
-        for pair in list(pairs)[: self.most]:
-            members = np.flatnonzero([support <= pair for support in supports])
+        for pair in self._promising_pairs[: self.most]:
+            members = np.flatnonzero([support <= pair for support in self._supports])
             if (basis := self._beyond(members)).size:
                 whole, size = self._refit(members, basis), self.problem.size
                 order = np.argsort(-abs(whole.x[size:]))

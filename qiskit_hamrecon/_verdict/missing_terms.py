@@ -15,6 +15,7 @@ from .._routes.run import Run
 from .._solvers.eigenstate import LevelPoint
 from .._solvers.fit import Fit, unit
 from .extended_rows import FOREIGN, MOST_NAMED, Addition, ExtendedRows
+from .second_neighbours import second_neighbour_terms
 
 # Budgets for judging candidates by level fits. Guesses that keep it to a few seconds.
 _REFITTED_QUBITS, _REFIT_SECONDS, _REFIT_STEPS = 7, 10, 15
@@ -47,11 +48,11 @@ def explaining_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
     likelier story: always if V resembles the operators, and otherwise if the misfit is gross.
     `problem` allows for a readout error, but for no other imperfection.
     """
-    if (rows := ExtendedRows.of(problem)) is None:
-        return ()
+    if fit.acceptable or (rows := ExtendedRows.of(problem)) is None:
+        return second_neighbour_terms(problem)
     hold, by_level = fit_linear(rows.model).acceptable, _refittable(rows)
     if hold and not by_level:
-        return ()
+        return second_neighbour_terms(problem)
     ranked, deadline = (
         _ranked(rows, run),
         Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining)),
@@ -62,8 +63,10 @@ def explaining_terms(problem: Problem, fit: Fit, run: Run) -> tuple[str, ...]:
         for addition in dict.fromkeys([*ranked[:MOST_NAMED], *sums[:MOST_NAMED]])
         if (rows.gross or rows.plausible(addition)) and (hold or addition.share < _HELPFUL_SHARE)
     ]
+    tried += rows.absent_couplings(fit.x) if by_level else []
     mending = _by_level(rows, tried, fit.x, deadline) if by_level else _by_equations(rows, tried)
-    return next((rows.names([addition, *ranked]) for addition in mending), ())
+    names = next((rows.names([addition, *ranked]) for addition in mending), ())
+    return names or second_neighbour_terms(problem)
 
 
 def _by_equations(rows: ExtendedRows, additions: list[Addition]) -> Iterator[Addition]:
@@ -89,7 +92,8 @@ def _by_level(
         # A sum over the sites mimics most of a VQE state's error, so there it must leave no misfit.
         pure = all(state.factor > _PURE_FACTOR for state in after.states)
         mimics = pure and addition in rows.sums_over_sites and after.chi2 > dof + np.sqrt(2 * dof)
-        if _mends(before, after.chi2, dof) and not mimics:
+        chance = len(addition.x) - problem.size - 1  # What further unknowns gain by chance.
+        if _mends(before - chance, after.chi2, dof) and not mimics:
             yield addition
 
 

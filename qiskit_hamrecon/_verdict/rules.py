@@ -71,7 +71,7 @@ def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _
     conflict = _conflict(problem, best, scale_error, outcome.finished) if best.acceptable else ""
     if outcome.finished and conflict:
         return _Ruling(Status.INCONSISTENT, conflict)
-    if outcome.finished and not best.acceptable:
+    if outcome.finished and (outcome.missing_terms or not best.acceptable):
         return _misfit(problem, outcome, run)
     if not outcome.finished:
         found = best.acceptable and not conflict

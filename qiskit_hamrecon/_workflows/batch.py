@@ -1,7 +1,7 @@
 """`reconstruct_many`: a batch of problems, spread over workers."""
 
 import warnings
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -32,7 +32,8 @@ def reconstruct_many(
     Returns:
         A result for each problem. After Ctrl-C, only the first ones, with a warning.
 
-    An error names its problem, and carries the results before it as `results`.
+    Bad input is named by its problem's index, and any error carries the results before it as
+    `results`.
     """
     from joblib import delayed
 
@@ -40,6 +41,8 @@ def reconstruct_many(
     for index, problem in enumerate(problems):
         if not isinstance(problem, list | tuple) or len(problem) not in (2, 3):
             raise TypeError(f"`problems` must hold pairs (operators, data), not {brief(problem)}.")
+        if len(problem) == 3 and not isinstance(problem[2], Mapping):
+            raise TypeError(f"`problems[{index}]` must end in keywords, not {brief(problem[2])}.")
         own = {"seed": seed_integer(rng), "n_jobs": 1, "progress": False, **options}
         own |= problem[2] if len(problem) == 3 else {}
         tasks.append(delayed(_quietly)(index, problem[0], problem[1], own))

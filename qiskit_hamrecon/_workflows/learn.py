@@ -9,9 +9,10 @@ from scipy.optimize import OptimizeResult
 
 from .._checks import Seed, dimensions, seed_integer
 from .._data.measurements import Measurements
-from .._measuring.measure import check_source, measure, takes_counts, width_of
+from .._measuring.measure import measure, takes_counts
 from .._measuring.plan import MeasurementPlan, as_plan
-from .._measuring.states.inputs import as_state, is_state
+from .._measuring.sources import as_source, check_source, width_of
+from .._measuring.states.inputs import is_state
 from .._operators.inputs import OperatorSet
 from .._results.reconstruction import Reconstruction
 from .request import Request, warned
@@ -55,7 +56,9 @@ def learn_hamiltonian(
     logged warning names the temporary files in which they were saved.
     """
     several = isinstance(circuit, list | tuple) and not is_state(circuit)
-    circuits = [as_state(c) if is_state(c) else c for c in (circuit if several else [circuit])]
+    circuits = [
+        as_source(c, estimator, backend, pass_manager) for c in (circuit if several else [circuit])
+    ]
     if not circuits:
         raise ValueError("`circuit` is an empty list. Give a circuit for each eigenstate.")
     checked = OperatorSet.coerce(operators, width_of(circuits[0]))
@@ -81,7 +84,7 @@ def learn_hamiltonian(
     if plan == "auto":
         plan = {"correlation": "correlation", "bfgs": "terms"}.get(method, "auto")
     chosen = as_plan(plan, checked)
-    simulated_shots = estimator is None and is_state(circuits[0]) and bool(precision)
+    simulated_shots = is_state(circuits[0]) and bool(precision)
     request.check_plan(chosen, simulated_shots or takes_counts(estimator, backend))
     bindings = _for_each_circuit(parameter_values, circuit, len(circuits))
     for later, values in zip(circuits[1:], bindings[1:], strict=True):

@@ -39,6 +39,7 @@ def test_counts_pool_bases_and_keep_covariance():
         ({"ZX": QuasiDistribution({1: 0.75, 0: 0.25}, shots=4)}, None),
         ({"X0 Z1": {"01": 3, "00": 1}}, None),
         ({"ZX": {"1 10": 3, "0 00": 1}}, [2, 0]),
+        ({"X0 Z1": {"110": 3, "000": 1}}, [2, 0]),
         ({"XYZ": {"110": 3, "000": 1}}, [2, 0]),
     ],
 )

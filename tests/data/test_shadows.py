@@ -47,6 +47,15 @@ def test_a_sum_has_the_covariance_of_its_terms():
     assert error == pytest.approx([np.sqrt((4 + 12 / 3) / 3000)], rel=0.05)
 
 
+def test_settings_that_scatter_widen_the_errors():
+    rng = np.random.default_rng(0)
+    means = rng.normal(0, 0.2, (400, 1, 1))
+    data = Measurements.from_shadows(
+        rng.random((400, 100, 1)) > (1 + means) / 2, np.full((400, 1), 2)
+    )
+    assert data.stds == pytest.approx([np.sqrt((0.2**2 + 1 / 100) / 400)], rel=0.1)
+
+
 def test_pennylane_orders_its_arrays_alike():
     qml = pytest.importorskip("pennylane")
 
@@ -81,7 +90,9 @@ def test_shadows_merge_with_counts():
     for kind in ("recipes", "unitaries"):
         both = shadows(kind, 1000, 1, 0).merge(counts)
         assert abs(pulls(both)).max() < 4
-        assert both.expectation_stds(["XXX"]) < counts.expectation_stds(["XXX"])
+        assert both.expectation_stds(["XXX"]) == pytest.approx(
+            counts.expectation_stds(["XXX"]), rel=0.1
+        )
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,13 @@ HAMILTONIANS = [
     '{"paulis": [{"label": "IZ", "coeff": {"real": 0.5, "imag": 0}}, '
     '{"label": "XX", "coeff": {"real": -2}}]}',
     "QubitOperator: / (0.5+0j) [Z0] + / -2.0 [X0 X1]",
+    "0.5 * Z(0) + -2 * (X(0) @ X(1))",
+    "5e-1 * IZ - 2 * XX",
+    '[["Z", [0], 0.5], ["XX", [0, 1], -2]]',
+    '{"paulis": ["IZ", "XX"], "coeffs": [0.5, -2]}',
+    "pauli,real,imag / IZ,0.5,0 / XX,-2,0",
+    ",pauli,coefficient,group / 0,IZ,0.5,1 / 0,XX,-2,1",
+    "pauli,i,j,coefficient / Z,0,,0.5 / XX,0,1,-2",
     "IZ / 0.5 / XX / -2",
     "0.5 / IZ / -2 / XX",
     "IZ 0.5 / XX -2",
@@ -45,12 +52,18 @@ VALUES = [
     "pauli,value,std,shots,state,date / ZZ,0.95,0.01,100,0,1 May / IX,-0.2,0.02,100,0,2 May",
     "pauli,qubits,value,std / ZZ,0 1,0.95,0.01 / X,0,-0.2,0.02",
     ",value,std / ZZ,0.95,0.01 / IX,-0.2,0.02",
-    "pauli value std / ZZ 0.95 0.01 / IX -0.2 0.02",
+    "pauli,value,std,circuit,time,bits,site / ZZ,0.95,0.01,1,5,2,lab / IX,-0.2,0.02,2,6,2,lab",
+    '{"ZZ": {"value": 0.95, "std": 0.01}, "IX": {"value": -0.2, "std": 0.02}}',
+    '{"pauli": {"0": "ZZ", "1": "IX"}, "ev": {"0": 0.95, "1": -0.2}, '
+    '"std": {"0": 0.01, "1": 0.02}}',
+    "# pauli value std / ZZ 0.95 0.01 / IX -0.2 0.02",
     '[{"pauli": "ZZ", "value": 0.95, "std": 0.01}, {"pauli": "IX", "value": -0.2, "std": 0.02}]',
     '{"ZZ": [0.95, 0.01], "IX": [-0.2, 0.02]}',
 ]
 COUNTS = [
     '{"ZZ": {"00": 70, "01": 30}}',
+    '[{"basis": "ZZ", "counts": {"00": 70, "01": 30}}]',
+    "basis,bitstring,frequency,shots / ZZ,00,70,100 / ZZ,01,30,100",
     "basis,bitstring,count / ZZ,00,70 / ZZ,01,30",
     "basis,bitstring,count / ZZ,0,40 / ZZ,1,30 / ZZ,0,30",
 ]
@@ -109,8 +122,8 @@ def test_named_operators(sample, path):
 
 
 def test_names_may_be_numbered(path):
-    path.write_text("name,pauli\n#1,X0\n#2,z0")
-    assert list(load_operators(path)) == ["#1", "#2"]
+    path.write_text("name,pauli\n#1,X0\n#2,z0\n#J,Y0\n#end")
+    assert list(load_operators(path)) == ["#1", "#2", "#J"]
 
 
 @pytest.mark.parametrize("sample", VALUES)
@@ -160,9 +173,24 @@ def test_shots_give_binomial_errors(sample, path):
         ),
         (Measurements.load, "pauli,value,std / ZZ,0,95", "no Pauli string"),
         (Measurements.load, "basis,bitstring,probability / ZZ,00,0.7 / ZZ,11,0.3", "is the count"),
-        (load_operators, "name,pauli,i,j,coefficient / J,ZZ,0,1,1 / J,ZZ,1,2,1", "call it qubits"),
+        (
+            Measurements.load,
+            "basis,bits,probability,shots / Z,0,0.9,10 / Z,1,0.1,10",
+            "is the count",
+        ),
+        (Measurements.load, "basis,qubit,outcome,count / Z,0,0,9 / Z,1,1,9", "no column of qubits"),
+        (Measurements.load, "delay,basis,bitstring,count / 0,Z,0,9 / 5,Z,1,9", "each eigenstate"),
+        (
+            Measurements.load,
+            "time (us),pauli,value,std / 0,Z,0.5,0.1 / 5,Z,0.4,0.1",
+            "each eigenstate",
+        ),
+        (Measurements.load, "pauli,value,value_err,shots / ZZ,0.5,0.08,1000", "is the std"),
+        (Measurements.load, "pauli,mean,std,sem / ZZ,0.5,0.866,0.027", "two columns"),
+        (Measurements.load, "pauli,value,std,qubits / XZ,0.9,0.1,0 1 / ZZ,0,0.1,0 1", "unclear"),
+        (load_operators, "name,pauli,left,coefficient / J,ZZ,0,1 / J,ZZ,1,1", "call it qubits"),
         (load_operators, "pauli,qubits / ZI,3 4 / XX,3 4", "unclear"),
-        (load_operators, "pauli,coefficient,unit / Z,1,MHz / X,1,GHz", "differ in"),
+        (load_operators, "pauli,coefficient,unit / Z,1,MHz / X,1,GHz", "differs in"),
         (load_operators, "pauli,coefficient,imag / Z,1,0.5", "not real"),
         (load_operators, "pauli,coefficient / Z,(1+2j)", "plain real"),
         (load_operators, '{"Z": [1, 0.5]}', "not real"),

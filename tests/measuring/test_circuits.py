@@ -6,6 +6,7 @@ from cases import THREE_QUBITS as TRUTH
 from cases import VendorDevice
 from qiskit import QuantumCircuit, generate_preset_pass_manager, qasm2, transpile
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import Isometry
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import Kraus
 from qiskit_aer import AerSimulator
@@ -75,6 +76,29 @@ def test_feedback_needs_shots():
     with pytest.raises(ValueError, match="take shots"):
         measure(circuit, ["Z"])
     assert measure(circuit, ["Z"], backend=AerSimulator(), plan="terms").values == [-1]
+
+
+def test_a_measurement_that_is_stored_is_not_final():
+    circuit = QuantumCircuit(2, 2)
+    circuit.x(0)
+    circuit.measure(0, 0)
+    circuit.store(circuit.clbits[1], circuit.clbits[0])
+    with circuit.if_test((1, 1)):
+        circuit.x(1)
+    assert measure(circuit, ["ZI"], backend=AerSimulator(), plan="terms").values == [-1]
+
+
+def test_isometries_boxes_and_measurements_inside_a_subcircuit():
+    inner, circuit = QuantumCircuit(2), QuantumCircuit(2, 2)
+    inner.append(Isometry(np.array([0.6, 0, 0, 0.8]), 0, 0), [0, 1])
+    inner.measure_all()
+    with circuit.box():
+        circuit.id(0)
+    circuit.append(inner, [0, 1], [0, 1])
+    line = AerSimulator(coupling_map=[[0, 1], [1, 0]])
+    for options in ({}, {"estimator": StatevectorEstimator()}, {"backend": line}):
+        data = measure(circuit, ["XX"], plan="terms", seed=1, **options)
+        assert abs(data.values[0] - 0.96) < 4 * data.stds[0] + 1e-9
 
 
 def test_noise_in_run_options_counts_as_in_backend_options():

@@ -81,6 +81,23 @@ def test_results_of_several_jobs_on_a_backend_are_pooled():
     assert_true_values(data)
 
 
+def test_different_states_are_never_pooled():
+    flipped = QuantumCircuit(1)
+    flipped.x(0)
+    one, other = (
+        AerSampler().run(build_circuits(c, ["Z"]), shots=10).result()
+        for c in (QuantumCircuit(1), flipped)
+    )
+    for mixed, message in (
+        ([one, other], "one call"),
+        ([one[:1], other[1:]], "one call"),
+        ([one, one], "twice"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            Measurements.from_result(mixed)
+    assert Measurements.from_result([other[:1], other[1:]]).expectation_values(["Z"]) == [-1]
+
+
 def test_a_plan_beyond_the_limits_is_split():
     device = VendorDevice(max_circuits=4, max_shots=1000)
     data = measure(TRUTH.circuit(), TRUTH.operators, backend=device, plan="terms", precision=0.02)

@@ -64,6 +64,16 @@ def test_a_slice_knows_its_noise_factors():
     assert whole.stds.max() > 2.1 / np.sqrt(whole.shots)
 
 
+@pytest.mark.parametrize("model", ["fallback", "polynomial_degree_2", "double_exponential"])
+def test_other_extrapolators(model):
+    zne = {"zne": {"extrapolator": model, "noise_factors": [1, 3, 5, 7]}}
+    estimator = runtime(2, 1, resilience=zne, twirling={"num_randomizations": 4})
+    result = estimator.run(pubs(), precision=0.04).result()
+    for data in map(Measurements.from_result, (result, result[:1])):
+        assert abs(pulls(data)).max() < 4
+        assert np.median(data.stds) < 0.15
+
+
 def test_twirling_takes_its_own_number_of_shots():
     twirling = {"num_randomizations": 4, "shots_per_randomization": 16}
     result = runtime(1, 1, twirling=twirling).run(pubs()).result()

@@ -134,3 +134,19 @@ def test_as_many_equations_as_unknowns_test_nothing():
 def test_a_bad_state_error(value):
     with pytest.raises(ValueError, match=r"`state_error`.*infidelity"):
         reconstruct(["X", "Z"], [0.6, 0.8], state_error=value)
+
+
+@pytest.mark.parametrize("name", ["XXZ", "mixed-field"])
+def test_a_wide_chain_tells_second_neighbours_from_lost_contrast(name):
+    truth, rng = textbook(name, 11, 3), np.random.default_rng(0)
+    far = SparsePauliOp.from_sparse_list([("ZZ", [q, q + 2], 1) for q in range(9)], 11)
+    longer = Planted(truth.operators | {"far": far}, np.r_[truth.coefficients, 0.3], 0)
+    settings = MeasurementPlan(truth.operators).settings
+    result = doubted("inconsistent", truth.operators, longer.counts(settings, 10_000, rng))
+    assert result.missing_terms[0] == "Z0 Z2"
+    counts = {
+        basis: born_counts(truth.state, basis, 10_000, rng, (0.03, 0.05)) for basis in settings
+    }
+    assert (
+        abs(truth.pulls(reconstruct(truth.operators, Measurements.from_counts(counts)))).max() < 3
+    )

@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from qiskit.quantum_info import PauliList
 
 from qiskit_hamrecon import Measurements, reconstruct
 
@@ -32,3 +33,11 @@ def test_errors_and_references():
 def test_names_must_match(data, message):
     with pytest.raises(ValueError, match=message):
         reconstruct(OPERATORS, data)
+
+
+def test_measurements_match_labels_to_any_kind_of_observable():
+    values = pd.Series({"x0": 0.6, "z0": 0.8})
+    covariance = pd.DataFrame([[1e-4, 0], [0, 1e-2]], index=["X", "Z"], columns=["X", "Z"])
+    data = Measurements(PauliList(["Z", "X"]), values, covariance=covariance)
+    assert [*data.values, *data.stds] == pytest.approx([0.8, 0.6, 0.1, 0.01])
+    assert Measurements(OPERATORS, VALUES).expectation_values(["X", "Z"]).tolist() == [0.6, 0.8]

@@ -23,8 +23,13 @@ _ROUNDS = 2  # The scatter and the readout are estimated in turn.
 _MOST_LOST = 0.4  # A guess: no usable qubit loses more contrast.
 
 
-def typical_device(equations: LinearModel) -> list[Imperfection] | None:
-    """Return each state's imperfection, or None if it is beyond a device's."""
+def typical_device(
+    equations: LinearModel, readout: float = TYPICAL_READOUT
+) -> list[Imperfection] | None:
+    """Return each state's imperfection, or None if it is beyond a device's.
+
+    `readout` is the contrast that a qubit is expected to lose.
+    """
     problem = equations.problem
     as_measured = problem.allowing([Imperfection()] * len(problem.errors))
     scales = [model.typical_value for model in as_measured.errors]
@@ -34,7 +39,8 @@ def typical_device(equations: LinearModel) -> list[Imperfection] | None:
         trial = equations.on(problem.allowing(found))
         x = null_direction(trial.system)
         found = [
-            _with_priors(*pair, x) for pair in zip(trial.systems, trial.problem.errors, strict=True)
+            _with_priors(*pair, x, readout)
+            for pair in zip(trial.systems, trial.problem.errors, strict=True)
         ]
         found = seen_by_commutators(
             equations.on(problem.allowing(found)), [_TYPICAL_SCATTER * s for s in scales], x
@@ -48,12 +54,14 @@ def typical_device(equations: LinearModel) -> list[Imperfection] | None:
     return found if all(f.size < most * s for f, s in zip(found, scales, strict=True)) else None
 
 
-def _with_priors(system: Constraints, model: ErrorModel, x: np.ndarray) -> Imperfection:
+def _with_priors(
+    system: Constraints, model: ErrorModel, x: np.ndarray, readout: float
+) -> Imperfection:
     """Allow for a typical readout, about the nearest values that solve the equations.
 
     Unlike the measured ones, their noise is independent of the residuals.
     """
-    ideal, prior = model.data.values, model.with_readout(TYPICAL_READOUT)
+    ideal, prior = model.data.values, model.with_readout(readout)
     if system.shape[0]:
         residuals = residuals_at(system, x, model.shots)
         pulls = residuals.covariance.solver(np.zeros(system.shape[0]))(residuals.values)

@@ -26,7 +26,7 @@ _MOST_SCATTER_PER_LOSS = 1.1  # ... and the most.
 _UNLIKE_A_DEVICE = 4  # No device's errors need a shape this many times larger than is usual.
 DEEP_SCATTER = 0.2  # After a hundred two-qubit gates.
 _LARGEST_SCATTER = 0.35  # Beyond this, the data do not resemble one eigenstate.
-TYPICAL_READOUT, _WORST_READOUT = 0.02, 0.05  # The contrast that each qubit loses.
+TYPICAL_READOUT, WORST_READOUT = 0.02, 0.05  # The contrast that each qubit loses.
 
 # The part of an error that looks like a change of H, in terms of the part that shows.
 _HIDDEN_AMPLITUDE_PER_LOSS = 0.05  # Tuned on fake devices.
@@ -127,7 +127,7 @@ def _shrunk(model: ErrorModel, state: StateFit) -> ErrorModel:
     factor, error = state.shrink or (1.0, None)
     qubits = float(model.data.sums.mean_weights().mean())
     flaws = model.with_readout(
-        min(max(_loss(state), error or 0, ROUNDING) / qubits, _WORST_READOUT),
+        min(max(_loss(state), error or 0, ROUNDING) / qubits, WORST_READOUT),
         shrink=factor,
         shrink_std=error,
         ideal=None if state.model is None else state.model / factor,

@@ -38,6 +38,10 @@ _STATIONARY = 4  # A guess: errors that the commutators see this many times smal
 _WRONG_LEVEL = 3  # A guess: if they see errors this many times larger, the level was a lookalike.
 _ABSENT_SHARE = 0.01  # A guess: of the largest coefficient.
 _MOST_COHERENT = 0.02  # A guess: a state that shows more infidelity is no eigenstate, by default.
+_UNTESTED_MISFIT = (
+    "The equations miss by more than the data's errors. That is put down to imperfection, but a "
+    "term that the operators lack could cause it too."
+)
 
 
 def solve_allowing_imperfection(
@@ -67,7 +71,7 @@ def _beyond_perfect(
             return perfect
     elif not tested:
         return perfect
-    elif not fits and (terms := _missing(explain, problem, perfect.best, run)):
+    elif (not fits or level is None) and (terms := _missing(explain, problem, perfect.best, run)):
         return replace(perfect, missing_terms=terms)
     elif (loose := _with_generous_errors(problem)).can_fit_levels and not run.deadline.passed:
         fitted = loose
@@ -79,6 +83,8 @@ def _beyond_perfect(
         outcome = None
     if problem.priors.infidelity and not (outcome and outcome.best.acceptable):
         outcome = _solved(method, problem, _as_stated(problem), run)
+    if outcome and not fits and level is None and not problem.priors.infidelity:
+        outcome = replace(outcome, notes=(*outcome.notes, _UNTESTED_MISFIT))
     return outcome or replace(perfect, finished=fits or not run.deadline.passed)
 
 
