@@ -59,15 +59,12 @@ def matrix_product_states(seed: int) -> None:
         "median bar",
         "in 95%",
         "largest pull",
-        "s",
     )
     operators = models.ising(100, coupling="X", field="Z")
     bonds = dict.fromkeys(list(operators)[:99], -1.0)
     for mean, dimension in ((1.5, 32), (1.5, 8), (1.5, 4), (1.5, 2), (1.05, 32), (1.05, 8)):
         fields = mean * np.random.default_rng(seed).uniform(0.8, 1.2, 100)
-        result, took = timed(
-            learn_hamiltonian, dmrg_chain(fields, dimension), operators, known=bonds
-        )
+        result, _ = timed(learn_hamiltonian, dmrg_chain(fields, dimension), operators, known=bonds)
         errors, bars = abs(result.coefficients[99:] + fields), result.stds[99:]
         pulls = errors / bars
         print_row(
@@ -78,7 +75,6 @@ def matrix_product_states(seed: int) -> None:
             np.median(bars),
             f"{np.mean(pulls < 1.96):.0%}",
             pulls.max(),
-            took,
         )
 
 

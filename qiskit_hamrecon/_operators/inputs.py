@@ -259,15 +259,17 @@ def _check_independent(names: Sequence[str], sums: PauliSums) -> None:
     if len(culprits) < 2:
         if sums.matrix.nnz == len(sums.terms):  # No two operators share a term.
             return
-        active = np.flatnonzero(~constant)
         # An operator with a term of its own depends on no others.
-        shared = np.bincount(sums.matrix.indices)[sums.matrix.indices] > 1
-        active = np.setdiff1d(
-            active, sums.owners[~shared & (abs(sums.normalised.matrix.data) > 1e-3)]
+        unit = sums.normalised
+        own = (np.bincount(unit.matrix.indices)[unit.matrix.indices] == 1) & (
+            abs(unit.matrix.data) > 1e-3
+        )
+        active = np.flatnonzero(
+            ~constant & (np.bincount(sums.owners[own], minlength=len(sums)) == 0)
         )
         if not len(active):
             return
-        values, vectors = np.linalg.eigh(sums[active].normalised.gram)
+        values, vectors = np.linalg.eigh((unit if len(active) == len(sums) else unit[active]).gram)
         if values[0] > 1e-13 * values[-1]:
             return
         culprits = active[abs(vectors[:, 0]) > 1e-5]

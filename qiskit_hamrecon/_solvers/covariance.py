@@ -76,9 +76,9 @@ class Covariance:
 
     def through(self, mapping: sparse.csr_array) -> Covariance:
         """Return the covariance of mapping · values."""
-        moved = _product(mapping, self.near)
-        near = _product(moved, sparse.csr_array(mapping.T))
-        return Covariance(near, _product(mapping, self.local), mapping @ self.common)
+        moved = product(mapping, self.near)
+        near = product(moved, sparse.csr_array(mapping.T))
+        return Covariance(near, product(mapping, self.local), mapping @ self.common)
 
     def dense(self, common: bool = True) -> np.ndarray:
         matrix = self._sparse_part().toarray()
@@ -117,13 +117,13 @@ class Covariance:
 
     def _sparse_part(self) -> sparse.csr_array:
         return (
-            self.near + _product(self.local, sparse.csr_array(self.local.T))
+            self.near + product(self.local, sparse.csr_array(self.local.T))
             if self.local.nnz
             else self.near
         )
 
 
-def _product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+def product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
     """Multiply, as dense matrices if they are so full that this is faster."""
     as_sparse = _SPARSE_COST * float(np.diff(right.indptr)[left.indices].sum())
     sizes = [float(np.prod(matrix.shape)) for matrix in (left, right)]
@@ -145,11 +145,11 @@ class Gain:
     """A fit's x changes by `left` · `right` · (the change of the data), to first order."""
 
     left: np.ndarray
-    right: sparse.csr_array
+    right: Any  # Dense or sparse.
 
     @classmethod
     def of(cls, matrix: np.ndarray) -> Gain:
-        return cls(np.eye(len(matrix)), sparse.csr_array(matrix))
+        return cls(np.eye(len(matrix)), matrix)
 
     def then(self, matrix: np.ndarray) -> Gain:
         """Return the gain of matrix · x."""
@@ -157,4 +157,6 @@ class Gain:
 
     def spread(self, covariance: Covariance) -> np.ndarray:
         """Return the covariance of x that follows from one of the data."""
+        if isinstance(self.right, np.ndarray):
+            return self.left @ self.right @ (covariance @ self.right.T) @ self.left.T
         return self.left @ covariance.through(self.right).dense() @ self.left.T

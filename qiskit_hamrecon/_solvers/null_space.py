@@ -20,7 +20,7 @@ from scipy import sparse
 
 from .._clock import spend
 from .._operators.decompositions import diagonalisation_cost, eigh, svd
-from .covariance import DENSE_SIZE, Covariance, Gain, woodbury
+from .covariance import DENSE_SIZE, Covariance, Gain, product, woodbury
 from .excess_variance import Residuals
 from .fit import FREE, REJECT_BELOW, ROUNDING, Fit, StateFit, complement, constrained, p_value, unit
 
@@ -131,7 +131,7 @@ def solve_null(
     places = (system.columns, np.arange(len(system.rows)))
     multipliers = weights @ residual - lost @ (lost.T @ residual)
     spread = sparse.csr_array((multipliers[system.rows], places), (len(x), len(places[1])))
-    parts = [weighted.T @ response + spread @ system.sensitivity, lost.T @ response]
+    parts = [_times(weighted.T, response) + spread @ system.sensitivity, lost.T @ response]
     change = sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
     gaps = np.maximum(values[1:] - values[0], 1e-12) * (x @ pencil.noise @ x)
     others = vectors[:, 1:] - np.outer(x, x @ vectors[:, 1:])
@@ -273,7 +273,9 @@ def _solve_exact(system: Constraints, name: str) -> Fit:
 
     def gain() -> Gain:
         inverse = directions[1:].T * (sigmas / ROUNDING) ** 2 * (sigmas < 1) @ directions[1:]
-        return Gain(-inverse, matrix.T.tocsr() @ system.response(x))
+        if name == "correlation":  # Its matrix is dense, and would fill the product.
+            return Gain(-inverse @ matrix.T, system.response(x))
+        return Gain(-inverse, product(matrix.T.tocsr(), system.response(x)))
 
     chi2 = float(sizes[0] ** 2)
     return Fit(x, directions[1:], sigmas, chi2, dof, states, (name,), pulls=pulls, gain=gain)
@@ -334,6 +336,10 @@ def _row_weights(
         (errors, (sources, system.columns[cells.row])), (sources.max() + 1, size)
     )
     return sparse.diags_array(1 / variances), (root.T @ root).toarray()
+
+
+def _times(left: Any, right: sparse.csr_array) -> Any:
+    return product(sparse.csr_array(left), right) if sparse.issparse(left) else left @ right
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:

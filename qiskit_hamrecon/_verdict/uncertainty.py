@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .._measuring.settings import group_into_settings
 from .._operators.decompositions import eigh
+from .._operators.paulis import Paulis
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.covariance import Covariance
 from .._solvers.fit import Fit
@@ -19,6 +20,7 @@ from .._solvers.fit import Fit
 # Tuned on DMRG states: the amplitude, at each bond and in units of its last Schmidt value, of the
 # error that looks like a change of H.
 _HIDDEN_TRUNCATION = 0.005
+_MOST_GROUPED = 3000  # Strings for each neighbourhood of qubits. Grouping more takes seconds.
 _SECOND_ORDER = 2  # Measured on poor VQE and adiabatic states: the bound grows by this times √ε.
 
 
@@ -77,8 +79,14 @@ def _one_shot(problem: Problem, fit: Fit) -> Covariance:
             variances = sparse.diags_array(
                 (1 - data.values**2 * (data.sums.sizes == 1)).clip(min=0)
             )
-            parts.append(
-                Covariance.of(size, variances * len(group_into_settings(data.sums.terms)[0]))
-            )
+            parts.append(Covariance.of(size, variances * _settings_for(data.sums.terms)))
     # Each of several states may be off, and their effects add up.
     return Covariance.join(parts) * len(parts)
+
+
+def _settings_for(strings: Paulis) -> int:
+    """Return a number of settings that can measure the strings: at worst, one for each."""
+    neighbourhood = np.diff(strings.links().indptr).max()
+    if len(strings) * neighbourhood > _MOST_GROUPED * strings.num_qubits:
+        return len(strings)
+    return len(group_into_settings(strings)[0])

@@ -78,7 +78,7 @@ Measurements.from_result(pickle.load(open(sys.argv[1], "rb"))).save(sys.argv[2])
     data = Measurements.load(tmp_path / "data.json")
     assert np.allclose(data.expectation_values(TRUTH.operators), TRUTH.means(), atol=0.15)
     assert data.shots == 4096
-    with pytest.raises(ValueError, match="one call"):
+    with pytest.raises(ValueError, match="twice"):
         Measurements.from_result([result[0], result[0]])
 
 
