@@ -119,6 +119,8 @@ def _table_entries(table: Table) -> Terms:
     if names is None and (others := table.take("name", _OTHER_NAMES, ("",))):
         # Numbers there count rows, or the groups that are measured together.
         names = None if all(map(str.isdecimal, others)) else others
+    if any(word(heading) in COEFFICIENTS for heading, _ in table.unread()):
+        column = table.require("coefficient", COEFFICIENTS)
     if column is None:
         table.refuse_unread_numbers("coefficient")
     mend = "Work that into the coefficients, and remove the column."

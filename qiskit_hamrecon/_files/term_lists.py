@@ -76,7 +76,7 @@ def _unwrapped(label: str) -> str:
 
 def _real(line: int, number: str) -> float:
     sign, rest = re.findall(r"([+-]?) ?(.*)", number.rstrip(","))[0]
-    plain = cells.value_and_error(rest if rest.startswith("(") else sign + rest)[0].strip("()")
+    plain = cells.value_and_error(rest if rest.startswith("(") else sign + rest)[0]
     if not re.fullmatch(cells.REAL, plain) or re.fullmatch(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}", plain):
         raise ValueError(f"line {line}: the coefficient {number!r} is not a plain real number.")
     return cells.to_float(plain) * (-1 if sign == "-" and rest.startswith("(") else 1)

@@ -193,6 +193,8 @@ def test_shots_give_binomial_errors(sample, path):
         (load_operators, "pauli,coefficient,unit / Z,1,MHz / X,1,GHz", "differs in"),
         (load_operators, "pauli,coefficient,imag / Z,1,0.5", "not real"),
         (load_operators, "pauli,coefficient / Z,(1+2j)", "plain real"),
+        (load_operators, "IZ 0.5 / XX (2.25)", "plain real"),
+        (load_operators, "pauli,coefficient / Z,", "coefficient is empty"),
         (load_operators, '{"Z": [1, 0.5]}', "not real"),
         (load_operators, "IZ 0.5 / XX / YY 2", "line 3|lacks"),
     ],
