@@ -13,9 +13,9 @@ from qiskit import QuantumCircuit, generate_preset_pass_manager, transpile
 from qiskit.circuit import CONTROL_FLOW_OP_NAMES
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import Target
+from qiskit.transpiler import PassManager, Target
 
-from .._checks import comes_from, listing, real_array
+from .._checks import comes_from, listing, optional_module, real_array
 from . import backends, instructions
 from .layouts import final_places, recorded_layout
 
@@ -95,12 +95,17 @@ class Preparation:
             )
         options = {**_device_of(backend), "seed_transpiler": seed}
         if not state.transpiled or not _runs_on(state.circuit, backend.target, angles=False):
-            return state.through(generate_preset_pass_manager(2, **options))
-        if _runs_on(state.circuit, backend.target, angles=True):
-            return state
-        # An angle was bound outside the device's range. Mend that on the same qubits.
-        qubits = list(range(state.circuit.num_qubits))
-        return state.through(generate_preset_pass_manager(1, initial_layout=qubits, **options))
+            state = state.through(generate_preset_pass_manager(2, **options))
+        elif not _runs_on(state.circuit, backend.target, angles=True):
+            # An angle was bound outside the device's range. Mend that on the same qubits.
+            qubits = list(range(state.circuit.num_qubits))
+            state = state.through(generate_preset_pass_manager(1, initial_layout=qubits, **options))
+        # Before Qiskit 2.2, a target does not know the range of IBM's rzz.
+        unbounded = "rzz" in backend.target and not hasattr(backend.target, "has_angle_bounds")
+        if unbounded and comes_from(backend, "qiskit_ibm_runtime"):
+            passes = optional_module("qiskit_ibm_runtime.transpiler.passes", "runtime")
+            state = state.through(PassManager([passes.FoldRzzAngle()]))
+        return state
 
     def as_simulated(self, backend: Any = None) -> Preparation:
         """Leave out what no simulator knows, unless `backend` is a device of another provider."""

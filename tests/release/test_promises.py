@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cases import SAMPLES
+from qiskit import qpy
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import ExperimentData, ExperimentDecoder
 from release.interface import interface
@@ -40,6 +41,7 @@ def test_pickles_of_the_first_release_open(tmp_path):
     assert stored["functions"] == [getattr(hr, f.__name__) for f in stored["functions"]]
 
 
+@pytest.mark.skipif(qpy.QPY_VERSION < 18, reason="The sample holds a circuit from a newer Qiskit.")
 def test_experiments_of_the_first_release_open():
     text = (SAMPLES / "experiment-0.1.0.json").read_text(encoding="utf-8")
     stored = json.loads(text, cls=ExperimentDecoder)
