@@ -15,7 +15,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from ._checks import Seed, brief, choice, integer, positive
-from ._operators.inputs import MAX_MATRIX_QUBITS
+from ._operators.conversion import MAX_MATRIX_QUBITS
 from ._operators.lattices import Graph, Lattice, SquareLattice, check_size, checked_width
 from ._operators.locality import connected_sets, paulis_on, subsets
 

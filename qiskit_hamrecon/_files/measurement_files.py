@@ -13,14 +13,7 @@ from .workbooks import is_workbook, table_in_workbook
 
 _NAMES = ("operator", "operators", "op", "name")
 _OTHER_VALUES = ("expval", "expvals", "expectationvalues", "expectations", "estimate", "average")
-_OTHER_STDS = (
-    "uncertainty",
-    "err",
-    "errors",
-    "errorbar",
-    "σ",
-    "standarddeviation",
-)
+_OTHER_STDS = ("uncertainty", "err", "errors", "errorbar", "σ", "standarddeviation")
 _SHOTS = ("shots", "nshots", "numshots")
 _BASES = ("basis", "bases", "setting", "measurementbasis")
 _OUTCOMES = ("bitstring", "bitstrings", "outcome", "outcomes", "bits")
@@ -41,10 +34,10 @@ def read_fields(path: FilePath) -> dict[str, Any]:
             table = table_in_workbook(content, _is_header)
         elif not looks_like_json(text := decode(content)):
             table = Table.in_text(text, _is_header)
-        elif (
-            table := Table.in_records(found := _as_rows(documents.parse_json(text)), _is_header)
-        ) is None:
-            return _by_label(found) or documents.fields_of(found, "measurements")
+        else:
+            found = _as_rows(documents.parse_json(text))
+            if (table := Table.in_records(found, _is_header)) is None:
+                return _by_label(found) or documents.fields_of(found, "measurements")
         if table is None:
             raise ValueError(
                 "line 1: found neither JSON nor a header row with the columns pauli, value, std, "
@@ -68,11 +61,7 @@ def _is_header(words: list[str]) -> bool:
 def _as_rows(found: Any) -> Any:
     """Turn {label: {"value": ...}} into rows, and [{"basis": ..., "counts": ...}] into counts."""
     entries = list(found.values()) if isinstance(found, dict) else found
-    if (
-        not isinstance(entries, list)
-        or not entries
-        or not all(isinstance(e, dict) for e in entries)
-    ):
+    if not (isinstance(entries, list) and entries and all(isinstance(e, dict) for e in entries)):
         return found
     entries = [{word(key): value for key, value in entry.items()} for entry in entries]
     if isinstance(found, dict) and all(not e.keys().isdisjoint(VALUES) for e in entries):
@@ -84,19 +73,15 @@ def _as_rows(found: Any) -> Any:
 
 def _by_label(found: Any) -> dict[str, Any] | None:
     """Read an object from labels to counts, to values, or to [value, std]."""
-    if (
-        not isinstance(found, dict)
-        or not found
-        or not all(is_label(cells.tidy_label(key)) for key in found)
-    ):
+    labels = list(map(cells.tidy_label, found)) if isinstance(found, dict) else []
+    if not labels or not all(map(is_label, labels)):
         return None
-    labels, entries = list(map(cells.tidy_label, found)), list(found.values())
+    entries = list(found.values())
     if all(isinstance(entry, dict) for entry in entries):
         return {"counts": list(zip(labels, entries, strict=True))}
     if all(isinstance(entry, list) and len(entry) == 2 for entry in entries):
-        return dict(zip(("values", "stds"), map(list, zip(*entries, strict=True)), strict=True)) | {
-            "observables": labels
-        }
+        values, stds = map(list, zip(*entries, strict=True))
+        return {"observables": labels, "values": values, "stds": stds}
     return {"observables": labels, "values": entries}
 
 
@@ -136,10 +121,8 @@ def _values(table: Table) -> dict[str, Any]:
     labels = read_labels(table, _NAMES[:3], _NAMES[3:], ("",))
     pairs = map(cells.value_and_error, table.require("value", VALUES, _OTHER_VALUES))
     values, attached = map(list, zip(*pairs, strict=True))
-    columns, stds = (
-        {"value": values},
-        table.take("std", (*STDS, "sem", "se", "stderror"), _OTHER_STDS),
-    )
+    columns = {"value": values}
+    stds = table.take("std", (*STDS, "sem", "se", "stderror"), _OTHER_STDS)
     if stds is not None and any(attached):
         raise ValueError(
             f"line {table.start}: the values have errors, and so has a column. Keep one."
@@ -156,11 +139,9 @@ def _values(table: Table) -> dict[str, Any]:
     errors = numbers.get("std") or [max(n, 1) ** -0.5 for n in numbers.get("shots", ())]
     _check_values(table.lines, labels, numbers["value"], errors or [0.0] * len(labels))
     fields = {"observables": labels, "values": numbers["value"], "stds": numbers.get("std")}
-    return fields | (
-        {"shots": [int(n) if n.is_integer() else n for n in numbers["shots"]]}
-        if "shots" in numbers
-        else {}
-    )
+    if "shots" in numbers:
+        fields["shots"] = [int(n) if n.is_integer() else n for n in numbers["shots"]]
+    return fields
 
 
 def _check_values(

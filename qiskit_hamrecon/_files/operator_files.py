@@ -76,20 +76,25 @@ def _json_entries(found: Any) -> tuple[Any, int | None]:
     if isinstance(found, dict) and {"operators", "format"} & set(map(str.lower, found)):
         fields = documents.fields_of(found, "operators")
         found, width = fields["operators"], fields.get("num_qubits")
-    for key in (key for key in found if word(key) == "paulis") if isinstance(found, dict) else ():
-        found = found[key] if Table.in_records(found[key], _is_header) else found
-    if isinstance(found, dict) and sorted(map(word, found)) == ["coeffs", "paulis"]:
-        found = list(
-            map(list, zip(*(found[key] for key in sorted(found, key=word)[::-1]), strict=True))
-        )
-    if isinstance(found, list) and found and all(map(_is_sparse_term, found)):
-        found = [[" ".join(map("{}{}".format, p, at)) or "I", c] for p, at, c in found]
+    found = _unwrapped_terms(found)
     if table := Table.in_records(found, _is_header):
         return _table_entries(table), width
     pairs = list(map(list, found.items())) if isinstance(found, dict) else found
     if isinstance(pairs, list) and pairs and all(map(_is_term, pairs)):
         return _each_alone((cells.tidy_label(p), cells.json_number(c)) for p, c in pairs), width
     return found, width
+
+
+def _unwrapped_terms(found: Any) -> Any:
+    """Take the terms out of the forms in which Qiskit's operators get dumped."""
+    by_word = {word(key): value for key, value in found.items()} if isinstance(found, dict) else {}
+    if Table.in_records(by_word.get("paulis"), _is_header):
+        return by_word["paulis"]
+    if by_word.keys() == {"paulis", "coeffs"} and len(found) == 2:
+        return list(map(list, zip(by_word["paulis"], by_word["coeffs"], strict=True)))
+    if isinstance(found, list) and found and all(map(_is_sparse_term, found)):
+        return [[" ".join(map("{}{}".format, p, at)) or "I", c] for p, at, c in found]
+    return found
 
 
 def _is_sparse_term(term: Any) -> bool:
@@ -142,10 +147,8 @@ def _table_entries(table: Table) -> Terms:
     if names is None:
         return _each_alone(zip(labels, coefficients, strict=True))
     operators: Terms = {}
-    for name, term in zip(
-        _checked_names(table, names), zip(labels, coefficients, strict=True), strict=True
-    ):
-        operators.setdefault(name, []).append(term)
+    for name, label, value in zip(_checked_names(table, names), labels, coefficients, strict=True):
+        operators.setdefault(name, []).append((label, value))
     return operators
 
 

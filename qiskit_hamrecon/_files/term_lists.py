@@ -16,7 +16,7 @@ _NUMBER = rf"[+-]? ?{cells.COMPLEX}"
 _NUMBER_FIRST = re.compile(rf"({_NUMBER}){_SEPARATOR}*([A-Z\[(].*)")
 _LABEL_FIRST = re.compile(rf"([A-Z\[].*?){_SEPARATOR}+({_NUMBER})")
 _BETWEEN_TERMS = re.compile(
-    r"(?<=[A-Za-z0-9)\]]) (?=[+-] [-0-9(.][^A-Za-z\[]*(?:[eEj][^A-Za-z\[]*)*[IXYZixyz\[])"
+    r"(?<=[A-Za-z0-9)\]]) (?=[+-] [-0-9(.](?:[^A-Za-z\[]|[eEj]){0,99}[IXYZixyz\[])"
 )
 _LONGEST_LINE = 100_000
 

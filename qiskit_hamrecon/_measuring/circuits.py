@@ -64,17 +64,12 @@ class Preparation:
     @property
     def fingerprint(self) -> str:
         """Tells the results of different states apart."""
-        steps = [
-            (
-                item.name,
-                qubits,
-                []
-                if item.is_control_flow()
-                else [np.asarray(p).tolist() for p in item.params if not hasattr(p, "num_qubits")],
-            )
-            for item, qubits in instructions.flattened(self.circuit)
-        ]
-        return hashlib.sha256(repr((steps, self.places.tolist())).encode()).hexdigest()[:16]
+        digest = hashlib.sha256(repr(self.places.tolist()).encode())
+        for item, qubits in instructions.flattened(self.circuit):
+            digest.update(repr((item.name, qubits)).encode())
+            for value in () if item.is_control_flow() else item.params:
+                digest.update(_as_bytes(value))
+        return digest.hexdigest()[:16]
 
     def through(self, pass_manager: Any) -> Preparation:
         """Run a pass manager and follow the qubits through its layout."""
@@ -128,14 +123,8 @@ class Preparation:
         names = [(item.name, len(qubits)) for item, qubits in instructions.flattened(self.circuit)]
         wide = {name for name, width in names if width > 1}
         basis = {"rz", "sx", "x", "id"} | (wide & _standard_gates())
-        if (
-            not {name for name, _ in names}
-            - basis
-            - {"rx"}
-            - _DIRECTIVES
-            - _CONTROL_FLOW
-            - _CHANNELS
-        ):
+        harmless = basis | {"rx"} | _DIRECTIVES | _CONTROL_FLOW | _CHANNELS
+        if all(name in harmless for name, _ in names):
             return self
         basis |= {"cx"} if wide - basis - _DIRECTIVES else set()
         return replace(self, circuit=_translated(self.circuit, basis))
@@ -146,6 +135,13 @@ class Preparation:
         single = {item.name for item in self.circuit.data if len(item.qubits) == 1} - _DIRECTIVES
         standard = set(self.circuit.count_ops()) <= _standard_gates() | _DIRECTIVES
         return self.transpiled or (standard and single <= _DEVICE_ROTATIONS)
+
+
+def _as_bytes(parameter: Any) -> bytes:
+    if hasattr(parameter, "num_qubits"):  # A nested circuit or operator prints its address.
+        return b""
+    array = np.asarray(parameter)
+    return repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
 
 
 def _bound(circuit: QuantumCircuit, values: Any) -> QuantumCircuit:

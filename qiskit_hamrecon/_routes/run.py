@@ -45,7 +45,7 @@ class Run:
         self.bar = Progress("Searching", self.progress, self.seconds)
         self.best: np.ndarray | None = None  # The coefficients to report if nothing else is ready.
         self.rough = self.interrupted = False
-        self._reports, self._stopped = 0, np.inf
+        self._reports, self._stopped, self._limit = 0, np.inf, Deadline(np.inf)
 
     @property
     def elapsed(self) -> float:
