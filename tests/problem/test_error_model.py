@@ -8,6 +8,7 @@ from cases import doubted
 from matplotlib.figure import Figure
 from qiskit.quantum_info import SparsePauliOp
 
+from benchmarks.calibration import sampled
 from benchmarks.imperfect import device_truth, fake_device, rydberg_chain, uncalibrated
 from benchmarks.instances import Planted, born_counts, planted, uniform_sums
 from benchmarks.textbook import adiabatic_state, textbook
@@ -53,6 +54,17 @@ def test_ideal_shots_keep_their_sharp_errors():
     data = counts(truth, 4096)
     result, perfect = (reconstruct(truth.operators, data, state_error=e) for e in (None, 0))
     assert list(result.stds) == list(result.statistical_stds) == list(perfect.stds)
+
+
+def test_strings_that_share_an_estimators_shots_do_not_look_like_a_flawed_state():
+    # The tests for imperfection together raise a false alarm in about one run of fifteen.
+    alarms = 0
+    for seed in range(50):
+        truth = planted("complete", 4, seed)
+        data = sampled(truth, truth.operators, "estimator", 1000, seed)
+        result = reconstruct(truth.operators, data)
+        alarms += (result.stds > result.statistical_stds).any()
+    assert alarms <= 8
 
 
 @pytest.mark.parametrize("method", ["auto", "commutator", "bfgs"])

@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import orth
 
+from ..._data.observations import Observations
+from ..._measuring.settings import group_into_settings
 from ..._operators.decompositions import svd
 from ..._operators.stack import MatrixStack
 from ..._problem.error_model import ErrorModel, Imperfection
@@ -48,8 +50,10 @@ def looks_perfect(problem: Problem, level: Fit) -> bool:
         return False
     if level.states[0].model is None:
         return True
-    pairs = zip(problem.samples, level.states, strict=True)
-    return not any(_dynamical_misfit(problem.stack, *pair).any() for pair in pairs)
+    parts = zip(
+        (model.measured for model in problem.errors), problem.samples, level.states, strict=True
+    )
+    return not any(_dynamical_misfit(problem.stack, *part).any() for part in parts)
 
 
 def from_loss(model: ErrorModel, state: StateFit) -> Imperfection:
@@ -84,7 +88,7 @@ def _of_one_state(
     if excess > _LARGEST_SCATTER**2 * total:
         return None
     if state.vector is not None and not fitted.imperfection.adds_errors:
-        along = _dynamical_misfit(operators, sample, state)
+        along = _dynamical_misfit(operators, fitted.measured, sample, state)
         rest, excess = (along, along @ along) if along.any() else (rest, excess)
     beyond_device = excess - (_MOST_SCATTER_PER_LOSS * _loss(state)) ** 2 * total
     sizes = np.array([0, 0, np.sqrt(excess / len(values))])
@@ -150,7 +154,9 @@ def _beyond(misfits: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.nd
     return misfits - columns @ shares, np.sqrt(shares**2 + variances.clip(min=ROUNDING))
 
 
-def _dynamical_misfit(operators: MatrixStack, sample: Sample, state: StateFit) -> np.ndarray:
+def _dynamical_misfit(
+    operators: MatrixStack, data: Observations, sample: Sample, state: StateFit
+) -> np.ndarray:
     """Return the misfit along the errors A_i ψ and i A_i ψ, or zeros if it is not significant.
 
     Ramps and variational circuits are made of the terms of H, so they err mostly in these few
@@ -161,11 +167,31 @@ def _dynamical_misfit(operators: MatrixStack, sample: Sample, state: StateFit) -
     kicks = operators.deviations([state.vector])
     real, imaginary = np.hsplit(kicks, 2)
     kicks = np.vstack([kicks, np.hstack([-imaginary, real])])
-    moves = sample.whiten(sample.observables.deviations([state.vector]) @ kicks.T)
+    deviations = sample.observables.deviations([state.vector])
+    moves = sample.whiten(deviations @ kicks.T)
     fitted = orth(state.slopes) if state.slopes.size else state.slopes
     axes, sizes, _ = svd(moves - fitted @ (fitted.T @ moves))
     axes = axes[:, sizes > 1]
     pulls = axes.T @ sample.whiten(sample.values - state.model)
-    if p_value(pulls @ pulls, len(pulls)) > _SUSPICIOUS_DYNAMICS_P:
+    chi2, dof = pulls @ pulls, len(pulls)
+    if data.hides_covariances and p_value(chi2, dof) < _SUSPICIOUS_DYNAMICS_P:
+        # Satterthwaite's χ² for a sum of squares with unequal variances.
+        scatter = _scatter_by_setting(data, deviations, axes)
+        scale = np.sum(scatter**2) / np.trace(scatter)
+        chi2, dof = chi2 / scale, round(np.trace(scatter) / scale)
+    if p_value(chi2, dof) > _SUSPICIOUS_DYNAMICS_P:
         return np.zeros(len(sample.values))
     return sample.colour(axes @ pulls)
+
+
+def _scatter_by_setting(data: Observations, deviations: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Return the covariance of the pulls along `axes`, had the strings shared our settings.
+
+    An Estimator does not say which strings shared shots. Those that did err together, and in just
+    the way that an error of the state would move them.
+    """
+    matrix = data.sums.matrix
+    settings = group_into_settings(data.sums.terms)[1][matrix.indices[matrix.indptr[:-1]]]
+    units = deviations / np.linalg.norm(deviations, axis=1, keepdims=True).clip(min=ROUNDING)
+    shares = [axes[settings == own].T @ units[settings == own] for own in np.unique(settings)]
+    return sum((share @ share.T for share in shares), ROUNDING * np.eye(axes.shape[1]))
