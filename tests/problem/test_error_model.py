@@ -67,6 +67,13 @@ def test_strings_that_share_an_estimators_shots_do_not_look_like_a_flawed_state(
     assert alarms <= 8
 
 
+def test_a_fit_spread_over_crowded_levels_does_not_sharpen_the_answer():
+    # These shots have a false minimum where three levels nearly meet, 8σ from the truth.
+    truth = planted("chain", 7, 3001)
+    data = sampled(truth, truth.operators, "estimator", 1000, 3001)
+    assert abs(truth.pulls(reconstruct(truth.operators, data, seed=1))).max() < 3
+
+
 @pytest.mark.parametrize("method", ["auto", "commutator", "bfgs"])
 def test_sensitivity_of_a_single_qubit_in_closed_form(method):
     # An infidelity ε turns the Bloch vector, and so H, by 2√ε.

@@ -12,7 +12,7 @@ import numpy as np
 from ..._operators.decompositions import diagonalisation_cost, eigh, svd_cost
 from ..._problem.convention import allowed
 from ..._problem.problem import Problem
-from ..._solvers.eigenstate import nearest_level, summarise
+from ..._solvers.eigenstate import DEGENERATE, LevelPoint, nearest_level, summarise
 from ..._solvers.fit import REJECT_BELOW, Fit, p_value
 from ..._solvers.mixture import mixture_misfit
 from ..._solvers.profile import profiled
@@ -56,7 +56,8 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
             return Outcome(level, rivals, finished=not run.deadline.passed)
         level = profiled(point, level, run.deadline)
         sharper = _agree(problem, linear, level) and _as_sharp(problem, linear, level)
-        if sharper and not rivals and not run.deadline.passed:
+        sharper = sharper and (problem.exact or not _straddles(point, level))
+        if sharper and not (rivals or run.deadline.passed):
             return Outcome(level)
     # The linear answer stands. But it uses only part of the data, so it cannot be surer than the
     # level fit where that is lost, nor far from it.
@@ -84,6 +85,15 @@ def without_time_for_a_level(model: LinearModel, linear: Fit) -> Outcome:
 def _agree(problem: Problem, linear: Fit, level: Fit) -> bool:
     distance = linear.distance(level.x)
     return problem.exact or p_value(distance**2, problem.size - 1) > REJECT_BELOW / 10
+
+
+def _straddles(point: LevelPoint, level: Fit) -> bool:
+    """Tell whether a fitted state is spread over distinct levels, which can mimic a wrong x."""
+    spans = (
+        state.energies[list(fitted.levels or (0, 0))]
+        for state, fitted in zip(point.states, level.states, strict=True)
+    )
+    return any(last - first > DEGENERATE for first, last in spans)
 
 
 def _as_sharp(problem: Problem, linear: Fit, level: Fit) -> bool:
