@@ -12,7 +12,8 @@ from qiskit_hamrecon import fidelity, models, reconstruct
 
 def ground_state(operators, coefficients):
     hamiltonian = SparsePauliOp.sum([c * op for c, op in zip(coefficients, operators, strict=True)])
-    state = eigsh(hamiltonian.to_matrix(sparse=True), 1, which="SA", rng=0)[1][:, 0]
+    start = np.random.default_rng(0).normal(size=hamiltonian.dim[0])
+    state = eigsh(hamiltonian.to_matrix(sparse=True), 1, which="SA", v0=start)[1][:, 0]
     return hamiltonian, np.array(
         [np.vdot(state, op.to_matrix(sparse=True) @ state).real for op in operators]
     )
