@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._operators.paulis import Paulis
+from .._operators.paulis import Paulis, largest_plausible
 from .._operators.sums import PauliSums
 from .job_results import check_one_state, entries_of
 from .observations import Observations
@@ -39,7 +39,7 @@ def read_estimates(result: Any, tags: Sequence[Mapping[str, Any]] | None = None)
     names = [name for tag in tags for name in tag["observables"].split(",")]
     paulis = Paulis.from_labels(names, tags[0]["num_qubits"])
     values, stds, shots = values_and_errors(entries, paulis)
-    sound = np.isfinite(values + stds) & (abs(values) <= 1.2 + 6 * stds)
+    sound = np.isfinite(values + stds) & (abs(values) <= largest_plausible(stds))
     if not sound.all():
         fault = f"The Estimator gave no usable value for {paulis[~sound].listed()}"
         if not sound.any():

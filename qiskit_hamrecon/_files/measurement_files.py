@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from .._checks import brief
-from .._operators.paulis import is_label
+from .._operators.paulis import is_label, largest_plausible
 from . import cells, documents
 from .label_columns import OTHER_PAULIS, QUBITS, read_labels
 from .tables import PAULIS, STDS, VALUES, Table, word
@@ -156,7 +156,7 @@ def _check_values(
                 f"line {line}: the std is {std:g}, which no Pauli string can have. If the numbers "
                 "have decimal commas, separate the columns with semicolons."
             )
-        if abs(value) > 1.2 + 6 * std:
+        if abs(value) > largest_plausible(std):
             raise ValueError(
                 f"line {line}: the value {value:g} is far outside the range -1 to 1 of a Pauli "
                 "string. Give its expectation value, without any coefficient."

@@ -41,6 +41,12 @@ def is_ideal_aer(backend: Any) -> bool:
     return noise is None or noise.is_ideal()
 
 
+def gate_names(backend: Any) -> set[str]:
+    """Return the operations that `backend` runs without translating them."""
+    aer = is_unconstrained_aer(backend)
+    return set(backend.configuration().basis_gates if aer else backend.operation_names)
+
+
 def takes_no_shots(primitive: Any) -> bool:
     """Tell whether `primitive` computes expectation values from the simulated state."""
     if isinstance(primitive, BaseSamplerV2):

@@ -212,10 +212,8 @@ def _runs_on(circuit: QuantumCircuit, target: Any, angles: bool) -> bool:
 
 def _for_simulator(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
     """Translate without a target, which would cap the width, and without approximations."""
-    aer = backends.is_unconstrained_aer(backend)
-    supported = set(backend.configuration().basis_gates if aer else backend.operation_names)
-    supported |= _DIRECTIVES
-    if not aer or backends.is_ideal_aer(backend):
+    supported = backends.gate_names(backend) | _DIRECTIVES
+    if not backends.is_unconstrained_aer(backend) or backends.is_ideal_aer(backend):
         if "initialize" in supported:
             circuit = instructions.with_direct_state_preparation(circuit)
         circuit = instructions.rewritten(

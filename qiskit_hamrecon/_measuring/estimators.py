@@ -12,6 +12,7 @@ from scipy import sparse
 from .._data.job_results import TAG
 from .._data.measurements import Measurements
 from .._data.pub_results import pub_tag, read_estimates
+from .._data.value_inputs import binomial_errors
 from .._operators.paulis import Paulis
 from . import backends
 from .circuits import Preparation
@@ -53,7 +54,7 @@ def estimate(
             "`backend=`, and give the Estimator an AerSimulator(method='matrix_product_state')."
         ) from error
     if trajectories := backends.sampled_trajectories(estimator, state.active_qubits):
-        scatter = np.maximum(1 - data.values**2, 4 / trajectories) / trajectories
+        scatter = binomial_errors(data.sums, data.values, trajectories) ** 2
         data = replace(data, covariance=data.covariance + sparse.diags_array(scatter))
     return Measurements._wrap(data)
 

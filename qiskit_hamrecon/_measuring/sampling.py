@@ -121,8 +121,7 @@ def _default_shots(sampler: Any) -> int:
 
 def _one_qubit_basis(state: Preparation, backend: Any) -> set[str] | None:
     if backend is not None:
-        aer = backends.is_unconstrained_aer(backend)
-        return set(backend.configuration().basis_gates if aer else backend.operation_names)
+        return backends.gate_names(backend)
     used = set(state.circuit.count_ops())
     for universal in ({"r"}, {"u"}, {"rx", "ry"}, {"rx", "rz"}) if "sx" not in used else ():
         if universal <= used:

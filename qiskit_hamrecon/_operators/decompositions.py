@@ -27,6 +27,12 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.linalg.eigh(matrix)
 
 
+def covariance_root(covariance: np.ndarray) -> np.ndarray:
+    """Return R with R Rᵀ = `covariance`, which may be singular."""
+    values, vectors = eigh(covariance)
+    return vectors * np.sqrt(values.clip(min=0))
+
+
 def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the thin decomposition."""
     spend(svd_cost(*matrix.shape))

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import PauliList
@@ -216,6 +217,11 @@ def parse_indexed(label: str) -> list[int]:
 def is_label(text: str) -> bool:
     """Tell whether `text` has the form of a dense or an indexed label."""
     return bool(_DENSE.fullmatch(text)) or _is_indexed(text)
+
+
+def largest_plausible(std: Any) -> Any:
+    """Bound a string's measured |value|: mitigation may carry it past 1, and noise further."""
+    return 1.2 + 6 * std
 
 
 def fixes_width(label: str) -> bool:

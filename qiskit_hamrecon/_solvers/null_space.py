@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from .._clock import spend
-from .._operators.decompositions import diagonalisation_cost, eigh, svd
+from .._operators.decompositions import covariance_root, diagonalisation_cost, eigh, svd
 from .covariance import DENSE_SIZE, Covariance, Gain, product, woodbury
 from .excess_variance import Residuals
 from .fit import FREE, REJECT_BELOW, ROUNDING, Fit, StateFit, complement, constrained, p_value, unit
@@ -140,7 +140,7 @@ def solve_null(
     gain = np.hstack([gain, -gain @ (matrix.T @ lost)])
     scatter = covariance.through(change).dense()
     # A direction that no row sees has no scatter either, yet is free.
-    root = np.hstack([gain @ _root(scatter), FREE * tangent.T @ unseen])
+    root = np.hstack([gain @ covariance_root(scatter), FREE * tangent.T @ unseen])
     rotation, sigmas, _ = svd(root)
     sigmas, axes = sigmas.clip(1e-15, FREE), (tangent @ rotation).T
 
@@ -340,11 +340,6 @@ def _row_weights(
 
 def _times(left: Any, right: sparse.csr_array) -> Any:
     return product(sparse.csr_array(left), right) if sparse.issparse(left) else left @ right
-
-
-def _root(covariance: np.ndarray) -> np.ndarray:
-    values, vectors = eigh(covariance)
-    return vectors * np.sqrt(values.clip(min=0))
 
 
 class _Test:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._measuring.settings import group_into_settings
-from .._operators.decompositions import eigh
+from .._operators.decompositions import covariance_root
 from .._operators.paulis import Paulis
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.covariance import Covariance
@@ -56,8 +56,7 @@ def with_state_error(problem: Problem, fit: Fit) -> tuple[Fit, Budget]:
         for part in ("shots", "total")
     )
     if infidelity:
-        sizes, axes = eigh(infidelity * spread)
-        fit = fit.widened((axes * np.sqrt(sizes.clip(min=0))).T)
+        fit = fit.widened(covariance_root(infidelity * spread).T)
     return fit, Budget(shots, total + infidelity * spread, spread)
 
 
