@@ -8,10 +8,11 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_hamrecon import reconstruct
+from qiskit_hamrecon._clock import Deadline
 from qiskit_hamrecon._operators.inputs import OperatorSet
 from qiskit_hamrecon._operators.matrices import matrix_stack
-from qiskit_hamrecon._solvers.fit import Sample
-from qiskit_hamrecon._solvers.starts import RandomRestarts
+from qiskit_hamrecon._solvers.fit import Sample, unit
+from qiskit_hamrecon._solvers.matrix_exponential import descend
 
 from . import paper_figures
 from .harness import RUNS, one_thread, print_row, resumable, timed
@@ -63,13 +64,15 @@ def unpolished(truth: Planted, epsilon: float, seed: int) -> tuple[np.ndarray, n
     sums = OperatorSet.coerce(truth.operators).sums
     stack, means = matrix_stack(sums.normalised), (truth.means() - sums.offsets) / sums.norms
     sample = Sample(stack, means, 0 * means, means, exact=True)
-    restarts = RandomRestarts(stack, sample, np.eye(len(sums)), 0 * means, None, seed, epsilon)
-    ends = restarts(0, 60)
-    for index in range(1, 100):  # Nearly degenerate instances may never reach ε: keep the best.
-        if ends.misfits[0] < epsilon:
+    rng, runs = np.random.default_rng(seed), []
+    for _ in range(800):  # Nearly degenerate instances may never reach ε: keep the best.
+        # Levels are about 3 / d apart at unit length. Start with them 1 to 6 apart.
+        start = unit(rng.normal(size=len(sums))) * stack.dimension / 3 * 6 ** rng.random()
+        runs.append(descend(start, stack, sample, epsilon, Deadline(), 100 + 20 * len(sums)))
+        if runs[-1][0].value < epsilon:
             break
-        ends = min(ends, restarts(index, 60), key=lambda found: found.misfits[0])
-    return ends.x[0] / sums.norms, ends.traces[0]
+    point, trace = min(runs, key=lambda run: run[0].value)
+    return unit(point.x) / sums.norms, trace
 
 
 def epsilon_case(epsilon: float, seed: int) -> dict[str, Any]:

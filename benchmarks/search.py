@@ -13,17 +13,19 @@ from .instances import planted
 ROWS = (("general", 4), ("general", 5), ("general", 6), ("general", 7), ("complete", 4))
 
 
-def families(count: int, baseline_count: int, baseline_seconds: float) -> None:
+def families(method: str, seeds: range, baseline_count: int, baseline_seconds: float) -> None:
     """The literal algorithm is cut off in time, so its mean and the ratio are lower bounds."""
     print_row("family", "exact", "median", "mean", "longest", "literal: finished", "mean", "ratio")
     for family, num_qubits in ROWS:
         seconds, exact, slow, finished = [], 0, [], 0
-        for seed in range(count):
+        for seed in seeds:
             truth = planted(family, num_qubits, seed)
-            result, took = timed(reconstruct, truth.operators, truth.means(), seed=seed)
+            result, took = timed(
+                reconstruct, truth.operators, truth.means(), method=method, seed=seed, max_time=30
+            )
             seconds.append(took)
             exact += result.status == "determined" and truth.infidelity(result) < 1e-8
-            if num_qubits == 4 and seed < baseline_count:
+            if num_qubits == 4 and seed in seeds[:baseline_count]:
                 matrices = np.array([op.to_matrix() for op in truth.operators.values()])
                 rng = np.random.default_rng(seed)
                 x, took = timed(literal.solve, matrices, truth.means(), rng, baseline_seconds)
@@ -35,7 +37,7 @@ def families(count: int, baseline_count: int, baseline_seconds: float) -> None:
             else ()
         )
         times = (np.median(seconds), np.mean(seconds), max(seconds))
-        print_row(f"{family} {num_qubits}", f"{exact}/{count}", *times, *baseline)
+        print_row(f"{family} {num_qubits}", f"{exact}/{len(seeds)}", *times, *baseline)
 
 
 def chain(seeds: range) -> None:
@@ -65,6 +67,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parts = ("families", "chain", "workers")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--method", choices=("auto", "bfgs"), default="auto")
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--count", type=int, default=40)
     parser.add_argument("--baseline-count", type=int, default=10)
     parser.add_argument("--baseline-seconds", type=float, default=30)
@@ -72,7 +76,8 @@ def main() -> None:
     options = parser.parse_args()
     one_thread()
     if "families" in options.parts:
-        families(options.count, options.baseline_count, options.baseline_seconds)
+        seeds = range(options.first_seed, options.first_seed + options.count)
+        families(options.method, seeds, options.baseline_count, options.baseline_seconds)
     if "chain" in options.parts:
         chain(range(options.first_chain, 20))
     if "workers" in options.parts:

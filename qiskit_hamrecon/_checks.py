@@ -140,12 +140,12 @@ def comes_from(thing: Any, package: str) -> bool:
     return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
 
 
-def optional_module(module: str, extra: str) -> ModuleType:
+def optional_module(module: str, extra: str, package: str = "") -> ModuleType:
     """Import a module of an optional extra, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0].replace("_", "-")
+        package = package or module.partition(".")[0].replace("_", "-")
         raise ImportError(
             f"This needs {package}, from the `{extra}` extra of qiskit-hamrecon. Run "
             f'`pip install {package}`, or in the project folder: pip install ".[{extra}]"'

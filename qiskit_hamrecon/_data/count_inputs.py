@@ -87,7 +87,7 @@ def _tally(outcomes: Any, place: str) -> Mapping[Any, Any]:
         raise ValueError(
             f"{place} has shape {bits.shape}. Give a row a shot, and a column a qubit."
         )
-    return Counter(map(tuple, bits.astype(int).tolist()))
+    return Counter(row.tobytes().decode() for row in (bits[:, ::-1] + ord("0")).astype(np.uint8))
 
 
 def _dense_labels(

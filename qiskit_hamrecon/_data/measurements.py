@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Number
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -20,6 +21,7 @@ from .._operators.paulis import Paulis, fixes_width
 from .._operators.sums import PauliSums
 from . import outcomes, storage
 from .count_inputs import read_counts, read_readout
+from .counts import BasisCounts
 from .job_results import entries_of
 from .observations import Observations
 from .pub_results import read_estimates
@@ -189,6 +191,16 @@ class Measurements:
     def readout(self) -> np.ndarray | None:
         """P(1|0) and P(0|1) for each qubit, from the first calibration; None without one."""
         return next((basis.readout.flips.copy() for basis in self._bases if basis.readout), None)
+
+    @property
+    def counts(self) -> dict[str, dict[str, int]] | None:
+        """The outcomes in each basis, as `from_counts` takes them; None for values or shadows."""
+        if not self._bases or not all(isinstance(basis, BasisCounts) for basis in self._bases):
+            return None
+        pooled = defaultdict[str, Counter[str]](Counter)
+        for basis in cast(tuple[BasisCounts, ...], self._bases):
+            pooled[basis.label].update(basis.as_dict())
+        return {label: dict(seen) for label, seen in pooled.items()}
 
     def mitigated(self) -> Measurements:
         """Return these data with the readout errors undone, and the calibration in the covariance.

@@ -84,18 +84,26 @@ def simulation_method(num_qubits: int) -> str:
     return "statevector" if num_qubits <= _STATEVECTOR_QUBITS else "matrix_product_state"
 
 
-def exact_estimator(num_qubits: int, mixed: bool, seed: int) -> Any:
-    """Return Aer's Estimator, with the simulation method that suits the circuit."""
-    from qiskit_aer.primitives import EstimatorV2
+def exact_simulator(num_qubits: int, mixed: bool) -> Any:
+    """Return Aer, with the simulation method that suits the circuit."""
+    from qiskit_aer import AerSimulator
 
     dense = mixed and num_qubits <= _DENSITY_MATRIX_QUBITS
-    method = "density_matrix" if dense else simulation_method(num_qubits)
-    return EstimatorV2(
-        options={
-            "backend_options": {"method": method},
-            "run_options": {"seed_simulator": seed, "shots": 1},
-        }
-    )
+    return AerSimulator(method="density_matrix" if dense else simulation_method(num_qubits))
+
+
+def is_stock_exact_estimator(estimator: Any) -> bool:
+    """Tell whether it is Qiskit's or Aer's own, whose `precision` only adds Gaussian noise."""
+    from qiskit_aer.primitives import EstimatorV2
+
+    return type(estimator) in (StatevectorEstimator, EstimatorV2)
+
+
+def added_noise(estimator: Any) -> tuple[float, Any]:
+    """Return the default precision of such an Estimator, and the seed of its noise."""
+    if isinstance(estimator, StatevectorEstimator):
+        return estimator.default_precision, estimator.seed
+    return estimator.options.default_precision, _run_options(estimator).get("seed_simulator")
 
 
 def wide_enough(backend: Any, circuit: QuantumCircuit) -> Any:

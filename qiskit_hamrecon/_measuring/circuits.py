@@ -56,10 +56,11 @@ class Preparation:
         return cls(_without_layout(stripped), places, circuit.layout is not None)
 
     @property
-    def active_qubits(self) -> int:
+    def active(self) -> list[int]:
+        """The qubits that are acted on or measured."""
         circuit = self.circuit
         used = {qubit for item in circuit.data if item.name != "barrier" for qubit in item.qubits}
-        return len(used.union(circuit.qubits[place] for place in self.places))
+        return sorted({circuit.find_bit(qubit).index for qubit in used}.union(self.places.tolist()))
 
     @property
     def fingerprint(self) -> str:

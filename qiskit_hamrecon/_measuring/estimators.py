@@ -7,21 +7,26 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
+from qiskit.primitives import StatevectorEstimator
 from scipy import sparse
 
 from .._data.job_results import TAG
 from .._data.measurements import Measurements
+from .._data.observations import Observations
 from .._data.pub_results import pub_tag, read_estimates
 from .._data.value_inputs import binomial_errors
 from .._operators.paulis import Paulis
+from .._operators.sums import PauliSums
+from .._progress import Progress
 from . import backends
 from .circuits import Preparation
 from .instructions import randomness
 from .jobs import DEFAULT_SHOTS, JobLimits, read_when_done, shots_for
 from .plan import MeasurementPlan
+from .simulation import exact_values
 
-# Estimators that take shots group each pub's observables at a cost that grows quadratically.
-_LARGEST_SAMPLED_PUB = 1000
+# The cost of a pub grows quadratically with its observables, in every Estimator that is run.
+_LARGEST_PUB = 1000
 
 Pub = tuple[QuantumCircuit, list[str]]
 
@@ -34,12 +39,53 @@ def estimate(
     seed: int,
     progress: bool | None,
 ) -> Measurements:
-    """Run `estimator`, or without one Aer's exact Estimator."""
-    if estimator is None or backends.takes_no_shots(estimator):
-        state, estimator = _averaged(state, estimator, seed)
-        jobs = [_pubs(state, [plan._paulis])]
-    else:
+    """Run `estimator`, or without one simulate the circuit on Aer."""
+    if estimator is None:
+        simulator = backends.exact_simulator(len(state.active), bool(randomness(state.circuit)))
+        with Progress("Measuring", progress):
+            state = _averaged(state, simulator).for_backend(simulator, seed)
+            data = _exact(plan._paulis, exact_values(state, plan._paulis, simulator))
+        return Measurements._wrap(_with_noise(data, precision or 0.0, seed))
+    if not backends.takes_no_shots(estimator):
         jobs = _within_limits(state, plan, estimator, precision)
+        return Measurements._wrap(_run(estimator, state, jobs, precision, progress))
+
+    state, paulis = _averaged(state, backends.backend_of(estimator)), plan._paulis
+    if not backends.is_stock_exact_estimator(estimator):
+        return Measurements._wrap(
+            _run(estimator, state, [_pubs(state, [paulis])], precision, progress)
+        )
+    if isinstance(estimator, StatevectorEstimator):  # It would simulate once for each string.
+        data = _exact(paulis, exact_values(state, paulis, None))
+    else:
+        parts = [paulis[k : k + _LARGEST_PUB] for k in range(0, len(paulis), _LARGEST_PUB)]
+        data = _run(estimator, state, [_pubs(state, parts)], 0.0, progress)
+    # With a seed, the Estimator would give every pub the same noise.
+    default, noise_seed = backends.added_noise(estimator)
+    return Measurements._wrap(
+        _with_noise(data, default if precision is None else precision, noise_seed)
+    )
+
+
+def _exact(paulis: Paulis, values: np.ndarray) -> Observations:
+    return Observations(PauliSums.of_paulis(paulis), values, sparse.csr_array((len(values),) * 2))
+
+
+def _with_noise(data: Observations, precision: float, seed: Any) -> Observations:
+    if not precision:
+        return data
+    values = np.random.default_rng(seed).normal(data.values, precision)
+    variances = precision**2 * sparse.eye_array(len(values), format="csr")
+    return replace(data, values=values, covariance=data.covariance + variances)
+
+
+def _run(
+    estimator: Any,
+    state: Preparation,
+    jobs: list[list[Pub]],
+    precision: float | None,
+    progress: bool | None,
+) -> Observations:
     estimator, width = backends.ready_for(estimator, state.circuit), state.circuit.num_qubits
     tags = [pub[0].metadata[TAG] for pubs in jobs for pub in pubs]
     submissions = (estimator.run(pubs, precision=precision) for pubs in jobs)
@@ -53,28 +99,25 @@ def estimate(
             "idle ones too. Pass the fake device as `backend=` with no `estimator`. Or keep "
             "`backend=`, and give the Estimator an AerSimulator(method='matrix_product_state')."
         ) from error
-    if trajectories := backends.sampled_trajectories(estimator, state.active_qubits):
+    if trajectories := backends.sampled_trajectories(estimator, len(state.active)):
         scatter = binomial_errors(data.sums, data.values, trajectories) ** 2
         data = replace(data, covariance=data.covariance + sparse.diags_array(scatter))
-    return Measurements._wrap(data)
+    return data
 
 
 def estimator_pubs(
     state: Preparation, plan: MeasurementPlan, by_setting: bool = False
 ) -> list[Pub]:
     """Return one pub, or one for each setting if that is asked for or the plan is long."""
-    if not by_setting and len(plan._paulis) <= _LARGEST_SAMPLED_PUB:
+    if not by_setting and len(plan._paulis) <= _LARGEST_PUB:
         return _pubs(state, [plan._paulis])
     settings, setting_of = plan._grouping
     return _pubs(state, [plan._paulis[setting_of == index] for index in range(len(settings))])
 
 
-def _averaged(state: Preparation, estimator: Any, seed: int) -> tuple[Preparation, Any]:
+def _averaged(state: Preparation, simulator: Any) -> Preparation:
     """An Estimator without shots follows one random branch, unless it holds a density matrix."""
-    random, default = randomness(state.circuit), estimator is None
-    if default:
-        estimator = backends.exact_estimator(state.active_qubits, bool(random), seed)
-    simulator = backends.backend_of(estimator)
+    random = randomness(state.circuit)
     holds_mixtures = simulator is not None and simulator.options.method == "density_matrix"
     if "feedback" in random or (random and not holds_mixtures):
         raise ValueError(
@@ -82,8 +125,7 @@ def _averaged(state: Preparation, estimator: Any, seed: int) -> tuple[Preparatio
             "Estimator would follow one random branch. Remove that, or take shots with "
             "`backend=AerSimulator()` and no `estimator`."
         )
-    state = state.with_measurements_averaged() if "measure" in random else state
-    return state.for_backend(simulator, seed) if default else state, estimator
+    return state.with_measurements_averaged() if "measure" in random else state
 
 
 def _within_limits(
@@ -112,6 +154,5 @@ def _pubs(state: Preparation, groups: list[Paulis]) -> list[Pub]:
     for part, paulis in enumerate(groups):
         circuit = state.circuit.copy()
         circuit.metadata = {TAG: pub_tag(paulis, part, len(groups), fingerprint)}
-        codes = 4 * state.places[paulis.codes >> 2] + (paulis.codes & 3)
-        pubs.append((circuit, Paulis.from_codes(codes, circuit.num_qubits).labels()))
+        pubs.append((circuit, paulis.moved(state.places, circuit.num_qubits).labels()))
     return pubs

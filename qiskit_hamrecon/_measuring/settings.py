@@ -14,8 +14,7 @@ def group_into_settings(paulis: Paulis) -> tuple[Paulis, np.ndarray]:
     folds a lattice of any size onto one cell, where the few distinct patterns are packed.
     """
     colours = _colour_qubits(paulis)
-    codes = 4 * colours[paulis.codes >> 2] + (paulis.codes & 3)
-    patterns, pattern_of = Paulis.from_codes(codes, int(colours.max()) + 1).unique()
+    patterns, pattern_of = paulis.moved(colours, int(colours.max()) + 1).unique()
 
     bases, count = np.zeros((16, patterns.num_qubits), np.uint8), 0
     basis_of = np.empty(len(patterns), int)

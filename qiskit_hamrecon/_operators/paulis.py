@@ -119,6 +119,18 @@ class Paulis:
         """The number of qubits on which each string acts."""
         return np.count_nonzero(self.codes, axis=1)
 
+    @cached_property
+    def shortened(self) -> np.ndarray:
+        """For each letter, row by row: the place of its string without it, or -1.
+
+        The identity has the place `len(self)`.
+        """
+        strings, slots = np.nonzero(self.codes)
+        without = self.codes[strings]
+        without[np.arange(len(slots)), slots] = 0
+        rest = Paulis.from_codes(without, self.num_qubits)
+        return np.where(rest.weights == 0, len(self), self.find(rest))
+
     def letters(self) -> np.ndarray:
         """Return the (strings, qubits) array of letter indices."""
         letters = np.zeros((len(self), self.num_qubits), np.uint8)
@@ -126,6 +138,17 @@ class Paulis:
         codes = self.codes[rows, slots]
         letters[rows, codes >> 2] = codes & 3
         return letters
+
+    def moved(self, places: np.ndarray, num_qubits: int) -> Paulis:
+        """Return the strings with qubit q taken to `places[q]`."""
+        return Paulis.from_codes(4 * places[self.codes >> 2] + (self.codes & 3), num_qubits)
+
+    def words(self) -> list[tuple[int, tuple[int, ...]]]:
+        """Return each string's first qubit, and its letters from there to its last."""
+        rows = ({code >> 2: code & 3 for code in codes if code} for codes in self.codes.tolist())
+        return [
+            (min(row), tuple(row.get(q, 0) for q in range(min(row), max(row) + 1))) for row in rows
+        ]
 
     def labels(self) -> list[str]:
         """Return Qiskit's dense labels."""

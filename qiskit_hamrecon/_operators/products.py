@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from .._clock import spend
-from .decompositions import eigh
+from .decompositions import whitening
 from .paulis import Paulis
 from .sums import PauliSums
 
@@ -91,5 +91,5 @@ def conserved_directions(sums: PauliSums) -> np.ndarray:
     brackets = sparse.csr_array(
         (values, (rows, i[cells.row][uses.row])), shape=(rows.max() + 1, len(sums))
     )
-    squares, vectors = eigh((brackets.T @ brackets).toarray())
-    return vectors[:, squares < 1e-12 * squares[-1]].T if squares[-1] > 1e-20 else none
+    squares = (brackets.T @ brackets).toarray()
+    return whitening(squares)[1].T if squares.max() > 1e-20 else none

@@ -73,5 +73,5 @@ class MatrixStack:
         return deviations @ deviations.T
 
     def traces(self, matrix: np.ndarray) -> np.ndarray:
-        """Return tr A_i M for a Hermitian M."""
+        """Return Re tr A_i M."""
         return (self.flat @ matrix.conj().ravel()).real

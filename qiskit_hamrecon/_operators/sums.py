@@ -69,6 +69,12 @@ class PauliSums:
         return np.diff(self.matrix.indptr)
 
     @cached_property
+    def is_plain(self) -> bool:
+        """Whether the operators are just the `terms`, in their order."""
+        in_order = np.array_equal(self.matrix.indices, np.arange(len(self)))
+        return in_order and bool((self.sizes == 1).all() and (self.matrix.data == 1).all())
+
+    @cached_property
     def owners(self) -> np.ndarray:
         """The operator to which each stored entry of `matrix` belongs."""
         return np.repeat(np.arange(len(self)), self.sizes)

@@ -21,7 +21,6 @@ import numpy as np
 from scipy import sparse
 
 from .._data.observations import Observations
-from .._operators.paulis import Paulis
 from .._solvers.covariance import Covariance
 from .._solvers.fit import ROUNDING
 
@@ -145,11 +144,9 @@ class ErrorModel:
 
     @cached_property
     def total(self) -> Covariance:
-        total = self.known
-        if any(self.imperfection.sizes):
-            for size, shape in zip(self.imperfection.sizes, self.shapes, strict=True):
-                total = total + shape * size**2 if size else total
-        return total
+        sizes = self.imperfection.sizes
+        pairs = zip(sizes, self.shapes, strict=True) if any(sizes) else ()
+        return Covariance.sum([self.known, *(shape * size**2 for size, shape in pairs if size)])
 
     @cached_property
     def shapes(self) -> tuple[Covariance, ...]:
@@ -171,7 +168,8 @@ class ErrorModel:
                 sparse.hstack(local) if local else None,
                 np.hstack(common) if common else None,
             )
-            return whole.through(matrix) * (1 / whole.variances().mean())
+            scale = 1 / whole.variances().mean()
+            return (whole if self.data.sums.is_plain else whole.through(matrix)) * scale
 
         return (
             shape(squares + _DEVICE_FLOOR, [dephasing, damping], [all_dephasing, all_damping]),
@@ -206,11 +204,8 @@ class ErrorModel:
         codes = sums.terms.codes
         strings, slots = np.nonzero(codes)
         qubits, axes = codes[strings, slots] >> 2, (codes[strings, slots] & 3) - 1
-        without = codes[strings]
-        without[np.arange(len(slots)), slots] = 0
-        rest = Paulis.from_codes(without, sums.num_qubits)
         # A string that was not measured counts as zero, and the identity as one.
-        rests = np.where(rest.weights == 0, 1, np.r_[values, 0][sums.terms.find(rest)])
+        rests = np.r_[values, 1, 0][sums.terms.shortened]
 
         def columns(entries: np.ndarray, turn: int) -> sparse.csr_array:
             places = (strings, 3 * qubits + (axes + turn) % 3)

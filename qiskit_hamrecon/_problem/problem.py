@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -69,6 +70,7 @@ class Problem:
         other = replace(self, imperfections=tuple(imperfections))
         kept = ("sums", "stack", "_standardised", "_observables")
         vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        vars(other)["memo"] = self.memo
         return other
 
     def restricted(self, keep: np.ndarray) -> Problem:
@@ -89,6 +91,11 @@ class Problem:
         plain = self.restricted(np.arange(self.size)).priors
         priors = replace(plain, known=np.full(len(sums), np.nan), signs=np.zeros(len(sums)))
         return Problem.of(OperatorSet(tuple(sums.names()), sums), priors, self.measured)
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """Costly work of the routes, which holds whatever imperfection is allowed for."""
+        return {}
 
     @property
     def size(self) -> int:

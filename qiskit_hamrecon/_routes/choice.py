@@ -64,7 +64,11 @@ def check_can_solve(method: str, problem: Problem) -> None:
         gibbs.check_can_fit(problem)
     elif method == "bfgs":
         search.require_matrices(problem, "method='bfgs'")
-    elif not linear.has_equations(problem) and not ground_state.applies(problem):
+    elif linear.has_equations(problem):
+        return
+    elif problem.is_extremal:
+        ground_state.check_can_fit(problem)
+    else:
         search.require_matrices(problem, "A search from the a_i alone")
 
 

@@ -2,7 +2,7 @@
 
 The ground energy E₀(x) of Σ x_i A_i is concave, and by the variational principle E₀(x) ≤ a · x,
 with equality at the true H. So H is the maximum of E₀ on the plane a · x = -1, and no search is
-needed. On few qubits a level fit finishes the job.
+needed. On few qubits a level fit finishes the job, and on many DMRG finds the ground states.
 """
 
 from dataclasses import replace
@@ -10,13 +10,22 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from .._operators.chains import Chain
 from .._operators.decompositions import eigh
-from .._operators.matrix_free import MAX_LANCZOS_QUBITS, MatrixFreeSums
-from .._problem.convention import allowed
+from .._operators.matrix_free import MAX_LANCZOS_QUBITS
+from .._problem.convention import FAR_TOO_VAGUE, allowed
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
+from .._solvers import dmrg
 from .._solvers.eigenstate import Guess, LevelPoint, likely_states, polish, summarise
-from .._solvers.fit import FREE, Fit, unit, whiten
-from .._solvers.ground_energy import maximise_ground_energy, smoothed_ground, summarise_ground
+from .._solvers.fit import FREE, REJECT_BELOW, Fit, p_value, unit, whiten
+from .._solvers.ground_energy import (
+    Ground,
+    GroundSolver,
+    maximise_ground_energy,
+    smoothed_ground,
+    summarise_ground,
+)
+from .._solvers.lanczos import Lanczos
 from .levels import fit_with_shrink, through_matrix_exponential
 from .outcome import Outcome, Provisional
 from .plateaus import with_checked_errors, within_priors
@@ -26,56 +35,119 @@ from .run import Run
 _SHARE_OF_NOISE = 0.01  # Statistics: this adds nothing to the error bars.
 _BEFORE_POLISH = 1e-6  # Measured: from here the level fit converges faster.
 _WITHOUT_POLISH = 3e-10  # A third of the error that stands in for exact data.
+_DMRG_SHARE, _WITH_DMRG = 0.1, 3e-8  # Each further digit costs a sweep or two.
+_BEARABLE_TRUNCATION = 1e-4  # A guess: below this, further digits are not worth minutes.
 _MAX_SMOOTHED_QUBITS = 8  # The free energy costs hundreds of diagonalisations.
 _CROSSING_GAP = 1e-2  # A guess: closer ground levels may be meant to cross.
 _STALLED = "The lowest levels nearly cross, which stalled the climb. The errors allow for that."
 
 
-def applies(problem: Problem) -> bool:
-    return problem.is_extremal and problem.num_qubits <= MAX_LANCZOS_QUBITS
+def check_can_fit(problem: Problem) -> None:
+    if problem.num_qubits > MAX_LANCZOS_QUBITS:
+        dmrg.check_can_run(Chain.of(problem.sums))
 
 
-def attempt(problem: Problem, run: Run, _: Provisional | None) -> Outcome | None:
+def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outcome | None:
     """Return the convex answer if `level` allows it, unless it fails where a search can run."""
-    if not applies(problem):
+    if not problem.is_extremal:
+        return None
+    try:
+        check_can_fit(problem)
+    except (ImportError, ValueError):
+        if provisional is None:
+            raise
         return None
     problem.require_means("auto")
-    outcome = fit_extremal(problem, run)
-    if outcome is None or problem.num_qubits > MAX_REFINED_QUBITS:
-        return outcome
-    solves = outcome.best.acceptable and allowed(problem, outcome.best, run.tolerance)
-    return outcome if solves else None
-
-
-def fit_extremal(problem: Problem, run: Run) -> Outcome | None:
-    """Return the H whose ground state has the a_i, or None if the a_i are all zero."""
-    means, root = problem.means[0], problem.mean_root(0)
-    if np.linalg.norm(means) < 1e-9:
+    if np.linalg.norm(problem.means[0]) < 1e-9:
         return None
-    dense = problem.can_fit_levels
-    operators = MatrixFreeSums(problem.sums)
-    errors = root if root.ndim == 1 else root.diagonal()
-    accuracy = max(_SHARE_OF_NOISE * errors.min(), _BEFORE_POLISH if dense else _WITHOUT_POLISH)
-    ground = maximise_ground_energy(
-        operators,
+    outcome = _with_level_fit(problem, run) if problem.can_fit_levels else _convex(problem, run)
+    if provisional is not None and problem.num_qubits > MAX_LANCZOS_QUBITS:
+        sharper = outcome.finished and outcome.best.widest < provisional.outcome.best.widest
+        return outcome if sharper and outcome.best.acceptable else None
+    solves = outcome.best.acceptable and allowed(problem, outcome.best, run.tolerance)
+    return outcome if solves or problem.num_qubits > MAX_REFINED_QUBITS else None
+
+
+def _climb(
+    solver: GroundSolver, problem: Problem, run: Run, accuracy: float, start: Ground | None = None
+) -> Ground:
+    means, basis, noise = problem.means[0], problem.orthonormal(), _errors(problem).mean()
+    return maximise_ground_energy(
+        solver,
         means,
-        problem.orthonormal(),
+        start or -(basis @ means) @ basis,
         accuracy,
         run.deadline,
-        lambda x, slope: run.report(unit(x), (slope / errors.mean()) ** 2),
+        lambda x, slope: run.report(unit(x), (slope / noise) ** 2),
     )
-    if dense:
-        outcome = _polished(problem, unit(ground.x), ground.state, run)
-        levels = outcome.best.states[0].levels
-        if (
-            outcome.best.acceptable and levels and levels[0] == 0
-        ) or problem.num_qubits > _MAX_SMOOTHED_QUBITS:
-            return outcome
-        return _polished(problem, *smoothed_ground(problem.stack, means, -means, run.deadline), run)
-    fit = summarise_ground(operators, ground, means, root, problem.exact, run.deadline)
+
+
+def _errors(problem: Problem) -> np.ndarray:
+    root = problem.mean_root(0)
+    return root if root.ndim == 1 else root.diagonal()
+
+
+def _with_level_fit(problem: Problem, run: Run) -> Outcome:
+    accuracy = max(_SHARE_OF_NOISE * _errors(problem).min(), _BEFORE_POLISH)
+    ground = _climb(Lanczos(problem.sums, run.deadline), problem, run, accuracy)
+    outcome, means = _polished(problem, unit(ground.x), ground.state, run), problem.means[0]
+    levels = outcome.best.states[0].levels
+    is_ground = outcome.best.acceptable and levels and levels[0] == 0
+    if is_ground or problem.num_qubits > _MAX_SMOOTHED_QUBITS:
+        return outcome
+    return _polished(problem, *smoothed_ground(problem.stack, means, -means, run.deadline), run)
+
+
+def _by_lanczos(problem: Problem, run: Run) -> tuple[Ground, np.ndarray]:
+    solver = Lanczos(problem.sums, run.deadline)
+    accuracy = max(_SHARE_OF_NOISE * _errors(problem).min(), _WITHOUT_POLISH)
+    ground = _climb(solver, problem, run, accuracy)
+    # On exact data only the flat directions matter, and the cheap bound has the same ones.
+    return ground, solver.susceptibility(ground, accurate=not problem.exact)
+
+
+def _by_dmrg(problem: Problem, run: Run) -> tuple[Ground, np.ndarray]:
+    """Climb again with a larger bond dimension, while truncation is the largest error."""
+    solver, errors = dmrg.Dmrg(Chain.of(problem.sums), run.deadline), _errors(problem)
+    accuracy, ground = max(_DMRG_SHARE * errors.min(), _WITH_DMRG), None
+    if not problem.exact:
+        # Along a free direction the climb would chase the noise for many minutes.
+        ground = _climb(solver, problem, run, float(np.linalg.norm(errors)))
+        rough = replace(ground, error=0.0), solver.susceptibility(ground, accurate=True)
+        fit = summarise_ground(*rough, problem.means[0], problem.mean_root(0))
+        if run.deadline.passed or _is_hopeless(fit, run):
+            return rough
+    bearable = max(errors.min() / 2, _BEARABLE_TRUNCATION)
+    while True:
+        ground = solver.checked(_climb(solver, problem, run, accuracy, ground), accuracy)
+        if ground.error < bearable or not solver.sharpen(ground):
+            reached = replace(ground, error=ground.error + accuracy)
+            return reached, solver.susceptibility(ground, accurate=True)
+
+
+def _is_hopeless(fit: Fit, run: Run) -> bool:
+    """Tell whether a point fits within the noise, and so would H that are far from it."""
+    return (
+        fit.widest > FAR_TOO_VAGUE * run.tolerance and p_value(fit.chi2, len(fit.x)) > REJECT_BELOW
+    )
+
+
+def _convex(problem: Problem, run: Run) -> Outcome:
+    means, root = problem.means[0], problem.mean_root(0)
+    # The optimum depends neither on the errors nor on a shrink, so a second pass keeps it.
+    climbed, optimum = problem.memo.get("ground", (0, None))
+    if np.linalg.norm(unit(means) - climbed) > 1e-13:
+        optimum = (_by_dmrg if problem.num_qubits > MAX_LANCZOS_QUBITS else _by_lanczos)(
+            problem, run
+        )
+        problem.memo["ground"] = unit(means), optimum
+    ground, susceptibility = optimum
+    fit = summarise_ground(ground, susceptibility, means, root)
     fit = _following_the_data(fit, problem.mean_maps[0][0])
     if run.deadline.passed:
         return Outcome(fit, finished=False)
+    if not fit.acceptable and not problem.exact and _is_hopeless(fit, run):
+        return Outcome(replace(fit, dof=len(fit.x)))
     stalled = not fit.acceptable
     factor, error = fit.states[0].shrink or (1, 0)
     if factor - 3 * error > 1 + (0.1 if not problem.exact else 1e-2 if stalled else 1e-6):
@@ -84,7 +156,7 @@ def fit_extremal(problem: Problem, run: Run) -> Outcome | None:
         return Outcome(replace(fit, chi2=float(misfit @ misfit), dof=1))
     if stalled:
         return Outcome(_as_good_as_it_got(fit), notes=(_STALLED,))
-    if problem.exact and abs(factor - 1) < 1e-8:
+    if problem.exact and abs(factor - 1) < 1e-8 + ground.error:
         fit = replace(fit, dof=fit.dof + 1, states=(replace(fit.states[0], shrink=None),))
     return Outcome(fit)
 

@@ -14,13 +14,12 @@ import numpy as np
 from .._clock import Deadline
 from .._operators.decompositions import diagonalisation_cost
 from .._operators.matrices import MAX_DENSE_QUBITS, require_dense
-from .._operators.matrix_free import MAX_LANCZOS_QUBITS
 from .._problem.convention import FAR_TOO_VAGUE, allowed
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.eigenstate import ROUNDED_CHI2, LevelPoint, polish, summarise
 from .._solvers.fit import Fit, Sample, unit
 from .._solvers.screening import CLOSE, Ends
-from .._solvers.starts import RandomRestarts, ScreenedStarts, Starts
+from .._solvers.starts import MatrixExponentialStarts, ScreenedStarts, Starts
 from .levels import (
     can_shrink,
     fit_with_shrink,
@@ -58,6 +57,7 @@ _EXACT_MARGIN, _NOISY_MARGIN = 5, 3
 # Where the twin of a near miss is looked for, in radians. Measured on chains with a weak bond.
 _FOLD_REACH = 0.1
 _FOLD_DISTANCES = (1e-3, 1e-2, 4e-2)
+_FOLD_DRAWS = 6  # After each batch, in random directions.
 _FOLD_GAIN = 0.1  # A twin counts if it cuts χ² to this share.
 
 # An exact rival's χ² may exceed the best by this factor and this amount: rounding varies so much.
@@ -84,7 +84,7 @@ def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outc
 
 
 def matrix_exponential_bfgs(problem: Problem, run: Run) -> Outcome:
-    """Search as the paper does: BFGS on the matrix-exponential objective, from random starts."""
+    """Search as the paper does: by BFGS on the matrix-exponential objective, from many starts."""
     require_matrices(problem, "method='bfgs'")
     problem.require_means("bfgs")
     return search(problem, run, screened=False)
@@ -92,11 +92,10 @@ def matrix_exponential_bfgs(problem: Problem, run: Run) -> Outcome:
 
 def require_matrices(problem: Problem, what: str) -> None:
     """Refuse a problem that is too wide to diagonalise, and name the routes that are not."""
-    mend = "Measure with plan='commutator' and use method='auto', which then needs no matrices"
-    if problem.num_qubits <= MAX_LANCZOS_QUBITS:
-        mend += "; or, for a ground state, pass level=0 and use method='auto'."
-    else:
-        mend += f". Even a ground state's a_i suffice only up to {MAX_LANCZOS_QUBITS} qubits."
+    mend = (
+        "Measure with plan='commutator' and use method='auto', which then needs no matrices; or, "
+        "for a ground state, pass level=0 and use method='auto'."
+    )
     require_dense(problem.num_qubits, what, mend)
 
 
@@ -116,7 +115,7 @@ class _Minimum:
 def search(
     problem: Problem, run: Run, *, screened: bool, span: np.ndarray | None = None
 ) -> Outcome:
-    """Search the span of the rows of `span`, by the fast screen or by the paper's restarts."""
+    """Search the span of the rows of `span`, by the fast screen or by the paper's BFGS."""
     states = list(range(len(problem.measured)))
     if problem.exact:
         # Each state but the last narrows the space down to the directions that it leaves free.
@@ -126,6 +125,16 @@ def search(
             if alone.best.acceptable:
                 span = alone.best.open_span
     return _Search(problem, run, screened, span, states, problem.samples).run()
+
+
+def _twin_distances(fit: Fit) -> np.ndarray | None:
+    """Return how far along each axis a solution may lie, if the fit is a near miss.
+
+    Both are stationary points of the level's energy. If that is cubic between them, a miss by E at
+    curvature κ puts the twin √(6E/κ) away. On the fold itself κ vanishes.
+    """
+    near = ROUNDED_CHI2 < fit.chi2 < _NEAR_MISS and 0 < fit.widest < _FOLD_REACH
+    return np.sqrt(6 * np.sqrt(fit.chi2) * fit.sigmas) if near else None
 
 
 class _Search:
@@ -150,11 +159,12 @@ class _Search:
             self.sources.append(
                 ScreenedStarts(*shared)
                 if screened
-                else RandomRestarts(*shared, noise_goal(sample, run.epsilon))
+                else MatrixExponentialStarts(*shared, noise_goal(sample, run.epsilon))
             )
         self.minima: list[_Minimum] = []
         self.visited: list[tuple[np.ndarray, np.ndarray, _Minimum]] = []
         self.starts, self.least_misfit = 0, np.inf
+        self.rng = np.random.default_rng(run.seed)
 
     def run(self) -> Outcome:
         finished = len(self.basis) == 1
@@ -199,6 +209,7 @@ class _Search:
                 self.starts += ends.starts
                 self._examine(self.leads[source], self.sources[source].sample, ends)
                 if self.minima:
+                    self._around_the_nearest_miss()
                     self.control.report(self._best().fit.x, self._best().fit.chi2, self.starts)
                     if self._searched_out():
                         return True
@@ -221,7 +232,7 @@ class _Search:
             if seen and (seen.fit.acceptable or not sample.exact or misfit > plausible):
                 seen.hits += 1
             elif polished < _POLISHED_PER_BATCH and (
-                misfit < plausible or ends.traces or (promising and polished < 2)
+                misfit < plausible or ((promising or ends.traces) and polished < 2)
             ):
                 polished += 1
                 # A start that has all but converged is worth finishing past the deadline.
@@ -242,19 +253,29 @@ class _Search:
                     return
 
     def _past_the_fold(self, near: _Minimum) -> _Minimum:
-        """A near miss is often the twin of a solution that lies just along its softest axis.
-
-        Both are stationary points of the level's energy. If that is cubic between them, a miss
-        by E at curvature κ puts the twin √(6E/κ) away. On the fold itself κ vanishes.
-        """
-        fit, point = near.fit, near.point
-        if not ROUNDED_CHI2 < fit.chi2 < _NEAR_MISS or not 0 < fit.widest < _FOLD_REACH:
+        """A near miss is often the twin of a solution, most often along its softest axis."""
+        if (distances := _twin_distances(near.fit)) is None:
             return near
-        predicted = np.sqrt(6 * np.sqrt(fit.chi2) * fit.widest)
-        distances = [predicted] if predicted < _FOLD_REACH else _FOLD_DISTANCES
-        for step in np.outer(distances, (1, -1)).ravel():
-            x = point.x + step * fit.axes[fit.sigmas.argmax()]
-            start = LevelPoint(point.operators, point.samples, x, point.guesses)
+        steps = [distances.max()] if distances.max() < _FOLD_REACH else _FOLD_DISTANCES
+        return self._twin(
+            near, np.outer(np.outer(steps, (1, -1)), near.fit.axes[distances.argmax()])
+        )
+
+    def _around_the_nearest_miss(self) -> None:
+        """Where several axes are about as soft, the twin may lie along any mixture of them.
+
+        Fresh starts seldom find it: nearly all that come close fall into the near miss.
+        """
+        near = self._best()
+        if self.problem.exact and (distances := _twin_distances(near.fit)) is not None:
+            draws = unit(self.rng.normal(size=(_FOLD_DRAWS, len(distances))) * distances)
+            lengths = self.rng.uniform(1, 2, (_FOLD_DRAWS, 1))
+            self._twin(near, lengths * draws * distances.clip(max=_FOLD_REACH) @ near.fit.axes)
+
+    def _twin(self, near: _Minimum, steps: np.ndarray) -> _Minimum:
+        point = near.point
+        for step in steps:
+            start = LevelPoint(point.operators, point.samples, point.x + step, point.guesses)
             twin = polish(start, self.control.deadline)
             if twin.chi2 < _FOLD_GAIN * point.chi2:
                 return self._past_the_fold(self._add(twin, near.trace))

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag, cho_factor, cho_solve
-from scipy.sparse.linalg import splu
+from scipy.linalg import block_diag
 
 from .._clock import spend
 from .._operators.decompositions import eigh
+from .banded import BandedCholesky
 
-DENSE_SIZE = 1500  # Up to this size, dense algebra takes under a second.
-# Measured: how many times slower than dense algebra a sparse product is, and a sparse solve.
-_SPARSE_COST, _SPARSE_SOLVE_COST = 200, 25
+_SPARSE_COST = 200  # Measured: how many times slower than dense algebra a sparse product is.
+_FULL_ROW, _FEW_ENTRIES = 0.1, 1000  # Measured: a row with this share and number is better dense.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +53,21 @@ class Covariance:
             block_diag(*(part.common for part in parts)),
         )
 
+    @classmethod
+    def sum(cls, parts: Sequence[Covariance]) -> Covariance:
+        """Return the covariance of independent errors of the same values."""
+        if len(parts) == 1:
+            return parts[0]
+        # The largest sparse part tends to come first, and is then copied only once.
+        near = reduce(add, (part.near for part in reversed(parts)))
+        local = sparse.hstack([part.local for part in parts], format="csr")
+        return cls(near, local, np.hstack([part.common for part in parts]))
+
     def __len__(self) -> int:
         return self.near.shape[0]
 
     def __add__(self, other: Covariance) -> Covariance:
-        local = sparse.hstack([self.local, other.local], format="csr")
-        return Covariance(self.near + other.near, local, np.hstack([self.common, other.common]))
+        return Covariance.sum([self, other])
 
     def __mul__(self, factor: float) -> Covariance:
         return Covariance(self.near * factor, self.local * factor**0.5, self.common * factor**0.5)
@@ -92,28 +101,23 @@ class Covariance:
         spend(float(len(self)) ** 3)
         return np.linalg.cholesky(self.dense())
 
-    def solver(self, ridge: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """Return the function that applies the inverse, once `ridge` is added to the variances."""
-        matrix = self._sparse_part() + sparse.diags_array(ridge)
-        if len(self) <= DENSE_SIZE or 10 * matrix.nnz > len(self) ** 2:
-            spend(float(len(self)) ** 3)
-            entries = float(len(self)) ** 2
-            factor = cho_factor(matrix.toarray(), check_finite=False)
-            invert = partial(cho_solve, factor, check_finite=False)
-        else:
-            options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-            spend(_SPARSE_COST * matrix.nnz**2 / len(self))
-            factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", **options)
-            invert, entries = factor.solve, _SPARSE_SOLVE_COST * factor.nnz
+    def spread(self, mapping: sparse.csr_array) -> np.ndarray:
+        """Return the covariance of mapping · values as a dense matrix. Some rows may be full."""
+        full = np.diff(mapping.indptr) > max(_FULL_ROW * len(self), _FEW_ENTRIES)
+        if not full.any() or 2 * full.sum() > len(full):
+            return self.through(mapping).dense()
+        matrix = self.through(sparse.csr_array(sparse.diags_array(1.0 * ~full) @ mapping)).dense()
+        matrix[:, full] = mapping @ (self @ mapping[np.flatnonzero(full)].toarray().T)
+        matrix[full] = matrix[:, full].T
+        return matrix
 
-        def solve(right: np.ndarray) -> np.ndarray:
-            spend(2 * entries * right.size / len(self))
-            return invert(right)
-
+    def inverse(self, ridge: np.ndarray | None = None) -> Inverse:
+        """Factorise, once `ridge` is added to the variances."""
+        matrix = self._sparse_part()
+        factor = BandedCholesky(matrix if ridge is None else matrix + sparse.diags_array(ridge))
         if not self.common.size:
-            return solve
-        lost = woodbury(self.common, solve(self.common))
-        return lambda right: solve(right) - lost @ (lost.T @ right)
+            return Inverse(factor, self.common)
+        return Inverse(factor, woodbury(self.common, factor.solve(self.common)))
 
     def _sparse_part(self) -> sparse.csr_array:
         return (
@@ -121,6 +125,22 @@ class Covariance:
             if self.local.nnz
             else self.near
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Inverse:
+    """The inverse of a covariance: that of its sparse part, less `lost` lostᵀ."""
+
+    factor: BandedCholesky
+    lost: np.ndarray
+
+    def __matmul__(self, right: np.ndarray) -> np.ndarray:
+        return self.factor.solve(right) - self.lost @ (self.lost.T @ right)
+
+    def quadratic(self, columns: sparse.csr_array) -> np.ndarray:
+        """Return Kᵀ S⁻¹ K."""
+        discounted = columns.T @ self.lost
+        return self.factor.quadratic(columns) - discounted @ discounted.T
 
 
 def product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
@@ -159,4 +179,4 @@ class Gain:
         """Return the covariance of x that follows from one of the data."""
         if isinstance(self.right, np.ndarray):
             return self.left @ self.right @ (covariance @ self.right.T) @ self.left.T
-        return self.left @ covariance.through(self.right).dense() @ self.left.T
+        return self.left @ covariance.spread(self.right) @ self.left.T

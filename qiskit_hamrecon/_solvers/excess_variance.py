@@ -10,11 +10,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import solve_triangular
 from scipy.special import softmax
 
 from .._operators.decompositions import eigh, svd
 from .covariance import Covariance
+from .fit import Tangent
 
 SCALES = np.geomspace(1e-8, 1, 97)  # The values of τ that are tried, twelve to a decade.
 _LARGEST_EXACT = 700  # Beyond this many residuals, their correlations are ignored, to save seconds.
@@ -24,11 +26,19 @@ _BELOW, _ABOVE = 1, 3
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Misfits with their known covariance, and their slopes by parameters of size 1."""
+    """Misfits with their known covariance, and their slopes by parameters of size 1.
+
+    Given a `tangent`, the parameters move only within it.
+    """
 
     values: np.ndarray
     covariance: Covariance
-    slopes: np.ndarray
+    slopes: np.ndarray | sparse.csr_array
+    tangent: Tangent | None = None
+
+    def dense_slopes(self) -> np.ndarray:
+        slopes = sparse.csr_array(self.slopes).toarray()
+        return slopes if self.tangent is None else self.tangent.onto(slopes.T).T
 
 
 def excess_sizes(
@@ -51,7 +61,7 @@ def _deviances(residuals: Residuals, shapes: Sequence[Covariance]) -> np.ndarray
     if len(residuals.values) <= _LARGEST_EXACT:
         root = np.linalg.cholesky(residuals.covariance.dense())
         whitening = solve_triangular(root, np.eye(len(root)), lower=True)
-        axes, sizes, _ = svd(whitening @ residuals.slopes)
+        axes, sizes, _ = svd(whitening @ residuals.dense_slopes())
         whitening -= axes * (1 - 1 / np.hypot(1, sizes)) @ (axes.T @ whitening)
         white = whitening @ residuals.values
         spectra = [eigh(whitening @ shape.dense() @ whitening.T) for shape in shapes]

@@ -90,6 +90,7 @@ class Fit:
         trace: Rows of (f, gap of H̃², ground-state population) from the matrix-exponential BFGS.
         pulls: Residuals of the linear constraints, in units of their errors, with `pull_names`.
         gain: Computes how x depends on the data.
+        solver_error: That of the fitted values themselves, as from truncation. `sigmas` has it.
     """
 
     x: np.ndarray
@@ -104,6 +105,7 @@ class Fit:
     pulls: np.ndarray | None = None
     pull_names: tuple[str, ...] = ()
     gain: Callable[[], Gain] | None = None
+    solver_error: float = 0.0
 
     @cached_property
     def p_value(self) -> float:
@@ -166,13 +168,29 @@ def unit(rows: np.ndarray) -> np.ndarray:
     return rows / np.sqrt(np.vecdot(rows, rows).real)[..., None]
 
 
+class Tangent:
+    """The orthonormal columns T beside a real vector: a Householder reflection, never formed."""
+
+    def __init__(self, x: np.ndarray) -> None:
+        self._mirror = unit(x)
+        self._mirror[0] += np.copysign(1, self._mirror[0])
+        self._rest = self._mirror[1:] / abs(self._mirror[0])
+
+    def onto(self, columns: np.ndarray) -> np.ndarray:
+        """Return Tᵀ `columns`."""
+        return columns[1:] - np.multiply.outer(self._rest, self._mirror @ columns)
+
+    def back(self, columns: np.ndarray) -> np.ndarray:
+        """Return T `columns`."""
+        moved = -np.outer(self._mirror, self._rest @ columns)
+        moved[1:] += columns
+        return moved
+
+
 def complement(rows: np.ndarray) -> np.ndarray:
     """Return orthonormal columns that are orthogonal to one vector, or to independent rows."""
     if rows.ndim == 1 and not np.iscomplexobj(rows):
-        # One Householder reflection, at a fraction of the cost of calling a QR.
-        mirror = unit(rows)
-        mirror[0] += np.copysign(1, mirror[0])
-        return np.eye(len(rows))[:, 1:] - np.outer(mirror, mirror[1:] / abs(mirror[0]))
+        return Tangent(rows).back(np.eye(len(rows) - 1))  # At a fraction of the cost of a QR.
     rows = np.atleast_2d(rows)
     return np.linalg.qr(rows.T, mode="complete")[0][:, len(rows) :]
 

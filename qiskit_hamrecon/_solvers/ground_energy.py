@@ -4,16 +4,13 @@ There the ground state has ⟨A_i⟩ = a_i / s with s = -1 / E₀, so a uniform 
 measured values does not move the answer.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal, get_blas_funcs
 from scipy.optimize import minimize
-from scipy.sparse.linalg import LinearOperator, cg
 
-from .._clock import Deadline, spend
+from .._clock import Deadline
 from .._operators.stack import MatrixStack
 from .covariance import Gain
 from .fit import (
@@ -29,65 +26,66 @@ from .fit import (
 )
 from .maxent import gibbs
 
-_STREAMING_COST = 20  # Measured: a product with one long vector waits for the memory.
-_KRYLOV_SIZE, _MOST_RESTARTS = 40, 50  # The first bounds the memory: that many state vectors.
-
 # The damped BFGS. Tuned on the ground-state benchmark.
-_SLOW_STEPS, _SLOW_GAIN = 8, 0.1  # With less gain in these many steps, take the exact Hessian.
+_SLOW_GAIN = 0.1  # With less gain within a solver's patience, take a new Hessian.
 _GOOD_SHARE, _POOR_SHARE = 0.6, 0.1  # Of the promised gain; the damping falls or rises beyond them.
 _AFTER_GOOD_STEP = 0.4
 _STALLED_DAMPING = 1e7
-_ROUGH_STATE, _STATE_PER_GRADIENT = 1e-3, 2e-3  # The residual asked of Lanczos.
-
-
-class Operators(Protocol):
-    dimension: int
-
-    def apply(self, state: np.ndarray) -> np.ndarray: ...
-
-    def combine(self, x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]: ...
+_ROUGH_STATE, _STATE_PER_GRADIENT = 1e-3, 2e-3  # The residual asked of the solver.
 
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """The ground state at x, with its ⟨A_i⟩."""
+    """The ground state at x, with its ⟨A_i⟩ and, where it was truncated, a bound on their error."""
 
     x: np.ndarray
-    state: np.ndarray
+    state: Any
     means: np.ndarray
+    error: float = 0.0
+
+
+class GroundSolver(Protocol):
+    """Finds ground states.
+
+    Attributes:
+        patience: The slow steps of a climb that cost about as much as a new Hessian.
+        most_steps: Of a climb.
+    """
+
+    patience: int
+    most_steps: int
+
+    def solve(self, x: np.ndarray, start: Ground | None, error: float) -> Ground:
+        """Start from a nearby ground state, or else at random."""
+
+    def susceptibility(self, ground: Ground, accurate: bool) -> np.ndarray:
+        """Return -∂⟨A_i⟩/∂x_j = 2 Re ⟨A_i (H - E₀)⁻¹ A_j⟩, or a cheaper lower bound on it."""
 
 
 def maximise_ground_energy(
-    operators: Operators,
+    solver: GroundSolver,
     means: np.ndarray,
-    basis: np.ndarray,
+    start: np.ndarray | Ground,
     accuracy: float,
     deadline: Deadline,
     report: Report,
     warm: bool = True,
 ) -> Ground:
-    """Climb E₀ by damped BFGS until its gradient is under `accuracy`.
+    """Climb E₀ by damped BFGS from x = `start`, until its gradient is under `accuracy`.
 
-    The first Hessian comes from the state's correlations, and a slow climb gets the exact one.
-    Each Lanczos run is only as accurate as the present gradient needs.
-    `basis` has rows that give orthonormal operators.
+    The first Hessian is a cheap one, and a slow climb gets a new one. Each state is only as
+    accurate as the present gradient needs.
 
-    A `warm` Lanczos run starts from the last state, and never leaves its symmetry sector. If the
+    A `warm` solver starts from the last state, and may never leave its symmetry sector. If the
     ground state turns out to lie in another, the climb is repeated from random states.
     """
-    rng = np.random.default_rng(0)
-    plane, x = complement(means), -(basis @ means) @ basis
-    x = x / -(x @ means)
-
-    def solve(x: np.ndarray, start: np.ndarray | None, error: float) -> Ground:
-        if start is None or not warm:
-            start = rng.standard_normal(operators.dimension).astype(complex)
-        state = lowest_state(operators.combine(unit(x)), start, error, deadline)
-        return Ground(x, state, (operators.apply(state) @ state.conj()).real)
-
-    here = solve(x, None, _ROUGH_STATE)
+    plane = complement(means)
+    if isinstance(start, Ground):
+        here = solver.solve(start.x, start, accuracy)
+    else:
+        here = solver.solve(start / -(start @ means), None, _ROUGH_STATE)
     stiffness, damping, sizes = None, 1.0, []
-    for _ in range(100 + 20 * len(x)):
+    for _ in range(solver.most_steps):
         gradient = plane.T @ here.means
         sizes.append(size := float(np.linalg.norm(gradient)))
         report(here.x, size)
@@ -97,9 +95,9 @@ def maximise_ground_energy(
             or damping > _STALLED_DAMPING
         ):
             break
-        slow = len(sizes) > _SLOW_STEPS and size > _SLOW_GAIN * sizes[-_SLOW_STEPS - 1]
+        slow = len(sizes) > solver.patience and size > _SLOW_GAIN * sizes[-solver.patience - 1]
         if stiffness is None or slow:
-            stiffness = plane.T @ susceptibility(operators, here, deadline, solve=slow) @ plane
+            stiffness = plane.T @ solver.susceptibility(here, accurate=slow) @ plane
             sizes = []
         length = np.linalg.norm(here.x)
         shift = (damping * size / length + 1e-13) * np.eye(len(gradient))
@@ -108,11 +106,11 @@ def maximise_ground_energy(
         error = max(
             min(_ROUGH_STATE, _STATE_PER_GRADIENT * size) / max(damping, 1), 0.01 * accuracy
         )
-        there = solve(here.x + plane @ step, here.state, error)
+        there = solver.solve(here.x + plane @ step, here if warm else None, error)
         change, expected = gradient - plane.T @ there.means, stiffness @ step
-        # Slopes judge the step where differences of E₀ would be lost to rounding.
+        # Slopes judge the step where differences of E₀ would be lost to rounding or truncation.
         gain = (gradient - change / 2) @ step
-        if abs(gain) > 1e-9:
+        if abs(gain) > 1e-9 + length * here.error:
             gain = there.x @ there.means - here.x @ here.means
         promised = (gradient - expected / 2) @ step
         if change @ step > 0 and expected @ step > 0:
@@ -122,14 +120,13 @@ def maximise_ground_energy(
             damping *= _AFTER_GOOD_STEP
         elif not gain > _POOR_SHARE * promised:
             damping *= 4
-        if gain > 0 or size < 1e3 * accuracy:
+        if gain > 0 or size < max(1e3 * accuracy * (not here.error), 3 * here.error):
             here = there
     if warm and not deadline.passed:
-        lower = unit(here.x) @ (here.means - solve(here.x, None, 1e-4).means) > 1e-6
-        if lower:
-            return maximise_ground_energy(
-                operators, means, basis, accuracy, deadline, report, False
-            )
+        fresh = solver.solve(here.x, None, 1e-4)
+        if unit(here.x) @ (here.means - fresh.means) > 1e-6 + here.error:
+            again = fresh if isinstance(start, Ground) else start
+            return maximise_ground_energy(solver, means, again, accuracy, deadline, report, False)
     return here
 
 
@@ -157,86 +154,34 @@ def smoothed_ground(
 
 
 def summarise_ground(
-    operators: Operators,
-    ground: Ground,
-    values: np.ndarray,
-    root: np.ndarray,
-    exact: bool,
-    deadline: Deadline,
+    ground: Ground, susceptibility: np.ndarray, values: np.ndarray, root: np.ndarray
 ) -> Fit:
     """Give the optimum its errors, with the shrink of the a_i as a free parameter."""
+    if ground.error and root.ndim == 1:
+        root = np.hypot(root, ground.error)
+    elif ground.error:
+        root = np.linalg.cholesky(root @ root.T + ground.error**2 * np.eye(len(root)))
     length = float(np.linalg.norm(ground.x))
     x, tangent = ground.x / length, complement(ground.x)
     shrink = float((x @ values) / (x @ ground.means))
-    # On exact data only the flat directions matter, and the cheap bound has the same ones.
-    slopes = shrink * length * susceptibility(operators, ground, deadline, solve=not exact)
+    slopes = shrink * length * susceptibility
     by_x, by_shrink = whiten(root, slopes @ tangent), whiten(root, ground.means[:, None])
     axes, sigmas, _ = marginal_errors(by_x, by_shrink)
     error = float(marginal_errors(by_shrink, by_x)[1][0])
     pulls = whiten(root, values - shrink * ground.means)
-    state = StateFit(ground.means, ground.state, (0, 0), shrink=(shrink, error), pulls=pulls)
+    vector = ground.state if isinstance(ground.state, np.ndarray) else None
+    state = StateFit(ground.means, vector, (0, 0), shrink=(shrink, error), pulls=pulls)
     dof = len(x) - 1 - constrained(sigmas)
     rows, axes = np.ones(len(x), bool), axes @ tangent.T
     gain = Gain.of(least_squares_gain(np.c_[-by_x, by_shrink], tangent, [root], rows))
-    return Fit(x, axes, sigmas, float(pulls @ pulls), dof, (state,), ("ground",), gain=lambda: gain)
-
-
-def susceptibility(
-    operators: Operators, ground: Ground, deadline: Deadline, solve: bool
-) -> np.ndarray:
-    """Return -∂⟨A_i⟩/∂x_j = 2 Re ⟨A_i (H - E₀)⁻¹ A_j⟩, or unless `solve` a lower bound on it.
-
-    The bound inverts H - E₀ only within the span of the A_i ψ.
-    """
-    state, hamiltonian = ground.state, operators.combine(ground.x)
-    energy = ground.x @ ground.means
-    kicks = operators.apply(state)
-    for kick, mean in zip(kicks, ground.means, strict=True):
-        kick -= mean * state
-
-    def excitation(vector: np.ndarray) -> np.ndarray:
-        return hamiltonian(vector) - energy * vector + np.vdot(state, vector) * state
-
-    trials = kicks.copy() if solve else kicks
-    if solve:
-        matrix = LinearOperator((len(state), len(state)), excitation, dtype=complex)
-        for trial in trials:
-            if not deadline.passed:
-                trial[:] = cg(matrix, trial, rtol=1e-2, maxiter=300)[0]
-    real = trials.view(float)
-    spend(_STREAMING_COST * len(real) * float(real.size))
-    overlaps = real @ kicks.view(float).T
-    costs = np.array([real @ excitation(trial).view(float) for trial in trials])
-    return 2 * overlaps.T @ np.linalg.pinv(costs, rtol=1e-10, hermitian=True) @ overlaps
-
-
-def lowest_state(
-    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, error: float, deadline: Deadline
-) -> np.ndarray:
-    """Return the lowest eigenvector, to a residual of `error`, by restarted Lanczos.
-
-    SciPy's `eigsh` treats a complex Hermitian matrix as a general one, and its full
-    orthogonalisation costs more than these matrix-free products.
-    """
-    state = unit(start)
-    krylov = np.empty((min(_KRYLOV_SIZE, len(state)), len(state)), complex)
-    subtract = get_blas_funcs("axpy", (state,))
-    for _ in range(_MOST_RESTARTS):
-        krylov[0], diagonal, beside = state, [], list[float]()
-        for k, vector in enumerate(krylov):
-            following = apply(vector)
-            diagonal.append(np.vdot(vector, following).real)
-            following = subtract(vector, following, a=-diagonal[-1])
-            if k:
-                following = subtract(krylov[k - 1], following, a=-beside[-1])
-            length = np.sqrt(np.vdot(following, following).real)
-            mix = eigh_tridiagonal(diagonal, beside, select="i", select_range=(0, 0))[1][:, 0]
-            converged = length * abs(mix[-1]) < error or deadline.passed
-            if converged or k + 1 == len(krylov):
-                break
-            beside.append(length)
-            np.multiply(following, 1 / length, out=krylov[k + 1])
-        state = unit(mix.astype(complex) @ krylov[: len(mix)])
-        if converged:
-            break
-    return state
+    return Fit(
+        x,
+        axes,
+        sigmas,
+        float(pulls @ pulls),
+        dof,
+        (state,),
+        ("ground",),
+        gain=lambda: gain,
+        solver_error=ground.error,
+    )

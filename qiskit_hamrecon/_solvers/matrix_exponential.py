@@ -18,6 +18,13 @@ from .._operators.decompositions import eigh, product_cost
 from .._operators.stack import MatrixStack
 from .fit import Sample
 
+_EMPTY = 1e-20  # A level with less population changes no digit.
+# Tuned on the search benchmark.
+_START_SPACING = 2.0  # From the level to the next, in H̃.
+_CLOSEST_SHARE = 0.5  # Over d. Closer levels are left mixed, or the energy would be too stiff.
+_DAMPING = 0.25
+_PATIENCE, _CRAWLING = 4, 0.7  # A run ends if so many iterations leave this share of f.
+
 
 @dataclass(frozen=True, eq=False)
 class ThermalPoint:
@@ -34,29 +41,56 @@ class ThermalPoint:
 def thermal_point(x: np.ndarray, operators: MatrixStack, sample: Sample) -> ThermalPoint:
     """Evaluate f and its exact gradient from one eigendecomposition."""
     energies, vectors = eigh(operators.combine(x))
-    spend(5 * product_cost(vectors))
     energies = energies - x @ sample.means
     squares = energies**2
     lowest, second = np.argsort(squares)[:2]
     populations = np.exp(squares[lowest] - squares)  # Shifted, or all would underflow to zero.
     populations /= populations.sum()
-    back = vectors.conj().T
-    residual = sample.observables.traces((vectors * populations) @ back) - sample.values
     width = populations @ squares
+    # A cold ρ holds a few levels, and only their columns of each matrix are needed.
+    held = np.flatnonzero(populations > _EMPTY)
+    spend(5 * product_cost(vectors) * len(held) / len(vectors))
+    kets, weights, levels = vectors[:, held], populations[held], energies[held]
+    bras = kets.conj().T
+    residual = sample.observables.traces((kets * weights) @ bras) - sample.values
 
     # Divided differences (p_k - p_l) / (E_k - E_l), in a form that is exact as E_l → E_k.
-    sums = energies[:, None] + energies
-    exponents = np.maximum(abs(sums * (energies[:, None] - energies)), 1e-300)
-    larger = np.maximum(populations[:, None], populations)
-    divided = sums * larger * np.expm1(-exponents) / exponents
+    sums = energies[:, None] + levels
+    exponents = np.maximum(abs(sums * (energies[:, None] - levels)), 1e-300)
+    divided = sums * np.maximum(populations[:, None], weights) * np.expm1(-exponents) / exponents
 
-    pull = back @ sample.observables.combine(2 * residual) @ vectors
-    own = 2 * energies * populations * (populations @ pull.diagonal().real + 1 - squares + width)
-    adjoint = pull * divided + np.diag(own)
-    gradient = operators.traces(vectors @ adjoint @ back) - sample.means * adjoint.trace().real
+    pull = (bras @ sample.observables.combine(2 * residual) @ vectors).conj().T
+    diagonal = (held, np.arange(len(held)))
+    own = 2 * levels * weights * (weights @ pull[diagonal].real + 1 - levels**2 + width)
+    adjoint = pull * divided
+    adjoint[diagonal] += own
+    shift = sample.means * adjoint[diagonal].sum().real
+    adjoint[populations <= _EMPTY] *= 2  # For the mirrored entries, in the columns left out.
+    gradient = operators.traces(vectors @ adjoint @ bras) - shift
     gap = squares[second] - squares[lowest]
     value = residual @ residual + width
     return ThermalPoint(x, value, gradient, vectors[:, lowest], gap, populations[lowest])
+
+
+def cold_start(
+    x: np.ndarray, operators: MatrixStack, sample: Sample
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lengthen x until ρ is mostly one level. Also return the inverse Hessian of f there.
+
+    That is Gauss-Newton's, for this level alone. `sample` holds the a_i.
+    """
+    energies, vectors = eigh(operators.combine(x))
+    energies = energies - x @ sample.means
+    level = int(abs(energies).argmin())
+    gaps = energies[level] - energies
+    gaps[abs(gaps) < 1e-6] = np.inf
+    length = _START_SPACING / max(abs(gaps).clip(max=1).min(), _CLOSEST_SHARE / len(gaps))
+    kicks = operators.apply(vectors[:, level]).conj() @ vectors
+    residual, slopes = kicks[:, level].real - sample.means, 2 * (kicks / gaps @ kicks.conj().T).real
+    damping = _DAMPING * len(gaps) * residual @ residual + 1e-6 * (1 + np.sum(slopes**2))
+    hessian = slopes @ slopes + length**2 * np.outer(residual, residual) + damping * np.eye(len(x))
+    inverse = np.linalg.inv(hessian) * length**2 / 4
+    return length * x, inverse + inverse.T
 
 
 def descend(
@@ -66,8 +100,11 @@ def descend(
     goal: float,
     deadline: Deadline,
     steps: int,
+    inverse_hessian: np.ndarray | None = None,
 ) -> tuple[ThermalPoint, np.ndarray]:
     """Run BFGS from x until f < goal or a local minimum.
+
+    A run that is given its `inverse_hessian` is one of many, and also ends once it crawls.
 
     Returns:
         The best point, and one row (f, gap, population) for each iteration.
@@ -80,7 +117,8 @@ def descend(
 
     def objective(trial: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal best
-        if best.value < goal or deadline.passed:
+        recent = len(trace) > _PATIENCE and best.value > _CRAWLING * trace[-_PATIENCE - 1][0]
+        if best.value < goal or deadline.passed or (recent and inverse_hessian is not None):
             raise StopIteration
         point = best if (trial == best.x).all() else thermal_point(trial, operators, sample)
         best = min(best, point, key=lambda p: p.value)
@@ -88,7 +126,11 @@ def descend(
 
     record()
     if best.value >= goal:
-        options = {"gtol": min(1e-7, 0.1 * goal**0.5), "maxiter": steps}
+        options = {
+            "gtol": min(1e-7, 0.1 * goal**0.5),
+            "maxiter": steps,
+            "hess_inv0": inverse_hessian,
+        }
         try:
             minimize(objective, x, jac=True, method="BFGS", callback=record, options=options)
         except StopIteration:

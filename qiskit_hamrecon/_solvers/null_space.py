@@ -19,10 +19,29 @@ import numpy as np
 from scipy import sparse
 
 from .._clock import spend
-from .._operators.decompositions import covariance_root, diagonalisation_cost, eigh, svd
-from .covariance import DENSE_SIZE, Covariance, Gain, product, woodbury
+from .._operators.decompositions import (
+    diagonalisation_cost,
+    eigh,
+    lowest_relative,
+    principal_errors,
+    svd,
+    whitening,
+)
+from .banded import DENSE_SIZE
+from .covariance import Covariance, Gain, product, woodbury
 from .excess_variance import Residuals
-from .fit import FREE, REJECT_BELOW, ROUNDING, Fit, StateFit, complement, constrained, p_value, unit
+from .fit import (
+    FREE,
+    REJECT_BELOW,
+    ROUNDING,
+    Fit,
+    StateFit,
+    Tangent,
+    complement,
+    constrained,
+    p_value,
+    unit,
+)
 
 # Rows can be dependent, or lose all their noise at some x. These shares of a row's typical
 # variance are added to its own, so that no weight is infinite.
@@ -34,6 +53,7 @@ _TRACE_PROBES = 32  # Statistics: random probes give a trace of thousands to wit
 NEAR_SOLUTION = (
     3  # A guess: an eigenvalue under this, where noise alone gives 1, may be a solution.
 )
+_MOST_NEAR = 4  # With more near solutions, the answer is ambiguous anyway.
 _MARGINAL_P = 0.01  # Statistics: a fit with a smaller p-value barely holds.
 _MIXTURES = (0.4, -0.4, 1, -1)  # A guess: how much of the second near solution to add to the first.
 
@@ -102,6 +122,11 @@ class Constraints:
         assert self.covariance is not None
         return self.covariance.through(self.sensitivity).dense(common=False)
 
+    @cached_property
+    def plain_pencil(self) -> _Pencil:
+        """With weights that favour no x."""
+        return _Pencil(self, None)
+
     def response(self, x: np.ndarray) -> sparse.csr_array:
         """Return the change of K x with the data."""
         places = (self.rows, np.arange(len(self.rows)))
@@ -120,8 +145,8 @@ def solve_null(
         return _solve_exact(system, name)
     matrix, covariance = system.matrix(), system.covariance
     typical = system.typical_variances()
-    pencil = _reweighted(system, typical)
-    weights, values, vectors, unseen = pencil.weights, pencil.values, pencil.vectors, pencil.unseen
+    pencil = _reweighted(system)
+    weights, (values, vectors, unseen) = pencil.weights, pencil.spectrum
     weighted, x, lost = weights @ matrix, vectors[:, 0], pencil.lost
     keep(x)
 
@@ -133,21 +158,20 @@ def solve_null(
     spread = sparse.csr_array((multipliers[system.rows], places), (len(x), len(places[1])))
     parts = [_times(weighted.T, response) + spread @ system.sensitivity, lost.T @ response]
     change = sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
-    gaps = np.maximum(values[1:] - values[0], 1e-12) * (x @ pencil.noise @ x)
+    gaps = np.maximum(values[1:] - values[0], 1e-12) * (x @ (pencil.noise @ x))
     others = vectors[:, 1:] - np.outer(x, x @ vectors[:, 1:])
-    tangent = complement(x)
-    gain = -(tangent.T @ others / gaps) @ vectors[:, 1:].T
+    tangent = Tangent(x)
+    gain = -(tangent.onto(others) / gaps) @ vectors[:, 1:].T
     gain = np.hstack([gain, -gain @ (matrix.T @ lost)])
-    scatter = covariance.through(change).dense()
+    scatter = covariance.spread(change)
     # A direction that no row sees has no scatter either, yet is free.
-    root = np.hstack([gain @ covariance_root(scatter), FREE * tangent.T @ unseen])
-    rotation, sigmas, _ = svd(root)
-    sigmas, axes = sigmas.clip(1e-15, FREE), (tangent @ rotation).T
+    rotation, sigmas = principal_errors(gain, scatter, FREE * tangent.onto(unseen))
+    sigmas, axes = sigmas.clip(1e-15, FREE), tangent.back(rotation).T
 
     states, slopes = [], []
     for index, means in enumerate(system.means):
         energy = x @ system.mean_maps[index * len(x) : (index + 1) * len(x)]
-        shared = rotation.T @ gain @ (change @ (covariance @ energy))
+        shared = (gain @ (change @ (covariance @ energy))) @ rotation
         alone = max(0, energy @ (covariance @ energy) - np.sum((shared / sigmas) ** 2))
         slopes.append(axes @ means + shared / sigmas**2)
         states.append(StateFit(means, energy_noise=float(np.sqrt(alone))))
@@ -163,20 +187,20 @@ def solve_null(
         (name,),
         np.array(slopes),
         pulls=test.pulls,
-        gain=lambda: Gain(tangent @ gain, change),
+        gain=lambda: Gain(tangent.back(gain), change),
     )
 
 
 def null_direction(system: Constraints) -> np.ndarray:
     """Return the x of `solve_null` on noisy data, without the cost of its errors and its test."""
-    return _reweighted(system, system.typical_variances()).vectors[:, 0]
+    return _reweighted(system).lowest[1][:, 0]
 
 
-def _reweighted(system: Constraints, typical: np.ndarray) -> _Pencil:
-    pencil = _Pencil(system, typical, None)
+def _reweighted(system: Constraints) -> _Pencil:
+    pencil = system.plain_pencil
     # Weights that suit one x hide the others, so they are used only if no other comes close.
     for _ in range(0 if pencil.near_solutions(2).shape[0] > 1 else 2):
-        pencil = _Pencil(system, typical, pencil.vectors[:, 0])
+        pencil = _Pencil(system, pencil.lowest[1][:, 0])
     return pencil
 
 
@@ -184,14 +208,13 @@ def residuals_at(system: Constraints, x: np.ndarray, errors: Covariance) -> Resi
     """Return K x, with the covariance that these `errors` of the data give it."""
     matrix, typical = system.matrix(), replace(system, covariance=errors).typical_variances()
     ridge = Covariance.of(len(typical), sparse.diags_array(_RIDGE_IN_TEST * typical))
-    return Residuals(matrix @ x, errors.through(system.response(x)) + ridge, matrix @ complement(x))
+    return Residuals(matrix @ x, errors.through(system.response(x)) + ridge, matrix, Tangent(x))
 
 
 def soft_directions(system: Constraints) -> tuple[np.ndarray, np.ndarray]:
     """Return the directions as unit rows, and their squared residuals in units of the noise."""
-    pencil = _Pencil(system, system.typical_variances(), None)
-    values = np.r_[np.zeros(pencil.unseen.shape[1]), pencil.values]
-    return unit(np.hstack([pencil.unseen, pencil.vectors]).T), values
+    values, vectors, unseen = system.plain_pencil.spectrum
+    return unit(np.hstack([unseen, vectors]).T), np.r_[np.zeros(unseen.shape[1]), values]
 
 
 def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
@@ -212,9 +235,8 @@ def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
 
 def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
     """Try the next lowest eigenvectors as solutions in their own right."""
-    typical = system.typical_variances()
-    ridge = _RIDGE_IN_TEST * typical
-    others = list(_Pencil(system, typical, None).near_solutions(4))
+    ridge = _RIDGE_IN_TEST * system.typical_variances()
+    others = list(system.plain_pencil.near_solutions(_MOST_NEAR))
     if not fit.acceptable and len(others) > 1:
         # Each may vanish on part of the system, where the test is too strict. Their sums do not.
         others += [unit(others[0] + side * others[1]) for side in _MIXTURES]
@@ -287,35 +309,42 @@ class _Pencil:
     W is `weights` - lost lostᵀ, where the second part discounts the common errors.
     """
 
-    def __init__(self, system: Constraints, typical: np.ndarray, x: np.ndarray | None) -> None:
+    def __init__(self, system: Constraints, x: np.ndarray | None) -> None:
         spend(2 * diagonalisation_cost(system.shape[1], False))
-        self.weights, self.noise = _row_weights(system, typical, x)
+        self.weights, self.noise = _row_weights(system, x)
         assert system.covariance is not None
         common = system.covariance.common
         common = np.empty((system.shape[0], 0)) if x is None else system.response(x) @ common
         self.lost = woodbury(common, self.weights @ common)
-        sizes, directions = eigh(self.noise)
-        blind = np.count_nonzero(sizes < 1e-12 * sizes[-1])
-        self.unseen, seen = np.hsplit(directions, [blind])
-        matrix, basis = system.matrix(), seen / np.sqrt(sizes[blind:])
-        discounted = self.lost.T @ matrix @ basis
-        self.values, vectors = eigh(
-            basis.T @ (matrix.T @ (self.weights @ matrix) @ basis) - discounted.T @ discounted
-        )
-        self.vectors = basis @ vectors / np.linalg.norm(basis @ vectors[:, 0])
+        matrix = system.matrix()
+        discounted = self.lost.T @ matrix
+        self._normal = matrix.T @ (self.weights @ matrix) - discounted.T @ discounted
+
+    @cached_property
+    def spectrum(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The eigenvalues, their vectors, and the directions that no row sees."""
+        basis, unseen = whitening(self.noise.toarray())
+        values, vectors = eigh(basis.T @ (self._normal @ basis))
+        directions = basis @ vectors
+        return values, directions / np.linalg.norm(directions[:, 0]), unseen
+
+    @cached_property
+    def lowest(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first eigenvalues and their vectors."""
+        values, vectors = lowest_relative(self._normal, self.noise, _MOST_NEAR) or self.spectrum[:2]
+        return values, vectors / np.linalg.norm(vectors[:, 0])
 
     def near_solutions(self, most: int) -> np.ndarray:
         """Return, as unit rows, the lowest eigenvectors whose residual is little above noise."""
-        return unit(self.vectors[:, :most][:, self.values[:most] < NEAR_SOLUTION].T)
+        values, vectors = self.lowest
+        return unit(vectors[:, :most][:, values[:most] < NEAR_SOLUTION].T)
 
 
-def _row_weights(
-    system: Constraints, typical: np.ndarray, x: np.ndarray | None
-) -> tuple[Any, np.ndarray]:
+def _row_weights(system: Constraints, x: np.ndarray | None) -> tuple[Any, sparse.csr_array]:
     """Return W, the inverse covariance of K x or of a typical row, and N = E[δKᵀ W δK]."""
     assert system.covariance is not None
     count, size = len(system.rows), system.shape[1]
-    variances = typical
+    variances = typical = system.typical_variances()
     if x is not None:
         response = system.response(x)
         if count <= _DENSE_ENTRIES and system.shape[0] <= DENSE_SIZE:
@@ -325,7 +354,7 @@ def _row_weights(
                 (np.ones(count), (system.columns, np.arange(count))), (size, count)
             )
             pairs = system.entry_covariance * weights[np.ix_(system.rows, system.rows)]
-            return weights, owners @ pairs @ owners.T
+            return weights, sparse.csr_array(owners @ pairs @ owners.T)
         variances = (response * response) @ system.covariance.scatter() + _RIDGE_IN_FIT * typical
     # Correlations between rows, and between different observables, are left out of the weights.
     cells = system.sensitivity.tocoo()
@@ -335,7 +364,7 @@ def _row_weights(
     root = sparse.csr_array(
         (errors, (sources, system.columns[cells.row])), (sources.max() + 1, size)
     )
-    return sparse.diags_array(1 / variances), (root.T @ root).toarray()
+    return sparse.diags_array(1 / variances), sparse.csr_array(root.T @ root)
 
 
 def _times(left: Any, right: sparse.csr_array) -> Any:
@@ -349,34 +378,31 @@ class _Test:
         response, residual, count = system.response(x), system.matrix() @ x, system.shape[0]
         assert system.covariance is not None
         spread = system.covariance.through(response)
-        solve = spread.solver(ridge)
-        multipliers = solve(residual)
+        weights = spread.inverse(ridge)
+        multipliers = weights @ residual
         self.pulls = residual / np.sqrt(spread.variances() + ridge)
         self._chi2 = residual @ multipliers
         # K on the nearest data that satisfy the constraints has noise independent of r.
         correction = system.covariance @ (response.T @ multipliers)
         mended = system.matrix(system.entries - system.sensitivity @ correction)
-        weighted = solve(mended.toarray())
-        self._information = mended.T @ weighted
-        self._from_ridge = weighted.T @ (ridge[:, None] * weighted)
-        self._slope = mended.T @ multipliers
+        self._information, self._slope = weights.quadratic(mended), mended.T @ multipliers
 
         # The number of independent rows, tr S (S + ridge)⁻¹, is the mean of χ² at the true x.
         if count <= DENSE_SIZE:
-            lost = ridge @ solve(np.eye(count)).diagonal()
+            probes = np.diag(ridge**0.5)
         else:
-            probes = (
-                np.random.default_rng(0).choice([-1, 1], (count, _TRACE_PROBES))
-                * ridge[:, None] ** 0.5
-            )
-            lost = np.sum(probes * solve(probes)) / _TRACE_PROBES
-        self._rows = count - lost
+            signs = np.random.default_rng(0).choice([-1, 1], (count, _TRACE_PROBES))
+            probes = signs * (ridge[:, None] / _TRACE_PROBES) ** 0.5
+        solved = weights @ probes
+        self._rows = count - np.sum(probes * solved)
+        self._from_ridge = mended.T @ solved
 
     def after_step(self, axes: np.ndarray) -> tuple[float, int]:
         """Return the χ² that a small step along the axes would leave, and its dof."""
         slope, information = axes @ self._slope, axes @ self._information @ axes.T
         inverse = np.linalg.inv(information + np.eye(len(axes)))
-        used = np.sum(inverse * (information - axes @ self._from_ridge @ axes.T))
+        from_ridge = axes @ self._from_ridge
+        used = np.sum(inverse * (information - from_ridge @ from_ridge.T))
         return max(0.0, float(self._chi2 - slope @ inverse @ slope)), max(
             0, round(self._rows - used)
         )

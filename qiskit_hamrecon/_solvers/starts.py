@@ -11,7 +11,7 @@ from scipy.special import gammaln
 from .._clock import Deadline
 from .._operators.stack import MatrixStack
 from .fit import Sample, unit
-from .matrix_exponential import descend
+from .matrix_exponential import cold_start, descend
 from .maxent import maxent_coefficients
 from .screening import Ends, Screen, Steps
 
@@ -28,7 +28,9 @@ _FIRST_INITIAL_SPREAD, _LATER_INITIAL_SPREAD = 0.2, 0.6
 _INEXACT_PERIOD = 6  # One batch in this many treats exact values as rounded ones.
 _BATCH_MICROSECONDS, _BATCH_GROWTH = 6e5, 1.6
 _SIGN_OVERSAMPLING = 8
-_WIDEST_SPACING = 6  # Of the levels of H̃, at the start of a matrix-exponential run.
+_DESCENDED_SHARE, _FEWEST_DESCENDED = 0.03, 2  # The starts of a batch from which BFGS is run.
+_MORE_NEAR_INITIAL = 4  # Such starts all look promising, so their ranking says little.
+_STARTS_PER_DESCENT = 4  # In the stopping rule, a run counts as this many screened starts.
 
 
 class _Ramp(NamedTuple):
@@ -96,47 +98,6 @@ class Starts(ABC):
         return unit(x @ np.linalg.pinv(self.basis))
 
 
-@dataclass(frozen=True, eq=False)
-class RandomRestarts(Starts):
-    """The paper's way: BFGS on the matrix-exponential objective from random starts."""
-
-    goal: float
-
-    def __call__(self, index: int, seconds: float) -> Ends:
-        rng, deadline = self._rng(index), Deadline.after(seconds)
-        dimension = self.operators.dimension
-        count = min(index + 1, max(1, 512 // dimension), 8)
-        u = self._signed(unit(rng.normal(size=(count, len(self.basis)))), count)
-        if self.initial is not None and index % 2 == 0:
-            u = self._about_initial(count, 0.5, rng)
-        points, traces = [], []
-        for start in u @ self.basis:
-            # Levels are about 3 / d apart at |x| = 1.
-            length = dimension / 3 * np.exp(rng.uniform(0, np.log(_WIDEST_SPACING)))
-            if self.initial is not None and index == 0:
-                length = 10 * dimension  # A hot start would forget where it began.
-            point, trace = descend(
-                length * start,
-                self.operators,
-                self.sample,
-                self.goal,
-                deadline,
-                steps=100 + 20 * len(start),
-            )
-            points.append(point)
-            traces.append(trace)
-            if deadline.passed or (point.value < self.goal and self.sample.exact):
-                break
-        order = np.argsort([point.value for point in points])
-        return Ends(
-            unit(np.array([points[i].x for i in order])),
-            np.array([points[i].state for i in order]),
-            np.array([points[i].value for i in order]),
-            len(points),
-            tuple(traces[i] for i in order),
-        )
-
-
 class ScreenedStarts(Starts):
     """Starts drawn from what the a_i say about x, and followed by `Screen`.
 
@@ -149,9 +110,16 @@ class ScreenedStarts(Starts):
     """
 
     def __call__(self, index: int, seconds: float) -> Ends:
-        rng, deadline, screen = self._rng(index), Deadline.after(seconds), self._screen
+        deadline = Deadline.after(seconds)
         # Values that were given as exact may not be: keep looking for the least misfit too.
         exact = self.sample.exact and (index + 1) % _INEXACT_PERIOD != 0
+        return self._follow(self._probed(index, exact, deadline), exact, deadline)
+
+    def _follow(self, steps: Steps, exact: bool, deadline: Deadline) -> Ends:
+        return self._screen.follow(steps, exact, deadline)
+
+    def _probed(self, index: int, exact: bool, deadline: Deadline) -> Steps:
+        rng, screen = self._rng(index), self._screen
         generations = _GENERATIONS if index >= _EARLY_BATCHES else 1
         count = max(4, self._batch_size(index) // generations)
         steps = screen.probe(self._fresh(count, index, rng), exact, rng, deadline)
@@ -159,7 +127,7 @@ class ScreenedStarts(Starts):
             if len(steps.u) and not deadline.passed:
                 more = screen.probe(self._resampled(steps, count, rng), exact, rng, deadline)
                 steps = Steps.join([steps, more])
-        return screen.follow(steps, exact, deadline)
+        return steps
 
     def _batch_size(self, index: int) -> int:
         """Grow from a few starts to about half a second's worth."""
@@ -208,3 +176,33 @@ class ScreenedStarts(Starts):
         steps = 12 if self.operators.dimension <= 512 else 1
         u = maxent_coefficients(self.operators, self.basis, self.sample.means, steps, Deadline())
         return u / (np.linalg.norm(u) + 1e-12)
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixExponentialStarts(ScreenedStarts):
+    """BFGS on the matrix-exponential objective, from the starts whose first step promises most."""
+
+    goal: float
+
+    def _follow(self, steps: Steps, exact: bool, deadline: Deadline) -> Ends:
+        scores, points, traces = self._screen.scores(steps), [], []
+        count = max(int(_DESCENDED_SHARE * len(scores)), _FEWEST_DESCENDED)
+        count *= 1 if self.initial is None else _MORE_NEAR_INITIAL
+        for u in steps.u[np.argsort(scores, kind="stable")[:count]]:
+            start, inverse = cold_start(u @ self.basis, self.operators, self.sample)
+            most = 100 + 20 * len(start)
+            point, trace = descend(
+                start, self.operators, self.sample, self.goal, deadline, most, inverse
+            )
+            points.append(point)
+            traces.append(trace)
+            if deadline.passed or (point.value < self.goal and self.sample.exact):
+                break
+        order = np.argsort([point.value for point in points])
+        return Ends(
+            unit(np.reshape([points[i].x for i in order], (-1, self.basis.shape[1]))),
+            np.array([points[i].state for i in order]),
+            np.array([points[i].value for i in order]),
+            _STARTS_PER_DESCENT * len(points),
+            tuple(traces[i] for i in order),
+        )

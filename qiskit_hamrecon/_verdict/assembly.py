@@ -85,7 +85,7 @@ def _parts(units: Scaled, budget: Budget, misfit: float) -> tuple[np.ndarray, np
 def _error_factor(problem: Problem, fit: Fit) -> float:
     """Return the factor between the fit's own errors and those to report."""
     widen = float(np.sqrt(fit.chi2 / max(fit.dof, 1)))
-    if fit.acceptable and problem.exact and not problem.priors.infidelity:
+    if fit.acceptable and problem.exact and not (problem.priors.infidelity or fit.solver_error):
         # Exact data are usually far better than the rounding error that the fit allows them.
         widen = float(np.clip(10 * widen, 1e-4, 1))
     elif fit.acceptable:
@@ -93,7 +93,7 @@ def _error_factor(problem: Problem, fit: Fit) -> float:
     if problem.exact and fit.dof == 0 and (fitted := fit.states[0].shrink):
         # Rounding or noise would pass for a shrink too, and would be about as large.
         loss = abs(1 - fitted[0]) * np.linalg.norm(problem.means[0])
-        widen = max(widen, 2 * float(loss) / ROUNDING)
+        widen = max(widen, 2 * float(loss) / (ROUNDING + fit.solver_error))
     if any(data.hides_covariances for data in problem.measured):
         widen *= _HIDDEN_COVARIANCE
     return widen

@@ -71,11 +71,11 @@ def representative(problem: Problem, fit: Fit) -> Fit:
 def _keeping_the_states(problem: Problem, fit: Fit, span: np.ndarray) -> np.ndarray:
     """Return the part of a span in which each fitted vector stays an eigenstate."""
     for state in fit.states:
+        # Moving would need the spectrum, to see that it stays the ground state.
+        if state.levels is not None and problem.num_qubits > MAX_DENSE_QUBITS:
+            return span[:0]
         if state.vector is None:
             continue
-        # Moving would need the spectrum, to see that it stays the ground state.
-        if problem.num_qubits > MAX_DENSE_QUBITS:
-            return span[:0]
         variances, turn = eigh(span @ problem.stack.correlations([state.vector]) @ span.T)
         span = turn[:, variances < (_EXACT_VARIANCE if problem.exact else _NOISY_VARIANCE)].T @ span
     return span

@@ -6,7 +6,12 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.primitives import BackendEstimatorV2, StatevectorEstimator
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import SparsePauliOp, random_statevector
+from qiskit.quantum_info import (
+    DensityMatrix,
+    SparsePauliOp,
+    random_density_matrix,
+    random_statevector,
+)
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import EstimatorV2 as AerEstimator
@@ -150,3 +155,35 @@ def test_shots_on_a_wide_matrix_product_state():
     data = measure(circuit, ["Z69", "Z0"], backend=backend, precision=0.2, plan="terms")
     assert list(data.values) == [-1, 1]
     assert backend.configuration().n_qubits < 70
+
+
+@pytest.mark.parametrize("kind", [None, AerEstimator, StatevectorEstimator])
+def test_thousands_of_strings_keep_their_order_and_get_independent_noise(kind):
+    state, operators = random_statevector(64, seed=0), models.local_paulis(models.complete(6), k=5)
+    circuit = QuantumCircuit(6)
+    circuit.initialize(state)
+    seeded = (
+        {"seed": 1}
+        if kind is StatevectorEstimator
+        else {"options": {"run_options": {"seed_simulator": 1}}}
+    )
+    exact, noisy = (
+        measure(
+            circuit, operators, kind and kind(**seeded), plan="terms", precision=precision, seed=1
+        )
+        for precision in (None, 0.01)
+    )
+    assert exact.values == pytest.approx(
+        [state.expectation_value(o).real for o in exact.observables]
+    )
+    pulls = (noisy.values - exact.values) / noisy.stds
+    assert pulls.std() == pytest.approx(1, abs=0.05)
+    assert abs(np.corrcoef(pulls[:1000], pulls[1000:2000])[0, 1]) < 0.15
+
+
+def test_a_density_matrix_gives_every_string():
+    state = DensityMatrix(random_density_matrix(8, seed=0))
+    data = measure(state, models.local_paulis(models.complete(3), k=3), plan="terms")
+    assert data.values == pytest.approx(
+        [np.trace(state.data @ o.to_matrix()).real for o in data.observables]
+    )

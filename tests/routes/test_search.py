@@ -1,5 +1,7 @@
 """Reconstruction from the a_i alone."""
 
+import itertools
+
 import numpy as np
 import pytest
 from cases import doubted
@@ -157,3 +159,20 @@ def test_two_states_from_their_means_alone():
     doubted("ambiguous", operators, empty.means(), seed=0)
     result = reconstruct(operators, [empty.means(), truths[0].means()], seed=0)
     assert truths[0].infidelity(result) < 1e-8
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_a_solution_hidden_behind_a_near_miss_is_found(seed):
+    """Its twin lies 0.018 away, along the second of three equally soft axes."""
+    rng = np.random.default_rng([8822, 22])
+    labels = [p + q for p in "IXYZ" for q in "IXYZ"][1:]
+    operators = {
+        str(edge): SparsePauliOp.from_sparse_list([(s, edge, rng.normal()) for s in labels], 4)
+        for edge in itertools.combinations(range(4), 2)
+    }
+    truth, starts = Planted(operators, rng.uniform(0, 1, 6), int(rng.integers(16))), []
+    result = reconstruct(
+        operators, truth.means(), seed=seed, callback=lambda s: starts.append(s.starts)
+    )
+    assert truth.infidelity(result) < 1e-10
+    assert starts[-1] < 60_000  # Fresh starts alone need several times as many.

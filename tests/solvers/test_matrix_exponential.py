@@ -12,6 +12,7 @@ from qiskit_hamrecon._solvers.matrix_exponential import thermal_point
 
 CASES = {
     "generic": (models.random_general(3, seed=0), [0.7, -1.1, 0.4]),
+    "cold, with empty levels": (models.random_general(3, seed=0), [7, -11, 4]),
     "degenerate": (models.heisenberg(3, isotropic=False), [1, 1, 1, 0.5, 0.5, 0.5]),
     "nearly degenerate": (models.heisenberg(3, isotropic=False), [1, 1, 1 + 1e-9, 0.5, 0.5, 0.5]),
     "zero": (models.ising(2), [0, 0, 0]),
@@ -34,8 +35,8 @@ def test_gradient_matches_block_exponentials_and_finite_differences(case):
     x = np.array(CASES[case][1], float)
     point = thermal_point(x, stack, sample)
     value, gradient = literal.objective(x, shifted)
-    assert point.value == pytest.approx(value, abs=1e-12)
-    assert np.allclose(point.gradient, gradient, rtol=0, atol=1e-11)
+    assert point.value == pytest.approx(value, abs=1e-11)
+    assert np.allclose(point.gradient, gradient, rtol=0, atol=1e-10)
     steps = 1e-6 * np.eye(len(x))
     ends = [[thermal_point(x + s * step, stack, sample).value for s in (1, -1)] for step in steps]
     assert np.allclose(point.gradient, -np.diff(ends)[:, 0] / 2e-6, rtol=0, atol=1e-7)

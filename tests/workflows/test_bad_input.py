@@ -72,7 +72,7 @@ WIDE = [SparsePauliOp("Z" * 16), SparsePauliOp("X" * 16)]
             for key in ("initial", "signs", "stds", "level", "energy")
         ),
         (WIDE, A, {"known": {0: WIDE[0]}}, "real numbers"),
-        (models.ising(23), np.full(45, 0.1), {"level": 0}, "only up to 22 qubits"),
+        (models.ising(models.complete(30)), np.full(465, 0.1), {"level": 0}, "chain or a ladder"),
         (models.ising(40), np.full(79, 0.1), {}, "limit is 12 qubits"),
         (models.ising(40), np.full(79, 0.1), {"method": "bfgs"}, "limit is 12 qubits"),
     ],

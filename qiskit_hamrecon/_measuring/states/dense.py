@@ -21,7 +21,18 @@ class DenseState:
         return self.state.num_qubits
 
     def values(self, paulis: Paulis) -> np.ndarray:
-        return np.array([self.state.expectation_value(p).real for p in paulis.to_qiskit()])
+        if isinstance(self.state, Statevector):
+            return np.array([self.state.expectation_value(p).real for p in paulis.to_qiskit()])
+        # Qiskit would copy the whole density matrix for each string.
+        letters, rows = paulis.letters(), np.arange(len(self.state.data))
+        flips, signs = (
+            bits @ 2 ** np.arange(self.num_qubits) for bits in (letters & 1, letters >> 1)
+        )
+        traces = [
+            self.state.data[rows, rows ^ x] @ (1 - 2.0 * (np.bitwise_count(rows & z) & 1))
+            for x, z in zip(flips, signs, strict=True)
+        ]
+        return (traces * 1j ** np.sum(letters == 3, axis=1)).real
 
     def sample(
         self, basis: str, shots: int, rng: np.random.Generator

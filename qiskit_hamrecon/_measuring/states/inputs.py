@@ -7,8 +7,8 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from ..._checks import brief, comes_from, holds_quantum_object
+from ..._operators.matrix_product import MatrixProductState
 from .dense import DenseState
-from .matrix_product import MatrixProductState
 
 State = DenseState | MatrixProductState
 

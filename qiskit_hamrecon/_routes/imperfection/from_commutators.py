@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ..._problem.error_model import ErrorModel, Imperfection
 from ..._solvers.excess_variance import excess_sizes
-from ..._solvers.fit import ROUNDING
+from ..._solvers.fit import ROUNDING, Tangent
 from ..._solvers.null_space import Constraints, null_direction, residuals_at
 from ..linear.constraints import LinearModel
 from .from_level import DEEP_SCATTER, TYPICAL_READOUT
@@ -64,7 +65,7 @@ def _with_priors(
     ideal, prior = model.data.values, model.with_readout(readout)
     if system.shape[0]:
         residuals = residuals_at(system, x, model.shots)
-        pulls = residuals.covariance.solver(np.zeros(system.shape[0]))(residuals.values)
+        pulls = residuals.covariance.inverse() @ residuals.values
         ideal = ideal - model.shots @ (system.response(x).T @ pulls)
     return replace(model.imperfection, contrast=prior.contrast, offset=prior.offset, ideal=ideal)
 
@@ -77,11 +78,16 @@ def _with_readout(system: Constraints, model: ErrorModel, x: np.ndarray) -> Impe
     scatter = replace(model, imperfection=replace(flaws, contrast=ROUNDING, offset=0.0)).total
     residuals, response = residuals_at(system, x, scatter), system.response(x)
     changes = np.c_[model.excess_weights * flaws.ideal * flaws.contrast, model.known.common[:, 1]]
-    columns = np.c_[response @ changes, residuals.slopes]
-    weighted = residuals.covariance.solver(np.zeros(system.shape[0]))(columns)
-    slope = residuals.values @ weighted
+    columns = sparse.hstack([sparse.csr_array(response @ changes), residuals.slopes], format="csr")
+    weights, tangent = residuals.covariance.inverse(), Tangent(x)
+
+    def turned(rows: np.ndarray) -> np.ndarray:
+        return np.concatenate([rows[:2], tangent.onto(rows[2:])])
+
+    slope = turned((weights @ residuals.values) @ columns)
     slope[0] += flaws.attenuation / flaws.contrast
-    inverse = np.linalg.inv(columns.T @ weighted + np.eye(len(slope)))[:2]
+    information = turned(turned(weights.quadratic(columns)).T) + np.eye(len(slope))
+    inverse = np.linalg.solve(information, np.eye(len(slope), 2)).T
     steps, errors = -inverse @ slope, np.sqrt(abs(inverse.diagonal()))
 
     theta = float(np.clip(flaws.attenuation + steps[0] * flaws.contrast, 0, _MOST_LOST))

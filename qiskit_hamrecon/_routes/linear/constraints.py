@@ -39,7 +39,9 @@ class LinearModel:
     @classmethod
     def commutator(cls, problem: Problem) -> LinearModel:
         """K_Pj = ⟨i[P, A_j]⟩, for every P whose row the data cover."""
-        return cls("commutator", problem, [_commutator_rows(problem, d) for d in problem.data])
+        if "commutator" not in problem.memo:
+            problem.memo["commutator"] = [_commutator_rows(problem, d) for d in problem.data]
+        return cls("commutator", problem, problem.memo["commutator"])
 
     @classmethod
     def correlation(cls, problem: Problem) -> LinearModel:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._operators.paulis import MATRICES, TO_Z, Paulis
+from .paulis import MATRICES, TO_Z, Paulis
 
 _ERROR_SHARE = 0.1  # Measured on DMRG states: the most that values stray, over the truncation.
 _NEGLIGIBLE = 1e-8  # Below this, they stray by no more than exact data may.
@@ -62,18 +62,13 @@ class MatrixProductState:
 
     def values(self, paulis: Paulis) -> np.ndarray:
         """Take the strings in dictionary order, so that each continues from the one before it."""
-        words = []
-        for codes in paulis.codes.tolist():
-            letters = {code >> 2: code & 3 for code in codes if code}
-            words.append(
-                (min(letters), [letters.get(q, 0) for q in range(min(letters), max(letters) + 1)])
-            )
-        values, site, done = np.empty(len(words)), 0, list[int]()
+        words = paulis.words()
+        values, site, done = np.empty(len(words)), 0, tuple[int, ...]()
         blocks = [np.ones((1, 1), complex)]  # All before `site`, and then with each letter `done`.
         for index in sorted(range(len(words)), key=words.__getitem__):
             first, word = words[index]
             while site < first:
-                blocks, site, done = [self._extended(blocks[0], site, 0)], site + 1, []
+                blocks, site, done = [self._extended(blocks[0], site, 0)], site + 1, ()
             shared = next(
                 (k for k, (a, b) in enumerate(zip(done, word, strict=False)) if a != b),
                 min(len(done), len(word)),
