@@ -13,6 +13,7 @@ from ._results.status import ReconstructionWarning, Status
 from ._workflows.batch import reconstruct_many
 from ._workflows.learn import learn_hamiltonian
 from ._workflows.reconstruct import reconstruct
+from ._workflows.select import select_terms
 
 _former_modules.register()
 
@@ -37,4 +38,5 @@ __all__ = [
     "models",
     "reconstruct",
     "reconstruct_many",
+    "select_terms",
 ]

@@ -10,6 +10,7 @@ up into one operator, for a uniform system.
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -35,6 +36,7 @@ __all__ = [
     "ring",
     "rydberg",
     "square",
+    "uniform",
     "xxz",
 ]
 
@@ -219,6 +221,29 @@ def local_paulis(graph: Graph, k: int = 2) -> Operators:
         supports |= subsets(layer)
     paulis = paulis_on(supports, lattice.width)
     return dict(zip(paulis.names(), map(SparsePauliOp, paulis.labels()), strict=True))
+
+
+def uniform(graph: Graph, k: int = 2) -> Operators:
+    """Return each pattern of letters on up to `k` qubits in a row, summed over the graph.
+
+    For k = 2 these are "X", "Y", "Z", "XX", "XY", ..., "ZZ"; k = 3 adds "XIX", "XXX" and so on.
+    A name's first letter is on the lower qubit, except where a ring or a periodic lattice wraps
+    round. A pattern that gives nothing new, as on a small ring, is left out.
+    """
+    lattice, operators, seen = Lattice.of(graph), Operators(), set[frozenset[Any]]()
+    for size in range(1, min(integer(k, "k", least=1), lattice.width) + 1):
+        paths = lattice.paths(size)
+        check_size(9 * 4 ** max(size - 2, 0) * len(paths), lattice.width)
+        for letters in itertools.product(*["XYZ", *["IXYZ"] * (size - 2), "XYZ"][-size:]):
+            strings = (
+                frozenset((q, p) for q, p in zip(path, letters, strict=True) if p != "I")
+                for path in paths
+            )
+            if new := [sorted(string) for string in dict.fromkeys(strings) if string not in seen]:
+                seen.update(map(frozenset, new))
+                terms = [("".join(p for _, p in own), [q for q, _ in own], 1) for own in new]
+                operators["".join(letters)] = SparsePauliOp.from_sparse_list(terms, lattice.width)
+    return operators
 
 
 def random_general(

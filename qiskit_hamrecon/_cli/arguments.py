@@ -56,6 +56,10 @@ def build_parser() -> argparse.ArgumentParser:
     learn = command("learn", "measure on Aer, then fit", "learn state.qasm ops.csv --shots 10000")
     measure = command("measure", "measure on Aer", "measure state.qasm ops.csv -o run.json")
     fit = command("fit", "fit saved measurements", "fit ops.csv run.json --known J=1.5")
+    select = command(
+        "select", "find which terms H has", "select state.npy --graph ring --locality 3"
+    )
+    _add_pool(select)
     for sub in (learn, measure):
         sub.add_argument("circuit", metavar="CIRCUIT", help=_CIRCUIT)
     for sub in (learn, measure, fit):
@@ -66,16 +70,25 @@ def build_parser() -> argparse.ArgumentParser:
         nargs="+",
         help="JSON, or a table with the columns pauli,value,std; one file for each eigenstate",
     )
-    fit.add_argument(
-        "--readout",
-        metavar="FILE",
-        help="calibration for counts, as JSON: [P(1|0), P(0|1)] for each qubit, or the counts "
-        "for each prepared state",
-    )
-    for sub in (learn, measure):
-        _add_measuring(sub)
-    for sub in (learn, fit):
+    for sub in (fit, select):
+        sub.add_argument(
+            "--readout",
+            metavar="FILE",
+            help="calibration for counts, as JSON: [P(1|0), P(0|1)] for each qubit, or the counts "
+            "for each prepared state",
+        )
+    for sub in (learn, measure, select):
+        _add_measuring(sub, "extended" if sub is select else "auto")
+    for sub in (learn, fit, select):
         _add_fitting(sub)
+    for sub in (learn, measure, fit, select):
+        sub.add_argument(
+            "--interior",
+            type=int,
+            nargs="+",
+            metavar="Q",
+            help="for a window: the qubits all of whose terms are among the operators",
+        )
     return parser
 
 
@@ -86,9 +99,28 @@ def _state_error(text: str) -> str | float:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
 
 
-def _add_measuring(parser: argparse.ArgumentParser) -> None:
+def _add_pool(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "measurements",
+        metavar="FILE",
+        nargs="+",
+        help="for each eigenstate its measurements, or a circuit or state (.qasm, .qpy, .npy)",
+    )
+    group = parser.add_argument_group("the pool of operators")
+    pool = group.add_mutually_exclusive_group(required=True)
+    pool.add_argument("--graph", help="chain, ring, complete, 3x4, 3x4-periodic or 0-1,1-2,...")
+    pool.add_argument("--operators", metavar="FILE", help=_OPERATORS)
+    group.add_argument(
+        "--locality", type=int, default=2, metavar="K", help="qubits in a term (default: 2)"
+    )
+    group.add_argument(
+        "--sites", action="store_true", help="a coefficient for each site, not one for all"
+    )
+
+
+def _add_measuring(parser: argparse.ArgumentParser, plan: str) -> None:
     group = parser.add_argument_group("measuring")
-    group.add_argument("--plan", choices=PLANS, default="auto", help="what to measure")
+    group.add_argument("--plan", choices=PLANS, default=plan, help="what to measure")
     noise = group.add_mutually_exclusive_group()
     noise.add_argument(
         "--shots", type=int, help="sample this many shots a setting (default: exact)"

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import (
     Reconstruction,
     ReconstructionWarning,
@@ -16,7 +18,9 @@ from .. import (
     learn_hamiltonian,
     load_operators,
     measure,
+    models,
     reconstruct,
+    select_terms,
 )
 from .._checks import integer, optional_module
 from .._data.measurements import Measurements
@@ -30,7 +34,9 @@ from .._results.report import printable
 from .._workflows.rescue import rescuing
 from .arguments import BAD_INPUT, build_parser
 from .demo import run_demo
+from .graphs import parse_graph
 
+_STATE_SUFFIXES = (".qasm", ".qasm2", ".qasm3", ".qpy", ".npy")
 _EXIT_CODES = {
     Status.DETERMINED: 0,
     Status.AMBIGUOUS: 3,
@@ -76,26 +82,20 @@ def _run(args: argparse.Namespace) -> int:
     if args.command == "demo":
         result, truth, report = run_demo(args.seed)
         return _deliver(result, args, report, truth)
+    if args.command == "select":
+        return _deliver(_select(args), args)
     if args.command == "fit":
-        data = [Measurements.load(path) for path in args.measurements]
-        if args.readout:
-            with naming_file(args.readout):
-                readout = documents.parse_json(read_text(args.readout))
-                data = [state._with_readout(readout) for state in data]
+        data = [_measurements(path, args.readout) for path in args.measurements]
         operators = load_operators(args.operators, max(state.num_qubits for state in data))
-        return _deliver(
-            reconstruct(operators, data, seed=args.seed, **_fitting(args, operators)), args
-        )
+        return _deliver(reconstruct(operators, data, **_fitting(args, operators)), args)
 
-    loaded = load_circuit_or_state(args.circuit)
-    with naming_file(args.circuit):
-        circuit = as_source(loaded)
+    circuit = _source(args.circuit)
     operators = load_operators(args.operators, width_of(circuit))
     if next(iter(operators.values())).num_qubits > width_of(circuit):
         operators = load_operators(args.operators, circuit.num_qubits)
     measuring = _measuring(args, circuit.num_qubits)
     if args.command == "learn":
-        result = learn_hamiltonian(circuit, operators, **measuring, **_fitting(args, operators))
+        result = learn_hamiltonian(circuit, operators, **measuring | _fitting(args, operators))
         return _deliver(result, args)
     measured = measure(circuit, operators, **measuring)
     if args.output:
@@ -109,6 +109,43 @@ def _run(args: argparse.Namespace) -> int:
         rows = zip(measured._data.sums.terms.labels(), measured.values, measured.stds, strict=True)
         print("pauli,value,std", *(f"{p},{v:.17g},{s:.17g}" for p, v, s in rows), sep="\n")
     return 0
+
+
+def _source(path: str) -> Any:
+    loaded = load_circuit_or_state(path)
+    with naming_file(path):
+        return as_source(loaded)
+
+
+def _measurements(path: str, readout: str | None) -> Measurements:
+    data = Measurements.load(path)
+    if not readout:
+        return data
+    with naming_file(readout):
+        return data._with_readout(documents.parse_json(read_text(readout)))
+
+
+def _select(args: argparse.Namespace) -> Reconstruction:
+    sources = [
+        _source(path)
+        if Path(path).suffix.lower() in _STATE_SUFFIXES
+        else _measurements(path, args.readout)
+        for path in args.measurements
+    ]
+    width = max(s.num_qubits if isinstance(s, Measurements) else width_of(s) for s in sources)
+    if args.operators:
+        pool = load_operators(args.operators, width)
+    else:
+        model = models.local_paulis if args.sites else models.uniform
+        pool = model(parse_graph(args.graph, width), integer(args.locality, "--locality", least=1))
+    fitting, rng = _fitting(args, pool), np.random.default_rng(args.seed)
+    data = [
+        s
+        if isinstance(s, Measurements)
+        else measure(s, pool, **_measuring(args, s.num_qubits) | {"seed": rng})
+        for s in sources
+    ]
+    return select_terms(pool, data, **fitting)
 
 
 def _deliver(
@@ -129,6 +166,7 @@ def _deliver(
 
 def _measuring(args: argparse.Namespace, num_qubits: int) -> dict[str, Any]:
     options = {"plan": args.plan, "parameter_values": args.parameters, "seed": args.seed}
+    options["interior"] = args.interior
     if args.shots is None:
         return {**options, "precision": args.precision}
     from qiskit_aer import AerSimulator
@@ -162,6 +200,8 @@ def _fitting(args: argparse.Namespace, names: Sequence[str] | dict[str, Any]) ->
         "tolerance": args.tolerance,
         "max_time": args.max_time,
         "n_jobs": args.jobs,
+        "seed": args.seed,
+        "interior": args.interior,
     }
 
 

@@ -17,6 +17,7 @@ from .._files import documents
 from .._files.text import FilePath
 from .._operators.foreign import is_foreign
 from .._operators.inputs import as_items, named_sums, to_sums
+from .._operators.locality import Interior
 from .._operators.paulis import Paulis, fixes_width
 from .._operators.sums import PauliSums
 from . import outcomes, storage
@@ -263,12 +264,18 @@ class Measurements:
     def _to_dict(self) -> dict[str, Any]:
         return storage.to_dict(self)
 
-    def _for_fit(self, operators: PauliSums, products: bool) -> Observations:
+    def _for_fit(
+        self,
+        operators: PauliSums,
+        products: bool,
+        interior: Interior = None,
+        extended: bool = False,
+    ) -> Observations:
         """Return all that a fit can use: from counts, the `useful_paulis`."""
         data = self._at_width(operators.num_qubits)
         if not self._bases:
             return data
-        useful = outcomes.useful_paulis(self._bases, operators, products)
+        useful = outcomes.useful_paulis(self._bases, operators, products, interior, extended)
         paulis = Paulis.join([data.sums.terms, useful]).unique()[0]
         if len(paulis) == len(self) and self.readout is None:
             return data

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._operators.locality import paulis_on, subsets
+from .._operators.locality import Interior, paulis_on, subsets
 from .._operators.paulis import Paulis
 from .._operators.planning import farthest_product, planned_paulis, second_neighbour_paulis
 from .._operators.sums import PauliSums
@@ -50,12 +50,21 @@ def listed_paulis(bases: Sequence[Batch]) -> Paulis:
     return paulis[covered(bases, paulis)]
 
 
-def useful_paulis(bases: Sequence[Batch], operators: PauliSums, products: bool) -> Paulis:
+def useful_paulis(
+    bases: Sequence[Batch],
+    operators: PauliSums,
+    products: bool,
+    interior: Interior = None,
+    extended: bool = False,
+) -> Paulis:
     """Return the covered strings that a fit can use: the short ones, and those of commutators.
 
     With `products`, add those of the correlation matrix, if the counts cover them all.
     """
-    wanted = [listed_paulis(bases), planned_paulis(operators, "commutator")]
+    wanted = [
+        listed_paulis(bases),
+        planned_paulis(operators, "extended" if extended else "commutator", interior),
+    ]
     wanted += second_neighbour_paulis(operators)
     if products and covered(bases, farthest_product(operators)).all():
         with suppress(ValueError):  # Too many products. The method itself reports that.

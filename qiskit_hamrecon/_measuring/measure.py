@@ -33,6 +33,7 @@ def measure(
     parameter_values: Any = None,
     seed: Seed = None,
     progress: bool | None = None,
+    interior: Any = None,
 ) -> Measurements:
     """Measure each distinct Pauli string of a plan once, on the state that `circuit` prepares.
 
@@ -54,6 +55,7 @@ def measure(
         parameter_values: Values for the circuit's parameters.
         seed: Seeds the transpiler and the default simulators, but not a given `estimator`.
         progress: Whether to show the wait. The default shows a long one, as for `reconstruct`.
+        interior: Plan for a window, as in `reconstruct`.
     """
     circuit = as_source(circuit, estimator, backend, pass_manager)
     if isinstance(circuit, State):
@@ -61,14 +63,16 @@ def measure(
         check_source(circuit, operators, parameter_values)
         precision = checked_precision(precision, bool(precision) or backend is not None)
         shots = shots_for(precision) if precision else backend and DEFAULT_SHOTS
-        return measure_state(circuit, as_plan(plan, operators), shots, seed_integer(seed))
+        return measure_state(circuit, as_plan(plan, operators, interior), shots, seed_integer(seed))
     if estimator is not None:
         _check_kind(estimator)
         backends.check_runs_for_real(estimator)
     counts = takes_counts(estimator, backend)
     sampled = counts or (estimator is not None and not backends.takes_no_shots(estimator))
     precision, number = checked_precision(precision, sampled), seed_integer(seed)
-    state, chosen = _checked(circuit, operators, backend, pass_manager, plan, parameter_values)
+    state, chosen = _checked(
+        circuit, operators, backend, pass_manager, plan, parameter_values, interior
+    )
     runs_on = backend if estimator is None else backends.backend_of(estimator)
     state = _transpiled(state, runs_on if backend is None else backend, pass_manager, number)
     if not backends.is_ibm_device(runs_on):
@@ -89,12 +93,15 @@ def build_pubs(
     plan: str | MeasurementPlan = "auto",
     parameter_values: Any = None,
     seed: Seed = None,
+    interior: Any = None,
 ) -> list[Pub]:
     """Return the pubs for an Estimator, to submit in your own job, Session or Batch.
 
     `Measurements.from_result` reads the job's result. The arguments are those of `measure`.
     """
-    state, chosen = _checked(circuit, operators, backend, pass_manager, plan, parameter_values)
+    state, chosen = _checked(
+        circuit, operators, backend, pass_manager, plan, parameter_values, interior
+    )
     return estimator_pubs(_for_own_job(state, backend, pass_manager, seed), chosen)
 
 
@@ -108,13 +115,16 @@ def build_circuits(
     parameter_values: Any = None,
     seed: Seed = None,
     calibrate: bool = True,
+    interior: Any = None,
 ) -> list[QuantumCircuit]:
     """Return the circuits for a Sampler or for `backend.run`, to submit in your own jobs.
 
     There is one for each setting of the plan. With `calibrate`, two more calibrate the readout.
     `Measurements.from_result` reads the result. The other arguments are those of `measure`.
     """
-    state, chosen = _checked(circuit, operators, backend, pass_manager, plan, parameter_values)
+    state, chosen = _checked(
+        circuit, operators, backend, pass_manager, plan, parameter_values, interior
+    )
     state = _for_own_job(state, backend, pass_manager, seed)
     return tagged_circuits(state, chosen, backend, calibrate)
 
@@ -136,7 +146,13 @@ def _check_kind(estimator: Any) -> None:
 
 
 def _checked(
-    circuit: Any, operators: Any, backend: Any, pass_manager: Any, plan: Any, parameter_values: Any
+    circuit: Any,
+    operators: Any,
+    backend: Any,
+    pass_manager: Any,
+    plan: Any,
+    parameter_values: Any,
+    interior: Any,
 ) -> tuple[Preparation, MeasurementPlan]:
     if backend is not None and not isinstance(backend, BackendV2):
         raise TypeError(f"`backend` must be a Qiskit backend, but got {brief(backend)}.")
@@ -144,7 +160,7 @@ def _checked(
         raise TypeError(f"`pass_manager` must be a PassManager, but got {brief(pass_manager)}.")
     checked = OperatorSet.coerce(operators, logical_width(circuit))
     state = Preparation.of(circuit, checked.sums.num_qubits, parameter_values)
-    return state, as_plan(plan, checked)
+    return state, as_plan(plan, checked, interior)
 
 
 def _transpiled(state: Preparation, backend: Any, pass_manager: Any, seed: int) -> Preparation:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import choice, integer
 from .._operators.inputs import OperatorSet, as_items, to_sums
+from .._operators.locality import checked_interior
 from .._operators.paulis import Paulis
 from .._operators.planning import PLANS, planned_paulis
 from .settings import group_into_settings
@@ -21,13 +22,23 @@ class MeasurementPlan:
         operators: The A_i, as for `reconstruct`.
         plan: "terms" takes the Pauli terms inside the A_i. "commutator" adds those of i[P, A_j]
             for enough local P to fix H and test it. "correlation" adds those of {A_i, A_j}.
-            "auto" is the best plan for the job, at present "commutator".
+            "extended" is "commutator" with P on three qubits too, for a pool of operators on a
+            state with symmetries. "auto" is the best plan for the job, at present "commutator".
         extra: Further observables, such as a result's `next_observables`.
+        interior: For a window, as in `reconstruct`: only commutators with P on these qubits.
     """
 
-    def __init__(self, operators: Any, plan: str = "auto", *, extra: Any = ()) -> None:
+    def __init__(
+        self, operators: Any, plan: str = "auto", *, extra: Any = (), interior: Any = None
+    ) -> None:
         sums = OperatorSet.coerce(operators).sums
-        parts = [planned_paulis(sums, choice(plan, "plan", PLANS))]
+        inside = checked_interior(interior, sums)
+        if choice(plan, "plan", PLANS) == "correlation" and inside is not None:
+            raise ValueError(
+                "A window is not in an eigenstate of its own, so plan='correlation' says nothing "
+                "of it. Use plan='auto' with `interior`."
+            )
+        parts = [planned_paulis(sums, plan, inside)]
         if items := as_items(extra, "extra", sums.num_qubits):
             parts.append(to_sums(items, "extra", sums.num_qubits).terms)
             if parts[1].num_qubits != sums.num_qubits:
@@ -64,10 +75,10 @@ class MeasurementPlan:
         return group_into_settings(self._paulis)
 
 
-def as_plan(plan: Any, operators: OperatorSet) -> MeasurementPlan:
+def as_plan(plan: Any, operators: OperatorSet, interior: Any = None) -> MeasurementPlan:
     """Return the plan that the `plan` argument names or holds."""
     if not isinstance(plan, MeasurementPlan):
-        return MeasurementPlan(operators, plan)
+        return MeasurementPlan(operators, plan, interior=interior)
     if plan.num_qubits != operators.sums.num_qubits:
         raise ValueError(
             f"`plan` is for {plan.num_qubits} qubits, but `operators` act on "

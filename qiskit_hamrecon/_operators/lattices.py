@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral
 from typing import TypeAlias
 
@@ -66,6 +67,35 @@ class Lattice:
         if isinstance(graph, SquareLattice) and graph == SquareLattice(graph.shape, graph.periodic):
             return cls(width, edges, graph)
         return cls(width, edges)
+
+    def paths(self, length: int) -> list[tuple[int, ...]]:
+        """Return each path through `length` different qubits once, pointing forwards."""
+        neighbours: list[list[int]] = [[] for _ in range(self.width)]
+        for a, b in self.edges:
+            neighbours[a].append(b)
+            neighbours[b].append(a)
+        paths: list[tuple[int, ...]] = [(qubit,) for qubit in range(self.width)]
+        for size in range(2, length + 1):
+            check_size(sum(len(neighbours[path[-1]]) for path in paths) * 3**size, self.width)
+            paths = [(*path, q) for path in paths for q in neighbours[path[-1]] if q not in path]
+        arrows = self._arrows(neighbours)
+
+        def lean(path: tuple[int, ...]) -> tuple[int, int]:
+            return sum(1 if step in arrows else -1 for step in pairwise(path)), path[-1] - path[0]
+
+        return sorted(path for path in paths if lean(path) >= (0, 0))
+
+    def _arrows(self, neighbours: list[list[int]]) -> set[Pair]:
+        """Point each edge to its higher qubit, unless it closes a ring or wraps round a grid."""
+        if self.square is not None:
+            return {(a, b) if b - a in (1, self.square.shape[1]) else (b, a) for a, b in self.edges}
+        if all(len(near) == 2 for near in neighbours):
+            loop = [0, min(neighbours[0])]
+            while loop[-1] != 0:
+                loop.append(sum(neighbours[loop[-1]]) - loop[-2])
+            if len(loop) > self.width:
+                return set(pairwise(loop))
+        return set(self.edges)
 
     def shells(self, count: int | None) -> dict[float, list[Pair]]:
         """Return the pairs at each of the `count` least distances, or at all.

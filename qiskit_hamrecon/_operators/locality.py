@@ -2,16 +2,20 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from .._checks import brief, integer
 from .paulis import Paulis
 from .products import MAX_PRODUCTS
 from .sums import PauliSums
 
 _ROWS_PER_OPERATOR = 3
 _LARGEST_PROBE = 4
+
+Interior: TypeAlias = tuple[int, ...] | None
 
 
 def paulis_on(supports: Iterable[tuple[int, ...]], num_qubits: int) -> Paulis:
@@ -72,15 +76,42 @@ def nearby_paulis(terms: Paulis) -> Paulis:
     return paulis_on(pairs | {(qubit,) for qubit in qubits}, terms.num_qubits)
 
 
-def default_probes(sums: PauliSums) -> Paulis:
+def checked_interior(interior: Any, sums: PauliSums) -> Interior:
+    """Check the user's `interior`: qubits that no term of H outside the operators touches."""
+    if interior is None:
+        return None
+    if isinstance(interior, str) or not isinstance(interior, Iterable):
+        raise TypeError(f"`interior` must list qubits, as in [1, 2, 3], but got {brief(interior)}.")
+    qubits = tuple(sorted({integer(qubit, "interior", least=0) for qubit in interior}))
+    if qubits and qubits[-1] >= sums.num_qubits:
+        raise ValueError(
+            f"`interior` names qubit {qubits[-1]}, but the operators act on {sums.num_qubits}, "
+            "counted from 0. Number the qubits as the operators do."
+        )
+    if not sums.terms.touching(qubits).any():
+        raise ValueError(
+            f"No operator acts on `interior`, which is {brief(qubits)}. List the qubits all of "
+            "whose terms are among the operators."
+        )
+    return qubits
+
+
+def default_probes(sums: PauliSums, interior: Interior = None, extended: bool = False) -> Paulis:
     """Choose the P of the rows ⟨i[P, H]⟩ = 0: enough to fix H and then to test it.
 
     All strings on single qubits and on linked pairs are taken. Larger ones are added while
-    too few rows are informative, and then only the informative ones.
+    too few rows are informative, and then only the informative ones. In a window, only
+    strings within its `interior` are valid.
+
+    A state can have symmetries that a pool of operators lacks, and that silence all short rows.
+    So `extended` takes the strings on three qubits in any case.
     """
     terms = sums.terms
     chosen, covered, useful = [terms[:0]], set[tuple[int, ...]](), 0
-    layers = connected_sets(interaction_graph(terms))
+    graph = interaction_graph(terms)
+    if interior is not None:
+        graph = {qubit: graph[qubit].intersection(interior) for qubit in interior if qubit in graph}
+    layers = connected_sets(graph)
     for size, sets in zip(range(1, _LARGEST_PROBE + 1), layers, strict=False):
         supports = subsets(sets) - covered
         if size > 2 and len(supports) * 3**size > MAX_PRODUCTS // 4:
@@ -93,7 +124,7 @@ def default_probes(sums: PauliSums) -> Paulis:
             break
         chosen.append(layer)
         useful += int(informative.sum())
-        if size >= 2 and useful >= _ROWS_PER_OPERATOR * len(sums):
+        if size >= 2 + extended and useful >= _ROWS_PER_OPERATOR * len(sums):
             break
     return Paulis.join(chosen)
 

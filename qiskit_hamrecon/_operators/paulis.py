@@ -143,6 +143,14 @@ class Paulis:
         """Return the strings with qubit q taken to `places[q]`."""
         return Paulis.from_codes(4 * places[self.codes >> 2] + (self.codes & 3), num_qubits)
 
+    def within(self, qubits: Sequence[int]) -> np.ndarray:
+        """Mark the strings that act on no other qubit."""
+        return np.asarray((np.isin(self.codes >> 2, qubits) | (self.codes == 0)).all(axis=1))
+
+    def touching(self, qubits: Sequence[int]) -> np.ndarray:
+        """Mark the strings that act on any of the qubits."""
+        return np.asarray((np.isin(self.codes >> 2, qubits) & (self.codes > 0)).any(axis=1))
+
     def words(self) -> list[tuple[int, tuple[int, ...]]]:
         """Return each string's first qubit, and its letters from there to its last."""
         rows = ({code >> 2: code & 3 for code in codes if code} for codes in self.codes.tolist())

@@ -2,23 +2,25 @@
 
 import numpy as np
 
-from .locality import default_probes
+from .locality import Interior, default_probes
 from .paulis import Paulis
 from .products import anticommutators, commutators
 from .sums import PauliSums
 
-PLANS = ("auto", "terms", "commutator", "correlation")
+PLANS = ("auto", "terms", "commutator", "correlation", "extended")
 # On fewer qubits, level fits test such terms. On more, the further strings would cost seconds.
 _SECOND_NEIGHBOUR_WIDTHS = range(8, 201)
 
 
-def planned_paulis(sums: PauliSums, plan: str) -> Paulis:
+def planned_paulis(sums: PauliSums, plan: str, interior: Interior = None) -> Paulis:
     """Return the distinct strings of a named plan, the operators' own terms first."""
     if plan == "terms":
         return sums.terms
     unit = sums[np.flatnonzero(sums.sizes)].normalised
     more = (
-        anticommutators(unit) if plan == "correlation" else commutators(default_probes(unit), unit)
+        anticommutators(unit)
+        if plan == "correlation"
+        else commutators(default_probes(unit, interior, plan == "extended"), unit)
     )
     return Paulis.join([sums.terms, more[2].terms]).unique()[0]
 

@@ -27,6 +27,15 @@ def commutators(probes: Paulis, sums: PauliSums) -> tuple[np.ndarray, np.ndarray
     return cells // len(sums), cells % len(sums), entries
 
 
+def commutator_norm(sums: PauliSums, x: np.ndarray, y: np.ndarray) -> float:
+    """Return the size of [Σ x_i A_i, Σ y_i A_i], over that of its parts before they cancel."""
+    one, other = sums.mixed(x[None]), sums.mixed(y[None])
+    term, _, entries = commutators(one.terms, other)
+    weights = one.matrix.toarray()[0][term]
+    parts = np.linalg.norm(weights * entries.norms)
+    return float(np.linalg.norm(weights @ entries.matrix) / parts) if parts else 0.0
+
+
 def anticommutators(sums: PauliSums) -> tuple[np.ndarray, np.ndarray, PauliSums]:
     """Return (i, j, operators): ½{A_i, A_j} of the traceless parts, for i ≤ j."""
     count = sums.matrix.nnz

@@ -22,6 +22,7 @@ class Scaled:
     """A fit in the user's units. `side` is the sign by which x was multiplied.
 
     `slopes` holds the change of the coefficients with x.
+    `beta` is that of a Gibbs state, with its error.
     """
 
     coefficients: np.ndarray
@@ -33,6 +34,7 @@ class Scaled:
     convention: str
     scale_error: float
     slopes: np.ndarray
+    beta: tuple[float, float] | None
 
 
 def scale_equations(problem: Problem, fit: Fit) -> list[tuple[str, np.ndarray, float]]:
@@ -162,7 +164,19 @@ def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> 
         convention,
         scale_error,
         moves[:count, : len(fit.axes)] @ fit.axes,
+        _beta(fit, factor, relative, sizes, widen, bool(unbounded.any())),
     )
+
+
+def _beta(
+    fit: Fit, factor: float, relative: np.ndarray, sizes: np.ndarray, widen: float, free: bool
+) -> tuple[float, float] | None:
+    """βH is what the fit found, so β is its length over the factor that the convention chose."""
+    if fit.cooling is None:
+        return None
+    beta, slopes = fit.cooling.length / factor, np.r_[fit.axes @ fit.cooling.slopes, 0]
+    error = np.hypot(np.linalg.norm((slopes + relative) * sizes), widen * fit.cooling.error)
+    return beta, np.inf if free else float(abs(beta) * error)
 
 
 def _scale(

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._checks import brief, by_name, dimensions, level_index, per_operator, real_array
 from .._operators.inputs import OperatorSet
+from .._operators.locality import Interior, checked_interior
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Priors:
         known: The given coefficients, NaN for the others. An identity is 0 unless given.
         constant: The multiple of the identity that a known identity operator adds to H.
         state_error: "auto", an infidelity, or None to let the data's errors choose.
+        interior: If the data are a window, the qubits all of whose terms are among the operators.
     """
 
     known: np.ndarray
@@ -30,6 +32,7 @@ class Priors:
     levels: tuple[int | None, ...]
     energies: tuple[float | None, ...]
     state_error: str | float | None
+    interior: Interior
 
     @property
     def infidelity(self) -> float:
@@ -48,6 +51,7 @@ class Priors:
         known: Any,
         energy: Any,
         state_error: Any,
+        interior: Any,
     ) -> Priors:
         names, sums = operators.names, operators.sums
         identity = sums.sizes == 0
@@ -90,7 +94,10 @@ class Priors:
                 "the scale. Leave it out, or give a coefficient in `known`."
             )
         allowed = _checked_state_error(state_error)
-        return cls(fixed, constant, wanted, initial, tuple(levels), tuple(energies), allowed)
+        inside = checked_interior(interior, sums)
+        return cls(
+            fixed, constant, wanted, initial, tuple(levels), tuple(energies), allowed, inside
+        )
 
 
 def _checked_state_error(value: Any) -> str | float | None:

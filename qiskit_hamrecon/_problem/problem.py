@@ -74,21 +74,22 @@ class Problem:
         return other
 
     def restricted(self, keep: np.ndarray) -> Problem:
-        """Return the problem in some coordinates alone, without the priors on signs and levels."""
-        count = len(self.measured)
+        """Return the problem in some coordinates alone, which are sorted."""
+        anchor = len(keep) - 1 if self.anchor in keep.tolist() else None
+        return replace(self, embedding=self.embedding[:, keep], anchor=anchor)
+
+    def without_priors(self) -> Problem:
+        """Return the problem without the priors on scale, signs and levels."""
+        blank = (None,) * len(self.measured)
         priors = replace(
-            self.priors,
-            signs=0 * self.priors.signs,
-            initial=None,
-            levels=(None,) * count,
-            energies=(None,) * count,
+            self.priors, signs=0 * self.priors.signs, initial=None, levels=blank, energies=blank
         )
-        return replace(self, priors=priors, embedding=self.embedding[:, keep], anchor=None)
+        return replace(self, priors=priors, anchor=None)
 
     def extended(self, added: PauliSums) -> Problem:
         """Return the problem with further operators after its own, and without priors."""
         sums = PauliSums.join([self.sums, added])
-        plain = self.restricted(np.arange(self.size)).priors
+        plain = self.without_priors().priors
         priors = replace(plain, known=np.full(len(sums), np.nan), signs=np.zeros(len(sums)))
         return Problem.of(OperatorSet(tuple(sums.names()), sums), priors, self.measured)
 
@@ -198,6 +199,20 @@ class Problem:
                 )
 
     @property
+    def is_whole(self) -> bool:
+        """Whether the data are of a whole system, and not of a window."""
+        return self.priors.interior is None
+
+    @cached_property
+    def outside(self) -> np.ndarray:
+        """The coordinates whose operators do not touch a window's interior."""
+        if self.priors.interior is None:
+            return np.empty(0, int)
+        return np.flatnonzero(
+            abs(self.sums.matrix) @ self.sums.terms.touching(self.priors.interior) == 0
+        )
+
+    @property
     def is_extremal(self) -> bool:
         """Whether the one state is known to be the ground or the top state."""
         return self.priors.levels in ((0,), (2**self.num_qubits - 1,))
@@ -207,7 +222,12 @@ class Problem:
         """Whether a level fit can follow a linear or a convex answer."""
         pairs = zip(self.imperfections, self.measured, strict=True)
         too_many = any(f.adds_errors and len(d.values) > _MOST_CORRELATED for f, d in pairs)
-        return self.num_qubits <= MAX_REFINED_QUBITS and not too_many and self.has_means
+        return (
+            self.num_qubits <= MAX_REFINED_QUBITS
+            and not too_many
+            and self.has_means
+            and self.is_whole
+        )
 
     @property
     def means_alone(self) -> bool:

@@ -15,6 +15,7 @@ from .._data.measurements import Measurements
 from .._files.text import FilePath
 from .._operators.sums import PauliSums
 from .._solvers.fit import p_value
+from .._solvers.sparse_basis import sparse_basis
 from . import report, storage
 from .comparison import Comparison, compare
 from .eigenstate import Eigenstate
@@ -23,6 +24,9 @@ from .status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Shares of a solution's largest term. Rounding, and the usual tilt of a free direction by shots.
+_NEGLIGIBLE_IF_EXACT, _NEGLIGIBLE_IF_NOISY = 1e-6, 0.05
 
 
 class Trace(NamedTuple):
@@ -63,6 +67,8 @@ class Reconstruction:
         residuals: The first state's misfits in units of their errors, named by `residual_names`.
         correlation_spectrum: The correlation matrix's eigenvalues, if that method ran.
         measurements: The data, or a list of them for several states; None for bare values.
+        beta: Of the Gibbs state exp(-βH) that method='maxent' fitted, for this H; else None.
+        beta_std: Its standard error.
     """
 
     names: tuple[str, ...]
@@ -86,6 +92,8 @@ class Reconstruction:
     correlation_spectrum: np.ndarray | None = None
     measurements: Measurements | list[Measurements] | None = None
     sensitivity: np.ndarray | None = None
+    beta: float | None = None
+    beta_std: float | None = None
     _statistical_stds: np.ndarray | None = None
     _interrupted: bool = False
     _trace: np.ndarray
@@ -99,8 +107,39 @@ class Reconstruction:
 
     @property
     def hamiltonian(self) -> SparsePauliOp:
-        """H = Σ c_i A_i."""
-        return self._operators.total(self.coefficients)
+        """H = Σ c_i A_i, without the terms that `select_terms` dropped."""
+        return self._sum(self.coefficients, ~self._dropped)
+
+    def solutions(self) -> list[SparsePauliOp]:
+        """Return a basis of every H that fits, with few terms in each, and the simplest first.
+
+        If the data leave nothing free, that is `hamiltonian` alone. Otherwise each has a largest
+        term of size 1, whatever `known` or `energy` say. On noisy data small terms are left out,
+        and a combination that lies far from `hamiltonian` need not fit.
+        """
+        rows = self._solutions
+        return [self._sum(row, row != 0) for row in rows] if len(rows) else [self.hamiltonian]
+
+    @cached_property
+    def _solutions(self) -> np.ndarray:
+        """The coefficients of `solutions`; no rows if there is only one."""
+        others = [*self.undetermined]
+        if "select" in self.methods:  # These all solve the same linear equations.
+            others += [other.coefficients for other in self.candidates]
+        if not others:
+            return self.undetermined
+        norms = self._operators.norms
+        negligible = _NEGLIGIBLE_IF_EXACT if self.exact_data else _NEGLIGIBLE_IF_NOISY
+        rows = sparse_basis(np.array([self.coefficients, *others]) * norms, negligible)
+        rows = rows / np.where(norms, norms, 1)
+        return rows / abs(rows).max(axis=1, keepdims=True)
+
+    @property
+    def _dropped(self) -> np.ndarray:
+        return (self.coefficients == 0) & ("select" in self.methods)
+
+    def _sum(self, coefficients: np.ndarray, present: np.ndarray) -> SparsePauliOp:
+        return self._operators[np.flatnonzero(present)].total(coefficients[present])
 
     @cached_property
     def stds(self) -> np.ndarray:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from html import escape
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,7 +24,8 @@ _COLOURS = {
     Status.INCONSISTENT: "#cf222e",
 }
 _MOST_LISTED = 6
-_MOST_RIVAL_TERMS = 24
+_MOST_SOLUTIONS, _MOST_RIVAL_TERMS = 12, 24
+_ALIKE = 0.1  # Coefficients that differ by less than this read as one sum; all are shown too.
 _SMALL_INFIDELITY = 1e-3  # Better than most prepared states, and too small for most data to show.
 
 
@@ -81,7 +84,8 @@ def _table(result: Reconstruction) -> list[list[str]]:
     ]
     if (result.statistical_stds < result.stds).any():
         columns.append(["from shots", *map(_error, result.statistical_stds)])
-    return [list(row) for row in zip(*columns, strict=True)]
+    shown = [True, *~result._dropped]
+    return [list(row) for row in compress(zip(*columns, strict=True), shown)]
 
 
 def _value(value: float, error: float) -> str:
@@ -110,17 +114,36 @@ def _state(state: Eigenstate) -> str:
 
 
 def _combination(row: np.ndarray, result: Reconstruction) -> str:
-    sizes = abs(row) * result._operators.norms
-    present = np.flatnonzero(sizes > 0.02 * sizes.max())
+    """Write a sum of operators. A long one of equal Pauli strings gets a Σ."""
+    sizes, present = abs(row) * result._operators.norms, np.flatnonzero(row)
     shown = np.sort(present[np.argsort(-sizes[present].round(9), kind="stable")[:_MOST_LISTED]])
-    text = " ".join(f"{row[i]:+.3g} [{printable(result.names[i])}]" for i in shown)
-    return text + (
-        f" and {len(present) - len(shown)} more terms" if len(shown) < len(present) else ""
+    factors = [f"{row[i]:+.3g} ".replace("+1 ", "+").replace("-1 ", "-") for i in shown]
+    text = " ".join(
+        f"{f[0]} {f[1:]}[{result.names[i]}]" for f, i in zip(factors, shown, strict=True)
     )
+    text = text.removeprefix("+ ") + f" and {len(present) - len(shown)} more terms" * (
+        len(shown) < len(present)
+    )
+    kinds = {re.sub(r"[\d\s,_]", "", result.names[i]) for i in present}
+    alike = len(present) > 1 and len(kinds) == 1 and np.ptp(row[present]) < _ALIKE
+    return f"Σ {kinds.pop()} = {text}" if alike else text
+
+
+def _dropped(result: Reconstruction) -> list[tuple[str, str]]:
+    dropped = np.flatnonzero(result._dropped & (result.stds > 0))
+    if not len(dropped):
+        return []
+    vaguest = dropped[np.argmax((result.stds * result._operators.norms)[dropped])]
+    least = f"[{result.names[vaguest]}] = 0 ± {_error(result.stds[vaguest])}".replace(
+        "= 0 ± free", "(free)"
+    )
+    return [("Dropped", f"{len(dropped)} of {len(result.names)}; the least certain is {least}")]
 
 
 def _rival(other: Reconstruction, result: Reconstruction) -> str:
     """List every coefficient or, of very many, those that differ most from the best fit's."""
+    if "select" in result.methods:
+        return _combination(other.coefficients, result)
     gaps = abs(other.coefficients - result.coefficients) * result._operators.norms
     shown = np.sort(np.argsort(-gaps, kind="stable")[:_MOST_RIVAL_TERMS])
     text = " ".join(f"{other.coefficients[i]:+.3g} [{result.names[i]}]" for i in shown)
@@ -142,6 +165,14 @@ def _sensitivity(result: Reconstruction) -> list[tuple[str, str]]:
 def _facts(result: Reconstruction) -> list[tuple[str, str]]:
     several = len(result.states) > 1
     facts = [(f"State {k}" if several else "State", _state(s)) for k, s in enumerate(result.states)]
+    facts = _dropped(result) + facts
+    if result.beta is not None and result.beta_std is not None:
+        facts.append(
+            (
+                "Temperature",
+                f"β = {_value(result.beta, result.beta_std)} ± {_error(result.beta_std)}",
+            )
+        )
     if result.exact_data:
         size = 1e-9 * math.sqrt(result.chi2)
         quality = f"residual {size:.1g} on data taken as exact"
@@ -154,14 +185,18 @@ def _facts(result: Reconstruction) -> list[tuple[str, str]]:
     facts.append(("Convention", result.convention))
     if result.condition_number is not None:
         facts.append(("Condition", f"λ₁ / λ₀ = {result.condition_number:.2g}"))
-    free = [_combination(row, result) for row in result.undetermined[:_MOST_LISTED]]
+    solutions = [_combination(row, result) for row in result._solutions[:_MOST_SOLUTIONS]]
+    # On exact data, the other sparse models are the solutions.
+    candidates = () if result.exact_data and "select" in result.methods else result.candidates
     rivals = [
-        f"{_rival(other, result)} at level {other.level}, χ² = {other.chi2:.1f}"
-        for other in result.candidates[:_MOST_LISTED]
+        _rival(other, result)
+        + f" at level {other.level}" * (other.level is not None)
+        + f", χ² = {other.chi2:.1f}"
+        for other in candidates[:_MOST_LISTED]
     ]
     for title, texts, total in (
-        ("Free", free, len(result.undetermined)),
-        ("Candidate", rivals, len(result.candidates)),
+        ("Solution", solutions, len(result._solutions)),
+        ("Candidate", rivals, len(candidates)),
     ):
         facts += [(title, text) for text in texts]
         facts += [(title, f"and {total - len(texts)} more")] * (total > len(texts))

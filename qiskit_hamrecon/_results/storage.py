@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _TEXTS = ("convention", "advice")
 _TEXT_LISTS = ("methods", "notes", "next_observables", "missing_terms", "residual_names")
+_THERMAL = ("beta", "beta_std")
 _STATE_NUMBERS = ("energy", "energy_std", "shrink", "shrink_std")
 
 
@@ -83,6 +84,7 @@ def _fit_to_dict(result: Reconstruction) -> dict[str, Any]:
         "correlation_spectrum": None if spectrum is None else numbers(spectrum),
         "trace": numbers(result._trace),
         "equivalent_shots": numbers(result._shots),
+        **{key: numbers(value) for key in _THERMAL if (value := getattr(result, key)) is not None},
     }
 
 
@@ -102,6 +104,7 @@ def _fit_from_dict(
 
     texts: dict[str, Any] = {key: str(fields[key]) for key in _TEXTS}
     texts |= {key: tuple(map(str, fields[key])) for key in _TEXT_LISTS}
+    texts |= {key: float(fields[key]) for key in _THERMAL if fields.get(key) is not None}
     if not fields["states"]:
         raise ValueError("the field 'states' is empty.")
     has_spectrum = fields["correlation_spectrum"] is not None

@@ -21,6 +21,8 @@ from .linear import route as linear
 from .linear.constraints import LinearModel
 from .outcome import Outcome, Provisional
 from .run import Method, Run
+from .selection.route import solve_sparsely
+from .subspace import solve_in_window
 
 Attempt = Callable[[Problem, Run, Provisional | None], Outcome | Provisional | None]
 
@@ -72,8 +74,14 @@ def check_can_solve(method: str, problem: Problem) -> None:
         search.require_matrices(problem, "A search from the a_i alone")
 
 
-def solve(method: Method, explain: Explainer, problem: Problem, run: Run) -> Outcome:
-    """Run a method, with what all of them need: conserved quantities out, and imperfection in."""
-    return solve_modulo_conserved(
-        partial(solve_allowing_imperfection, method, explain), problem, run
-    )
+def solve(
+    name: str, explain: Explainer, problem: Problem, run: Run, select: bool = False
+) -> Outcome:
+    """Run a method, with what all of them need: conserved quantities out, and imperfection in.
+
+    To `select` is to run it on the fewest operators that fit.
+    """
+    method: Method = partial(solve_allowing_imperfection, METHODS[name], explain)
+    if name != "maxent":  # A Gibbs state does tell how much of a conserved quantity H holds.
+        method = partial(solve_modulo_conserved, method)
+    return solve_in_window(partial(solve_sparsely, method) if select else method, problem, run)

@@ -9,11 +9,12 @@ from scipy.linalg import qr
 from .._operators.decompositions import eigh
 from .._operators.products import conserved_directions
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
-from .._solvers.fit import FREE, ROUNDING, Fit
-from .._solvers.null_space import Constraints
+from .._solvers.constraints import Constraints
+from .._solvers.fit import ROUNDING
 from .linear.constraints import LinearModel
 from .outcome import Outcome
 from .run import Run
+from .subspace import solve_within, with_free_axes
 
 # Statistics: the worst of a few thousand rows seldom exceeds these many σ by chance.
 _SHARP_SIGMAS = 4.5
@@ -43,34 +44,15 @@ def solve_modulo_conserved(
         if len(conserved)
         else (conserved, True)
     )
-    if not len(conserved) or (problem.num_qubits > MAX_REFINED_QUBITS and problem.is_extremal):
+    if not len(conserved) or (
+        problem.num_qubits > MAX_REFINED_QUBITS and problem.is_extremal and problem.is_whole
+    ):
         return outcome or method(problem, run)
 
     dropped = qr(conserved, mode="r", pivoting=True)[1][: len(conserved)]
     keep = np.setdiff1d(np.arange(problem.size), dropped)
-    outer, embed = run.coefficients, np.eye(problem.size)[keep]
-    run.coefficients = lambda x: outer(x @ embed)
-    found = method(problem.restricted(keep), run)
-
-    def embedded(fit: Fit) -> Fit:
-        states, gain = [], fit.gain
-        for state, measured in zip(fit.states, problem.means, strict=True):
-            means = measured.copy()
-            means[keep] = state.means
-            means = means if state.vector is None else problem.stack.means(state.vector)
-            states.append(replace(state, means=means))
-        return replace(
-            fit,
-            x=fit.x @ embed,
-            axes=np.vstack([fit.axes @ embed, conserved]),
-            sigmas=np.r_[fit.sigmas, np.full(len(conserved), FREE)],
-            states=tuple(states),
-            energy_slopes=None,
-            gain=gain and (lambda: gain().then(embed.T)),
-        )
-
-    best, *rivals = map(embedded, (found.best, *found.rivals))
-    return replace(found, best=best, rivals=tuple(rivals), conserved=sharp)
+    found = solve_within(method, problem, keep, run, priors=False)
+    return replace(with_free_axes(found, conserved), conserved=sharp)
 
 
 def with_definite_charge(system: Constraints, conserved: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -3,8 +3,12 @@
 By Jaynes's principle of maximum entropy, βH minimises the convex log Z + β Σ c_i a_i.
 """
 
+import numpy as np
+
 from .._problem.problem import Problem
+from .._solvers.fit import Fit
 from .._solvers.maxent import fit_gibbs
+from .imperfection.from_level import rms
 from .levels import RIVAL_SIGMAS
 from .outcome import Outcome
 from .run import Run
@@ -15,8 +19,11 @@ def maximum_entropy(problem: Problem, run: Run) -> Outcome:
     """Fit a Gibbs state. If few values test it, list the eigenstates that fit too as rivals."""
     check_can_fit(problem)
     sample, basis = problem.samples[0], problem.orthonormal()
-    fit, _ = fit_gibbs(problem.stack, sample, basis, run.deadline, run.report)
-    notes = ("The maximum-entropy fit is right for a Gibbs state, not for an excited eigenstate.",)
+    fit = fit_gibbs(problem.stack, sample, basis, run.deadline, run.report)
+    notes = (
+        "The maximum-entropy fit is right for a Gibbs state, not for an excited eigenstate.",
+        *_how_well(problem, fit),
+    )
     if not fit.acceptable or (fit.dof > 0 and len(problem.data[0].values) > 2 * problem.size):
         return Outcome(fit, finished=fit.acceptable or not run.deadline.passed, notes=notes)
     # Some Gibbs state has any a_i, so only a search can show that no eigenstate has them too.
@@ -30,6 +37,20 @@ def maximum_entropy(problem: Problem, run: Run) -> Outcome:
         if fit.distance(rival.x) > RIVAL_SIGMAS and abs(rival.x @ fit.x) < 1 - 1e-8
     )
     return Outcome(fit, rivals, other.finished, notes)
+
+
+def _how_well(problem: Problem, fit: Fit) -> list[str]:
+    """A subsystem is seldom a Gibbs state to all digits, so say how far off the form is."""
+    data, model = problem.data[0], fit.states[0].model
+    if not fit.dof or model is None:
+        return []
+    misses = abs(data.values - model)
+    worst = data.sums[np.array([misses.argmax()])].names()[0]
+    return [
+        f"The Gibbs form misses the {len(misses)} values by {rms(misses):.1g} in the mean square, "
+        f"or {rms(misses) / rms(data.values):.2%} of their size, and at most by "
+        f"{misses.max():.1g}, for {worst}."
+    ]
 
 
 def check_can_fit(problem: Problem) -> None:

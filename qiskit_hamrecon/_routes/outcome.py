@@ -19,6 +19,7 @@ class Outcome:
         level: Where `best` solves linear equations, the best fit of a level, good or bad.
         imperfections: What the errors allow for in each state; empty for nothing.
         missing_terms: Terms that explain a misfit better than any imperfection does.
+        doubts: Why a selection of terms is not sure, in sentences.
     """
 
     best: Fit
@@ -29,6 +30,7 @@ class Outcome:
     level: Fit | None = None
     imperfections: tuple[Imperfection, ...] = ()
     missing_terms: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

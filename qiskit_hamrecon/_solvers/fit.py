@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -81,6 +82,17 @@ class StateFit:
     slopes: np.ndarray | None = None
 
 
+class Cooling(NamedTuple):
+    """A Gibbs state is exp(-`length` Σ x_i A_i) / Z.
+
+    The logarithm of `length` changes by `slopes` · δx, and by a further independent `error`.
+    """
+
+    length: float
+    slopes: np.ndarray
+    error: float
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A direction x with its errors: x varies by sigmas[k] along the unit vector axes[k].
@@ -106,6 +118,7 @@ class Fit:
     pull_names: tuple[str, ...] = ()
     gain: Callable[[], Gain] | None = None
     solver_error: float = 0.0
+    cooling: Cooling | None = None
 
     @cached_property
     def p_value(self) -> float:

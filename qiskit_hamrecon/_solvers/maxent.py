@@ -12,6 +12,8 @@ from .._operators.decompositions import eigh, product_cost
 from .._operators.stack import MatrixStack
 from .covariance import Gain
 from .fit import (
+    FREE,
+    Cooling,
     Fit,
     Report,
     Sample,
@@ -54,8 +56,8 @@ def maxent_coefficients(
 
 def fit_gibbs(
     operators: MatrixStack, sample: Sample, basis: np.ndarray, deadline: Deadline, report: Report
-) -> tuple[Fit, float]:
-    """Fit a Gibbs state to all the data, from the convex answer. Return the fit and |x|."""
+) -> Fit:
+    """Fit a Gibbs state to all the data, from the convex answer."""
 
     def residual(x: np.ndarray) -> np.ndarray:
         _, vectors, populations = gibbs(operators, x)
@@ -95,9 +97,20 @@ def fit_gibbs(
     jacobians, rows = slopes @ np.c_[tangent, x / length], np.ones(len(misfit), bool)
     gain = Gain.of(least_squares_gain(jacobians, tangent, [sample.root], rows))
     axes = axes @ tangent.T
+    radial = jacobians[:, -1]
+    weight = radial @ radial + FREE**-2
+    cooling = Cooling(length, -radial @ slopes / weight, float(weight**-0.5))
     return Fit(
-        x / length, axes, sigmas, chi2, dof, (state,), ("maxent",), gain=lambda: gain
-    ), length
+        x / length,
+        axes,
+        sigmas,
+        chi2,
+        dof,
+        (state,),
+        ("maxent",),
+        gain=lambda: gain,
+        cooling=cooling,
+    )
 
 
 def gibbs(operators: MatrixStack, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,9 +10,8 @@ test the fit.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,13 +21,12 @@ from .._clock import spend
 from .._operators.decompositions import (
     diagonalisation_cost,
     eigh,
-    lowest_relative,
     principal_errors,
     svd,
-    whitening,
 )
 from .banded import DENSE_SIZE
-from .covariance import Covariance, Gain, product, woodbury
+from .constraints import MOST_NEAR, Constraints, Pencil
+from .covariance import Covariance, Gain, product
 from .excess_variance import Residuals
 from .fit import (
     FREE,
@@ -42,18 +40,8 @@ from .fit import (
     p_value,
     unit,
 )
+from .score_test import RIDGE_IN_TEST, ScoreTest
 
-# Rows can be dependent, or lose all their noise at some x. These shares of a row's typical
-# variance are added to its own, so that no weight is infinite.
-_RIDGE_IN_FIT = 0.05
-_RIDGE_IN_TEST = 0.01
-_DENSE_ENTRIES = 4000  # Up to this many, their dense covariance takes under a second.
-_TRACE_PROBES = 32  # Statistics: random probes give a trace of thousands to within a percent.
-
-NEAR_SOLUTION = (
-    3  # A guess: an eigenvalue under this, where noise alone gives 1, may be a solution.
-)
-_MOST_NEAR = 4  # With more near solutions, the answer is ambiguous anyway.
 _MARGINAL_P = 0.01  # Statistics: a fit with a smaller p-value barely holds.
 _MIXTURES = (0.4, -0.4, 1, -1)  # A guess: how much of the second near solution to add to the first.
 
@@ -67,73 +55,6 @@ _SCORE_CHI2 = 9  # Statistics: 3σ.
 _ACCEPTED_SIGMAS = 2.5  # A point that passes ends up this many σ away.
 
 
-@dataclass(frozen=True, eq=False)
-class Constraints:
-    """K[rows[e], columns[e]] = entries[e], which changes by `sensitivity` times the data's errors.
-
-    Attributes:
-        covariance: Of the data; None if they are exact.
-        means: The a_i of each state; NaN where unmeasured.
-        mean_maps: For each state, the change of its a_i with the data.
-    """
-
-    rows: np.ndarray
-    columns: np.ndarray
-    entries: np.ndarray
-    shape: tuple[int, int]
-    sensitivity: sparse.csr_array
-    covariance: Covariance | None
-    means: np.ndarray
-    mean_maps: sparse.csr_array
-
-    @classmethod
-    def stack(cls, parts: Sequence[Constraints]) -> Constraints:
-        """Join the rows of several states."""
-        if len(parts) == 1:
-            return parts[0]
-        starts = np.cumsum([0] + [part.shape[0] for part in parts])
-        covariances = [part.covariance for part in parts if part.covariance is not None]
-        return cls(
-            np.concatenate([part.rows + at for part, at in zip(parts, starts[:-1], strict=True)]),
-            np.concatenate([part.columns for part in parts]),
-            np.concatenate([part.entries for part in parts]),
-            (int(starts[-1]), parts[0].shape[1]),
-            sparse.block_diag([part.sensitivity for part in parts], format="csr"),
-            Covariance.join(covariances) if covariances else None,
-            np.concatenate([part.means for part in parts]),
-            sparse.block_diag([part.mean_maps for part in parts], format="csr"),
-        )
-
-    def matrix(self, entries: np.ndarray | None = None) -> sparse.csr_array:
-        entries = self.entries if entries is None else entries
-        return sparse.csr_array((entries, (self.rows, self.columns)), shape=self.shape)
-
-    def variances(self) -> np.ndarray:
-        """Return the variance of each entry, correlations and common errors aside."""
-        assert self.covariance is not None
-        return (self.sensitivity * self.sensitivity) @ self.covariance.scatter()
-
-    def typical_variances(self) -> np.ndarray:
-        """Return the variance of each row of K x, averaged over the directions x."""
-        return np.bincount(self.rows, self.variances(), self.shape[0]) / self.shape[1]
-
-    @cached_property
-    def entry_covariance(self) -> np.ndarray:
-        assert self.covariance is not None
-        return self.covariance.through(self.sensitivity).dense(common=False)
-
-    @cached_property
-    def plain_pencil(self) -> _Pencil:
-        """With weights that favour no x."""
-        return _Pencil(self, None)
-
-    def response(self, x: np.ndarray) -> sparse.csr_array:
-        """Return the change of K x with the data."""
-        places = (self.rows, np.arange(len(self.rows)))
-        weights = sparse.csr_array((x[self.columns], places), (self.shape[0], len(self.rows)))
-        return weights @ self.sensitivity
-
-
 def solve_null(
     system: Constraints, name: str, keep: Callable[[np.ndarray], None] = lambda x: None
 ) -> Fit:
@@ -144,7 +65,6 @@ def solve_null(
     if system.covariance is None:
         return _solve_exact(system, name)
     matrix, covariance = system.matrix(), system.covariance
-    typical = system.typical_variances()
     pencil = _reweighted(system)
     weights, (values, vectors, unseen) = pencil.weights, pencil.spectrum
     weighted, x, lost = weights @ matrix, vectors[:, 0], pencil.lost
@@ -175,7 +95,7 @@ def solve_null(
         alone = max(0, energy @ (covariance @ energy) - np.sum((shared / sigmas) ** 2))
         slopes.append(axes @ means + shared / sigmas**2)
         states.append(StateFit(means, energy_noise=float(np.sqrt(alone))))
-    test = _Test(system, x, _RIDGE_IN_TEST * typical)
+    test = ScoreTest(system, x)
     chi2, dof = test.after_step(axes)
     return Fit(
         x,
@@ -196,18 +116,18 @@ def null_direction(system: Constraints) -> np.ndarray:
     return _reweighted(system).lowest[1][:, 0]
 
 
-def _reweighted(system: Constraints) -> _Pencil:
+def _reweighted(system: Constraints) -> Pencil:
     pencil = system.plain_pencil
     # Weights that suit one x hide the others, so they are used only if no other comes close.
     for _ in range(0 if pencil.near_solutions(2).shape[0] > 1 else 2):
-        pencil = _Pencil(system, pencil.lowest[1][:, 0])
+        pencil = Pencil(system, pencil.lowest[1][:, 0])
     return pencil
 
 
 def residuals_at(system: Constraints, x: np.ndarray, errors: Covariance) -> Residuals:
     """Return K x, with the covariance that these `errors` of the data give it."""
     matrix, typical = system.matrix(), replace(system, covariance=errors).typical_variances()
-    ridge = Covariance.of(len(typical), sparse.diags_array(_RIDGE_IN_TEST * typical))
+    ridge = Covariance.of(len(typical), sparse.diags_array(RIDGE_IN_TEST * typical))
     return Residuals(matrix @ x, errors.through(system.response(x)) + ridge, matrix, Tangent(x))
 
 
@@ -235,8 +155,7 @@ def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
 
 def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
     """Try the next lowest eigenvectors as solutions in their own right."""
-    ridge = _RIDGE_IN_TEST * system.typical_variances()
-    others = list(system.plain_pencil.near_solutions(_MOST_NEAR))
+    others = list(system.plain_pencil.near_solutions(MOST_NEAR))
     if not fit.acceptable and len(others) > 1:
         # Each may vanish on part of the system, where the test is too strict. Their sums do not.
         others += [unit(others[0] + side * others[1]) for side in _MIXTURES]
@@ -244,9 +163,7 @@ def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
         aside = fit.aside(other)
         outside = fit.distance(other) > 4 + np.sqrt(len(other))
         if (outside or not fit.acceptable) and aside @ aside > 1e-4:
-            chi2, dof = _Test(system, other, ridge).after_step(
-                complement(np.vstack([other, fit.x])).T
-            )
+            chi2, dof = ScoreTest(system, other).after_step(complement(np.vstack([other, fit.x])).T)
             if p_value(chi2, dof) >= REJECT_BELOW:
                 fit = fit if fit.acceptable else replace(fit, chi2=chi2, dof=dof)
                 fit = fit.widened(aside / 2)
@@ -258,14 +175,14 @@ def _with_weak_axes_tested(system: Constraints, fit: Fit) -> Fit:
 
     It holds at the true x however weakly that is fixed.
     """
-    sigmas, ridge = fit.sigmas.copy(), _RIDGE_IN_TEST * system.typical_variances()
+    sigmas = fit.sigmas.copy()
     weak = np.flatnonzero((sigmas > _WEAK_ANGLES[0]) & (sigmas < _WEAK_ANGLES[1]))
     for k in weak[: 3 if system.shape[0] <= DENSE_SIZE // 3 else 1]:
         others = np.delete(fit.axes, k, axis=0)
         angles = np.geomspace(_NEAREST_TESTED * fit.sigmas[k], np.pi / 2, 5)
         for angle in np.outer(angles[::-1], (1, -1)).ravel() if angles[0] < np.pi / 2 else ():
             cosine, sine = np.cos(angle), np.sin(angle)
-            test = _Test(system, cosine * fit.x + sine * fit.axes[k], ridge)
+            test = ScoreTest(system, cosine * fit.x + sine * fit.axes[k])
             misfit, dof = test.after_step(others)
             along = cosine * fit.axes[k] - sine * fit.x
             score = misfit - test.after_step(np.vstack([others, along]))[0]
@@ -303,106 +220,5 @@ def _solve_exact(system: Constraints, name: str) -> Fit:
     return Fit(x, directions[1:], sigmas, chi2, dof, states, (name,), pulls=pulls, gain=gain)
 
 
-class _Pencil:
-    """The eigenvectors of Kᵀ W K relative to N, the lowest of unit length; noise alone gives 1.
-
-    W is `weights` - lost lostᵀ, where the second part discounts the common errors.
-    """
-
-    def __init__(self, system: Constraints, x: np.ndarray | None) -> None:
-        spend(2 * diagonalisation_cost(system.shape[1], False))
-        self.weights, self.noise = _row_weights(system, x)
-        assert system.covariance is not None
-        common = system.covariance.common
-        common = np.empty((system.shape[0], 0)) if x is None else system.response(x) @ common
-        self.lost = woodbury(common, self.weights @ common)
-        matrix = system.matrix()
-        discounted = self.lost.T @ matrix
-        self._normal = matrix.T @ (self.weights @ matrix) - discounted.T @ discounted
-
-    @cached_property
-    def spectrum(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The eigenvalues, their vectors, and the directions that no row sees."""
-        basis, unseen = whitening(self.noise.toarray())
-        values, vectors = eigh(basis.T @ (self._normal @ basis))
-        directions = basis @ vectors
-        return values, directions / np.linalg.norm(directions[:, 0]), unseen
-
-    @cached_property
-    def lowest(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first eigenvalues and their vectors."""
-        values, vectors = lowest_relative(self._normal, self.noise, _MOST_NEAR) or self.spectrum[:2]
-        return values, vectors / np.linalg.norm(vectors[:, 0])
-
-    def near_solutions(self, most: int) -> np.ndarray:
-        """Return, as unit rows, the lowest eigenvectors whose residual is little above noise."""
-        values, vectors = self.lowest
-        return unit(vectors[:, :most][:, values[:most] < NEAR_SOLUTION].T)
-
-
-def _row_weights(system: Constraints, x: np.ndarray | None) -> tuple[Any, sparse.csr_array]:
-    """Return W, the inverse covariance of K x or of a typical row, and N = E[δKᵀ W δK]."""
-    assert system.covariance is not None
-    count, size = len(system.rows), system.shape[1]
-    variances = typical = system.typical_variances()
-    if x is not None:
-        response = system.response(x)
-        if count <= _DENSE_ENTRIES and system.shape[0] <= DENSE_SIZE:
-            spread = system.covariance.through(response).dense(common=False)
-            weights = np.linalg.inv(spread + np.diag(_RIDGE_IN_FIT * typical))
-            owners = sparse.csr_array(
-                (np.ones(count), (system.columns, np.arange(count))), (size, count)
-            )
-            pairs = system.entry_covariance * weights[np.ix_(system.rows, system.rows)]
-            return weights, sparse.csr_array(owners @ pairs @ owners.T)
-        variances = (response * response) @ system.covariance.scatter() + _RIDGE_IN_FIT * typical
-    # Correlations between rows, and between different observables, are left out of the weights.
-    cells = system.sensitivity.tocoo()
-    rows = system.rows[cells.row]
-    sources = np.unique(rows * np.int64(cells.shape[1]) + cells.col, return_inverse=True)[1]
-    errors = cells.data * np.sqrt(system.covariance.scatter()[cells.col] / variances[rows])
-    root = sparse.csr_array(
-        (errors, (sources, system.columns[cells.row])), (sources.max() + 1, size)
-    )
-    return sparse.diags_array(1 / variances), sparse.csr_array(root.T @ root)
-
-
 def _times(left: Any, right: sparse.csr_array) -> Any:
     return product(sparse.csr_array(left), right) if sparse.issparse(left) else left @ right
-
-
-class _Test:
-    """χ² = rᵀ S⁻¹ r at one x, for the residual r = K x and its covariance S."""
-
-    def __init__(self, system: Constraints, x: np.ndarray, ridge: np.ndarray) -> None:
-        response, residual, count = system.response(x), system.matrix() @ x, system.shape[0]
-        assert system.covariance is not None
-        spread = system.covariance.through(response)
-        weights = spread.inverse(ridge)
-        multipliers = weights @ residual
-        self.pulls = residual / np.sqrt(spread.variances() + ridge)
-        self._chi2 = residual @ multipliers
-        # K on the nearest data that satisfy the constraints has noise independent of r.
-        correction = system.covariance @ (response.T @ multipliers)
-        mended = system.matrix(system.entries - system.sensitivity @ correction)
-        self._information, self._slope = weights.quadratic(mended), mended.T @ multipliers
-
-        # The number of independent rows, tr S (S + ridge)⁻¹, is the mean of χ² at the true x.
-        if count <= DENSE_SIZE:
-            probes = np.diag(ridge**0.5)
-        else:
-            signs = np.random.default_rng(0).choice([-1, 1], (count, _TRACE_PROBES))
-            probes = signs * (ridge[:, None] / _TRACE_PROBES) ** 0.5
-        solved = weights @ probes
-        self._rows = count - np.sum(probes * solved)
-        self._from_ridge = mended.T @ solved
-
-    def after_step(self, axes: np.ndarray) -> tuple[float, int]:
-        """Return the χ² that a small step along the axes would leave, and its dof."""
-        slope, information = axes @ self._slope, axes @ self._information @ axes.T
-        inverse = np.linalg.inv(information + np.eye(len(axes)))
-        from_ridge = axes @ self._from_ridge
-        used = np.sum(inverse * (information - from_ridge @ from_ridge.T))
-        return max(0.0, float(self._chi2 - slope @ inverse @ slope)), max(
-            0, round(self._rows - used)
-        )

@@ -58,6 +58,8 @@ def assembled(
         _shots=np.inf if unresolved else float(shots or noise**-2),
         _statistical_stds=statistical,
         sensitivity=sensitivity,
+        beta=None if units.beta is None else units.beta[0],
+        beta_std=None if units.beta is None else units.beta[1],
     )
     return result, units.scale_error
 

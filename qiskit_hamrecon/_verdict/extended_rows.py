@@ -82,7 +82,8 @@ class ExtendedRows:
         normal = (self.matrix.T @ self.matrix).toarray()
         # A conserved quantity of which the state is an eigenstate would fit with any term added.
         conserved = conserved_directions(self.problem.sums)
-        self.conserved = with_definite_charge(system, conserved)[0]
+        outside = np.eye(self.problem.size)[self.problem.outside]
+        self.conserved = np.vstack([with_definite_charge(system, conserved)[0], outside])
         self.normal = normal + normal.trace() * self.conserved.T @ self.conserved
         x = eigh(self.normal)[1][:, 0]
         residual = self.matrix @ x

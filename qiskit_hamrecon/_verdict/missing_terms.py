@@ -105,7 +105,8 @@ def _mends(before: float, after: float, dof: int) -> bool:
 def _refittable(rows: ExtendedRows) -> bool:
     """A level fit would slide onto any conserved quantity."""
     problem = rows.problem
-    return problem.num_qubits <= _REFITTED_QUBITS and problem.has_means and not len(rows.conserved)
+    small = problem.num_qubits <= _REFITTED_QUBITS and problem.is_whole
+    return small and problem.has_means and not len(rows.conserved)
 
 
 def _ranked(rows: ExtendedRows, run: Run) -> list[Addition]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._checks import listing
 from .._operators.locality import nearby_paulis
 from .._operators.matrices import matrix_stack
 from .._operators.paulis import Paulis
@@ -36,6 +37,13 @@ def separating_observables(
     if len(flat):
         lead += f" The data leave {len(flat)} direction{'s' * (len(flat) > 1)} of H free."
     lead, state = lead.strip(), best.states[0].vector
+    if len(problem.outside) == len(flat) and not rivals:
+        owners = problem.embedding[:, problem.outside].nonzero()[0]
+        names = listing([problem.operators.names[k] for k in owners])
+        return (), (
+            f"A window says nothing of {names}, which do not touch `interior`. The other "
+            "coefficients are determined. Leave those operators out."
+        )
     if not rivals and _only_conserved(problem, best, tolerance):
         return (), (
             f"{lead} That is a conserved quantity, so no measurement and no single eigenstate "
@@ -49,12 +57,17 @@ def separating_observables(
             return tuple(chosen.labels()), advice
         if _shared_eigenstate(problem, best):
             return (), f"{lead} {_ANOTHER_STATE}"
-    planned = PauliSums.of_paulis(planned_paulis(problem.sums, "commutator"))
+    planned = PauliSums.of_paulis(
+        planned_paulis(problem.sums, "commutator", problem.priors.interior)
+    )
     lacking = problem.data[0].missing(planned)
     if len(lacking):
         lacking = lacking[np.argsort(lacking.weights, kind="stable")]
         advice = f"{lead} Measure with plan='auto', which adds {lacking.listed()}."
         return tuple(lacking.labels()), advice
+    if not problem.is_whole:
+        shots = "" if problem.exact else "more shots, "
+        return (), f"{lead} Take {shots}a wider window or another eigenstate, or use `known`."
     if problem.exact and not problem.priors.infidelity:
         return (), f"{lead} No local observable fixes that. Add another eigenstate, or `known`."
     if problem.priors.infidelity or any(flaws.hidden for flaws in problem.imperfections):

@@ -44,6 +44,8 @@ def imperfection(problem: Problem, fit: Fit) -> list[str]:
     loss = max(1 - own.shrink for own in flaws)
     if truncation := max(data.truncation for data in problem.measured):
         text = f"The MPS is truncated at a Schmidt value of {truncation:.1g}"
+    elif fit.cooling is not None:
+        text = "The state is not quite a Gibbs state of these operators"
     elif coherent:
         text = (
             f"The state is not quite an eigenstate: the data show an infidelity of {coherent:.1g}"

@@ -83,13 +83,16 @@ def _keeping_the_states(problem: Problem, fit: Fit, span: np.ndarray) -> np.ndar
 
 def _preferences(problem: Problem, fit: Fit, span: np.ndarray) -> Iterator[np.ndarray]:
     """Yield directions in the span, the most natural first."""
-    conserved = conserved_directions(problem.sums)
+    conserved = np.vstack(
+        [conserved_directions(problem.sums), np.eye(problem.size)[problem.outside]]
+    )
     lowest = -np.nan_to_num(fit.states[0].means)
     wishes = [problem.initial, *(row for _, row, _ in scale_equations(problem, fit)[:1])]
     wishes += [lowest, fit.x]
     inside = span.T @ span
     # A conserved quantity adds nothing to H, so by default none of it is added.
     shared = conserved[np.linalg.norm(conserved @ inside, axis=1) > 0.99]
+    shared = orth(shared.T).T if len(shared) else shared
     plain = inside - shared.T @ shared
     tries = [wish @ inside for wish in wishes[:-2] if wish is not None]
     tries += [wish @ plain @ inside for wish in wishes[-2:]] + [fit.x @ inside]

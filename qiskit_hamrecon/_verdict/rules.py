@@ -37,8 +37,9 @@ class _Ruling:
 def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
     """Give the best fit its status, its errors in the user's units, and advice."""
     problem = problem.allowing(outcome.imperfections or problem.imperfections)
+    movable = "select" not in outcome.best.steps
     fits = (
-        representative(problem, fit) if fit.acceptable or outcome.conserved else fit
+        representative(problem, fit) if movable and (fit.acceptable or outcome.conserved) else fit
         for fit in (outcome.best, *outcome.rivals[:_MOST_CANDIDATES])
     )
     (best, budget), *rivals = (with_state_error(problem, fit) for fit in fits)
@@ -60,6 +61,13 @@ def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
 def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _Ruling:
     best = outcome.best
     flat = best.widest > run.tolerance
+    if outcome.doubts:
+        mends = "Another eigenstate" if problem.exact else "More shots, another eigenstate"
+        advice = (
+            f"{mends} or plan='extended' may settle that. So may a zero in `known`, for a term "
+            "that cannot be there."
+        )
+        return _Ruling(Status.AMBIGUOUS, " ".join([*outcome.doubts, advice]))
     if outcome.rivals or (flat and (best.acceptable or outcome.conserved)):
         observables, advice = separating_observables(problem, best, outcome.rivals, run.tolerance)
         if best.acceptable or not outcome.finished:
@@ -153,6 +161,18 @@ def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) ->
 
 
 def _misfit(problem: Problem, outcome: Outcome, run: Run) -> _Ruling:
+    if outcome.best.cooling is not None:
+        advice = (
+            "No Gibbs state of these operators has these values: an operator is missing, or the "
+            "state is not thermal. A note says how near the best one comes."
+        )
+        accept = " If that is near enough, pass state_error='auto'."
+        return _Ruling(
+            Status.INCONSISTENT,
+            advice + accept * (not problem.allows_imperfection),
+            (),
+            outcome.missing_terms,
+        )
     terms = outcome.missing_terms
     with run.stoppable():
         terms = terms or missing_terms(problem, outcome.best, run)

@@ -43,6 +43,7 @@ def learn_hamiltonian(
     n_jobs: int | None = None,
     progress: bool | None = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
+    interior: Any = None,
 ) -> Reconstruction:
     """Measure the eigenstate that `circuit` prepares, and reconstruct H = Σ c_i A_i from it.
 
@@ -80,10 +81,11 @@ def learn_hamiltonian(
         n_jobs=n_jobs,
         progress=progress,
         callback=callback,
+        interior=interior,
     )
     if plan == "auto":
         plan = {"correlation": "correlation", "bfgs": "terms"}.get(method, "auto")
-    chosen = as_plan(plan, checked)
+    chosen = as_plan(plan, checked, request.priors.interior)
     simulated_shots = is_state(circuits[0]) and bool(precision)
     request.check_plan(chosen, simulated_shots or takes_counts(estimator, backend))
     bindings = _for_each_circuit(parameter_values, circuit, len(circuits))

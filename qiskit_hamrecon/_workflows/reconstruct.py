@@ -34,6 +34,7 @@ def reconstruct(
     n_jobs: int | None = None,
     progress: bool | None = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
+    interior: Any = None,
 ) -> Reconstruction:
     """Find H = Σ c_i A_i from measurements on one of its eigenstates, or on several.
 
@@ -70,12 +71,14 @@ def reconstruct(
             notebook.
         callback: Gets an `OptimizeResult` with the best coefficients `x` so far and their χ²
             as `fun`. It may raise `StopIteration` to end the search.
+        interior: Says that the data are a window of a larger system, and lists the qubits that no
+            term outside `operators` touches. The terms that touch these qubits are found.
     """
-    began, states = time.monotonic(), _states(data, stds)
-    width = next((state.num_qubits for state, _ in states if isinstance(state, Measurements)), None)
-    request = Request.checked(
-        OperatorSet.coerce(operators, width),
-        len(states),
+    began = time.monotonic()
+    request, states = checked_request(
+        operators,
+        data,
+        stds=stds,
         method=method,
         level=level,
         signs=signs,
@@ -90,8 +93,18 @@ def reconstruct(
         n_jobs=n_jobs,
         progress=progress,
         callback=callback,
+        interior=interior,
     )
     return warned(request.fit(states, began))
+
+
+def checked_request(
+    operators: Any, data: Any, stds: Any, **options: Any
+) -> tuple[Request, list[tuple[Any, Any]]]:
+    """Check the arguments of `reconstruct`. Also return the data and errors of each state."""
+    states = _states(data, stds)
+    width = next((state.num_qubits for state, _ in states if isinstance(state, Measurements)), None)
+    return Request.checked(OperatorSet.coerce(operators, width), len(states), **options), states
 
 
 def _states(data: Any, stds: Any) -> list[tuple[Any, Any]]:

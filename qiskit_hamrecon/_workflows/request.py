@@ -47,6 +47,7 @@ class Request:
     priors: Priors
     method: str
     settings: dict[str, Any]
+    selects: bool = False
 
     @classmethod
     def checked(
@@ -81,7 +82,16 @@ class Request:
             "callback": callback,
         }
         method = choice(method, "method", list(METHODS))
-        return cls(operators, Priors.checked(operators, num_states, **priors), method, settings)
+        checked = Priors.checked(operators, num_states, **priors)
+        if checked.interior is not None:
+            if method not in ("auto", "commutator"):
+                raise ValueError(
+                    f"In a window only the commutators hold, so method={method!r} cannot take "
+                    "`interior`. Leave `method` out; or leave `interior` out, for the window's "
+                    "entanglement Hamiltonian by method='maxent'."
+                )
+            method = "commutator"
+        return cls(operators, checked, method, settings)
 
     def check_plan(self, plan: MeasurementPlan, counts: bool) -> None:
         """Refuse a plan whose data the method could not fit. Counts cover more than it lists."""
@@ -91,7 +101,9 @@ class Request:
         if counts:
             one_shot = np.zeros((1, sums.num_qubits), bool), np.ones(1)
             bases = [BasisCounts(label, *one_shot) for label in plan.settings]
-            paulis = Paulis.join([paulis, useful_paulis(bases, sums, self._takes_products)])
+            paulis = Paulis.join(
+                [paulis, useful_paulis(bases, sums, self._takes_products, self.priors.interior)]
+            )
             paulis = paulis.unique()[0]
         size = len(paulis)
         blank = Observations(
@@ -119,7 +131,7 @@ class Request:
         """Solve and judge, or return None if either is stopped."""
         outcome = result = None
         with run.solving():
-            outcome = solve(METHODS[self.method], explaining_terms, problem, run)
+            outcome = solve(self.method, explaining_terms, problem, run, self.selects)
         if outcome is not None:
             run.best = unit(problem.embedding @ outcome.best.x)
             with run.judging():
@@ -141,7 +153,7 @@ class Request:
                 for v, name in ((state, "data"), (stds, "stds"))
             )
             return checked_observations(sums, values, stds, None, "data")
-        data = state._for_fit(sums, self._takes_products)
+        data = state._for_fit(sums, self._takes_products, self.priors.interior, self.selects)
         if not data.sums.sizes.any():
             raise ValueError("`data` holds only the identity. Measure the operators' terms.")
         return data

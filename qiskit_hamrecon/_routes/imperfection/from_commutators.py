@@ -11,9 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from ..._problem.error_model import ErrorModel, Imperfection
+from ..._solvers.constraints import Constraints
 from ..._solvers.excess_variance import excess_sizes
 from ..._solvers.fit import ROUNDING, Tangent
-from ..._solvers.null_space import Constraints, null_direction, residuals_at
+from ..._solvers.null_space import null_direction, residuals_at
 from ..linear.constraints import LinearModel
 from .from_level import DEEP_SCATTER, TYPICAL_READOUT
 

@@ -14,7 +14,7 @@ from ..._operators.locality import default_probes
 from ..._operators.paulis import Paulis
 from ..._operators.products import anticommutators, closed_probes, commutators
 from ..._problem.problem import Problem
-from ..._solvers.null_space import Constraints
+from ..._solvers.constraints import Constraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,10 +111,12 @@ class LinearModel:
 
 
 def _commutator_rows(problem: Problem, data: Observations) -> _Rows:
-    sums = problem.sums
+    sums, interior = problem.sums, problem.priors.interior
     probes = closed_probes(data.sums.terms, sums.terms)
     if probes is None or len(probes) * len(sums.terms) > 2e5 * problem.num_qubits**2:
-        probes = default_probes(sums)
+        probes = default_probes(sums, interior)
+    if interior is not None:
+        probes = probes[probes.within(interior)]
     probe, column, entries = commutators(probes, sums)
     mapping, covered = data.express(entries)
     keep = np.flatnonzero(np.bincount(probe[~covered], minlength=len(probes))[probe] == 0)

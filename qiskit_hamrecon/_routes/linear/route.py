@@ -29,15 +29,18 @@ def commutator(problem: Problem, run: Run) -> Outcome:
     return _completed(model, fit_linear(model, run.keep), run, improve=False)
 
 
-def commutator_model(problem: Problem) -> LinearModel:
+def commutator_model(problem: Problem, user: str = "method='commutator'") -> LinearModel:
     """Return the equations, or raise a ValueError that names the missing strings."""
     model = LinearModel.commutator(problem)
     if not model.num_rows:
-        planned = PauliSums.of_paulis(planned_paulis(problem.sums, "commutator"))
+        planned = PauliSums.of_paulis(
+            planned_paulis(problem.sums, "commutator", problem.priors.interior)
+        )
         lacking = problem.data[0].missing(planned)
         raise ValueError(
-            "method='commutator' needs all the terms of i[P, A_j] for some P, and the data have "
-            f"them for none. They lack {lacking.listed()}. Measure with plan='commutator'."
+            f"{user if problem.is_whole else 'A window'} needs all the terms of i[P, A_j] for some "
+            f"P, and the data have them for none. They lack {lacking.listed()}. "
+            "Measure with plan='commutator'."
         )
     return model
 

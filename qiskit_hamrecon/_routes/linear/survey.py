@@ -8,9 +8,10 @@ from scipy.linalg import orth
 
 from ..._problem.convention import allowed
 from ..._problem.problem import Problem
+from ..._solvers.constraints import NEAR_SOLUTION
 from ..._solvers.eigenstate import DEGENERATE, Guess, LevelPoint, polish, summarise
 from ..._solvers.fit import UNBOUNDED, Fit, unit
-from ..._solvers.null_space import NEAR_SOLUTION, soft_directions
+from ..._solvers.null_space import soft_directions
 from ..levels import can_shrink, fit_with_shrink, starting_points, within_priors_from
 from ..run import Run
 from .constraints import LinearModel

@@ -1,0 +1,1 @@
+"""Find which of a pool of operators H has."""
