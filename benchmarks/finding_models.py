@@ -39,18 +39,17 @@ def uniform_chain(name: str, seed: int, width: int = 8) -> Planted:
     return Planted(pool, [drawn.get(label, 0) for label in pool], 0)
 
 
-def sites_chain(seed: int, width: int) -> Planted:
-    """Return a mixed-field chain with a coefficient for each site, among all two-qubit strings."""
-    rng, pool = np.random.default_rng(seed), models.local_paulis(width)
-    sizes = {"ZZ": 1, "X": 1, "Z": 0.6}
-    kinds = ["".join(filter(str.isalpha, name)) for name in pool]
-    return Planted(pool, [sizes.get(kind, 0) * rng.uniform(0.6, 1.4) for kind in kinds], 0)
+def sparse_graph(seed: int) -> Planted:
+    """Return a mid-spectrum level of 20 Pauli strings, among all 276 on one or two of 8 qubits."""
+    rng, pool = np.random.default_rng(seed), models.local_paulis(models.complete(8))
+    present = {*models.ising(8), *rng.choice(sorted(set(pool) - set(models.ising(8))), 5, False)}
+    return Planted(pool, [(name in present) * rng.uniform(0.6, 1.4) for name in pool], 100)
 
 
 def selection_case(name: str, flips: float, seed: int) -> dict[str, Any]:
     one_thread()
-    truth = sites_chain(seed, 14) if name == "sites" else uniform_chain(name, seed)
-    rng, shots = np.random.default_rng([seed, 1]), 10**6 if name == "sites" else 10_000
+    truth = sparse_graph(seed) if name == "sites" else uniform_chain(name, seed)
+    rng, shots = np.random.default_rng([seed, 1]), 10_000
     readout = flips * rng.uniform(0.5, 1.5, (truth.hamiltonian.num_qubits, 2)) * (0.5, 1)
     settings = MeasurementPlan(truth.operators).settings
     data = Measurements.from_counts(
@@ -72,13 +71,14 @@ def window(seed: int) -> tuple[dict[str, Any], DensityMatrix, np.ndarray]:
     return operators, state, truth.coefficients[inside]
 
 
-def window_case(shots: int, seed: int) -> dict[str, Any]:
+def window_case(bonds_known: bool, shots: int, seed: int) -> dict[str, Any]:
     one_thread()
     operators, state, truth = window(seed)
-    options = {"precision": shots and shots**-0.5, "known": {2: truth[2]}, "seed": seed}
+    known = {k: truth[k] for k in (range(5) if bonds_known else [2])}
+    options = {"precision": shots and shots**-0.5, "known": known, "seed": seed}
     result, took = timed(learn_hamiltonian, state, operators, interior=range(1, 5), **options)
-    errors = np.delete(result.coefficients - truth, 2)
-    pulls = errors / np.delete(result.stds, 2)
+    errors = np.delete(result.coefficients - truth, list(known))
+    pulls = errors / np.delete(result.stds, list(known))
     return {"status": result.status, "pulls": pulls, "seconds": took, "error": abs(errors).max()}
 
 
@@ -129,7 +129,7 @@ def main() -> None:
         "uniform": (selection_case, [(name, 0) for name in CHAINS]),
         "readout": (selection_case, [(name, 0.02) for name in CHAINS]),
         "sites": (selection_case, [("sites", 0)]),
-        "window": (window_case, [(0,), (10_000,), (1_000_000,)]),
+        "window": (window_case, [(False, 0), (False, 10_000), (False, 10**6), (True, 10_000)]),
         "beta": (gibbs_case, [(0.1,), (0.5,), (1.5,)]),
     }
     for case, own in (settings[part] for part in options.parts):

@@ -22,7 +22,7 @@ from .. import (
     reconstruct,
     select_terms,
 )
-from .._checks import integer, optional_module
+from .._checks import Seed, integer, optional_module
 from .._data.measurements import Measurements
 from .._files import documents
 from .._files.circuit_files import load_circuit_or_state
@@ -93,7 +93,7 @@ def _run(args: argparse.Namespace) -> int:
     operators = load_operators(args.operators, width_of(circuit))
     if next(iter(operators.values())).num_qubits > width_of(circuit):
         operators = load_operators(args.operators, circuit.num_qubits)
-    measuring = _measuring(args, circuit.num_qubits)
+    measuring = _measuring(args, circuit.num_qubits, args.seed)
     if args.command == "learn":
         result = learn_hamiltonian(circuit, operators, **measuring | _fitting(args, operators))
         return _deliver(result, args)
@@ -142,7 +142,7 @@ def _select(args: argparse.Namespace) -> Reconstruction:
     data = [
         s
         if isinstance(s, Measurements)
-        else measure(s, pool, **_measuring(args, s.num_qubits) | {"seed": rng})
+        else measure(s, pool, **_measuring(args, s.num_qubits, rng))
         for s in sources
     ]
     return select_terms(pool, data, **fitting)
@@ -164,8 +164,8 @@ def _deliver(
     return _EXIT_CODES[result.status]
 
 
-def _measuring(args: argparse.Namespace, num_qubits: int) -> dict[str, Any]:
-    options = {"plan": args.plan, "parameter_values": args.parameters, "seed": args.seed}
+def _measuring(args: argparse.Namespace, num_qubits: int, seed: Seed) -> dict[str, Any]:
+    options = {"plan": args.plan, "parameter_values": args.parameters, "seed": seed}
     options["interior"] = args.interior
     if args.shots is None:
         return {**options, "precision": args.precision}

@@ -90,7 +90,11 @@ class Covariance:
         return Covariance(near, product(mapping, self.local), mapping @ self.common)
 
     def dense(self, common: bool = True) -> np.ndarray:
-        matrix = self._sparse_part().toarray()
+        if self.local.shape[1] < len(self):  # Then the product is full, or cheap in any case.
+            spend(float(len(self)) ** 2 * self.local.shape[1])
+            matrix = self.near.toarray() + (local := self.local.toarray()) @ local.T
+        else:
+            matrix = self._sparse_part().toarray()
         return matrix + self.common @ self.common.T if common and self.common.size else matrix
 
     def root(self) -> np.ndarray:

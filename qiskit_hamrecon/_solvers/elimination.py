@@ -36,19 +36,42 @@ def eliminated(
     others = columns[columns != pinned]
     spend(_STEP_COST * float(len(others)) ** 3)
     inverse = np.linalg.inv(form[np.ix_(others, others)] + np.eye(len(others)))
-    x, alive = -inverse @ form[others, pinned], np.ones(len(others), bool)
-    while alive.any():
-        costs = np.where(alive, x**2 / np.where(alive, inverse.diagonal(), 1), np.inf)
-        cheapest = int(costs.argmin())
-        column = inverse[cheapest] / inverse[cheapest, cheapest]
-        moved = x - x[cheapest] * column
-        if costs[cheapest] > threshold * (1 + moved @ moved):
-            break
-        inverse -= np.outer(column, inverse[cheapest])
-        x, alive[cheapest] = moved, False
+    x, alive = _pruned(-inverse @ form[others, pinned], inverse, threshold, 1)
     support, x = np.r_[pinned, others[alive]], np.r_[1, x[alive]]
     largest = int(support[abs(x).argmax()])
     if abs(x).max() > 2:  # The pinned term may be no part of this solution.
         return eliminated(form, support, largest, threshold)
     fits = x @ form[np.ix_(support, support)] @ x < (x @ x) * (threshold + 3 * len(form))
     return np.sort(support) if fits else None
+
+
+def thinned(
+    form: np.ndarray, columns: np.ndarray, wish: np.ndarray, threshold: float
+) -> np.ndarray:
+    """Start from the solution nearest to `wish`, and drop columns without moving far.
+
+    A gapped ground state nearly solves the equations with a few terms on a few qubits, anywhere.
+    `eliminated` slides down to one of those, and never sees the H of the whole system.
+    """
+    block, count = form[np.ix_(columns, columns)], len(columns)
+    spend(_STEP_COST * float(count) ** 3)
+    x = np.linalg.solve(block + np.eye(count), wish[columns])
+    inverse = np.linalg.inv(block + threshold * count * np.eye(count))
+    return columns[_pruned(x / (np.linalg.norm(x) + 1e-300), inverse, threshold, 0)[1]]
+
+
+def _pruned(
+    x: np.ndarray, inverse: np.ndarray, threshold: float, held: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return x and what is left of it. `held` is the square of a further, fixed entry."""
+    alive = np.ones(len(x), bool)
+    while alive.any():
+        costs = np.where(alive, x**2 / np.where(alive, inverse.diagonal(), 1), np.inf)
+        cheapest = int(costs.argmin())
+        column = inverse[cheapest] / inverse[cheapest, cheapest]
+        moved = x - x[cheapest] * column
+        if costs[cheapest] > threshold * (held + moved @ moved):
+            break
+        inverse = inverse - np.outer(column, inverse[cheapest])
+        x, alive[cheapest] = moved, False
+    return x, alive

@@ -15,6 +15,7 @@ from ..._solvers.score_test import ScoreTest
 
 # Statistics: the chance that any absent term stands out enough to be kept, or to raise a doubt.
 _KEPT_BY_CHANCE, _DOUBTED_BY_CHANCE = 0.002, 0.03
+_RESOLVED_ANGLE = 0.1  # With a larger error, dropping one term can make the others large.
 _OCCAM_FACTOR = 1.5  # √(2π) over the range of a coefficient, in radians: about 1.7.
 
 
@@ -62,6 +63,22 @@ class Model:
         """The rise of χ² if each term were dropped."""
         variances = np.minimum(self.fit.sigmas, 1) ** 2 @ self.fit.axes**2
         return self.fit.x**2 / (variances + 1e-300)
+
+    def spare(self, threshold: float) -> np.ndarray:
+        """Return the places of the weakest terms: as many as together stay under `threshold`."""
+        order = np.argsort(self.significances)
+        spread = np.minimum(self.fit.sigmas, 1)[:, None] * self.fit.axes
+        count = 1
+        while count + 1 < len(order) and self.significances[order[count]] < threshold:
+            own = order[: count + 1]
+            covariance = spread[:, own].T @ spread[:, own]
+            if (
+                self.fit.x[own] @ np.linalg.lstsq(covariance, self.fit.x[own])[0]
+                > threshold + count
+            ):
+                break
+            count += 1
+        return order[: count if self.fit.widest < _RESOLVED_ANGLE else 1]
 
     @property
     def log_evidence(self) -> float:

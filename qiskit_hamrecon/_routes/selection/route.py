@@ -37,7 +37,7 @@ _SATURATED = (
 _NOTICED_SIGMAS = 3  # A dropped term as large as `tolerance` must have stood out this far.
 _JOINT_P = 0.002  # Statistics.
 _HIDDEN_TERMS = 0.5  # A guess: the expected number of terms that are too small to be noticed.
-_ONLY_A_CHARGE = "Only a conserved charge, or the like, fits. H has terms that the operators lack."
+_ONLY_A_CHARGE = "What fits is a conserved charge, or acts on only a part of the system."
 
 
 def solve_sparsely(method: Method, problem: Problem, run: Run) -> Outcome:
@@ -59,7 +59,7 @@ def solve_sparsely(method: Method, problem: Problem, run: Run) -> Outcome:
     before = None
     for _ in range(_ROUNDS):
         pool = equations.on(problem.allowing(flaws)).system
-        models = sorted(sparse_models(pool, run.deadline), key=partial(_rank, problem))
+        models = sparse_models(pool, partial(_rank, problem), run.deadline)
         chosen = _best(problem.allowing(flaws), models, run)
         outcome = fitted(tuple(chosen.support if isinstance(chosen, Model) else chosen))
         best = chosen if isinstance(chosen, Model) else Model.of(pool, chosen, outcome.best)
@@ -138,16 +138,28 @@ def _drawbacks(problem: Problem, x: np.ndarray) -> tuple[bool, bool]:
     return problem.anchor is not None and not x[problem.anchor], _is_charge(problem, x)
 
 
+def _qubits(sums: PauliSums) -> np.ndarray:
+    return np.flatnonzero(sums.terms.links().diagonal())
+
+
 def _all_commute(sums: PauliSums) -> bool:
     return not len(sums.terms.anticommuting(sums.terms)[0])
 
 
 def _is_charge(problem: Problem, x: np.ndarray) -> bool:
-    """Tell whether H is a sum of commuting parts that the state does not saturate, as Σ Z_i is.
+    """Tell whether H's level is hugely degenerate, so that it explains nothing.
 
-    Its level is then hugely degenerate, and explains nothing.
+    It is if H leaves a qubit out, or is a sum of commuting parts that the state does not saturate,
+    as Σ Z_i is.
     """
     total = problem.sums.mixed(x[None])
+    if len(
+        np.setdiff1d(
+            np.intersect1d(_qubits(problem.sums), problem.priors.interior or _qubits(problem.sums)),
+            _qubits(total),
+        )
+    ):
+        return True
     weights = total.matrix.toarray()[0]
     if total.terms.weights.max() == 1:
         most = np.sqrt(np.bincount(total.terms.codes[:, 0] >> 2, weights**2)).sum()
@@ -163,6 +175,8 @@ def _is_rival(problem: Problem, best: Model, other: Model) -> bool:
         return False
     if commutator_norm(problem.sums, best.x, other.x) < _COMMUTING:
         return True
+    if _is_charge(problem, other.x):  # Noise lets many local ones pass, which no symmetry backs.
+        return False
     likely = other.log_evidence - best.log_evidence > np.log(_LEAST_ODDS)
     return likely and _drawbacks(problem, other.x)[0] <= _drawbacks(problem, best.x)[0]
 

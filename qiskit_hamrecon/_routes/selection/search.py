@@ -1,37 +1,45 @@
 """Collect the sparse models that the commutator equations accept."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from ..._clock import Deadline
 from ..._solvers.constraints import Constraints
-from ..._solvers.elimination import eliminated, misfit_form
+from ..._solvers.elimination import eliminated, misfit_form, thinned
 from .models import Model, thresholds
 
 _MOST_PINNED = 24  # A guess. More starts only find more rivals, of which one is enough.
 _MOST_MODELS = 8
 
 
-def sparse_models(pool: Constraints, deadline: Deadline) -> list[Model]:
-    """Return models that fit, none of whose terms can be spared."""
-    return _Search(pool, deadline).run()
+def sparse_models(
+    pool: Constraints, rank: Callable[[Model], Any], deadline: Deadline
+) -> list[Model]:
+    """Return models that fit, none of whose terms can be spared, in the order of `rank`."""
+    return sorted(_Search(pool, rank, deadline).run(), key=rank)
 
 
 class _Search:
     """Elimination proposes models. Each is then refined with the weights that suit it."""
 
-    def __init__(self, pool: Constraints, deadline: Deadline) -> None:
+    def __init__(self, pool: Constraints, rank: Callable[[Model], Any], deadline: Deadline) -> None:
+        self.rank = rank
         self.pool, self.deadline, self.form = pool, deadline, misfit_form(pool)
         self.columns, self.threshold = np.unique(pool.columns), thresholds(pool.shape[1])[1]
         self.visited: set[tuple[int, ...]] = set()
         self.found: list[Model] = []
 
     def run(self) -> list[Model]:
+        lowest = thinned(
+            self.form, self.columns, -np.nan_to_num(self.pool.means[0]), self.threshold
+        )
+        self._examine([lowest] if len(lowest) else [])
         self._examine(self._proposals(self.columns, _MOST_PINNED))
         if self.found:
             # Could any term of the likeliest model be traded for others?
-            best = max(self.found, key=lambda model: model.log_evidence)
+            best = min(self.found, key=self.rank)
             pins = max(2, _MOST_PINNED // len(best.support))
             rests = (self.columns[self.columns != term] for term in best.support)
             self._examine(support for rest in rests for support in self._proposals(rest, pins))
@@ -69,7 +77,7 @@ class _Search:
             model = Model.solved(self.pool, support)
             fitting = model if model.fit.acceptable else fitting
             if model.significances.min() < self.threshold and len(support) > 1:
-                support = np.delete(support, model.significances.argmin())
+                support = np.delete(support, model.spare(self.threshold))
             elif (added := model.additions).scores.max(initial=0) >= self.threshold:
                 support = np.union1d(support, added.columns[added.scores.argmax()])
             else:
