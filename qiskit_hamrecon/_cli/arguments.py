@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from .._operators.planning import PLANS
 from .._routes.choice import METHODS
+from .._workflows.dynamics import DYNAMICS_METHODS
 
 BAD_INPUT = 2
 
@@ -60,6 +61,9 @@ def build_parser() -> argparse.ArgumentParser:
         "select", "find which terms H has", "select state.npy --graph ring --locality 3"
     )
     _add_pool(select)
+    _add_dynamics(
+        command("dynamics", "fit saved runs of time evolution", "dynamics ops.csv runs.csv")
+    )
     for sub in (learn, measure):
         sub.add_argument("circuit", metavar="CIRCUIT", help=_CIRCUIT)
     for sub in (learn, measure, fit):
@@ -97,6 +101,34 @@ def _state_error(text: str) -> str | float:
         return text if text == "auto" else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
+def _add_dynamics(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("operators", metavar="OPERATORS", help=_OPERATORS)
+    parser.add_argument(
+        "measurements",
+        metavar="RUNS",
+        nargs="+",
+        help="saved runs, or a table with the columns state,time,pauli,value,std",
+    )
+    parser.add_argument("--readout", metavar="FILE", help="calibration for counts, as for fit")
+    parser.add_argument(
+        "--plot-changes", metavar="FILE", help="draw the measured and fitted changes"
+    )
+    parser.add_argument("--method", choices=DYNAMICS_METHODS, default="auto", help="default: auto")
+    parser.add_argument(
+        "--known", action="append", metavar="NAME=VALUE", help="an exact coefficient; repeatable"
+    )
+    parser.add_argument(
+        "--state-error", type=_state_error, metavar="0", help="insist on perfect evolution"
+    )
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=0.1,
+        help="largest relative error that counts as determined",
+    )
+    parser.add_argument("--max-time", type=float, metavar="SECONDS", help="time budget")
 
 
 def _add_pool(parser: argparse.ArgumentParser) -> None:

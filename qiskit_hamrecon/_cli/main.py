@@ -5,7 +5,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,12 @@ from .. import (
     Status,
     learn_hamiltonian,
     load_operators,
+    load_runs,
     measure,
     models,
+    plots,
     reconstruct,
+    reconstruct_dynamics,
     select_terms,
 )
 from .._checks import Seed, integer, optional_module
@@ -82,6 +85,8 @@ def _run(args: argparse.Namespace) -> int:
     if args.command == "demo":
         result, truth, report = run_demo(args.seed)
         return _deliver(result, args, report, truth)
+    if args.command == "dynamics":
+        return _deliver(_dynamics(args), args)
     if args.command == "select":
         return _deliver(_select(args), args)
     if args.command == "fit":
@@ -118,11 +123,29 @@ def _source(path: str) -> Any:
 
 
 def _measurements(path: str, readout: str | None) -> Measurements:
-    data = Measurements.load(path)
+    return _calibrated(Measurements.load(path), readout)
+
+
+def _calibrated(data: Measurements, readout: str | None) -> Measurements:
     if not readout:
         return data
     with naming_file(readout):
         return data._with_readout(documents.parse_json(read_text(readout)))
+
+
+def _dynamics(args: argparse.Namespace) -> Reconstruction:
+    runs = [
+        {time: _calibrated(data, args.readout) for time, data in run.items()}
+        for path in args.measurements
+        for run in load_runs(path)
+    ]
+    operators = load_operators(
+        args.operators, max(d.num_qubits for run in runs for d in run.values())
+    )
+    options = {
+        key: getattr(args, key) for key in ("method", "state_error", "tolerance", "max_time")
+    }
+    return reconstruct_dynamics(operators, runs, known=_known(args, operators), **options)
 
 
 def _select(args: argparse.Namespace) -> Reconstruction:
@@ -161,6 +184,8 @@ def _deliver(
             print(report or result.summary())
     if args.plot:
         result.plot(reference).savefig(args.plot, dpi=150)
+    if vars(args).get("plot_changes") and result._changes is not None:
+        plots.plot_dynamics(result).savefig(args.plot_changes, dpi=150)
     return _EXIT_CODES[result.status]
 
 
@@ -176,7 +201,7 @@ def _measuring(args: argparse.Namespace, num_qubits: int, seed: Seed) -> dict[st
     return {**options, "precision": precision, "backend": backend}
 
 
-def _fitting(args: argparse.Namespace, names: Sequence[str] | dict[str, Any]) -> dict[str, Any]:
+def _known(args: argparse.Namespace, names: Container[str]) -> dict[str | int, float]:
     known: dict[str | int, float] = {}
     for entry in args.known or ():
         name, _, text = (part.strip() for part in entry.rpartition("="))
@@ -189,9 +214,13 @@ def _fitting(args: argparse.Namespace, names: Sequence[str] | dict[str, Any]) ->
             ) from None
         if known.setdefault(key, value) != value:
             raise ValueError(f"--known gives {name!r} twice. Keep one.")
+    return known
+
+
+def _fitting(args: argparse.Namespace, names: Container[str]) -> dict[str, Any]:
     return {
         "method": args.method,
-        "known": known,
+        "known": _known(args, names),
         "level": args.level,
         "energy": args.energy,
         "signs": args.signs[0] if args.signs and len(args.signs) == 1 else args.signs,
@@ -210,17 +239,15 @@ def _check_destinations(args: argparse.Namespace) -> None:
     given = vars(args)
     taken = [given.get("circuit"), given.get("operators"), given.get("readout")]
     taken += given.get("measurements", ())
-    for flag in ("output", "plot"):
-        if not given.get(flag):
-            continue
+    for flag in filter(given.get, ("output", "plot", "plot_changes")):
+        option = f"--{flag.replace('_', '-')} {given[flag]}"
         path = writable(given[flag])
         if any(other and Path(other).resolve() == path for other in taken):
-            raise ValueError(
-                f"--{flag} {given[flag]} would overwrite another file of this command."
-            )
+            raise ValueError(f"{option} would overwrite another file of this command.")
         taken.append(path)
-    if given.get("plot"):
+        if flag == "output":
+            continue
         optional_module("matplotlib", "plot").use("Agg")
         canvas = optional_module("matplotlib.backend_bases", "plot").FigureCanvasBase
-        if Path(args.plot).suffix[1:].lower() not in canvas.get_supported_filetypes():
-            raise ValueError(f"--plot {args.plot} must end in .png, .pdf, .svg or the like.")
+        if path.suffix[1:].lower() not in canvas.get_supported_filetypes():
+            raise ValueError(f"{option} must end in .png, .pdf, .svg or the like.")

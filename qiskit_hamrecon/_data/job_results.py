@@ -52,7 +52,9 @@ def check_one_state(tags: Sequence[Mapping[str, Any]], builder: str) -> None:
 
 
 def _entries(part: Any, job: int) -> Iterator[Entry]:
-    if isinstance(part, PubResult):
+    if isinstance(part, Entry):
+        yield part
+    elif isinstance(part, PubResult):
         yield Entry(part.data, part.metadata, 0)
     elif isinstance(part, PrimitiveResult):
         yield from (Entry(pub.data, {**part.metadata, **pub.metadata}, job) for pub in part)

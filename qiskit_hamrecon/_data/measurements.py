@@ -281,6 +281,18 @@ class Measurements:
             return data
         return outcomes.estimate(self._bases, paulis, mitigate=True)
 
+    def _with_strings(self, paulis: Paulis) -> Observations:
+        """Return the values as they are, or from counts those of the strings that are covered."""
+        data = self._at_width(paulis.num_qubits)
+        if not self._bases or (self.readout is None and (data.sums.terms.find(paulis) >= 0).all()):
+            return data
+        covered = outcomes.covered(self._bases, paulis)
+        return (
+            outcomes.estimate(self._bases, paulis[covered], mitigate=True)
+            if covered.any()
+            else data
+        )
+
     def _with_readout(self, readout: Any) -> Measurements:
         """Return counts with another calibration."""
         if not self._bases:

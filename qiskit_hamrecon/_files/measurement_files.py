@@ -20,6 +20,7 @@ _OUTCOMES = ("bitstring", "bitstrings", "outcome", "outcomes", "bits")
 _COUNTS = ("count", "counts", "occurrences", "frequency", "freq")
 _STATES = re.compile("(eigen)?states?(index|id|number)?|level|prepared")
 _SWEEPS = re.compile("t|time(?!stamp).*|theta|angle|step|iteration")
+_TIMES, _RUNS = ("time", "times", "t"), ("state", "initialstate", "initial", "run", "prepared")
 _ROW_NOTES = ("shot", "index", "probability", "prob", *_SHOTS)
 _ONE_STATE = "Save each eigenstate in a file of its own, or remove that column."
 
@@ -30,22 +31,53 @@ _REPEAT_SIGMAS = 6  # Statistics: repeats that differ by more are not of one sta
 def read_fields(path: FilePath) -> dict[str, Any]:
     content = read_bytes(path)
     with naming_file(path):
-        if is_workbook(content):
-            table = table_in_workbook(content, _is_header)
-        elif not looks_like_json(text := decode(content)):
-            table = Table.in_text(text, _is_header)
-        else:
-            found = _as_rows(documents.parse_json(text))
-            if (table := Table.in_records(found, _is_header)) is None:
-                return _by_label(found) or documents.fields_of(found, "measurements")
-        if table is None:
-            raise ValueError(
-                "line 1: found neither JSON nor a header row with the columns pauli, value, std, "
-                "or basis, bitstring, count. Add that row, separated by commas, semicolons or tabs."
-            )
-        has_values = any(word(h) in (*VALUES, *_OTHER_VALUES) for h, _ in table.unread())
-        outcomes = None if has_values else table.take("bitstring", _OUTCOMES)
-        return _values(table) if outcomes is None else _counts(table, outcomes)
+        if isinstance(found := _table_or_json(content), Table):
+            return _fields(found)
+        return _by_label(found) or documents.fields_of(found, "measurements")
+
+
+def read_run_fields(path: FilePath) -> list[list[tuple[float, dict[str, Any]]]]:
+    """Return, for each initial state, its times and the fields of their measurements."""
+    content = read_bytes(path)
+    with naming_file(path):
+        if not isinstance(found := _table_or_json(content), Table):
+            is_result = isinstance(found, dict) and "reconstruction" in str(found.get("format"))
+            runs = documents.fields_of(found, "reconstruction" if is_result else "runs").get("runs")
+            if not runs:
+                raise ValueError("it holds no runs. Give data of time evolution.")
+            return runs
+        if (column := found.take("time", _TIMES)) is None:
+            raise ValueError(f"line {found.start}: there is no column of times. Name it 'time'.")
+        times = found.numbers({"time": list(map(cells.tidy, column))})["time"]
+        states = found.take("state", _RUNS) or ["0"] * len(times)
+        rows: dict[str, dict[float, list[int]]] = {}
+        for row, (state, time) in enumerate(zip(states, times, strict=True)):
+            if not state:
+                raise ValueError(f"line {found.lines[row]}: the state is empty. Fill it in.")
+            rows.setdefault(cells.tidy(state), {}).setdefault(time, []).append(row)
+        return [[(t, _fields(found.part(own))) for t, own in run.items()] for run in rows.values()]
+
+
+def _table_or_json(content: bytes) -> Any:
+    if is_workbook(content):
+        table = table_in_workbook(content, _is_header)
+    elif not looks_like_json(text := decode(content)):
+        table = Table.in_text(text, _is_header)
+    else:
+        found = _as_rows(documents.parse_json(text))
+        return Table.in_records(found, _is_header) or found
+    if table is None:
+        raise ValueError(
+            "line 1: found neither JSON nor a header row with the columns pauli, value, std, "
+            "or basis, bitstring, count. Add that row, separated by commas, semicolons or tabs."
+        )
+    return table
+
+
+def _fields(table: Table) -> dict[str, Any]:
+    has_values = any(word(h) in (*VALUES, *_OTHER_VALUES) for h, _ in table.unread())
+    outcomes = None if has_values else table.take("bitstring", _OUTCOMES)
+    return _values(table) if outcomes is None else _counts(table, outcomes)
 
 
 def _is_header(words: list[str]) -> bool:

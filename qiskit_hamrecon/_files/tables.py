@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import csv
 import io
 import itertools
@@ -109,6 +110,13 @@ class Table:
         if (column := self.take(role, *choices)) is None:
             raise ValueError(f"line {self.lines[0]}: the {role} is empty. Fill in that column.")
         return column
+
+    def part(self, rows: Sequence[int]) -> Table:
+        """Return some of the rows, with the same columns taken."""
+        part = copy.copy(self)
+        part.lines, part._unread = [self.lines[k] for k in rows], set(self._unread)
+        part._columns = [[column[k] for k in rows] for column in self._columns]
+        return part
 
     def unread(self) -> list[tuple[str, list[str]]]:
         """Return the heading and the cells of each column that was not taken."""

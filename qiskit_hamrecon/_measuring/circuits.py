@@ -31,11 +31,13 @@ class Preparation:
 
     Attributes:
         transpiled: Whether it has been laid out on some device.
+        run: For time evolution, the number of its initial state and its time.
     """
 
     circuit: QuantumCircuit
     places: np.ndarray
     transpiled: bool
+    run: tuple[int, float] | None = None
 
     @classmethod
     def of(
@@ -72,15 +74,36 @@ class Preparation:
                 digest.update(_as_bytes(value))
         return digest.hexdigest()[:16]
 
+    @property
+    def origin(self) -> dict[str, Any]:
+        """Metadata by which a job's result is sorted into runs. A calibration serves one layout."""
+        if self.run is None:
+            return {}
+        return {
+            "run": list(self.run),
+            "layout": hashlib.sha256(self.places.tobytes()).hexdigest()[:16],
+        }
+
     def through(self, pass_manager: Any) -> Preparation:
         """Run a pass manager and follow the qubits through its layout."""
         circuit = pass_manager.run(self.circuit)
         layout = recorded_layout(circuit)
         places = self.places if layout is None else layout[self.places]
-        return Preparation(_without_layout(circuit), places, self.transpiled or layout is not None)
+        transpiled = self.transpiled or layout is not None
+        return Preparation(_without_layout(circuit), places, transpiled, self.run)
 
-    def for_backend(self, backend: Any, seed: int) -> Preparation:
-        """Transpile for `backend`, unless the user already did."""
+    def best_layout(self, backend: Any, seed: int) -> list[int] | None:
+        """Return the qubits on which the transpiler would start this circuit, if it chooses any."""
+        unlimited = backends.is_unconstrained_aer(backend) or backend.num_qubits is None
+        if unlimited or self.circuit.num_qubits > backend.num_qubits:
+            return None
+        state = self if backends.is_ibm_device(backend) else self.as_simulated(backend)
+        manager = generate_preset_pass_manager(2, **_device_of(backend), seed_transpiler=seed)
+        layout = manager.run(state.circuit).layout
+        return None if layout is None else layout.initial_index_layout(filter_ancillas=True)
+
+    def for_backend(self, backend: Any, seed: int, layout: list[int] | None = None) -> Preparation:
+        """Transpile for `backend`, unless the user already did. Start on any given `layout`."""
         state = self if backends.is_ibm_device(backend) else self.as_simulated(backend)
         if backends.is_unconstrained_aer(backend) or backend.num_qubits is None:
             return replace(state, circuit=_for_simulator(state.circuit, backend))
@@ -91,7 +114,7 @@ class Preparation:
             )
         options = {**_device_of(backend), "seed_transpiler": seed}
         if not state.transpiled or not _runs_on(state.circuit, backend.target, angles=False):
-            state = state.through(generate_preset_pass_manager(2, **options))
+            state = state.through(generate_preset_pass_manager(2, initial_layout=layout, **options))
         elif not _runs_on(state.circuit, backend.target, angles=True):
             # An angle was bound outside the device's range. Mend that on the same qubits.
             qubits = list(range(state.circuit.num_qubits))

@@ -1,5 +1,6 @@
 """Measure a plan with an Estimator."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,8 @@ from scipy import sparse
 from .._data.job_results import TAG
 from .._data.measurements import Measurements
 from .._data.observations import Observations
-from .._data.pub_results import pub_tag, read_estimates
+from .._data.pub_results import pub_tag
+from .._data.runs import read_states
 from .._data.value_inputs import binomial_errors
 from .._operators.paulis import Paulis
 from .._operators.sums import PauliSums
@@ -32,51 +34,64 @@ Pub = tuple[QuantumCircuit, list[str]]
 
 
 def estimate(
-    state: Preparation,
+    states: Sequence[Preparation],
     plan: MeasurementPlan,
     estimator: Any,
     precision: float | None,
     seed: int,
     progress: bool | None,
-) -> Measurements:
-    """Run `estimator`, or without one simulate the circuit on Aer."""
+) -> dict[Any, Measurements]:
+    """Run `estimator`, or without one simulate the circuits on Aer. The keys are their `run`."""
+    paulis = plan._paulis
+    if estimator is not None and not backends.takes_no_shots(estimator):
+        jobs = _within_limits(states, plan, estimator, precision)
+        return _run(estimator, states[0], jobs, precision, progress)
     if estimator is None:
-        simulator = backends.exact_simulator(len(state.active), bool(randomness(state.circuit)))
         with Progress("Measuring", progress):
-            state = _averaged(state, simulator).for_backend(simulator, seed)
-            data = _exact(plan._paulis, exact_values(state, plan._paulis, simulator))
-        return Measurements._wrap(_with_noise(data, precision or 0.0, seed))
-    if not backends.takes_no_shots(estimator):
-        jobs = _within_limits(state, plan, estimator, precision)
-        return Measurements._wrap(_run(estimator, state, jobs, precision, progress))
+            found = {state.run: _simulated(state, paulis, seed) for state in states}
+        return _with_noise(found, precision, seed)
 
-    state, paulis = _averaged(state, backends.backend_of(estimator)), plan._paulis
+    states = [_averaged(state, backends.backend_of(estimator)) for state in states]
     if not backends.is_stock_exact_estimator(estimator):
-        return Measurements._wrap(
-            _run(estimator, state, [_pubs(state, [paulis])], precision, progress)
-        )
+        pubs = [pub for state in states for pub in _pubs(state, [paulis])]
+        return _run(estimator, states[0], [pubs], precision, progress)
     if isinstance(estimator, StatevectorEstimator):  # It would simulate once for each string.
-        data = _exact(paulis, exact_values(state, paulis, None))
+        found = {state.run: _exact(paulis, exact_values(state, paulis, None)) for state in states}
     else:
         parts = [paulis[k : k + _LARGEST_PUB] for k in range(0, len(paulis), _LARGEST_PUB)]
-        data = _run(estimator, state, [_pubs(state, parts)], 0.0, progress)
+        pubs = [pub for state in states for pub in _pubs(state, parts)]
+        found = _run(estimator, states[0], [pubs], 0.0, progress)
     # With a seed, the Estimator would give every pub the same noise.
     default, noise_seed = backends.added_noise(estimator)
-    return Measurements._wrap(
-        _with_noise(data, default if precision is None else precision, noise_seed)
-    )
+    return _with_noise(found, default if precision is None else precision, noise_seed)
 
 
-def _exact(paulis: Paulis, values: np.ndarray) -> Observations:
-    return Observations(PauliSums.of_paulis(paulis), values, sparse.csr_array((len(values),) * 2))
+def _simulated(state: Preparation, paulis: Paulis, seed: int) -> Measurements:
+    simulator = backends.exact_simulator(len(state.active), bool(randomness(state.circuit)))
+    state = _averaged(state, simulator).for_backend(simulator, seed)
+    return _exact(paulis, exact_values(state, paulis, simulator))
 
 
-def _with_noise(data: Observations, precision: float, seed: Any) -> Observations:
+def _exact(paulis: Paulis, values: np.ndarray) -> Measurements:
+    no_errors = sparse.csr_array((len(values),) * 2)
+    return Measurements._wrap(Observations(PauliSums.of_paulis(paulis), values, no_errors))
+
+
+def _with_noise(
+    found: dict[Any, Measurements], precision: float | None, seed: Any
+) -> dict[Any, Measurements]:
     if not precision:
-        return data
-    values = np.random.default_rng(seed).normal(data.values, precision)
-    variances = precision**2 * sparse.eye_array(len(values), format="csr")
-    return replace(data, values=values, covariance=data.covariance + variances)
+        return found
+    rng = np.random.default_rng(seed)
+    return {
+        key: _widened(data, np.full(len(data), precision), rng.normal(data.values, precision))
+        for key, data in found.items()
+    }
+
+
+def _widened(data: Measurements, errors: np.ndarray, values: np.ndarray) -> Measurements:
+    covariance = data._data.covariance + sparse.diags_array(errors**2)
+    return Measurements._wrap(replace(data._data, values=values, covariance=covariance))
 
 
 def _run(
@@ -85,12 +100,13 @@ def _run(
     jobs: list[list[Pub]],
     precision: float | None,
     progress: bool | None,
-) -> Observations:
+) -> dict[Any, Measurements]:
+    """`state` is any one of those in the jobs."""
     estimator, width = backends.ready_for(estimator, state.circuit), state.circuit.num_qubits
     tags = [pub[0].metadata[TAG] for pubs in jobs for pub in pubs]
     submissions = (estimator.run(pubs, precision=precision) for pubs in jobs)
     try:
-        data = read_when_done(submissions, partial(read_estimates, tags=tags), progress)
+        found = read_when_done(submissions, partial(read_states, tags=tags), progress)
     except QiskitError as error:
         if "Insufficient memory" not in str(error):
             raise
@@ -100,9 +116,10 @@ def _run(
             "`backend=`, and give the Estimator an AerSimulator(method='matrix_product_state')."
         ) from error
     if trajectories := backends.sampled_trajectories(estimator, len(state.active)):
-        scatter = binomial_errors(data.sums, data.values, trajectories) ** 2
-        data = replace(data, covariance=data.covariance + sparse.diags_array(scatter))
-    return data
+        for key, data in found.items():
+            scatter = binomial_errors(data._data.sums, data.values, trajectories)
+            found[key] = _widened(data, scatter, data.values)
+    return found
 
 
 def estimator_pubs(
@@ -129,7 +146,7 @@ def _averaged(state: Preparation, simulator: Any) -> Preparation:
 
 
 def _within_limits(
-    state: Preparation, plan: MeasurementPlan, estimator: Any, precision: float | None
+    states: Sequence[Preparation], plan: MeasurementPlan, estimator: Any, precision: float | None
 ) -> list[list[Pub]]:
     """Return the pubs of each job. An Estimator itself keeps to the limit on circuits."""
     backend = backends.backend_of(estimator)
@@ -142,9 +159,11 @@ def _within_limits(
             f"`precision` needs {shots} shots a setting, but the backend allows {limits.shots}. "
             "Pass it as `backend=` with no `estimator`, which splits them into several jobs."
         )
-    if np.isinf(limits.executions) or plan.total_shots(shots) <= limits.executions:
-        return [estimator_pubs(state, plan)]
-    pubs = estimator_pubs(state, plan, by_setting=True)
+    if np.isinf(limits.executions) or len(states) * plan.total_shots(shots) <= limits.executions:
+        return [
+            [pub for state in states for pub in estimator_pubs(state, plan, state.run is not None)]
+        ]
+    pubs = [pub for state in states for pub in estimator_pubs(state, plan, by_setting=True)]
     jobs = JobLimits(executions=limits.executions).split(len(pubs), shots)
     return [pubs[span] for span, _ in jobs]
 
@@ -153,6 +172,6 @@ def _pubs(state: Preparation, groups: list[Paulis]) -> list[Pub]:
     pubs, fingerprint = [], state.fingerprint
     for part, paulis in enumerate(groups):
         circuit = state.circuit.copy()
-        circuit.metadata = {TAG: pub_tag(paulis, part, len(groups), fingerprint)}
+        circuit.metadata = {TAG: pub_tag(paulis, part, len(groups), fingerprint) | state.origin}
         pubs.append((circuit, paulis.moved(state.places, circuit.num_qubits).labels()))
     return pubs

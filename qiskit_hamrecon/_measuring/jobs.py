@@ -92,7 +92,8 @@ def read_when_done(
             # Logged, not warned: a filter that raises warnings would replace the exception.
             logging.getLogger("qiskit_hamrecon").warning(
                 "Measuring stopped, but no job was cancelled. Job ids: %s. Once they are done, "
-                "`Measurements.from_result` reads a list of their results.",
+                "`Measurements.from_result` reads a list of their results; for time evolution, "
+                "`reconstruct_dynamics` does.",
                 ", ".join(map(_id_of, jobs)),
             )
         raise

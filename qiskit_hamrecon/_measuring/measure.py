@@ -3,19 +3,18 @@
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.primitives import BaseSamplerV2
-from qiskit.providers import BackendV2
 
-from .._checks import Seed, brief, comes_from, seed_integer
+from .._checks import Seed, seed_integer
 from .._data.measurements import Measurements
 from .._operators.inputs import OperatorSet
 from . import backends
 from .circuits import Preparation
-from .estimators import Pub, estimate, estimator_pubs
+from .estimators import Pub, estimator_pubs
 from .jobs import DEFAULT_SHOTS, checked_precision, shots_for
 from .layouts import logical_width
 from .plan import MeasurementPlan, as_plan
-from .sampling import sample, tagged_circuits
+from .runner import Runner, check_transpiling, transpiled
+from .sampling import tagged_circuits
 from .sources import as_source, check_source
 from .states.inputs import State
 from .states.measuring import measure_state
@@ -64,24 +63,11 @@ def measure(
         precision = checked_precision(precision, bool(precision) or backend is not None)
         shots = shots_for(precision) if precision else backend and DEFAULT_SHOTS
         return measure_state(circuit, as_plan(plan, operators, interior), shots, seed_integer(seed))
-    if estimator is not None:
-        _check_kind(estimator)
-        backends.check_runs_for_real(estimator)
-    counts = takes_counts(estimator, backend)
-    sampled = counts or (estimator is not None and not backends.takes_no_shots(estimator))
-    precision, number = checked_precision(precision, sampled), seed_integer(seed)
+    runner = Runner.checked(estimator, precision, backend, pass_manager, seed, progress)
     state, chosen = _checked(
         circuit, operators, backend, pass_manager, plan, parameter_values, interior
     )
-    runs_on = backend if estimator is None else backends.backend_of(estimator)
-    state = _transpiled(state, runs_on if backend is None else backend, pass_manager, number)
-    if not backends.is_ibm_device(runs_on):
-        state = state.as_simulated(runs_on)
-        if comes_from(estimator, "qiskit_ibm_runtime"):
-            state = state.in_native_rotations()
-    if counts:
-        return sample(state, chosen, estimator, backend, precision, number, progress)
-    return estimate(state, chosen, estimator, precision, number, progress)
+    return runner.measure([state], chosen)[None]
 
 
 def build_pubs(
@@ -129,22 +115,6 @@ def build_circuits(
     return tagged_circuits(state, chosen, backend, calibrate)
 
 
-def takes_counts(estimator: Any, backend: Any) -> bool:
-    return backend is not None if estimator is None else isinstance(estimator, BaseSamplerV2)
-
-
-def _check_kind(estimator: Any) -> None:
-    if isinstance(estimator, type):
-        mend = f"Pass an instance, as in {estimator.__name__}(...)."
-    elif isinstance(estimator, BackendV2) or not hasattr(estimator, "run"):
-        mend = "Pass a backend as `backend=`."
-    else:
-        return
-    raise TypeError(
-        f"`estimator` must be a V2 Estimator or Sampler, but got {brief(estimator)}. {mend}"
-    )
-
-
 def _checked(
     circuit: Any,
     operators: Any,
@@ -154,23 +124,14 @@ def _checked(
     parameter_values: Any,
     interior: Any,
 ) -> tuple[Preparation, MeasurementPlan]:
-    if backend is not None and not isinstance(backend, BackendV2):
-        raise TypeError(f"`backend` must be a Qiskit backend, but got {brief(backend)}.")
-    if pass_manager is not None and not hasattr(pass_manager, "run"):
-        raise TypeError(f"`pass_manager` must be a PassManager, but got {brief(pass_manager)}.")
+    check_transpiling(backend, pass_manager)
     checked = OperatorSet.coerce(operators, logical_width(circuit))
     state = Preparation.of(circuit, checked.sums.num_qubits, parameter_values)
     return state, as_plan(plan, checked, interior)
 
 
-def _transpiled(state: Preparation, backend: Any, pass_manager: Any, seed: int) -> Preparation:
-    if pass_manager is not None:
-        return state.through(pass_manager)
-    return state if backend is None else state.for_backend(backend, seed)
-
-
 def _for_own_job(state: Preparation, backend: Any, pass_manager: Any, seed: Seed) -> Preparation:
-    state = _transpiled(state, backend, pass_manager, seed_integer(seed))
+    state = transpiled([state], backend, pass_manager, seed_integer(seed))[0]
     if backend is None:
         keep = state.in_device_gates
     else:  # A plain simulator has no gates of its own.

@@ -45,6 +45,12 @@ class MeasurementPlan:
                 raise ValueError(f"`extra` must act on the operators' {sums.num_qubits} qubits.")
         self._paulis = Paulis.join(parts).unique()[0]
 
+    @classmethod
+    def _of(cls, paulis: Paulis, grouping: tuple[Paulis, np.ndarray]) -> MeasurementPlan:
+        self = cls.__new__(cls)
+        self._paulis, self._grouping = paulis, grouping
+        return self
+
     @property
     def num_qubits(self) -> int:
         """The width of the operators."""

@@ -10,7 +10,8 @@ from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 from .._checks import optional_module
 from .._data.job_results import TAG
 from .._data.measurements import Measurements
-from .._data.sampled_results import circuit_tag, read_sampled
+from .._data.runs import read_states
+from .._data.sampled_results import circuit_tag
 from . import backends
 from .circuits import Preparation
 from .instructions import randomness
@@ -69,23 +70,24 @@ def tagged_circuits(
     for part, circuit in enumerate(circuits):
         circuit.metadata = {
             TAG: circuit_tag(circuit, part, fingerprint, None if part else plan._paulis)
+            | state.origin
         }
     return circuits
 
 
 def sample(
-    state: Preparation,
+    states: Sequence[Preparation],
     plan: MeasurementPlan,
     sampler: Any,
     backend: Any,
     precision: float | None,
     seed: int,
     progress: bool | None,
-) -> Measurements:
-    """Run the settings and the calibration on `sampler`, or without one on `backend`."""
+) -> dict[Any, Measurements]:
+    """Run the settings, and a calibration for each layout, on `sampler` or else on `backend`."""
     if sampler is None and backends.is_ibm_device(backend):
         sampler = optional_module("qiskit_ibm_runtime", "runtime").SamplerV2(mode=backend)
-    if isinstance(sampler, StatevectorSampler) and randomness(state.circuit):
+    if isinstance(sampler, StatevectorSampler) and any(randomness(own.circuit) for own in states):
         raise ValueError(
             "`circuit` has noise, measures midway or resets an entangled qubit, and "
             "StatevectorSampler would follow one random branch. Use Aer's SamplerV2."
@@ -94,7 +96,11 @@ def sample(
     if "kerneled" in str(getattr(execution, "meas_type", "")):
         raise ValueError("The Sampler's `meas_type` gives no counts. Set it to 'classified'.")
     runs_on = backend if sampler is None else backends.backend_of(sampler)
-    circuits = tagged_circuits(state, plan, runs_on if backend is None else backend)
+    circuits, calibrated = [], set()
+    for state in states:
+        fresh = tuple(state.places) not in calibrated
+        circuits += tagged_circuits(state, plan, runs_on if backend is None else backend, fresh)
+        calibrated.add(tuple(state.places))
     shots = _default_shots(sampler) if precision is None else shots_for(precision)
     jobs = JobLimits.of(runs_on).split(len(circuits), shots)
     sampler = backends.ready_for(sampler, state.circuit)
@@ -108,9 +114,7 @@ def sample(
 
     tags = [circuit.metadata[TAG] for span, _ in jobs for circuit in circuits[span]]
     submissions = (submit(number, *job) for number, job in enumerate(jobs))
-    return read_when_done(
-        submissions, lambda done: Measurements._of_bases(*read_sampled(done, tags)), progress
-    )
+    return read_when_done(submissions, lambda done: read_states(done, tags), progress)
 
 
 def _default_shots(sampler: Any) -> int:

@@ -32,6 +32,21 @@ def group_into_settings(paulis: Paulis) -> tuple[Paulis, np.ndarray]:
     return Paulis.from_letters(letters[:, colours]), basis_of[pattern_of]
 
 
+def pairwise_settings(paulis: Paulis) -> tuple[Paulis, np.ndarray]:
+    """As `group_into_settings`, unless nine bases for all pairs of four colours are fewer.
+
+    They are the orthogonal array (a, b, a + b, a + 2b) modulo 3.
+    """
+    packed, colours = group_into_settings(paulis), _colour_qubits(paulis)
+    if len(packed[0]) <= 9 or colours.max() > 3 or paulis.weights.max() > 2:
+        return packed
+    a, b = np.indices((3, 3)).reshape(2, -1)
+    letters = 1 + np.c_[a, b, a + b, a + 2 * b][:, colours] % 3
+    codes = paulis.codes
+    covers = ((codes == 0) | (letters[:, codes >> 2] == codes & 3)).all(axis=2)
+    return Paulis.from_letters(letters), covers.argmax(axis=0)
+
+
 def _colour_qubits(paulis: Paulis) -> np.ndarray:
     links = paulis.links()
     colours = np.full(paulis.num_qubits, -1)

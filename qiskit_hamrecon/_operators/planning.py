@@ -1,8 +1,10 @@
 """The Pauli strings that each named plan measures."""
 
+from itertools import combinations
+
 import numpy as np
 
-from .locality import Interior, default_probes
+from .locality import Interior, default_probes, interaction_graph, paulis_on
 from .paulis import Paulis
 from .products import anticommutators, commutators
 from .sums import PauliSums
@@ -10,6 +12,7 @@ from .sums import PauliSums
 PLANS = ("auto", "terms", "commutator", "correlation", "extended")
 # On fewer qubits, level fits test such terms. On more, the further strings would cost seconds.
 _SECOND_NEIGHBOUR_WIDTHS = range(8, 201)
+_WIDEST_FOR_SECOND_NEIGHBOURS = 40  # In time evolution, likewise.
 
 
 def planned_paulis(sums: PauliSums, plan: str, interior: Interior = None) -> Paulis:
@@ -23,6 +26,27 @@ def planned_paulis(sums: PauliSums, plan: str, interior: Interior = None) -> Pau
         else commutators(default_probes(unit, interior, plan == "extended"), unit)
     )
     return Paulis.join([sums.terms, more[2].terms]).unique()[0]
+
+
+def one_qubit_probes(sums: PauliSums) -> Paulis:
+    return paulis_on([(qubit,) for qubit in interaction_graph(sums.terms)], sums.num_qubits)
+
+
+def near_pairs(sums: PauliSums) -> Paulis:
+    """Return the strings on linked pairs and, on few qubits, on those two links apart."""
+    graph = interaction_graph(sums.terms)
+    pairs = {(a, b) for a, near in graph.items() for b in near if a < b}
+    if sums.num_qubits <= _WIDEST_FOR_SECOND_NEIGHBOURS and max(map(len, graph.values())) <= 3:
+        pairs |= {pair for near in graph.values() for pair in combinations(sorted(near), 2)}
+    return paulis_on(pairs, sums.num_qubits)
+
+
+def ehrenfest_paulis(sums: PauliSums) -> Paulis:
+    """Return the strings that follow each qubit's motion, and that would show a missing term."""
+    probes = one_qubit_probes(sums)
+    return Paulis.join(
+        [probes, sums.terms, commutators(probes, sums)[2].terms, near_pairs(sums)]
+    ).unique()[0]
 
 
 def farthest_product(sums: PauliSums) -> Paulis:

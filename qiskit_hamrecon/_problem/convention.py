@@ -41,9 +41,7 @@ def scale_equations(problem: Problem, fit: Fit) -> list[tuple[str, np.ndarray, f
     """Return (prior, g, t) for each prior that says g · x = t; the first one fixes the scale."""
     priors, equations = problem.priors, []
     if problem.anchor is not None:
-        column = problem.embedding[:, [problem.anchor]].toarray()[:, 0]
-        size = float(np.nan_to_num(priors.known) @ column / (column @ column))
-        equations.append(("known", np.eye(1, problem.size, problem.anchor)[0], size))
+        equations.append(("known", np.eye(1, problem.size, problem.anchor)[0], problem.anchor_size))
     for energy, state in zip(priors.energies, fit.states, strict=True):
         if energy is not None:
             if np.isnan(state.means).any():

@@ -134,7 +134,7 @@ class ErrorModel:
         flaws, matrix = self.imperfection, self.data.sums.matrix
         if not flaws.adds_errors:
             return self.shots
-        _, _, dephasing, damping = self._channels
+        _, _, dephasing, damping = self.channels
         columns = [
             flaws.contrast * (matrix @ dephasing.sum(axis=1)) / 2,
             flaws.offset * (matrix @ damping.sum(axis=1)),
@@ -158,7 +158,7 @@ class ErrorModel:
           its pattern, so symmetries nearly survive.
         - "even": all values scatter alike, as after errors deep inside a circuit.
         """
-        dephasing, damping, all_dephasing, all_damping = self._channels
+        dephasing, damping, all_dephasing, all_damping = self.channels
         matrix, squares = self.data.sums.matrix, self._term_values**2
 
         def shape(variances: np.ndarray, local: list, common: list) -> Covariance:
@@ -198,7 +198,7 @@ class ErrorModel:
         return sparse.csr_array(entries, (len(terms), len(keys))).toarray()
 
     @cached_property
-    def _channels(self) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray, np.ndarray]:
+    def channels(self) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray, np.ndarray]:
         """Each string's change by dephasing and damping: for each qubit and axis, and summed."""
         sums, values = self.data.sums, self._term_values
         codes = sums.terms.codes

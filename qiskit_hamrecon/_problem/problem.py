@@ -131,6 +131,12 @@ class Problem:
         """tr H / d = offsets · x, before any known identity is added."""
         return self.operators.sums.offsets @ self.embedding
 
+    @property
+    def anchor_size(self) -> float:
+        """The entry of x at which the operators in `known` have their given coefficients."""
+        column = self.embedding[:, [self.anchor]].toarray()[:, 0]
+        return float(np.nan_to_num(self.priors.known) @ column / (column @ column))
+
     @cached_property
     def given_signs(self) -> np.ndarray:
         """The `signs` prior, for the entries of x."""

@@ -17,6 +17,7 @@ from .._operators.sums import PauliSums
 from .._solvers.fit import p_value
 from .._solvers.sparse_basis import sparse_basis
 from . import report, storage
+from .changes import Changes
 from .comparison import Comparison, compare
 from .eigenstate import Eigenstate
 from .plots.coefficients import plot_coefficients
@@ -69,6 +70,7 @@ class Reconstruction:
         measurements: The data, or a list of them for several states; None for bare values.
         beta: Of the Gibbs state exp(-βH) that method='maxent' fitted, for this H; else None.
         beta_std: Its standard error.
+        runs: The data of time evolution. Such a result has no `level`, and its `energy` is NaN.
     """
 
     names: tuple[str, ...]
@@ -94,6 +96,8 @@ class Reconstruction:
     sensitivity: np.ndarray | None = None
     beta: float | None = None
     beta_std: float | None = None
+    runs: list[dict[float, Measurements]] | None = None
+    _changes: Changes | None = None
     _statistical_stds: np.ndarray | None = None
     _interrupted: bool = False
     _trace: np.ndarray
@@ -218,6 +222,8 @@ class Reconstruction:
     def eigenstate(self, index: int = 0) -> Statevector:
         """Return the measured state, number `index` of several, as an eigenvector of H."""
         vector = self.states[index]._vector
+        if self.runs is not None:
+            raise ValueError("This result is of time evolution, so no eigenstate was measured.")
         if vector is None:
             raise ValueError(
                 "No single level was fitted, because the state is mixed, the fit failed or the "

@@ -165,6 +165,11 @@ def _sensitivity(result: Reconstruction) -> list[tuple[str, str]]:
 def _facts(result: Reconstruction) -> list[tuple[str, str]]:
     several = len(result.states) > 1
     facts = [(f"State {k}" if several else "State", _state(s)) for k, s in enumerate(result.states)]
+    if result.runs is not None:
+        times = sorted({time for run in result.runs for time in run})
+        states = f"{len(result.runs)} initial state{'s' * (len(result.runs) > 1)}"
+        span = f"{len(times)} times from {times[0]:.3g} to {times[-1]:.3g}"
+        facts = [("Data", f"{states} at {span}; no level is involved")]
     facts = _dropped(result) + facts
     if result.beta is not None and result.beta_std is not None:
         facts.append(

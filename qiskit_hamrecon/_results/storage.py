@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import integer, real_array
+from .._data import runs
 from .._data import storage as stored_data
 from .._data.measurements import Measurements
 from .._files import documents
 from .._files.text import FilePath, naming_file, read_text
 from .._operators.sums import PauliSums
+from .changes import Changes
 from .eigenstate import Eigenstate
 from .status import Status
 
@@ -47,6 +49,8 @@ def to_dict(result: Reconstruction) -> dict[str, Any]:
         "num_qubits": result._operators.num_qubits,
         "operators": documents.encode_sums(result._operators),
         "measurements": [state._to_dict() for state in kept],
+        **({} if result.runs is None else {"runs": runs.to_list(result.runs)}),
+        **({} if result._changes is None else {"changes": result._changes.to_dict()}),
     }
 
 
@@ -62,6 +66,8 @@ def from_dict(kind: type[Reconstruction], fields: Mapping[str, Any]) -> Reconstr
             _fit_from_dict(kind, other, names, sums) for other in fields["candidates"]
         ),
         measurements=kept[0] if len(kept) == 1 else kept or None,
+        runs=runs.from_list(fields["runs"]) if fields.get("runs") else None,
+        _changes=Changes.from_dict(fields["changes"]) if fields.get("changes") else None,
     )
 
 

@@ -9,8 +9,9 @@ from scipy.optimize import OptimizeResult
 
 from .._checks import Seed, dimensions, seed_integer
 from .._data.measurements import Measurements
-from .._measuring.measure import measure, takes_counts
+from .._measuring.measure import measure
 from .._measuring.plan import MeasurementPlan, as_plan
+from .._measuring.runner import takes_counts
 from .._measuring.sources import as_source, check_source, width_of
 from .._measuring.states.inputs import is_state
 from .._operators.inputs import OperatorSet

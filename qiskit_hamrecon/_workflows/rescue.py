@@ -3,11 +3,13 @@
 import logging
 import secrets
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from .._data.measurements import Measurements
+from .._data.runs import Runs, save_runs
 
 
 @contextmanager
@@ -18,15 +20,30 @@ def rescuing(data: list[Measurements]) -> Iterator[None]:
     except BaseException as error:
         if data:
             error.measurements = data[0] if len(data) == 1 else data  # type: ignore[attr-defined]
-        paths = []
-        for state in (state for state in data if state.shots):
-            path = Path(tempfile.gettempdir(), f"hamrecon-measurements-{secrets.token_hex(6)}.json")
-            with suppress(OSError):  # The exception still carries them.
-                state.save(path)
-                paths.append(str(path))
-        if paths:
-            # Logged, not warned: a filter that raises warnings would replace the exception.
-            logging.getLogger("qiskit_hamrecon").warning(
-                "The run did not finish. The measurements are saved in %s.", ", ".join(paths)
-            )
+        _save([state.save for state in data if state.shots])
         raise
+
+
+@contextmanager
+def rescuing_runs(runs: Runs) -> Iterator[None]:
+    """Likewise for time evolution. The exception carries the data as `runs`."""
+    try:
+        yield
+    except BaseException as error:
+        error.runs = runs  # type: ignore[attr-defined]
+        _save([partial(save_runs, runs)] * any(data.shots for data in runs[0].values()))
+        raise
+
+
+def _save(savers: Sequence[Callable[[Path], None]]) -> None:
+    paths = []
+    for save in savers:
+        path = Path(tempfile.gettempdir(), f"hamrecon-measurements-{secrets.token_hex(6)}.json")
+        with suppress(OSError):  # The exception still carries them.
+            save(path)
+            paths.append(str(path))
+    if paths:
+        # Logged, not warned: a filter that raises warnings would replace the exception.
+        logging.getLogger("qiskit_hamrecon").warning(
+            "The run did not finish. The measurements are saved in %s.", ", ".join(paths)
+        )

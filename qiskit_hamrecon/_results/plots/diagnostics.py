@@ -46,6 +46,8 @@ def plot_convergence(result: Reconstruction, *, ax: Axes | None = None) -> Figur
     finds the solution, the last point jumps. The other methods hand BFGS a start that is done.
     """
     trace = result.trace
+    if result._changes is not None:
+        raise ValueError("A fit of time evolution has no trace. Use `plot_dynamics`.")
     if not len(trace.objective):
         raise ValueError(
             "This result has no trace, because the matrix-exponential reconstructor did not run. "

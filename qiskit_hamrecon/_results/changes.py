@@ -1,0 +1,47 @@
+"""The part of a result that sets the measured time evolution beside the fitted one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._files import documents
+
+_ARRAYS = ("runs", "starts", "ends", "measured", "fitted", "errors")
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """For each equation: in which run, and from when to when, which observable changed how much."""
+
+    names: tuple[str, ...]
+    runs: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+    measured: np.ndarray
+    fitted: np.ndarray
+    errors: np.ndarray
+
+    @property
+    def residuals(self) -> np.ndarray:
+        return (self.measured - self.fitted) / self.errors
+
+    @property
+    def residual_names(self) -> tuple[str, ...]:
+        rows = zip(self.names, self.runs, self.ends, strict=True)
+        return tuple(f"{name}, run {run:.0f}, t = {end:.3g}" for name, run, end in rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"names": self.names} | {
+            key: documents.encode_numbers(getattr(self, key)) for key in _ARRAYS
+        }
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> Changes:
+        names = tuple(map(str, fields["names"]))
+        return cls(
+            names, *(documents.decode_numbers(fields[key]).reshape(len(names)) for key in _ARRAYS)
+        )

@@ -1,0 +1,1 @@
+"""H from time evolution: Ehrenfest's equations, or the conservation of energy."""

@@ -1,0 +1,119 @@
+"""What a device adds to Ehrenfest's equations, as further unknowns with Gaussian priors.
+
+Each qubit dephases and relaxes along each axis while it evolves. Its outcomes lose contrast, and
+without a calibration have an offset. A circuit of fixed depth loses contrast at every time but 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..._operators.locality import paulis_on
+from ..._operators.sums import PauliSums
+from ..imperfection.from_level import TYPICAL_READOUT
+from .equations import Equations
+from .series import Series
+
+TYPICAL_DECAY = 0.1  # A guess: the contrast that a qubit loses in a whole run, until it is seen.
+_UNEVENNESS = 0.7  # Measured on fake devices: qubits differ by this share of their mean error.
+_LEAST_PURE_LENGTH = 0.7  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
+_LOSS_SIGMAS = 2.5  # Statistics.
+
+
+@dataclass(frozen=True, eq=False)
+class Decoherence:
+    """`decay` is the contrast lost in a run, where the data have shown one."""
+
+    series: Series
+    decay: float = 0.0
+
+    def columns(
+        self, equations: Equations, response: sparse.csr_array, values: np.ndarray
+    ) -> sparse.csr_array:
+        """Return the rows' change by each unknown, for a change of one prior error.
+
+        The `values` must not share the noise of the rows, or that would pass for a loss.
+        """
+        each, (dephasing, damping, contrast, offset) = sparse.diags_array(values), self._changes
+        # To shrink a whole row would shrink its misfit, so the probe's own loss is divided out.
+        whole = sparse.diags_array(response @ values) @ equations.change.maximum(0) @ contrast
+        integral = equations.integral
+        parts = [
+            integral @ each @ dephasing,
+            response @ each @ contrast - whole,
+            integral @ damping,
+            response @ offset,
+        ]
+        return -sparse.hstack(parts, format="csr")
+
+    def decay_seen(self, unknowns: np.ndarray, covariance: np.ndarray) -> float:
+        """Return the contrast that the fitted unknowns lose over a run, if that is clearly some."""
+        slope = np.zeros(len(unknowns))
+        slope[:3], slope[self._changes[0].shape[1]] = 2 / 3 * self._size, self._size
+        loss, error = slope @ unknowns, np.sqrt(slope @ covariance @ slope)
+        return float(loss) if loss > _LOSS_SIGMAS * error else 0.0
+
+    @cached_property
+    def first_loss(self) -> float:
+        """The contrast that is lost at time 0, by the length of the qubits' Bloch vectors.
+
+        It may be the preparation's, which is harmless, or the readout's, which looks like stronger
+        couplings. So it is not undone, but counts as an error.
+        """
+        series, width = self.series, self.series.models[0].data.sums.num_qubits
+        axes = PauliSums.of_paulis(paulis_on([(qubit,) for qubit in range(width)], width))
+        squares, variances = [], []
+        for model in (series.models[k] for k in np.flatnonzero(series.times == 0)):
+            mapping, covered = model.data.express(axes)
+            whole = covered.reshape(-1, 3).all(axis=1)
+            values = (mapping @ model.data.values).reshape(-1, 3)[whole]
+            noise = ((mapping * mapping) @ model.data.stds**2).reshape(-1, 3)[whole]
+            squares += list(np.sum(values**2 - noise, axis=1))
+            variances += list(np.sum(values**2 * noise, axis=1))
+        if not squares or np.mean(squares) < _LEAST_PURE_LENGTH**2:
+            return 0.0 if series.exact else TYPICAL_READOUT
+        loss, error = 1 - np.sqrt(np.mean(squares)), np.sqrt(np.sum(variances)) / len(squares)
+        return float(loss) if loss > _LOSS_SIGMAS * error + 1e-9 else 0.0
+
+    @property
+    def _size(self) -> float:
+        return max(TYPICAL_DECAY, 2 * self.decay)
+
+    @cached_property
+    def _changes(self) -> tuple[sparse.csr_array, ...]:
+        """What each unknown does to the values. Dephasing and contrast act in proportion."""
+        series, width = self.series, self.series.models[0].data.sums.num_qubits
+        dephasing, damping = series.channels
+        by_axis = sparse.csr_array(np.tile(np.eye(3), (width, 1)))
+        by_qubit = sparse.csr_array(np.eye(width).repeat(3, axis=0))
+        rates = [self._size * by_axis]
+        rates += [_UNEVENNESS * self.decay / 2 * sparse.eye_array(3 * width)] * bool(self.decay)
+        rate = sparse.hstack(rates, format="csr") / np.ptp(series.times)
+
+        sizes = np.c_[np.ones(width), _UNEVENNESS * np.eye(width)][
+            :, : None if self.first_loss else 1
+        ]
+        readout = by_qubit @ sparse.csr_array(self.first_loss * sizes)
+        later = np.repeat(series.times != 0, [len(model.data.values) for model in series.models])
+        jump = sparse.csr_array((self._size * later * dephasing.sum(axis=1))[:, None])
+        contrast = sparse.hstack([jump, dephasing @ readout], format="csr") / 2
+        calibrated = all(model.measured.calibrated for model in series.models)
+        offset = damping @ readout[:, : 0 if calibrated else None] / 2
+        return dephasing @ rate, damping @ rate, contrast, offset
+
+
+def calibration_columns(series: Series) -> sparse.csr_array:
+    """Return the values' change by the errors of a readout calibration, which all times share."""
+    parts = [model.data.calibration for model in series.models]
+    width = max(0 if own is None else own.shape[1] for own in parts)
+    padded = [
+        sparse.csr_array((len(m.data.values), width)) if own is None else own.copy()
+        for m, own in zip(series.models, parts, strict=True)
+    ]
+    for own in padded:
+        own.resize(own.shape[0], width)
+    return sparse.vstack(padded, format="csr")

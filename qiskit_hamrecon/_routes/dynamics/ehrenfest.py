@@ -1,0 +1,230 @@
+"""Fit Ehrenfest's equations, whose two sides are both measured.
+
+Plain least squares would shrink H by the noise of the integrals. So the rows are weighted by their
+covariance at the fitted H, and their slopes are taken at the nearest values that solve them: the
+Gauss-Helmert model. The weights leave out which strings shared shots, and the errors put that back.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..._operators.decompositions import eigh
+from ..._solvers.covariance import Covariance, Inverse
+from ..._solvers.fit import FREE, ROUNDING
+from .decoherence import Decoherence, calibration_columns
+from .equations import Equations
+
+_MOST_STEPS, _SETTLED = 8, 0.5  # A step under this many errors ends the fit.
+_EXCESS_SIGMAS = 3  # Statistics: a larger χ² is more than the data's errors explain.
+_TOO_GOOD = 0.8  # Of χ² for each degree of freedom: the excess variance was overestimated.
+_NOISE_SIGMAS = 3  # Statistics: information within this many errors of the noise's is none.
+_POOLED_SHARE = 0.2  # A guess: of a row's quadrature variance, from the other intervals.
+_RIDGE = 1e-4  # Of a row's variance. Rows of linked probes can depend on each other.
+
+
+@dataclass(frozen=True, eq=False)
+class EhrenfestFit:
+    """The equations at one x.
+
+    Attributes:
+        free: The entries of x that are fitted.
+        unknowns: Those of `decoherence`, and then of the calibration, in units of their priors.
+        excess: The variance of each row beyond what the known errors explain.
+        values: The nearest that solved the equations one step ago.
+    """
+
+    equations: Equations
+    x: np.ndarray
+    free: np.ndarray
+    decoherence: Decoherence | None
+    values: np.ndarray
+    unknowns: np.ndarray | None = None
+    excess: float = 0.0
+
+    @cached_property
+    def response(self) -> sparse.csr_array:
+        """The change of the rows with the values."""
+        return self.equations.change + self.equations.columns.response(self.x)
+
+    @cached_property
+    def nuisance(self) -> sparse.csr_array:
+        own = [-self.response @ calibration_columns(self.equations.series)]
+        if self.decoherence is not None:
+            own.insert(0, self.decoherence.columns(self.equations, self.response, self.values))
+        return sparse.hstack(own, format="csr")
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        plain = self.response @ self.equations.series.values
+        return plain if self.unknowns is None else plain + self.nuisance @ self.unknowns
+
+    @cached_property
+    def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        """The change of each row under a cruder rule, and the variance that this suggests."""
+        series, equations = self.equations.series, self.equations
+        response = self.equations.quadrature_errors.response(self.x)
+        change = response @ series.values
+        squares = change**2 - (response * response) @ self._variances
+        # Probes of one kind, such as all the Z, err alike. An interval's rules may agree by chance.
+        letters = equations.probes.codes[equations.probe_of] & 3
+        kinds = letters @ 4 ** np.arange(letters.shape[1])
+        own = np.unique(np.c_[kinds, equations.intervals], axis=0, return_inverse=True)[1].ravel()
+        means = [
+            (np.bincount(k, squares) / np.bincount(k).clip(1))[k].clip(min=0) for k in (own, kinds)
+        ]
+        return change, (1 - _POOLED_SHARE) * means[0] + _POOLED_SHARE * means[1]
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        """Of each row, without the `excess`."""
+        return (self.response * self.response) @ self._variances + self.quadrature[1] + ROUNDING**2
+
+    @cached_property
+    def weights(self) -> Inverse:
+        shots = self.response @ sparse.diags_array(np.sqrt(self._variances))
+        own = self.quadrature[1] + self.excess + _RIDGE * self.variances + ROUNDING**2
+        return Covariance.of(len(own), sparse.diags_array(own), shots).inverse()
+
+    @cached_property
+    def slopes(self) -> sparse.csr_array:
+        """By the free entries of x, and then by the unknowns."""
+        own = self.equations.columns.matrix(self.values)[:, self.free]
+        return sparse.hstack([own, self.nuisance], format="csr")
+
+    @cached_property
+    def inverse(self) -> np.ndarray:
+        """The inverse of the information on all that is fitted."""
+        information = self.weights.quadratic(self.slopes)
+        scale = information.diagonal()[: len(self.free)].max(initial=0)
+        priors = np.r_[
+            np.full(len(self.free), 1e-12 * scale + 1e-300), np.ones(self.nuisance.shape[1])
+        ]
+        information += np.diag(priors + 1e-13 * information.diagonal())
+        return np.linalg.inv(information)
+
+    @cached_property
+    def step(self) -> np.ndarray:
+        return -self.inverse @ self._gradient
+
+    @cached_property
+    def chi2(self) -> float:
+        """What is left after the `step`."""
+        priors = 0 if self.unknowns is None else self.unknowns @ self.unknowns
+        return max(
+            0.0,
+            float(
+                self.residuals @ (self.weights @ self.residuals)
+                + priors
+                + self._gradient @ self.step
+            ),
+        )
+
+    @property
+    def dof(self) -> int:
+        return max(len(self.equations) - len(self.free), 0)
+
+    @property
+    def misfits(self) -> bool:
+        return self.chi2 > self.dof + _EXCESS_SIGMAS * np.sqrt(2 * self.dof + 2)
+
+    def moved(self) -> EhrenfestFit:
+        x, count = self.x.copy(), len(self.free)
+        x[self.free] += self.step[:count]
+        pulls = self.weights @ (self.residuals + self.slopes @ self.step)
+        values = self.equations.series.values - self._variances * (self.response.T @ pulls)
+        unknowns = self.step[count:] + (0 if self.unknowns is None else self.unknowns)
+        return replace(self, x=x, values=values, unknowns=unknowns)
+
+    def settled(self) -> EhrenfestFit:
+        fit = self if self.unknowns is not None else self.moved()
+        for _ in range(_MOST_STEPS):
+            own = fit.step[: len(fit.free)]
+            if (own**2 <= _SETTLED**2 * fit.inverse.diagonal()[: len(own)]).all():
+                break
+            fit = fit.moved()
+        return fit
+
+    def with_excess(self) -> EhrenfestFit:
+        """Add to every row the variance that brings χ² down to its degrees of freedom."""
+        fit = self
+        for _ in range(_MOST_STEPS):
+            ratio, moved = fit.chi2 / max(fit.dof, 1), fit.moved()
+            if not fit.misfits and (not fit.excess or ratio > _TOO_GOOD):
+                break
+            # Errors of consecutive rows cancel, so a smooth misfit meets less than their variance.
+            known = np.mean(fit.variances) / 4
+            excess = np.clip(
+                (fit.excess + known) * ratio - known, fit.excess / 10, np.mean(moved.residuals**2)
+            )
+            fit = replace(moved, excess=float(excess))
+        return fit.settled()
+
+    def covariances(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the covariance of the free entries of x, and the part of it from the shots."""
+        series, count = self.equations.series, len(self.free)
+        if not count:
+            return np.empty((0, 0)), np.empty((0, 0))
+        by_rows = self.weights @ (self.slopes @ self.inverse[:, :count])
+        by_values = self.response.T @ by_rows
+        shots = by_values.T @ (series.covariance @ by_values)
+        assumed = by_values.T @ (self._variances[:, None] * by_values)
+        bias = self.quadrature[0] @ by_rows
+        total = (
+            self.inverse[:count, :count]
+            + shots
+            - assumed
+            + (np.outer(bias, bias) + np.diag(bias**2)) / 2
+        )
+        widen = self._without_noise()
+        return widen @ total @ widen.T, widen @ shots @ widen.T
+
+    def _without_noise(self) -> np.ndarray:
+        """Noise in the integrals passes for information. Return the map that widens x for that."""
+        count, rng = len(self.free), np.random.default_rng(0)
+        noise = self.equations.columns.matrix(rng.normal(0, np.sqrt(self._variances)))[:, self.free]
+        sizes, axes = eigh(self.inverse[:count, :count])
+        root = axes * np.sqrt(sizes.clip(min=1e-300))
+        shares, turn = eigh(root.T @ self.weights.quadratic(noise) @ root)
+        rows = max(np.median(np.bincount(noise.indices, minlength=count)), 1)
+        real = (1 - shares * (1 + _NOISE_SIGMAS * np.sqrt(2 / rows))).clip(min=1 / FREE)
+        return root @ (turn / real) @ turn.T @ (axes / np.sqrt(sizes.clip(min=1e-300))).T
+
+    @cached_property
+    def _variances(self) -> np.ndarray:
+        return self.equations.series.covariance.diagonal()
+
+    @cached_property
+    def _gradient(self) -> np.ndarray:
+        gradient = self.slopes.T @ (self.weights @ self.residuals)
+        gradient[len(self.free) :] += 0 if self.unknowns is None else self.unknowns
+        return gradient
+
+
+def fit_ehrenfest(
+    equations: Equations, x: np.ndarray, free: np.ndarray, perfect: bool
+) -> EhrenfestFit:
+    """Fit the `free` entries of x. Unless the device is `perfect`, allow for its decoherence."""
+    matrix = equations.columns.matrix(equations.series.values)
+    slopes, rest = matrix[:, free], equations.change @ equations.series.values + matrix @ x
+    x = x.copy()
+    x[free] -= np.linalg.lstsq((slopes.T @ slopes).toarray(), slopes.T @ rest, rcond=1e-12)[0]
+    fit = EhrenfestFit(
+        equations,
+        x,
+        free,
+        None if perfect else Decoherence(equations.series),
+        equations.series.values,
+    ).settled()
+    if fit.decoherence is None or fit.unknowns is None:
+        return fit
+    scale = max(fit.chi2 / max(fit.dof, 1), 1)
+    own = slice(len(free), None)
+    decay = fit.decoherence.decay_seen(fit.unknowns + fit.step[own], scale * fit.inverse[own, own])
+    if not decay:
+        return fit
+    return replace(fit, decoherence=Decoherence(equations.series, decay), unknowns=None).settled()

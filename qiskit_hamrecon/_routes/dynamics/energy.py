@@ -1,0 +1,109 @@
+"""The conservation of energy, Σ_j x_j (⟨A_j⟩(t') - ⟨A_j⟩(t)) = 0, at any times.
+
+It needs the a_i alone, and fixes H up to a factor (Li, Zou and Hsieh, arXiv:1912.09492).
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import qr
+
+from ..._operators.products import conserved_directions
+from ..._problem.problem import Problem
+from ..._solvers.constraints import Constraints
+from ..._solvers.covariance import Covariance
+from ..._solvers.fit import Fit, StateFit
+from ..._solvers.null_space import solve_null, with_robust_errors
+from ..subspace import embedded, with_axes
+from .decoherence import TYPICAL_DECAY, calibration_columns
+from .series import Series
+
+_STRONG_DECAY = 0.5  # A guess: a run that loses more says little of H.
+# The scatters that are tried, as shares of a typical change. A guess: more is a missing term.
+_SCATTERS = np.geomspace(1e-7, 0.02, 19)
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyFit:
+    """Each row leads from a set of data in `starts` to one in `ends`. `changes` holds K x.
+
+    Attributes:
+        scatter: What each value was allowed to stray by, beyond its errors and a decay.
+    """
+
+    fit: Fit
+    starts: np.ndarray
+    ends: np.ndarray
+    changes: np.ndarray
+    errors: np.ndarray
+    conserved: bool
+    scatter: float
+
+
+def fit_energy(problem: Problem, series: Series, perfect: bool) -> EnergyFit | None:
+    """Return None if no run has the a_i at two times."""
+    mapping, covered = series.express(problem.sums)
+    pairs = [pair for own in series.members for pair in pairwise(own[covered[own].all(axis=1)])]
+    if not pairs:
+        return None
+    (starts, ends), size = np.transpose(pairs), problem.size
+    steps = np.eye(len(series.times))[ends] - np.eye(len(series.times))[starts]
+    change = sparse.kron(sparse.csr_array(steps), sparse.eye_array(size), format="csr") @ mapping
+    rows, columns = np.divmod(np.arange(change.shape[0]), size)
+    nothing = np.zeros((1, size)), sparse.csr_array((size, change.shape[1]))
+    whole = Constraints(
+        rows, columns, change @ series.values, (len(starts), size), change, None, *nothing
+    )
+
+    # What commutes with every operator is conserved by every H, and would win over the true one.
+    conserved = conserved_directions(problem.sums)
+    keep = np.setdiff1d(
+        np.arange(size),
+        qr(conserved, mode="r", pivoting=True)[1][: len(conserved)] if len(conserved) else [],
+    )
+    typical = float(np.sqrt(np.mean(whole.entries**2)))
+    trials = [(0.0 if series.exact or perfect else TYPICAL_DECAY, 0.0)]
+    trials += (
+        []
+        if perfect
+        else [
+            (_STRONG_DECAY, share * typical)
+            for share in _SCATTERS
+            if share * typical > series.models[0].largest / 5
+        ]
+    )
+    first = None
+    for decay, scatter in trials + ([] if perfect or len(trials) > 1 else [(_STRONG_DECAY, 0.0)]):
+        system = replace(whole, covariance=_errors(series, decay, scatter)).restricted(keep)
+        fit = with_robust_errors(system, solve_null(system, "energy"))
+        changes = system.matrix() @ fit.x
+        errors = (
+            np.zeros(len(changes))
+            if system.covariance is None
+            else np.sqrt(system.covariance.through(system.response(fit.x)).variances())
+        )
+        fit = replace(
+            with_axes(embedded(problem, fit, keep), conserved), states=(StateFit(np.zeros(size)),)
+        )
+        found = EnergyFit(fit, starts, ends, changes, errors, bool(len(conserved)), scatter)
+        if fit.acceptable:
+            return found
+        first = first or found
+    return first
+
+
+def _errors(series: Series, decay: float, scatter: float) -> Covariance | None:
+    """Each qubit may lose contrast in proportion to the time, or at every time but 0."""
+    if series.exact and not scatter:
+        return None
+    sizes = [len(model.data.values) for model in series.models]
+    lost = (
+        np.concatenate([model.data.sums.mean_weights() for model in series.models]) * series.values
+    )
+    shares = np.c_[series.times / abs(series.times).max(), series.times != 0].repeat(sizes, axis=0)
+    near = series.covariance + scatter**2 * sparse.eye_array(len(lost))
+    return Covariance.of(
+        len(lost), near, calibration_columns(series), decay * shares * lost[:, None]
+    )

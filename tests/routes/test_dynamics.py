@@ -1,0 +1,156 @@
+"""H from time evolution, against planted Hamiltonians and exact dynamics."""
+
+import numpy as np
+import pytest
+from cases import doubted
+from qiskit.quantum_info import SparsePauliOp
+
+from benchmarks.dynamics import TIMES, exact_runs, ising_chain
+from benchmarks.instances import Planted
+from qiskit_hamrecon import DynamicsPlan, Measurements, models, reconstruct_dynamics
+from qiskit_hamrecon._solvers.quadrature import interval_weights
+
+OPERATORS, TRUTH = ising_chain(4, seed=0)
+CHAIN = Planted(OPERATORS, TRUTH, 0)
+
+
+def runs_of(truth=CHAIN, times=TIMES, shots=1000, seed=0, flips=None, operators=None, **options):
+    plan = DynamicsPlan(operators or truth.operators, times, seed=seed, **options)
+    return exact_runs(truth, plan, shots, seed, flips)
+
+
+def pulls(result, truth=TRUTH):
+    return abs(result.coefficients - truth) / np.maximum(result.stds, 1e-15)
+
+
+def test_a_precessing_qubit_gives_its_frequency_in_the_users_units():
+    rate, times = 2.5e6, np.linspace(0, 4e-7, 6)
+    run = {
+        t: Measurements(["X", "Y", "Z"], [np.cos(2 * rate * t), np.sin(2 * rate * t), 0])
+        for t in times
+    }
+    result = reconstruct_dynamics({"half Z": SparsePauliOp("Z", 0.5)}, run)
+    assert (result.status, result.methods, result.level) == ("determined", ("ehrenfest",), None)
+    assert abs(result["half Z"] - 2 * rate) < 2 * result.stds[0] < 0.01 * rate
+
+
+@pytest.mark.parametrize("times", [np.linspace(0, 3, 7), np.array([0, 0.01, 0.4, 0.9, 1.0, 1.5])])
+def test_the_two_rules_bracket_the_error_of_an_integral(times):
+    best, cruder = interval_weights(times, 1.5) @ np.cos(1.3 * times + 0.4)
+    errors = best - np.diff(np.sin(1.3 * times + 0.4)) / 1.3
+    assert np.linalg.norm(errors) < min(0.01, 2 * np.linalg.norm(best - cruder))
+
+
+def test_exact_data_leave_only_the_error_of_the_quadrature():
+    result = reconstruct_dynamics(OPERATORS, runs_of(shots=None))
+    assert result.status == "determined"
+    assert result.stds.max() < 2e-3
+    assert pulls(result).max() < 2
+
+
+def test_error_bars_hold_the_truth():
+    results = [reconstruct_dynamics(OPERATORS, runs_of(seed=seed)) for seed in range(12)]
+    assert all(result.status == "determined" for result in results)
+    assert np.sqrt(np.mean([pulls(result) ** 2 for result in results])) == pytest.approx(
+        1, abs=0.25
+    )
+    assert np.median([result.stds for result in results]) < 0.012
+
+
+def test_noisy_integrals_do_not_shrink_the_answer():
+    result = reconstruct_dynamics(OPERATORS, runs_of(times=np.linspace(0, 2, 21), shots=30))
+    assert result.coefficients @ TRUTH / (TRUTH @ TRUTH) == pytest.approx(1, abs=0.03)
+
+
+def test_an_uncalibrated_readout_is_allowed_for():
+    result = reconstruct_dynamics(OPERATORS, runs_of(flips=(0.02, 0.05)))
+    assert result.status == "determined"
+    assert pulls(result).max() < 3.5
+    assert "lose 6." in result.notes[0] or "lose 7." in result.notes[0]
+
+
+def test_a_decaying_qubit_keeps_its_frequency():
+    times, labels = np.linspace(0, 2, 11), ["X", "Y", "Z"]
+    values = np.c_[
+        np.exp(-0.1 * times[:, None]) * np.array([np.cos(2 * times), np.sin(2 * times)]).T,
+        1 - np.exp(-0.06 * times),
+    ]
+    run = {t: Measurements(labels, own, 1e-4) for t, own in zip(times, values, strict=True)}
+    result = reconstruct_dynamics(["Z"], run)
+    assert result.status == "determined"
+    assert result.coefficients == pytest.approx([1], abs=2e-3)
+    doubted("inconsistent", ["Z"], run, run=reconstruct_dynamics, state_error=0)
+
+
+def test_known_coefficients_stay_and_scale_nothing():
+    result = reconstruct_dynamics(OPERATORS, runs_of(), known={0: TRUTH[0], "X1": TRUTH[4]})
+    assert (result.stds[[0, 4]] == 0).all()
+    assert pulls(result).max() < 4
+    doubted("inconsistent", OPERATORS, runs_of(), run=reconstruct_dynamics, known={0: 2 * TRUTH[0]})
+
+
+@pytest.mark.parametrize("shots", [None, 1000])
+@pytest.mark.parametrize(("label", "name"), [("IZIZ", "Z0 Z2"), ("IXXI", "X1 X2"), ("IIYI", "Y1")])
+def test_a_missing_term_is_named(label, name, shots):
+    truth = Planted(OPERATORS | {"more": SparsePauliOp(label)}, [*TRUTH, 0.3], 0)
+    runs = runs_of(truth, shots=shots, operators=OPERATORS)
+    assert (
+        doubted("inconsistent", OPERATORS, runs, run=reconstruct_dynamics).missing_terms[0] == name
+    )
+
+
+def test_a_missing_term_that_cannot_be_named_still_shows():
+    truth = Planted(OPERATORS | {"more": SparsePauliOp("ZZZI")}, [*TRUTH, 0.3], 0)
+    doubted(
+        "inconsistent", OPERATORS, runs_of(truth, operators=OPERATORS), run=reconstruct_dynamics
+    )
+
+
+def test_times_far_apart_fall_back_on_the_energy():
+    runs = runs_of(times=[3, 7], initial_states=24)
+    result = reconstruct_dynamics(OPERATORS, runs, known={0: TRUTH[0]})
+    assert (result.status, result.methods) == ("determined", ("energy",))
+    assert pulls(result).max() < 4
+    assert "far apart" in doubted("ambiguous", OPERATORS, runs[:3], run=reconstruct_dynamics).advice
+    with pytest.raises(ValueError, match="far apart"):
+        reconstruct_dynamics(OPERATORS, runs, method="ehrenfest")
+
+
+def test_the_values_of_the_operators_alone_give_h_up_to_a_factor():
+    result = reconstruct_dynamics(OPERATORS, runs_of(shots=None, plan="terms"))
+    assert result.coefficients == pytest.approx(TRUTH / np.linalg.norm(TRUTH), abs=1e-9)
+
+
+def test_only_ehrenfest_sees_a_conserved_charge():
+    truth = Planted(models.xxz(4, field="Z", summed=True), [0.5, 0.7, 0.4], 0)
+    runs = runs_of(truth)
+    assert pulls(reconstruct_dynamics(truth.operators, runs), truth.coefficients).max() < 4
+    result = doubted("ambiguous", truth.operators, runs, run=reconstruct_dynamics, method="energy")
+    assert "conserved" in result.advice
+
+
+def test_too_few_states_and_a_state_that_stands_still_are_ambiguous():
+    runs = runs_of(times=[0.05], initial_states=1)
+    assert (
+        "initial states" in doubted("ambiguous", OPERATORS, runs, run=reconstruct_dynamics).advice
+    )
+    still = Planted(models.xxz(4), np.full(6, 0.5), 0)
+    for shots in (None, 1000):
+        runs = runs_of(still, shots=shots, initial_states=["0000"])
+        doubted("ambiguous", still.operators, runs, run=reconstruct_dynamics)
+
+
+@pytest.mark.parametrize(
+    ("runs", "message"),
+    [
+        ([], "must hold"),
+        ("runs.json", "load_runs"),
+        ({0: Measurements(["Z"], [1])}, "two times or more"),
+        ({0: [1], 1: [0]}, "Give Measurements"),
+        ({0: Measurements(["Z"], [1]), "end": Measurements(["Z"], [1])}, "real numbers"),
+        ({0: Measurements(["Z"], [1]), 0.1: Measurements(["Z"], [1])}, "The data lack"),
+    ],
+)
+def test_bad_runs_are_refused(runs, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        reconstruct_dynamics(["X"], runs)
