@@ -228,8 +228,8 @@ def _listed(terms: list[Omission]) -> str:
 
 def _notes(fit: EhrenfestFit, misfit: float, trotter: list[Omission]) -> tuple[str, ...]:
     notes = []
-    if fit.decoherence is not None and (fit.decoherence.decay or fit.decoherence.first_loss):
-        first, later = fit.decoherence.first_loss, fit.decoherence.decay
+    if fit.decoherence is not None and (fit.decoherence.decay or fit.decoherence.first_loss[0]):
+        first, later = fit.decoherence.first_loss[0], fit.decoherence.decay
         notes.append(
             f"The errors allow for each qubit to lose {first:.1%} of its contrast at once, "
             f"and {later:.1%} in a run."

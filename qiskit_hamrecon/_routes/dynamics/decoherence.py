@@ -20,7 +20,8 @@ from .series import Series
 
 TYPICAL_DECAY = 0.1  # A guess: the contrast that a qubit loses in a whole run, until it is seen.
 _UNEVENNESS = 0.7  # Measured on fake devices: qubits differ by this share of their mean error.
-_LEAST_PURE_LENGTH = 0.7  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
+_LEAST_UNEVENNESS = 0.2  # A guess, for a spread that the shots hide.
+_MOST_FIRST_LOSS = 0.3  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
 _LOSS_SIGMAS = 2.5  # Statistics.
 
 
@@ -58,26 +59,33 @@ class Decoherence:
         return float(loss) if loss > _LOSS_SIGMAS * error else 0.0
 
     @cached_property
-    def first_loss(self) -> float:
-        """The contrast that is lost at time 0, by the length of the qubits' Bloch vectors.
+    def first_loss(self) -> tuple[float, float]:
+        """The contrast lost at time 0, by the Bloch vectors' lengths: its mean and its spread.
 
         It may be the preparation's, which is harmless, or the readout's, which looks like stronger
         couplings. So it is not undone, but counts as an error.
         """
         series, width = self.series, self.series.models[0].data.sums.num_qubits
         axes = PauliSums.of_paulis(paulis_on([(qubit,) for qubit in range(width)], width))
-        squares, variances = [], []
+        squares, variances, counts = np.zeros((3, width))
         for model in (series.models[k] for k in np.flatnonzero(series.times == 0)):
             mapping, covered = model.data.express(axes)
-            whole = covered.reshape(-1, 3).all(axis=1)
-            values = (mapping @ model.data.values).reshape(-1, 3)[whole]
-            noise = ((mapping * mapping) @ model.data.stds**2).reshape(-1, 3)[whole]
-            squares += list(np.sum(values**2 - noise, axis=1))
-            variances += list(np.sum(values**2 * noise, axis=1))
-        if not squares or np.mean(squares) < _LEAST_PURE_LENGTH**2:
-            return 0.0 if series.exact else TYPICAL_READOUT
-        loss, error = 1 - np.sqrt(np.mean(squares)), np.sqrt(np.sum(variances)) / len(squares)
-        return float(loss) if loss > _LOSS_SIGMAS * error + 1e-9 else 0.0
+            whole, values = covered.reshape(-1, 3).all(axis=1), mapping @ model.data.values
+            noise = (mapping * mapping) @ model.data.stds**2
+            squares += whole * (values**2 - noise).reshape(-1, 3).sum(axis=1)
+            variances += whole * (values**2 * noise).reshape(-1, 3).sum(axis=1)
+            counts += whole
+        seen = counts > 0
+        losses, noise = (
+            1 - np.sqrt(abs(squares[seen]) / counts[seen]),
+            variances[seen] / counts[seen] ** 2,
+        )
+        if not seen.any() or losses.mean() > _MOST_FIRST_LOSS:
+            return (0.0, 0.0) if series.exact else (TYPICAL_READOUT, _UNEVENNESS * TYPICAL_READOUT)
+        if losses.mean() < _LOSS_SIGMAS * np.sqrt(noise.sum()) / len(noise) + 1e-9:
+            return 0.0, 0.0
+        spread = np.sqrt(max(losses.var() - noise.mean(), 0))
+        return float(losses.mean()), float(np.hypot(spread, _LEAST_UNEVENNESS * losses.mean()))
 
     @property
     def _size(self) -> float:
@@ -94,10 +102,9 @@ class Decoherence:
         rates += [_UNEVENNESS * self.decay / 2 * sparse.eye_array(3 * width)] * bool(self.decay)
         rate = sparse.hstack(rates, format="csr") / np.ptp(series.times)
 
-        sizes = np.c_[np.ones(width), _UNEVENNESS * np.eye(width)][
-            :, : None if self.first_loss else 1
-        ]
-        readout = by_qubit @ sparse.csr_array(self.first_loss * sizes)
+        common, spread = self.first_loss
+        sizes = np.c_[np.full(width, common), spread * np.eye(width)]
+        readout = by_qubit @ sparse.csr_array(sizes[:, : None if common else 0])
         later = np.repeat(series.times != 0, [len(model.data.values) for model in series.models])
         jump = sparse.csr_array((self._size * later * dephasing.sum(axis=1))[:, None])
         contrast = sparse.hstack([jump, dephasing @ readout], format="csr") / 2

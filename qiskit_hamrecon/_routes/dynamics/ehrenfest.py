@@ -186,13 +186,17 @@ class EhrenfestFit:
     def _without_noise(self) -> np.ndarray:
         """Noise in the integrals passes for information. Return the map that widens x for that."""
         count, rng = len(self.free), np.random.default_rng(0)
-        noise = self.equations.columns.matrix(rng.normal(0, np.sqrt(self._variances)))[:, self.free]
+        noise = (
+            replace(self, values=rng.normal(self.values, np.sqrt(self._variances))).slopes
+            - self.slopes
+        )
         sizes, axes = eigh(self.inverse[:count, :count])
-        root = axes * np.sqrt(sizes.clip(min=1e-300))
-        shares, turn = eigh(root.T @ self.weights.quadratic(noise) @ root)
-        rows = max(np.median(np.bincount(noise.indices, minlength=count)), 1)
+        errors = np.sqrt(sizes.clip(min=1e-300))
+        steps = self.inverse[:, :count] @ (axes / errors)  # One error each, the unknowns refitted.
+        shares, turn = eigh(steps.T @ self.weights.quadratic(noise) @ steps)
+        rows = max(np.median(np.bincount(noise.indices, minlength=count)[:count]), 1)
         real = (1 - shares * (1 + _NOISE_SIGMAS * np.sqrt(2 / rows))).clip(min=1 / FREE)
-        return root @ (turn / real) @ turn.T @ (axes / np.sqrt(sizes.clip(min=1e-300))).T
+        return (axes * errors) @ (turn / real) @ turn.T @ (axes / errors).T
 
     @cached_property
     def _variances(self) -> np.ndarray:
