@@ -25,6 +25,7 @@ from .imperfect import fake_device
 from .instances import Planted, born_counts
 
 TIMES = np.linspace(0, 1, 7)
+DEVICES = (("FakeManilaV2", 5, 5), ("FakeGuadalupeV2", 8, 10))  # Qubits, and seeds for each run.
 
 
 def ising_chain(width: int, seed: int) -> tuple[dict[str, SparsePauliOp], np.ndarray]:
@@ -84,6 +85,15 @@ def ideal_case(seed: int) -> tuple[Any, np.ndarray]:
     return timed(reconstruct_dynamics, operators, runs)[0], truth
 
 
+def energy_case(seed: int) -> tuple[Any, np.ndarray]:
+    """Take the a_i alone, at times far apart. The first bond is known."""
+    one_thread()
+    operators, truth = ising_chain(5, seed)
+    plan = DynamicsPlan(operators, [3, 7], initial_states=40, plan="terms", seed=seed)
+    runs = exact_runs(Planted(operators, truth, 0), plan, 2000, seed)
+    return timed(reconstruct_dynamics, operators, runs, known={0: truth[0]})[0], truth
+
+
 def device_case(device: str, width: int, seed: int) -> tuple[Any, np.ndarray]:
     one_thread()
     operators, truth = ising_chain(width, seed)
@@ -101,7 +111,8 @@ def report(
 ) -> None:
     def summary(seed: int) -> tuple[str, np.ndarray, np.ndarray]:
         result, truth = case(*setting, seed)
-        return result.status, result.coefficients - truth, result.stds
+        fitted = result.stds > 0
+        return result.status, (result.coefficients - truth)[fitted], result.stds[fitted]
 
     statuses, errors, bars = map(
         np.array, zip(*Parallel(2)(delayed(summary)(s) for s in seeds), strict=True)
@@ -156,7 +167,7 @@ def main() -> None:
     parts = ("ideal", "devices", "hundred")
     parser.add_argument("--parts", nargs="*", choices=parts, default=parts)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--count", type=int, default=40, help="an eighth as many for each device")
+    parser.add_argument("--count", type=int, default=40, help="the devices take a share of these")
     parser.add_argument("--ions", type=Path, help="the ten-ion quench of Brydges et al., as .npz")
     options = parser.parse_args()
     one_thread()
@@ -164,10 +175,9 @@ def main() -> None:
     print_row("case", "determined", "rms error", "median bar", "in 95%", "largest pull")
     if "ideal" in options.parts:
         report("8 qubits, ideal shots", ideal_case, (), seeds)
-    for setting in [("FakeManilaV2", 5), ("FakeGuadalupeV2", 8)] * ("devices" in options.parts):
-        report(
-            f"{setting[1]} qubits of {setting[0]}", device_case, setting, seeds[: len(seeds) // 8]
-        )
+        report("5 qubits, the energy alone", energy_case, (), seeds)
+    for device, width, share in DEVICES if "devices" in options.parts else ():
+        report(f"{width} qubits of {device}", device_case, (device, width), seeds[::share])
     if "hundred" in options.parts:
         hundred_qubits(options.first_seed)
     if options.ions:

@@ -54,7 +54,13 @@ def read_run_fields(path: FilePath) -> list[list[tuple[float, dict[str, Any]]]]:
         for row, (state, time) in enumerate(zip(states, times, strict=True)):
             if not state:
                 raise ValueError(f"line {found.lines[row]}: the state is empty. Fill it in.")
-            rows.setdefault(cells.tidy(state), {}).setdefault(time, []).append(row)
+            rows.setdefault(cells.tidy(state).casefold(), {}).setdefault(time, []).append(row)
+        for state, run in rows.items():
+            if len(run) == 1:
+                raise ValueError(
+                    f"line {found.lines[run[min(run)][0]]}: the state {brief(state)} has one "
+                    "time only, which shows no change. Check its name, or add a time."
+                )
         return [[(t, _fields(found.part(own))) for t, own in run.items()] for run in rows.values()]
 
 

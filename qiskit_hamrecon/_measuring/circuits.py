@@ -14,6 +14,7 @@ from qiskit.circuit import CONTROL_FLOW_OP_NAMES
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import PassManager, Target
+from qiskit.transpiler.passes import RemoveResetInZeroState
 
 from .._checks import comes_from, listing, optional_module, real_array
 from . import backends, instructions
@@ -151,7 +152,8 @@ class Preparation:
         if all(name in harmless for name, _ in names):
             return self
         basis |= {"cx"} if wide - basis - _DIRECTIVES else set()
-        return replace(self, circuit=_translated(self.circuit, basis))
+        # The resets of a translated `initialize` would make Aer simulate every shot.
+        return replace(self, circuit=RemoveResetInZeroState()(_translated(self.circuit, basis)))
 
     @property
     def in_device_gates(self) -> bool:

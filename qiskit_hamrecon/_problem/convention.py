@@ -174,7 +174,7 @@ def _beta(
         return None
     beta, slopes = fit.cooling.length / factor, np.r_[fit.axes @ fit.cooling.slopes, 0]
     error = np.hypot(np.linalg.norm((slopes + relative) * sizes), widen * fit.cooling.error)
-    return beta, np.inf if free else float(abs(beta) * error)
+    return beta, np.inf if free or error > 1 else float(abs(beta) * error)
 
 
 def _scale(

@@ -94,7 +94,16 @@ class Priors:
                 "the scale. Leave it out, or give a coefficient in `known`."
             )
         allowed = _checked_state_error(state_error)
-        inside = checked_interior(interior, sums)
+        inside, setting = checked_interior(interior, sums), (np.nan_to_num(fixed) != 0) & ~identity
+        if (
+            inside
+            and setting.any()
+            and not sums[np.flatnonzero(setting)].terms.touching(inside).any()
+        ):
+            raise ValueError(
+                "No operator in `known` touches `interior`, so none can fix the scale of the "
+                "window's terms. Give one that does."
+            )
         return cls(
             fixed, constant, wanted, initial, tuple(levels), tuple(energies), allowed, inside
         )

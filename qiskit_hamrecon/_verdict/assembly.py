@@ -105,7 +105,7 @@ def _residuals(problem: Problem, fit: Fit) -> tuple[np.ndarray, tuple[str, ...]]
     """Return the misfits of the first state's values, or else of the linear rows, with names."""
     pulls, names = fit.states[0].pulls, fit.pull_names
     if pulls is None:
-        pulls = np.empty(0) if fit.pulls is None else fit.pulls
+        pulls = np.empty(0) if fit.pulls is None else fit.pulls[: len(names)]
     else:
         data = problem.data[0]
         bare = problem.measured[0].sums is problem.operators.sums

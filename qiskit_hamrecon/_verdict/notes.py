@@ -66,6 +66,10 @@ def caveats(problem: Problem, fit: Fit) -> list[str]:
     if fit.acceptable and fit.dof == 0:
         cause = "The shrink used the last degree of freedom" if state.shrink else "Nothing is spare"
         notes.append(f"{cause}, so no test of fit remains.{ask_for_errors(problem)}")
+        if state.shrink and abs(1 - state.shrink[0]) > 3 * state.shrink[1]:
+            notes.append(
+                "The values of another level could look like that shrink. Be sure of `level`."
+            )
     if state.levels and state.levels[0] != state.levels[1]:
         notes.append(f"The level is {state.levels[1] - state.levels[0] + 1}-fold degenerate.")
     noisy = not any(data.truncation for data in problem.measured) and not problem.exact

@@ -61,11 +61,11 @@ def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
 def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _Ruling:
     best = outcome.best
     flat = best.widest > run.tolerance
-    if outcome.doubts:
+    if outcome.doubts and (outcome.finished or outcome.rivals):
         mends = "Another eigenstate" if problem.exact else "More shots, another eigenstate"
         advice = (
-            f"{mends} or plan='extended' may settle that. So may a zero in `known`, for a term "
-            "that cannot be there."
+            f"{mends} or longer commutators (plan='extended') may settle that. So may a zero in "
+            "`known`, for a term that cannot be there."
         )
         return _Ruling(Status.AMBIGUOUS, " ".join([*outcome.doubts, advice]))
     if outcome.rivals or (flat and (best.acceptable or outcome.conserved)):

@@ -15,7 +15,7 @@ from .._problem.problem import Problem
 from .._results.reconstruction import Reconstruction
 from .._routes.dynamics.series import Series
 from .._routes.run import Run
-from .._verdict.dynamics import judge_dynamics
+from .._verdict.dynamics.choice import judge_dynamics
 from .._verdict.unfinished import without_errors
 from .request import Request, warned
 from .rescue import rescuing_runs
@@ -168,8 +168,8 @@ def _fit(request: Request, runs: Runs, began: float) -> Reconstruction:
         return series_of(Paulis.join([strings, planned_paulis(sums, "commutator")]).unique()[0])
 
     with run.bar:
-        series, perfect = series_of(strings), request.priors.state_error == 0
+        series = series_of(strings)
         problem = Problem.of(request.operators, request.priors, (series.models[-1].measured,))
         with run.judging():
-            result = judge_dynamics(problem, series, fuller, request.method, run.tolerance, perfect)
+            result = judge_dynamics(problem, series, fuller, request.method, run.tolerance)
     return replace(result or without_errors(problem, run), runs=runs, _interrupted=run.interrupted)

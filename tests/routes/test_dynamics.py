@@ -7,7 +7,12 @@ from qiskit.quantum_info import SparsePauliOp
 
 from benchmarks.dynamics import TIMES, exact_runs, ising_chain
 from benchmarks.instances import Planted
-from qiskit_hamrecon import DynamicsPlan, Measurements, models, reconstruct_dynamics
+from qiskit_hamrecon import (
+    DynamicsPlan,
+    Measurements,
+    models,
+    reconstruct_dynamics,
+)
 from qiskit_hamrecon._solvers.quadrature import interval_weights
 
 OPERATORS, TRUTH = ising_chain(4, seed=0)
@@ -86,7 +91,9 @@ def test_known_coefficients_stay_and_scale_nothing():
     result = reconstruct_dynamics(OPERATORS, runs_of(), known={0: TRUTH[0], "X1": TRUTH[4]})
     assert (result.stds[[0, 4]] == 0).all()
     assert pulls(result).max() < 4
-    doubted("inconsistent", OPERATORS, runs_of(), run=reconstruct_dynamics, known={0: 2 * TRUTH[0]})
+    for factor in (1.15, 2):
+        options = {"run": reconstruct_dynamics, "known": {0: factor * TRUTH[0]}}
+        assert "`known`" in doubted("inconsistent", OPERATORS, runs_of(), **options).advice
 
 
 @pytest.mark.parametrize("shots", [None, 1000])
@@ -127,6 +134,36 @@ def test_only_ehrenfest_sees_a_conserved_charge():
     assert pulls(reconstruct_dynamics(truth.operators, runs), truth.coefficients).max() < 4
     result = doubted("ambiguous", truth.operators, runs, run=reconstruct_dynamics, method="energy")
     assert "conserved" in result.advice
+
+
+@pytest.mark.parametrize("field", [17, 38])
+def test_a_fast_field_does_not_pass_for_its_alias(field):
+    truth = Planted(OPERATORS, [*TRUTH[:-1], field], 0)
+    result = reconstruct_dynamics(OPERATORS, runs_of(truth, shots=None), known={0: TRUTH[0]})
+    assert result.coefficients == pytest.approx(truth.coefficients)
+    assert "far apart" in result.notes[-1]
+
+
+def test_even_steps_come_with_the_size_of_their_alias():
+    assert "larger by 18.8" in reconstruct_dynamics(OPERATORS, runs_of()).notes[-1]
+    assert not reconstruct_dynamics(OPERATORS, runs_of(times=[0.1, 0.25, 0.37, 0.5])).notes
+
+
+def test_the_energy_allows_for_a_readout_that_leaves_no_misfit():
+    runs = runs_of(times=[2, 5], shots=20_000, flips=(0.03, 0.03), initial_states=16)
+    result = reconstruct_dynamics(OPERATORS, runs, known={"X0": TRUTH[3]}, tolerance=0.2)
+    assert result.methods == ("energy",)
+    assert pulls(result).max() < 3
+
+
+def test_a_large_field_does_not_excuse_a_missing_coupling():
+    sizes = np.r_[np.full(7, 0.3), np.full(4, 5.0), 0.5]
+    truth = Planted(OPERATORS | {"more": SparsePauliOp("IIYY")}, sizes, 0)
+    runs = runs_of(truth, np.linspace(0, 0.6, 19), operators=OPERATORS, initial_states=4)
+    assert (
+        doubted("inconsistent", OPERATORS, runs, run=reconstruct_dynamics).missing_terms[0]
+        == "Y0 Y1"
+    )
 
 
 def test_too_few_states_and_a_state_that_stands_still_are_ambiguous():

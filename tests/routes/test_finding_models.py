@@ -91,6 +91,21 @@ def test_a_term_near_the_noise_is_kept_doubted_or_covered():
     assert present(result) == {"ZZ", "X", "Z"}
 
 
+def test_a_small_known_term_stays_and_a_doubtful_result_is_saved(tmp_path):
+    pool, sizes = models.uniform(5), {"ZZ": 1, "X": 1.2, "Z": 0.6, "YY": 0.002}
+    truth = Planted(pool, [sizes.get(name, 0) for name in pool], 0)
+    assert doubted("ambiguous", pool, shots(truth), run=hr.select_terms, known={"YY": 0.002})["YY"]
+    doubted("unfinished", pool, shots(truth), run=hr.select_terms, max_time=0)
+    truth = uniform_chain("XXZ", 1, width=4)
+    result = doubted("ambiguous", truth.operators, shots(truth), run=hr.select_terms)
+    result.save(tmp_path / "result.json")
+    assert (
+        len(hr.Reconstruction.load(tmp_path / "result.json").candidates)
+        == len(result.candidates)
+        > 0
+    )
+
+
 def test_a_pool_that_lacks_a_term_is_inconsistent():
     truth = uniform_chain("mixed-field", 0, width=6)
     pool = {name: truth.operators[name] for name in ("X", "Y", "ZZ", "XX")}
@@ -232,6 +247,7 @@ def test_a_window_of_a_wide_circuit_measures_only_there():
     [
         ({"interior": [6]}, "names qubit 6"),
         ({"interior": []}, "No operator acts"),
+        ({"interior": [1, 2], "known": {"X5": 1}}, "No operator in `known`"),
         ({"interior": 3}, "must list qubits"),
         ({"interior": [1, 2], "method": "bfgs"}, "only the commutators hold"),
     ],

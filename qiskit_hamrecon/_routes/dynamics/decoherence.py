@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,11 +19,19 @@ from ..imperfection.from_level import TYPICAL_READOUT
 from .equations import Equations
 from .series import Series
 
-TYPICAL_DECAY = 0.1  # A guess: the contrast that a qubit loses in a whole run, until it is seen.
+_TYPICAL_DECAY = 0.1  # A guess: the contrast that a qubit loses in a whole run, until it is seen.
 _UNEVENNESS = 0.7  # Measured on fake devices: qubits differ by this share of their mean error.
 _LEAST_UNEVENNESS = 0.2  # A guess, for a spread that the shots hide.
 _MOST_FIRST_LOSS = 0.3  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
 _LOSS_SIGMAS = 2.5  # Statistics.
+
+
+class FirstLoss(NamedTuple):
+    """The contrast that a qubit may have lost at time 0, and how much qubits differ in that."""
+
+    mean: float
+    spread: float
+    measured: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +60,15 @@ class Decoherence:
         ]
         return -sparse.hstack(parts, format="csr")
 
+    def drifts(self) -> sparse.csr_array:
+        """Return the values' change by each unknown, as if a value had always been as it is now."""
+        series, (dephasing, damping, contrast, offset) = self.series, self._changes
+        each = sparse.diags_array(series.values)
+        ages = sparse.diags_array(np.repeat(abs(series.times), series.sizes))
+        return sparse.hstack(
+            [ages @ each @ dephasing, each @ contrast, ages @ damping, offset], format="csr"
+        )
+
     def decay_seen(self, unknowns: np.ndarray, covariance: np.ndarray) -> float:
         """Return the contrast that the fitted unknowns lose over a run, if that is clearly some."""
         slope = np.zeros(len(unknowns))
@@ -59,8 +77,8 @@ class Decoherence:
         return float(loss) if loss > _LOSS_SIGMAS * error else 0.0
 
     @cached_property
-    def first_loss(self) -> tuple[float, float]:
-        """The contrast lost at time 0, by the Bloch vectors' lengths: its mean and its spread.
+    def first_loss(self) -> FirstLoss:
+        """The contrast lost at time 0, by the Bloch vectors' lengths.
 
         It may be the preparation's, which is harmless, or the readout's, which looks like stronger
         couplings. So it is not undone, but counts as an error.
@@ -81,15 +99,20 @@ class Decoherence:
             variances[seen] / counts[seen] ** 2,
         )
         if not seen.any() or losses.mean() > _MOST_FIRST_LOSS:
-            return (0.0, 0.0) if series.exact else (TYPICAL_READOUT, _UNEVENNESS * TYPICAL_READOUT)
+            typical = 0.0 if series.exact else TYPICAL_READOUT
+            return FirstLoss(typical, _UNEVENNESS * typical, measured=False)
         if losses.mean() < _LOSS_SIGMAS * np.sqrt(noise.sum()) / len(noise) + 1e-9:
-            return 0.0, 0.0
+            return FirstLoss(0.0, 0.0)
         spread = np.sqrt(max(losses.var() - noise.mean(), 0))
-        return float(losses.mean()), float(np.hypot(spread, _LEAST_UNEVENNESS * losses.mean()))
+        # After a calibration, no more than a typical loss can be the readout's.
+        share = min(TYPICAL_READOUT / losses.mean(), 1) if series.calibrated else 1
+        return FirstLoss(
+            *share * np.r_[losses.mean(), np.hypot(spread, _LEAST_UNEVENNESS * losses.mean())]
+        )
 
     @property
     def _size(self) -> float:
-        return max(TYPICAL_DECAY, 2 * self.decay)
+        return max(_TYPICAL_DECAY, 2 * self.decay)
 
     @cached_property
     def _changes(self) -> tuple[sparse.csr_array, ...]:
@@ -102,14 +125,13 @@ class Decoherence:
         rates += [_UNEVENNESS * self.decay / 2 * sparse.eye_array(3 * width)] * bool(self.decay)
         rate = sparse.hstack(rates, format="csr") / np.ptp(series.times)
 
-        common, spread = self.first_loss
+        common, spread, _ = self.first_loss
         sizes = np.c_[np.full(width, common), spread * np.eye(width)]
         readout = by_qubit @ sparse.csr_array(sizes[:, : None if common else 0])
-        later = np.repeat(series.times != 0, [len(model.data.values) for model in series.models])
+        later = np.repeat(series.times != 0, series.sizes)
         jump = sparse.csr_array((self._size * later * dephasing.sum(axis=1))[:, None])
         contrast = sparse.hstack([jump, dephasing @ readout], format="csr") / 2
-        calibrated = all(model.measured.calibrated for model in series.models)
-        offset = damping @ readout[:, : 0 if calibrated else None] / 2
+        offset = damping @ readout[:, : 0 if series.calibrated else None] / 2
         return dephasing @ rate, damping @ rate, contrast, offset
 
 

@@ -3,6 +3,7 @@
 It needs the a_i alone, and fixes H up to a factor (Li, Zou and Hsieh, arXiv:1912.09492).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -17,10 +18,9 @@ from ..._solvers.covariance import Covariance
 from ..._solvers.fit import Fit, StateFit
 from ..._solvers.null_space import solve_null, with_robust_errors
 from ..subspace import embedded, with_axes
-from .decoherence import TYPICAL_DECAY, calibration_columns
+from .decoherence import Decoherence, calibration_columns
 from .series import Series
 
-_STRONG_DECAY = 0.5  # A guess: a run that loses more says little of H.
 # The scatters that are tried, as shares of a typical change. A guess: more is a missing term.
 _SCATTERS = np.geomspace(1e-7, 0.02, 19)
 
@@ -42,7 +42,7 @@ class EnergyFit:
     scatter: float
 
 
-def fit_energy(problem: Problem, series: Series, perfect: bool) -> EnergyFit | None:
+def fit_energy(problem: Problem, series: Series, allowed: Decoherence | None) -> EnergyFit | None:
     """Return None if no run has the a_i at two times."""
     mapping, covered = series.express(problem.sums)
     pairs = [pair for own in series.members for pair in pairwise(own[covered[own].all(axis=1)])]
@@ -64,19 +64,9 @@ def fit_energy(problem: Problem, series: Series, perfect: bool) -> EnergyFit | N
         qr(conserved, mode="r", pivoting=True)[1][: len(conserved)] if len(conserved) else [],
     )
     typical = float(np.sqrt(np.mean(whole.entries**2)))
-    trials = [(0.0 if series.exact or perfect else TYPICAL_DECAY, 0.0)]
-    trials += (
-        []
-        if perfect
-        else [
-            (_STRONG_DECAY, share * typical)
-            for share in _SCATTERS
-            if share * typical > series.models[0].largest / 5
-        ]
-    )
     first = None
-    for decay, scatter in trials + ([] if perfect or len(trials) > 1 else [(_STRONG_DECAY, 0.0)]):
-        system = replace(whole, covariance=_errors(series, decay, scatter)).restricted(keep)
+    for covariance, scatter in _errors(series, allowed, typical):
+        system = replace(whole, covariance=covariance).restricted(keep)
         fit = with_robust_errors(system, solve_null(system, "energy"))
         changes = system.matrix() @ fit.x
         errors = (
@@ -94,16 +84,25 @@ def fit_energy(problem: Problem, series: Series, perfect: bool) -> EnergyFit | N
     return first
 
 
-def _errors(series: Series, decay: float, scatter: float) -> Covariance | None:
-    """Each qubit may lose contrast in proportion to the time, or at every time but 0."""
-    if series.exact and not scatter:
-        return None
-    sizes = [len(model.data.values) for model in series.models]
-    lost = (
-        np.concatenate([model.data.sums.mean_weights() for model in series.models]) * series.values
-    )
-    shares = np.c_[series.times / abs(series.times).max(), series.times != 0].repeat(sizes, axis=0)
-    near = series.covariance + scatter**2 * sparse.eye_array(len(lost))
-    return Covariance.of(
-        len(lost), near, calibration_columns(series), decay * shares * lost[:, None]
-    )
+def _errors(
+    series: Series, allowed: Decoherence | None, typical: float
+) -> Iterator[tuple[Covariance | None, float]]:
+    """Yield ever more generous errors, each with its scatter."""
+    size, calibration = len(series.values), calibration_columns(series)
+    if allowed is None or (series.exact and not allowed.first_loss.mean):
+        yield None if series.exact else Covariance.of(size, series.covariance, calibration), 0.0
+    if allowed is None:
+        return
+    drifts, least = allowed.drifts(), series.models[0].largest
+    everywhere = np.diff(drifts.tocsc().indptr) > size / 10
+    local = sparse.hstack([calibration, drifts[:, np.flatnonzero(~everywhere)]])
+    common = drifts[:, np.flatnonzero(everywhere)].toarray()
+    for scatter in [0.0] * bool(least) + [
+        share * typical for share in _SCATTERS if share * typical > least / 5
+    ]:
+        yield (
+            Covariance.of(
+                size, series.covariance + scatter**2 * sparse.eye_array(size), local, common
+            ),
+            scatter,
+        )

@@ -8,13 +8,12 @@ from scipy.special import chdtri
 
 from ..._operators.paulis import Paulis
 from ..._operators.planning import near_pairs, one_qubit_probes
-from ..._operators.products import commutators
-from ..._operators.sums import PauliSums
 from .ehrenfest import EhrenfestFit
 
 _FALSE_ALARM = 1e-3  # Statistics: the chance that any absent term stands out.
 _SHARED_SHOTS = 1.3  # Measured: the weights understate a term's variance by up to this factor.
 _MOST_FOUND = 30
+_FEWEST_TROTTER_STEPS = 6  # A guess: in a whole run, for a circuit of fixed depth.
 _LEAST_NEW = 1e-6  # A column with less of its own is a sum of those that are fitted already.
 
 
@@ -24,6 +23,8 @@ class Omission:
 
     Attributes:
         trotter_order: 1 or 2 if Trotter steps of that order could bring it; else 0.
+        trotter_bound: The largest coefficient that they could give it.
+        is_known: Whether it belongs to the operators in `known`.
         gain: The fall of χ².
     """
 
@@ -31,7 +32,13 @@ class Omission:
     coefficient: float
     error: float
     trotter_order: int
+    trotter_bound: float
+    is_known: bool
     gain: float
+
+    def __str__(self) -> str:
+        name = self.names[0] + " + ..." * (len(self.names) > 1)
+        return f"{name} = {self.coefficient:.3g} ± {self.error:.2g}"
 
 
 def omissions(fit: EhrenfestFit) -> list[Omission]:
@@ -62,7 +69,8 @@ def omissions(fit: EhrenfestFit) -> list[Omission]:
     threshold = (
         _SHARED_SHOTS * chdtri(1, _FALSE_ALARM / len(slope)) * max(fit.chi2 / max(fit.dof, 1), 1)
     )
-    nested, names, found = _trotter_orders(sums, strings), strings.names(), []
+    bounds, names, found = _trotter_bounds(fit, strings), strings.names(), []
+    known = sums[np.setdiff1d(np.arange(len(sums)), fit.free)].terms.find(strings) >= 0
     taken, left = np.empty((0, len(slope))), information.diagonal().copy()
     for _ in range(_MOST_FOUND):
         gains = np.where(left > least, slope**2 / np.maximum(left, 1e-300), 0)
@@ -74,7 +82,9 @@ def omissions(fit: EhrenfestFit) -> list[Omission]:
                 tuple(names[k] for k in members),
                 -slope[best] / left[best],
                 left[best] ** -0.5,
-                int(nested[members].max()),
+                1 if bounds[0, members].any() else 2 * bool(bounds[1, members].any()),
+                float(bounds[:, members].sum(axis=0).max()),
+                bool(known[members].all()),
                 gains[best],
             )
         )
@@ -84,9 +94,19 @@ def omissions(fit: EhrenfestFit) -> list[Omission]:
     return found
 
 
-def _trotter_orders(sums: PauliSums, strings: Paulis) -> np.ndarray:
-    """The errors of a Trotter step are [A, B] at first order, and [A, [B, C]] at second."""
-    each = PauliSums.of_paulis(sums.terms)
-    first = commutators(sums.terms, each)[2].terms
-    second = commutators(first[first.weights <= 3], each)[2].terms
-    return np.where(first.find(strings) >= 0, 1, 2 * (second.find(strings) >= 0))
+def _trotter_bounds(fit: EhrenfestFit, strings: Paulis) -> np.ndarray:
+    """Bound the errors of a step δ: δ [A, B] / 2 at first order, and δ² [A, [B, C]] / 12 at second.
+
+    Every commutator counts with its full size, whatever the order of the gates.
+    """
+    terms, sizes = fit.equations.sums.terms, abs(fit.x @ fit.equations.sums.matrix)
+    times = fit.equations.series.times
+    step = max(np.diff(times)[fit.equations.intervals].max(), np.ptp(times) / _FEWEST_TROTTER_STEPS)
+    inner, weights, bounds = terms, sizes / 2, []  # Each pair comes twice.
+    for factor in (step / 2, step**2 / 6):
+        one, other = inner.anticommuting(terms)
+        inner, places = inner[one].times(terms[other])[0].unique()
+        weights = np.bincount(places, 2 * weights[one] * sizes[other], len(inner))
+        bounds.append(factor * np.r_[weights, 0][inner.find(strings)])
+        inner, weights = inner[inner.weights <= 3], weights[inner.weights <= 3]
+    return np.array(bounds)

@@ -42,6 +42,14 @@ class Series:
     def exact(self) -> bool:
         return not self.models[0].largest
 
+    @property
+    def calibrated(self) -> bool:
+        return all(model.measured.calibrated for model in self.models)
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(model.data.values) for model in self.models]
+
     @cached_property
     def values(self) -> np.ndarray:
         return np.concatenate([model.data.values for model in self.models])

@@ -126,7 +126,9 @@ def _best(problem: Problem, models: list[Model], run: Run) -> Model | np.ndarray
         if clear or not problem.can_fit_levels
         else terms_of_a_level(problem, models, run.deadline)
     )
-    return models[0] if terms is None or np.array_equal(terms, models[0].support) else terms
+    terms = models[0].support if terms is None else terms
+    terms = terms if problem.anchor is None else np.union1d(terms, [problem.anchor])
+    return models[0] if np.array_equal(terms, models[0].support) else terms
 
 
 def _rank(problem: Problem, model: Model) -> tuple[bool, bool, float]:

@@ -1,0 +1,1 @@
+"""The verdict on time evolution."""
