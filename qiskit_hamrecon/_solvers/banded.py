@@ -65,7 +65,9 @@ class BandedCholesky:
             rows = columns[start : self._spans[blocks[-1]].stop]
             active = np.union1d(alive, rows.indices)
             spend(rows.shape[0] * len(active) * (3.0 * len(self._diagonal[first]) + len(active)))
-            white, before = rows[:, active].toarray(), np.zeros((len(last), len(active)))
+            entries = (rows.data, np.searchsorted(active, rows.indices), rows.indptr)
+            white = sparse.csr_array(entries, (rows.shape[0], len(active))).toarray()
+            before = np.zeros((len(last), len(active)))
             before[:, np.searchsorted(active, alive)] = last
             for k in blocks:
                 span = slice(self._spans[k].start - start, self._spans[k].stop - start)

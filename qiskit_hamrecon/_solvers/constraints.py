@@ -84,10 +84,11 @@ class Constraints:
     def variances(self) -> np.ndarray:
         """Return the variance of each entry, correlations and common errors aside."""
         assert self.covariance is not None
-        return (self.sensitivity * self.sensitivity) @ self.covariance.scatter()
+        return (self.sensitivity * self.sensitivity) @ self.covariance.scatter
 
+    @cached_property
     def typical_variances(self) -> np.ndarray:
-        """Return the variance of each row of K x, averaged over the directions x."""
+        """The variance of each row of K x, averaged over the directions x."""
         return np.bincount(self.rows, self.variances(), self.shape[0]) / self.shape[1]
 
     @cached_property
@@ -148,7 +149,7 @@ def _row_weights(system: Constraints, x: np.ndarray | None) -> tuple[Any, sparse
     """Return W, the inverse covariance of K x or of a typical row, and N = E[δKᵀ W δK]."""
     assert system.covariance is not None
     count, size = len(system.rows), system.shape[1]
-    variances = typical = system.typical_variances()
+    variances = typical = system.typical_variances
     if x is not None:
         response = system.response(x)
         if count <= _DENSE_ENTRIES and system.shape[0] <= DENSE_SIZE:
@@ -159,12 +160,12 @@ def _row_weights(system: Constraints, x: np.ndarray | None) -> tuple[Any, sparse
             )
             pairs = system.entry_covariance * weights[np.ix_(system.rows, system.rows)]
             return weights, sparse.csr_array(owners @ pairs @ owners.T)
-        variances = (response * response) @ system.covariance.scatter() + _RIDGE_IN_FIT * typical
+        variances = (response * response) @ system.covariance.scatter + _RIDGE_IN_FIT * typical
     # Correlations between rows, and between different observables, are left out of the weights.
     cells = system.sensitivity.tocoo()
     rows = system.rows[cells.row]
     sources = np.unique(rows * np.int64(cells.shape[1]) + cells.col, return_inverse=True)[1]
-    errors = cells.data * np.sqrt(system.covariance.scatter()[cells.col] / variances[rows])
+    errors = cells.data * np.sqrt(system.covariance.scatter[cells.col] / variances[rows])
     root = sparse.csr_array(
         (errors, (sources, system.columns[cells.row])), (sources.max() + 1, size)
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Any
 
@@ -76,12 +76,13 @@ class Covariance:
         shared = self.local @ (self.local.T @ vector) + self.common @ (self.common.T @ vector)
         return self.near @ vector + shared
 
+    @cached_property
     def scatter(self) -> np.ndarray:
-        """Return the variances, without the common errors."""
+        """The variances, without the common errors."""
         return self.near.diagonal() + (self.local * self.local).sum(axis=1)
 
     def variances(self) -> np.ndarray:
-        return self.scatter() + np.sum(self.common**2, axis=1)
+        return self.scatter + np.sum(self.common**2, axis=1)
 
     def through(self, mapping: sparse.csr_array) -> Covariance:
         """Return the covariance of mapping · values."""
@@ -117,8 +118,8 @@ class Covariance:
 
     def inverse(self, ridge: np.ndarray | None = None) -> Inverse:
         """Factorise, once `ridge` is added to the variances."""
-        matrix = self._sparse_part()
-        factor = BandedCholesky(matrix if ridge is None else matrix + sparse.diags_array(ridge))
+        near = self.near if ridge is None else self.near + sparse.diags_array(ridge)
+        factor = BandedCholesky(Covariance(near, self.local, self.common)._sparse_part())
         if not self.common.size:
             return Inverse(factor, self.common)
         return Inverse(factor, woodbury(self.common, factor.solve(self.common)))

@@ -67,7 +67,7 @@ def _deviances(residuals: Residuals, shapes: Sequence[Covariance]) -> np.ndarray
         spectra = [eigh(whitening @ shape.dense() @ whitening.T) for shape in shapes]
         parts = [(sizes.clip(min=0), white @ axes) for sizes, axes in spectra]
     else:
-        variances = residuals.covariance.scatter()
+        variances = residuals.covariance.scatter
         white, common = residuals.values, residuals.covariance.common
         white, common = white / np.sqrt(variances), common / np.sqrt(variances)[:, None]
         white -= common @ np.linalg.solve(

@@ -126,7 +126,7 @@ def _reweighted(system: Constraints) -> Pencil:
 
 def residuals_at(system: Constraints, x: np.ndarray, errors: Covariance) -> Residuals:
     """Return K x, with the covariance that these `errors` of the data give it."""
-    matrix, typical = system.matrix(), replace(system, covariance=errors).typical_variances()
+    matrix, typical = system.matrix(), replace(system, covariance=errors).typical_variances
     ridge = Covariance.of(len(typical), sparse.diags_array(RIDGE_IN_TEST * typical))
     return Residuals(matrix @ x, errors.through(system.response(x)) + ridge, matrix, Tangent(x))
 

@@ -17,7 +17,7 @@ class ScoreTest:
     """χ² = rᵀ S⁻¹ r at one x, for the residual r = K x and its covariance S."""
 
     def __init__(self, system: Constraints, x: np.ndarray) -> None:
-        ridge = RIDGE_IN_TEST * system.typical_variances()
+        ridge = RIDGE_IN_TEST * system.typical_variances
         response, residual, count = system.response(x), system.matrix() @ x, system.shape[0]
         assert system.covariance is not None
         spread = system.covariance.through(response)

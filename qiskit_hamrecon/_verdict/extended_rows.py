@@ -67,7 +67,7 @@ class ExtendedRows:
         self.model, self.problem, self.candidates = model, model.problem, candidates
         system, blocks, gaps = model.system, [], []
         self.matrix = system.matrix()
-        self.row_noise = 1e-14 if self.problem.exact else system.typical_variances().mean()
+        self.row_noise = 1e-14 if self.problem.exact else system.typical_variances.mean()
         added = PauliSums.of_paulis(candidates)
         for part, data in zip(model.parts, self.problem.data, strict=True):
             assert part.names is not None
