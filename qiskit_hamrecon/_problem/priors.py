@@ -51,7 +51,7 @@ class Priors:
         known: Any,
         energy: Any,
         state_error: Any,
-        interior: Any,
+        interior: Any = None,
     ) -> Priors:
         names, sums = operators.names, operators.sums
         identity = sums.sizes == 0

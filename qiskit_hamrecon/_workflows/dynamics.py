@@ -140,7 +140,7 @@ def _request(
     request = Request.checked(
         operators,
         1,
-        **dict.fromkeys(("level", "signs", "initial", "energy", "interior")),
+        **dict.fromkeys(("level", "signs", "initial", "energy")),
         known=known,
         state_error=state_error,
         method="auto",
