@@ -69,6 +69,7 @@ CASES: dict[str, Callable[[], Case]] = {
     "500 noisy operators on 8 qubits": many_operators,
     "level fit, 10 qubits": partial(noisy_counts, 10),
     "ground state, 22 qubits": partial(means, 22, level=0),
+    "ground state, 100 qubits": partial(means, 100, level=0),
     "ground state, 10 qubits": partial(means, 10, level=0),
     **{
         f"{name}, {width} qubits": partial(means, width, method=method)

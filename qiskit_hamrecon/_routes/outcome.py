@@ -32,6 +32,10 @@ class Outcome:
     missing_terms: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
 
+    @property
+    def fits(self) -> bool:
+        return self.best.acceptable and not self.missing_terms
+
 
 @dataclass(frozen=True)
 class Provisional:

@@ -24,6 +24,16 @@ def test_nothing_public_has_gone_or_moved(path: Path):
     assert set(path.read_text(encoding="utf-8").splitlines()) - interface() == set()
 
 
+def test_saved_runs_and_their_result_open():
+    """The samples are of a qubit that precesses under H = 0.8 Z."""
+    result = hr.Reconstruction.load(SAMPLES / "dynamics-v2.json")
+    for runs in (result.runs, hr.load_runs(SAMPLES / "runs-v2.json")):
+        assert runs[0][0.25].values == pytest.approx([np.cos(0.4), np.sin(0.4)])
+        assert hr.reconstruct_dynamics(["Z"], runs).coefficients == pytest.approx([0.8], abs=1e-3)
+    assert result.coefficients == pytest.approx([0.8], abs=1e-3)
+    assert result.residual_names[0].endswith("run 0, t = 0.25")
+
+
 def test_pickles_of_the_first_release_open(tmp_path):
     stored = pickle.loads((SAMPLES / "objects-0.1.0.pickle").read_bytes())
     result = stored["result"]

@@ -113,6 +113,10 @@ class Model:
         )
 
 
+def as_selected(fit: Fit) -> Fit:
+    return replace(fit, steps=("select", *fit.steps))
+
+
 def thresholds(count: int) -> tuple[float, float]:
     """Return the change of χ² from which a term of so many raises a doubt, and is kept."""
     return float(chdtri(1, _DOUBTED_BY_CHANCE / count)), float(chdtri(1, _KEPT_BY_CHANCE / count))

@@ -49,13 +49,9 @@ class _Search:
         """Pin each time the term that is freest to be large, and in the fewest proposals so far."""
         if not len(columns):
             return
-        room = (
-            np.linalg.inv(self.form[np.ix_(columns, columns)] + np.eye(len(columns)))
-            .diagonal()
-            .copy()
-        )
-        possible = room.max() * (self.threshold + 3 * len(self.form)) * len(self.form) > 1
-        for _ in range(min(count, len(columns)) * bool(possible)):
+        block = self.form[np.ix_(columns, columns)]
+        room = np.linalg.inv(block + np.eye(len(block))).diagonal().copy()
+        for _ in range(min(count, len(columns))):
             if self.deadline.passed:
                 return
             pinned, room[room.argmax()] = int(columns[room.argmax()]), -1

@@ -1,0 +1,73 @@
+"""How sure a selection on noisy data is.
+
+That a sparse model fits by chance is a coincidence, so fewer terms outweigh more. That fails where
+a symmetry makes both fit. Then the two commute, and both are reported.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import softmax
+
+from ..._checks import listing
+from ..._operators.products import commutator_norm
+from ..._problem.problem import Problem
+from ..outcome import Outcome
+from ..subspace import embedded, with_axes
+from .models import Model, as_selected, thresholds
+from .ranking import ONLY_A_CHARGE, drawbacks, is_charge
+
+_LEAST_ODDS = 0.02  # A rival that is at least this likely makes the choice unsure.
+_COMMUTING = 0.1  # A guess: of the size that the commutator has when nothing cancels.
+_NOTICED_SIGMAS = 3  # A dropped term as large as `tolerance` must have stood out this far.
+_JOINT_P = 0.002  # Statistics.
+_HIDDEN_TERMS = 0.5  # A guess: the expected number of terms that are too small to be noticed.
+
+
+def _is_rival(problem: Problem, best: Model, other: Model) -> bool:
+    if np.isin(other.support, best.support).all():  # The errors of the best cover it, or refute it.
+        return False
+    if commutator_norm(problem.sums, best.x, other.x) < _COMMUTING:
+        return True
+    if is_charge(problem, other.x):  # Noise lets many local ones pass, which no symmetry backs.
+        return False
+    likely = other.log_evidence - best.log_evidence > np.log(_LEAST_ODDS)
+    return likely and drawbacks(problem, other.x)[0] <= drawbacks(problem, best.x)[0]
+
+
+def with_doubts(
+    problem: Problem, outcome: Outcome, best: Model, models: list[Model], tolerance: float
+) -> Outcome:
+    """Give the dropped terms their errors, and list all that makes the choice unsure."""
+    fit, doubts, (doubted, kept) = outcome.best, [], thresholds(problem.size)
+    rivals = [other for other in models if _is_rival(problem, best, other)]
+    if is_charge(problem, best.x):
+        doubts.append(ONLY_A_CHARGE)
+    elif rivals:
+        count = "Another model fits" if len(rivals) == 1 else f"{len(rivals)} other models fit"
+        doubts.append(f"{count} as well, and so does any mixture with it.")
+    if len(spare := best.support[best.significances < kept]):
+        doubts.append(f"The fit may not need {_named(problem, spare)}.")
+    if len(best.support) < problem.size:
+        added = best.additions
+        fit = with_axes(fit, np.eye(problem.size)[added.columns], added.errors)
+        fit = fit.widened(
+            np.sqrt(_HIDDEN_TERMS * softmax(added.scores / 2))[:, None] * added.shifts
+        )
+        if len(likely := added.columns[added.scores > doubted]):
+            doubts.append(f"The data hint at {_named(problem, likely)}, but too weakly to keep it.")
+            rivals += [Model.solved(best.pool, np.union1d(best.support, k)) for k in likely[:3]]
+        elif added.joint_p < _JOINT_P:
+            doubts.append("The dropped terms together improve the fit, though none does alone.")
+        if len(vague := added.columns[_NOTICED_SIGMAS * added.errors > tolerance]):
+            doubts.append(f"A sizeable term {_named(problem, vague)} would go unnoticed.")
+    if doubts and not outcome.fits:
+        doubts.insert(0, "These terms solve the commutators, but give no state with these values.")
+    fits = (as_selected(embedded(problem, model.fit, model.support)) for model in rivals)
+    return replace(
+        outcome, best=as_selected(fit), rivals=(*fits, *outcome.rivals), doubts=tuple(doubts)
+    )
+
+
+def _named(problem: Problem, columns: np.ndarray) -> str:
+    return listing([problem.operators.names[k] for k in problem.embedding[:, columns].nonzero()[0]])

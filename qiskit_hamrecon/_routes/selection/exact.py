@@ -1,0 +1,42 @@
+"""Select among the exact solutions of a whole pool."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import orth
+
+from ..._problem.problem import Problem
+from ..._solvers.fit import StateFit, complement, unit
+from ..._solvers.sparse_basis import sparse_basis
+from ..outcome import Outcome
+from ..run import Method, Run
+from ..subspace import solve_within, with_axes
+from .models import as_selected
+from .ranking import ONLY_A_CHARGE, drawbacks, is_charge
+
+_ROUNDING_SHARE = 1e-7  # A smaller share of H is no term.
+
+
+def among_exact_solutions(method: Method, problem: Problem, whole: Outcome, run: Run) -> Outcome:
+    """No solution is a coincidence here, so any second one makes the choice ambiguous."""
+    if not whole.best.acceptable or not whole.finished:
+        return whole
+    span = orth(whole.best.open_span.T).T
+    rows = sorted(
+        unit(sparse_basis(span, _ROUNDING_SHARE)),
+        key=lambda x: (*drawbacks(problem, x), np.count_nonzero(x)),
+    )
+    outcome = solve_within(method, problem, np.flatnonzero(rows[0]), run)
+    if not outcome.best.acceptable:
+        return whole
+    x = outcome.best.x
+    free = complement(span @ x).T @ span
+    stiff = np.argsort(whole.best.sigmas)[: problem.size - len(span)]
+    best = replace(outcome.best, axes=whole.best.axes[stiff], sigmas=whole.best.sigmas[stiff])
+    unfitted = tuple(StateFit(means) for means in problem.means)
+    others = [replace(best, x=row, states=unfitted) for row in rows[1:]]
+    doubts = [ONLY_A_CHARGE] * is_charge(problem, x)
+    if others:
+        doubts = doubts or [f"Any combination of the {len(rows)} solutions fits."]
+    best, *others = map(as_selected, (with_axes(best, free), *others))
+    return replace(outcome, best=best, rivals=(*others, *whole.rivals), doubts=tuple(doubts))
