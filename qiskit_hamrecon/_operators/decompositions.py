@@ -12,7 +12,7 @@ from .._clock import spend
 # Measured, in operations of a matrix product: for each d³, and for each m n² with m ≥ n.
 _EIGH_COST, _SVD_COST, _SQUARE_SVD_COST = 10, 12, 14
 _COMPLEX_COST = 3.5
-_LARGE = 200  # Measured: from this size on, anything less than a full diagonalisation is faster.
+_LARGE = 200  # A guess: from this size on, anything less than a full diagonalisation is faster.
 _SINGULAR = 1e-12  # An eigenvalue under this share of the largest is rounding.
 _LEAST_PIVOT = 1e-13  # Likewise for a Cholesky pivot, as a share of its diagonal entry.
 

@@ -25,7 +25,7 @@ _COLOURS = {
 }
 _MOST_LISTED = 6
 _MOST_SOLUTIONS, _MOST_RIVAL_TERMS = 12, 24
-_ALIKE = 0.1  # Coefficients that differ by less than this read as one sum; all are shown too.
+_ALIKE = 0.1  # Coefficients that differ by less than this read as one sum.
 _SMALL_INFIDELITY = 1e-3  # Better than most prepared states, and too small for most data to show.
 
 
@@ -134,9 +134,8 @@ def _dropped(result: Reconstruction) -> list[tuple[str, str]]:
     if not len(dropped):
         return []
     vaguest = dropped[np.argmax((result.stds * result._operators.norms)[dropped])]
-    least = f"[{result.names[vaguest]}] = 0 ± {_error(result.stds[vaguest])}".replace(
-        "= 0 ± free", "(free)"
-    )
+    error = result.stds[vaguest]
+    least = f"[{result.names[vaguest]}] " + ("(free)" if np.isinf(error) else f"= 0 ± {error:#.2g}")
     return [("Dropped", f"{len(dropped)} of {len(result.names)}; the least certain is {least}")]
 
 

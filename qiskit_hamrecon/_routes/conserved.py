@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import qr
 
 from .._operators.decompositions import eigh
 from .._operators.products import conserved_directions
@@ -14,7 +13,7 @@ from .._solvers.fit import ROUNDING
 from .linear.constraints import LinearModel
 from .outcome import Outcome
 from .run import Run
-from .subspace import solve_within, with_free_axes
+from .subspace import coordinates_beside, solve_within, with_free_axes
 
 # Statistics: the worst of a few thousand rows seldom exceeds these many σ by chance.
 _SHARP_SIGMAS = 4.5
@@ -49,9 +48,7 @@ def solve_modulo_conserved(
     ):
         return outcome or method(problem, run)
 
-    dropped = qr(conserved, mode="r", pivoting=True)[1][: len(conserved)]
-    keep = np.setdiff1d(np.arange(problem.size), dropped)
-    found = solve_within(method, problem, keep, run, priors=False)
+    found = solve_within(method, problem, coordinates_beside(conserved), run, priors=False)
     return replace(with_free_axes(found, conserved), conserved=sharp)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import qr
 
 from .._problem.problem import Problem
 from .._solvers.fit import FREE, Fit
@@ -22,6 +23,12 @@ def solve_within(
         run.coefficients = outer
     best, *rivals = (embedded(problem, fit, keep) for fit in (found.best, *found.rivals))
     return replace(found, best=best, rivals=tuple(rivals))
+
+
+def coordinates_beside(rows: np.ndarray) -> np.ndarray:
+    """Return the coordinates that are left once each of these directions has taken one."""
+    taken = qr(rows, mode="r", pivoting=True)[1][: len(rows)] if len(rows) else []
+    return np.setdiff1d(np.arange(rows.shape[1]), taken)
 
 
 def embedded(problem: Problem, fit: Fit, keep: np.ndarray) -> Fit:

@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from .._clock import spend
 
 DENSE_SIZE = 1500  # Up to this size, dense algebra takes under a second.
-_SMALLEST_BLOCK = 96  # Measured: Python's overhead outweighs the work in smaller ones.
-_BLOCKS_AT_ONCE = 6  # Measured: likewise, for picking the columns that are alive.
+_SMALLEST_BLOCK = 96  # A guess: Python's overhead outweighs the work in smaller ones.
+_BLOCKS_AT_ONCE = 6  # Likewise, for picking the columns that are alive.
 _DIED_OUT = 1e-18  # Of a column's squared length: the rest of it changes no digit.
 
 

@@ -17,7 +17,7 @@ from .._operators.decompositions import eigh
 from .banded import BandedCholesky
 
 _SPARSE_COST = 200  # Measured: how many times slower than dense algebra a sparse product is.
-_FULL_ROW, _FEW_ENTRIES = 0.1, 1000  # Measured: a row with this share and number is better dense.
+_FULL_ROW, _FEW_ENTRIES = 0.1, 1000  # A guess: a row with this share and number is better dense.
 
 
 @dataclass(frozen=True, eq=False)

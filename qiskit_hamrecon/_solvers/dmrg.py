@@ -20,11 +20,11 @@ from .ground_energy import Ground
 from .tangent_space import TangentSpace, compressed
 
 _WIDEST_OPERATOR = 26  # A guess: beyond eight legs, no affordable bond dimension will do.
-_MOST_PAIRS = 400_000  # Qubits times operators. The susceptibility then takes about 2 GB.
+_MOST_PAIRS = 400_000  # Qubits times operators. An estimated 3 GB for the susceptibility.
 _FIRST_BOND, _LAST_BOND = 48, 256
-_UPDATE_COST = 2000  # Measured, for each χ³ and each state of the operator's bond.
+_UPDATE_COST = 2000  # An estimate, for each χ³ and each state of the operator's bond.
 
-# Measured on Ising and Heisenberg chains.
+# Estimates, checked on Ising and Heisenberg chains.
 _ERROR_PER_WEIGHT = 1e3  # All the values together err by this times the square of the cut.
 _LEAST_CUT, _LARGEST_CUT = 1e-8, 1e-3
 _FIRST_CONTRACTION = 0.1  # The share of a sweep's change that is still to come, until it is seen.
@@ -67,7 +67,7 @@ class Dmrg:
         self._site = tenpy.networks.site.SpinHalfSite(conserve="None")
         self._lattice = tenpy.models.lattice.Chain(len(chain), self._site, bc="open")
         self._rng, self._contraction = np.random.default_rng(0), _FIRST_CONTRACTION
-        self._bond, self._cut, self._seconds = _FIRST_BOND, _LARGEST_CUT, 0.0
+        self._bond, self._seconds = _FIRST_BOND, 0.0
 
     def solve(self, x: np.ndarray, start: Ground | None, error: float) -> Ground:
         cut = np.clip(np.sqrt(error / _ERROR_PER_WEIGHT), _LEAST_CUT, _LARGEST_CUT)

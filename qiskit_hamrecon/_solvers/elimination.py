@@ -9,7 +9,7 @@ from .._clock import spend
 from .constraints import Constraints
 
 _NOISE_SIGMAS = 2  # Statistics: an eigenvalue within this many errors of 1 may be noise alone.
-_STEP_COST = 40  # Measured: an update of rank one, for each entry.
+_STEP_COST = 40  # An estimate: an update of rank one, for each entry.
 
 
 def misfit_form(system: Constraints) -> np.ndarray:

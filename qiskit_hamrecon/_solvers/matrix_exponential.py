@@ -19,7 +19,7 @@ from .._operators.stack import MatrixStack
 from .fit import Sample
 
 _EMPTY = 1e-20  # A level with less population changes no digit.
-# Tuned on the search benchmark.
+# Guesses, checked on the search benchmark.
 _START_SPACING = 2.0  # From the level to the next, in H̃.
 _CLOSEST_SHARE = 0.5  # Over d. Closer levels are left mixed, or the energy would be too stiff.
 _DAMPING = 0.25

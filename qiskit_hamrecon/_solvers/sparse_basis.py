@@ -9,7 +9,7 @@ from scipy.linalg import qr
 
 _MOST_ENTRIES = 3e7  # That are examined: about a second, so that printing a result stays quick.
 _STARTS = 8
-_COST_OF_A_CALL = 3000  # Measured, in entries.
+_COST_OF_A_CALL = 3000  # An estimate, in entries.
 
 
 def sparse_basis(rows: np.ndarray, negligible: float) -> np.ndarray:

@@ -19,7 +19,7 @@ from .fit import complement
 
 _MOST_BLOCKS, _SETTLED = 12, 3e-3  # Stop once a block adds less than this share to χ.
 _ENTRIES_AT_ONCE = 2e7  # Bounds the memory of the environments: 0.3 GB if they are complex.
-_SMALL_PRODUCT_COST = 6  # Measured: such small products run this many times under full speed.
+_SMALL_PRODUCT_COST = 6  # A guess: such small products run this many times under full speed.
 
 
 def compressed(

@@ -62,6 +62,13 @@ def test_truncation_counts_as_an_error(monkeypatch):
     assert (errors <= 2 * result.stds).all()
 
 
+def test_the_bond_dimension_grows_while_truncation_is_the_largest_error(monkeypatch):
+    monkeypatch.setattr(dmrg, "_FIRST_BOND", 4)
+    chain = IsingChain.random(24, 1.0, seed=3)
+    result = reconstruct(chain.operators, chain.means(), level=0, known=chain.known_bonds)
+    assert result.coefficients == pytest.approx(chain.coefficients, abs=1e-4)
+
+
 def test_free_bonds_and_fields_are_ambiguous_under_noise():
     chain = IsingChain.random(24, 1.5, seed=4)
     values = np.random.default_rng(0).normal(chain.means(), 0.01)

@@ -20,7 +20,7 @@ from .equations import Equations
 from .series import Series
 
 _TYPICAL_DECAY = 0.1  # A guess: the contrast that a qubit loses in a whole run, until it is seen.
-_UNEVENNESS = 0.7  # Measured on fake devices: qubits differ by this share of their mean error.
+_UNEVENNESS = 0.7  # A guess: qubits differ by this share of their mean error.
 _LEAST_UNEVENNESS = 0.2  # A guess, for a spread that the shots hide.
 _MOST_FIRST_LOSS = 0.3  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
 _LOSS_SIGMAS = 2.5  # Statistics.

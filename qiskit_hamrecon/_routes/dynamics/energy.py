@@ -9,7 +9,6 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import qr
 
 from ..._operators.products import conserved_directions
 from ..._problem.problem import Problem
@@ -17,7 +16,7 @@ from ..._solvers.constraints import Constraints
 from ..._solvers.covariance import Covariance
 from ..._solvers.fit import Fit, StateFit
 from ..._solvers.null_space import solve_null, with_robust_errors
-from ..subspace import embedded, with_axes
+from ..subspace import coordinates_beside, embedded, with_axes
 from .decoherence import Decoherence, calibration_columns
 from .series import Series
 
@@ -59,10 +58,7 @@ def fit_energy(problem: Problem, series: Series, allowed: Decoherence | None) ->
 
     # What commutes with every operator is conserved by every H, and would win over the true one.
     conserved = conserved_directions(problem.sums)
-    keep = np.setdiff1d(
-        np.arange(size),
-        qr(conserved, mode="r", pivoting=True)[1][: len(conserved)] if len(conserved) else [],
-    )
+    keep = coordinates_beside(conserved)
     typical = float(np.sqrt(np.mean(whole.entries**2)))
     first = None
     for covariance, scatter in _errors(series, allowed, typical):

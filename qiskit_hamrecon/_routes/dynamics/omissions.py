@@ -11,7 +11,7 @@ from ..._operators.planning import near_pairs, one_qubit_probes
 from .ehrenfest import EhrenfestFit
 
 _FALSE_ALARM = 1e-3  # Statistics: the chance that any absent term stands out.
-_SHARED_SHOTS = 1.3  # Measured: the weights understate a term's variance by up to this factor.
+_SHARED_SHOTS = 1.3  # A guess: the weights understate a term's variance by up to this factor.
 _MOST_FOUND = 30
 _FEWEST_TROTTER_STEPS = 6  # A guess: in a whole run, for a circuit of fixed depth.
 _LEAST_NEW = 1e-6  # A column with less of its own is a sum of those that are fitted already.

@@ -14,7 +14,7 @@ from ..._operators.paulis import Paulis
 from ..._operators.sums import PauliSums
 from ..._problem.error_model import ErrorModel, Imperfection
 
-# Measured on Ising and Heisenberg chains: beyond this many radians from one time to the next, the
+# Checked on Ising chains and on ions: beyond this many radians from one time to the next, the
 # values between them cannot be interpolated.
 WIDEST_STEP = 1.6
 _CLEAR_CORRELATION = 3  # Statistics: in units of its own error. The rest would only cost time.

@@ -13,7 +13,7 @@ from ..._routes.dynamics.series import Series
 from ..._solvers.fit import ROUNDING
 from .result import MORE_STATES, decoherence_notes, leaves_free, result_of
 
-_SMOOTH_MISFIT = 2  # Measured with missing terms: a misfit errs this much more than scatter would.
+_SMOOTH_MISFIT = 2  # A guess: a misfit that is smooth errs this much more than scatter would.
 
 
 def by_energy(problem: Problem, series: Series, tolerance: float) -> Reconstruction | None:

@@ -10,7 +10,7 @@ from ..._routes.dynamics.ehrenfest import EhrenfestFit
 from ..._routes.dynamics.omissions import Omission, omissions
 
 # The part of an error that looks like a change of H, as a share of the largest term: for each unit
-# of relative misfit, and of contrast lost in a run. Tuned on Trotter circuits and fake devices.
+# of relative misfit, and of contrast lost in a run. Guesses, checked on simulated circuits.
 _HIDDEN_PER_MISFIT, _HIDDEN_PER_DECAY = 0.3, 0.15
 _HIDDEN_SIGMAS = 4  # A term within this many of those errors may be the device's doing.
 _LARGEST_TROTTER_TERM = 0.15  # A guess, as a share of the largest term.
