@@ -35,8 +35,9 @@ def test_gradient_matches_block_exponentials_and_finite_differences(case):
     x = np.array(CASES[case][1], float)
     point = thermal_point(x, stack, sample)
     value, gradient = literal.objective(x, shifted)
-    assert point.value == pytest.approx(value, abs=1e-11)
-    assert np.allclose(point.gradient, gradient, rtol=0, atol=1e-10)
+    rounding = 1e-11 if case.startswith("cold") else 1e-12  # There x is ten times as long.
+    assert point.value == pytest.approx(value, abs=rounding)
+    assert np.allclose(point.gradient, gradient, rtol=0, atol=10 * rounding)
     steps = 1e-6 * np.eye(len(x))
     ends = [[thermal_point(x + s * step, stack, sample).value for s in (1, -1)] for step in steps]
     assert np.allclose(point.gradient, -np.diff(ends)[:, 0] / 2e-6, rtol=0, atol=1e-7)
