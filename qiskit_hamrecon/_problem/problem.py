@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._checks import listing
 from .._data.observations import Observations
 from .._operators.decompositions import eigh
 from .._operators.inputs import OperatorSet
@@ -92,6 +93,11 @@ class Problem:
         plain = self.without_priors().priors
         priors = replace(plain, known=np.full(len(sums), np.nan), signs=np.zeros(len(sums)))
         return Problem.of(OperatorSet(tuple(sums.names()), sums), priors, self.measured)
+
+    def listed(self, coordinates: np.ndarray) -> str:
+        """Name the user's operators that these entries of x stand for."""
+        owners = self.embedding[:, coordinates].nonzero()[0]
+        return listing([self.operators.names[k] for k in owners])
 
     @cached_property
     def memo(self) -> dict[str, Any]:

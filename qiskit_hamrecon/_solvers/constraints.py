@@ -103,9 +103,12 @@ class Constraints:
 
     def response(self, x: np.ndarray) -> sparse.csr_array:
         """Return the change of K x with the data."""
-        places = (self.rows, np.arange(len(self.rows)))
-        weights = sparse.csr_array((x[self.columns], places), (self.shape[0], len(self.rows)))
-        return weights @ self.sensitivity
+        return row_sums(self.rows, x[self.columns], self.shape[0]) @ self.sensitivity
+
+
+def row_sums(rows: np.ndarray, weights: np.ndarray, count: int) -> sparse.csr_array:
+    """Return the map that adds each entry, times its weight, to its row of so many."""
+    return sparse.csr_array((weights, (rows, np.arange(len(rows)))), (count, len(rows)))
 
 
 class Pencil:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import listing
 from .._operators.locality import nearby_paulis
 from .._operators.matrices import matrix_stack
 from .._operators.paulis import Paulis
@@ -13,6 +12,7 @@ from .._operators.products import conserved_directions
 from .._operators.sums import PauliSums
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.fit import Fit
+from .notes import leaves_free
 
 # The energy variance under which the fitted state is an eigenstate of a second H.
 _EXACT_VARIANCE = 1e-12  # Rounding.
@@ -35,11 +35,10 @@ def separating_observables(
     ]
     lead = counted[min(len(rivals), 2)]
     if len(flat):
-        lead += f" The data leave {len(flat)} direction{'s' * (len(flat) > 1)} of H free."
+        lead += f" {leaves_free(len(flat))}"
     lead, state = lead.strip(), best.states[0].vector
     if len(problem.outside) == len(flat) and not rivals:
-        owners = problem.embedding[:, problem.outside].nonzero()[0]
-        names = listing([problem.operators.names[k] for k in owners])
+        names = problem.listed(problem.outside)
         return (), (
             f"A window says nothing of {names}, which do not touch `interior`. The other "
             "coefficients are determined. Leave those operators out."

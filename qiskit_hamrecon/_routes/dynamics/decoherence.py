@@ -83,7 +83,7 @@ class Decoherence:
         It may be the preparation's, which is harmless, or the readout's, which looks like stronger
         couplings. So it is not undone, but counts as an error.
         """
-        series, width = self.series, self.series.models[0].data.sums.num_qubits
+        series, width = self.series, self.series.num_qubits
         axes = PauliSums.of_paulis(paulis_on([(qubit,) for qubit in range(width)], width))
         squares, variances, counts = np.zeros((3, width))
         for model in (series.models[k] for k in np.flatnonzero(series.times == 0)):
@@ -117,7 +117,7 @@ class Decoherence:
     @cached_property
     def _changes(self) -> tuple[sparse.csr_array, ...]:
         """What each unknown does to the values. Dephasing and contrast act in proportion."""
-        series, width = self.series, self.series.models[0].data.sums.num_qubits
+        series, width = self.series, self.series.num_qubits
         dephasing, damping = series.channels
         by_axis = sparse.csr_array(np.tile(np.eye(3), (width, 1)))
         by_qubit = sparse.csr_array(np.eye(width).repeat(3, axis=0))
@@ -133,16 +133,3 @@ class Decoherence:
         contrast = sparse.hstack([jump, dephasing @ readout], format="csr") / 2
         offset = damping @ readout[:, : 0 if series.calibrated else None] / 2
         return dephasing @ rate, damping @ rate, contrast, offset
-
-
-def calibration_columns(series: Series) -> sparse.csr_array:
-    """Return the values' change by the errors of a readout calibration, which all times share."""
-    parts = [model.data.calibration for model in series.models]
-    width = max(0 if own is None else own.shape[1] for own in parts)
-    padded = [
-        sparse.csr_array((len(m.data.values), width)) if own is None else own.copy()
-        for m, own in zip(series.models, parts, strict=True)
-    ]
-    for own in padded:
-        own.resize(own.shape[0], width)
-    return sparse.vstack(padded, format="csr")

@@ -16,7 +16,7 @@ from scipy import sparse
 from ..._operators.decompositions import eigh
 from ..._solvers.covariance import Covariance, Inverse
 from ..._solvers.fit import FREE, ROUNDING
-from .decoherence import Decoherence, calibration_columns
+from .decoherence import Decoherence
 from .equations import Equations
 
 _MOST_STEPS, _SETTLED = 8, 0.5  # A step under this many errors ends the fit.
@@ -53,7 +53,7 @@ class EhrenfestFit:
 
     @cached_property
     def nuisance(self) -> sparse.csr_array:
-        own = [-self.response @ calibration_columns(self.equations.series)]
+        own = [-self.response @ self.equations.series.calibration]
         if self.decoherence is not None:
             own.insert(0, self.decoherence.columns(self.equations, self.response, self.values))
         return sparse.hstack(own, format="csr")
@@ -198,9 +198,9 @@ class EhrenfestFit:
         real = (1 - shares * (1 + _NOISE_SIGMAS * np.sqrt(2 / rows))).clip(min=1 / FREE)
         return (axes * errors) @ (turn / real) @ turn.T @ (axes / errors).T
 
-    @cached_property
+    @property
     def _variances(self) -> np.ndarray:
-        return self.equations.series.covariance.diagonal()
+        return self.equations.series.variances
 
     @cached_property
     def _gradient(self) -> np.ndarray:

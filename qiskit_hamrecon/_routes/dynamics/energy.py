@@ -17,8 +17,8 @@ from ..._solvers.covariance import Covariance
 from ..._solvers.fit import Fit, StateFit
 from ..._solvers.null_space import solve_null, with_robust_errors
 from ..subspace import coordinates_beside, embedded, with_axes
-from .decoherence import Decoherence, calibration_columns
-from .series import Series
+from .decoherence import Decoherence
+from .series import Series, over_time
 
 # The scatters that are tried, as shares of a typical change. A guess: more is a missing term.
 _SCATTERS = np.geomspace(1e-7, 0.02, 19)
@@ -48,8 +48,7 @@ def fit_energy(problem: Problem, series: Series, allowed: Decoherence | None) ->
     if not pairs:
         return None
     (starts, ends), size = np.transpose(pairs), problem.size
-    steps = np.eye(len(series.times))[ends] - np.eye(len(series.times))[starts]
-    change = sparse.kron(sparse.csr_array(steps), sparse.eye_array(size), format="csr") @ mapping
+    change = over_time(series.differences(starts, ends), mapping)
     rows, columns = np.divmod(np.arange(change.shape[0]), size)
     nothing = np.zeros((1, size)), sparse.csr_array((size, change.shape[1]))
     whole = Constraints(
@@ -84,7 +83,7 @@ def _errors(
     series: Series, allowed: Decoherence | None, typical: float
 ) -> Iterator[tuple[Covariance | None, float]]:
     """Yield ever more generous errors, each with its scatter."""
-    size, calibration = len(series.values), calibration_columns(series)
+    size, calibration = len(series.values), series.calibration
     if allowed is None or (series.exact and not allowed.first_loss.mean):
         yield None if series.exact else Covariance.of(size, series.covariance, calibration), 0.0
     if allowed is None:

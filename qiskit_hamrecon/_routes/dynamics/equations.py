@@ -16,8 +16,9 @@ from scipy import sparse
 from ..._operators.paulis import Paulis
 from ..._operators.products import commutators
 from ..._operators.sums import PauliSums
+from ..._solvers.constraints import row_sums
 from ..._solvers.quadrature import interval_weights
-from .series import Series
+from .series import Series, over_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +35,7 @@ class Columns:
 
     def response(self, x: np.ndarray) -> sparse.csr_array:
         """Return the change of matrix · x with the values."""
-        places = (self.rows, np.arange(len(self.rows)))
-        return (
-            sparse.csr_array((x[self.columns], places), (self.shape[0], len(self.rows)))
-            @ self.mapping
-        )
+        return row_sums(self.rows, x[self.columns], self.shape[0]) @ self.mapping
 
 
 class Equations:
@@ -64,14 +61,10 @@ class Equations:
         self._own = self._entries(sums)
         usable = ~self._lacking(self._own, covered)
         self._row_of = np.where(usable, np.cumsum(usable) - 1, -1)
-        self.intervals, self.probe_of = np.divmod(np.flatnonzero(usable), len(probes))
-        self.intervals, steps = (
-            starts[self.intervals],
-            np.eye(count)[starts + 1] - np.eye(count)[starts],
-        )
+        interval_of, self.probe_of = np.divmod(np.flatnonzero(usable), len(probes))
+        self.intervals, steps = starts[interval_of], series.differences(starts, starts + 1)
         self.change, self.integral = (
-            _over_time(rule, len(probes), mapping)[np.flatnonzero(usable)]
-            for rule in (steps, self._rules[0])
+            over_time(rule, mapping)[np.flatnonzero(usable)] for rule in (steps, self._rules[0])
         )
 
     def __len__(self) -> int:
@@ -114,12 +107,8 @@ class Equations:
         probe, column, mapping, _ = entries
         rows = self._rows(probe).ravel()
         kept = np.flatnonzero(rows >= 0)
-        integrals = _over_time(rule, len(probe), mapping)[kept]
+        integrals = over_time(rule, mapping)[kept]
         return Columns(rows[kept], np.tile(column, len(rule))[kept], integrals, (len(self), count))
 
 
 _Entries = tuple[np.ndarray, np.ndarray, sparse.csr_array, np.ndarray]
-
-
-def _over_time(rule: np.ndarray, count: int, mapping: sparse.csr_array) -> sparse.csr_array:
-    return sparse.kron(sparse.csr_array(rule), sparse.eye_array(count), format="csr") @ mapping

@@ -39,6 +39,10 @@ class Series:
         )
 
     @property
+    def num_qubits(self) -> int:
+        return self.models[0].data.sums.num_qubits
+
+    @property
     def exact(self) -> bool:
         return not self.models[0].largest
 
@@ -57,6 +61,23 @@ class Series:
     @cached_property
     def covariance(self) -> sparse.csr_array:
         return sparse.block_diag([model.data.covariance for model in self.models], format="csr")
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        return self.covariance.diagonal()
+
+    @cached_property
+    def calibration(self) -> sparse.csr_array:
+        """The values' change by the errors of a readout calibration, which all times share."""
+        parts = [model.data.calibration for model in self.models]
+        width = max(0 if own is None else own.shape[1] for own in parts)
+        padded = [
+            sparse.csr_array((size, width)) if own is None else own.copy()
+            for size, own in zip(self.sizes, parts, strict=True)
+        ]
+        for own in padded:
+            own.resize(own.shape[0], width)
+        return sparse.vstack(padded, format="csr")
 
     @cached_property
     def members(self) -> list[np.ndarray]:
@@ -80,6 +101,11 @@ class Series:
             [part[1] for part in parts]
         )
 
+    def differences(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Return the rule, for `over_time`, that takes each set in `starts` from one in `ends`."""
+        sets = np.eye(len(self.times))
+        return sets[ends] - sets[starts]
+
     def frequency(self, probes: Paulis) -> float:
         """Return how fast the probes change, from how far they decorrelate in one step.
 
@@ -87,7 +113,7 @@ class Series:
         """
         mapping, covered = self.express(PauliSums.of_paulis(probes))
         values = (mapping @ self.values).reshape(covered.shape)
-        noise = ((mapping * mapping) @ self.covariance.diagonal()).reshape(covered.shape)
+        noise = ((mapping * mapping) @ self.variances).reshape(covered.shape)
         fastest = 0.0
         for own in self.members:
             a, b = own[:-1], own[1:]
@@ -111,6 +137,12 @@ class Series:
             )
             if len(part) > 1
         ]
+
+
+def over_time(rule: np.ndarray, mapping: sparse.csr_array) -> sparse.csr_array:
+    """Combine the sets of data by each row of `rule`, for every target of `Series.express`."""
+    targets = sparse.eye_array(mapping.shape[0] // rule.shape[1])
+    return sparse.kron(sparse.csr_array(rule), targets, format="csr") @ mapping
 
 
 def _thinned(data: Observations) -> Observations:

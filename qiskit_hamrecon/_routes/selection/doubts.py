@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import softmax
 
-from ..._checks import listing
 from ..._operators.products import commutator_norm
 from ..._problem.problem import Problem
 from ..outcome import Outcome
@@ -47,7 +46,7 @@ def with_doubts(
         count = "Another model fits" if len(rivals) == 1 else f"{len(rivals)} other models fit"
         doubts.append(f"{count} as well, and so does any mixture with it.")
     if len(spare := best.support[best.significances < kept]):
-        doubts.append(f"The fit may not need {_named(problem, spare)}.")
+        doubts.append(f"The fit may not need {problem.listed(spare)}.")
     if len(best.support) < problem.size:
         added = best.additions
         fit = with_axes(fit, np.eye(problem.size)[added.columns], added.errors)
@@ -55,19 +54,15 @@ def with_doubts(
             np.sqrt(_HIDDEN_TERMS * softmax(added.scores / 2))[:, None] * added.shifts
         )
         if len(likely := added.columns[added.scores > doubted]):
-            doubts.append(f"The data hint at {_named(problem, likely)}, but too weakly to keep it.")
+            doubts.append(f"The data hint at {problem.listed(likely)}, but too weakly to keep it.")
             rivals += [Model.solved(best.pool, np.union1d(best.support, k)) for k in likely[:3]]
         elif added.joint_p < _JOINT_P:
             doubts.append("The dropped terms together improve the fit, though none does alone.")
         if len(vague := added.columns[_NOTICED_SIGMAS * added.errors > tolerance]):
-            doubts.append(f"A sizeable term {_named(problem, vague)} would go unnoticed.")
+            doubts.append(f"A sizeable term {problem.listed(vague)} would go unnoticed.")
     if doubts and not outcome.fits:
         doubts.insert(0, "These terms solve the commutators, but give no state with these values.")
     fits = (as_selected(embedded(problem, model.fit, model.support)) for model in rivals)
     return replace(
         outcome, best=as_selected(fit), rivals=(*fits, *outcome.rivals), doubts=tuple(doubts)
     )
-
-
-def _named(problem: Problem, columns: np.ndarray) -> str:
-    return listing([problem.operators.names[k] for k in problem.embedding[:, columns].nonzero()[0]])

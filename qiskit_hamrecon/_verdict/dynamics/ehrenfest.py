@@ -14,8 +14,9 @@ from ..._routes.dynamics.equations import Equations
 from ..._routes.dynamics.omissions import Omission
 from ..._routes.dynamics.series import Series
 from ..._solvers.fit import UNBOUNDED, unit
+from ..notes import leaves_free
 from .misfit import Misfit
-from .result import MORE_STATES, decoherence_notes, leaves_free, result_of
+from .result import MORE_STATES, decoherence_notes, result_of
 
 _MOST_NAMED = 8
 _EVEN_STEPS = 0.02  # A guess: steps that differ by less than this share do not show an alias.

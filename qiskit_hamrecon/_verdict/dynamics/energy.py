@@ -11,7 +11,8 @@ from ..._routes.dynamics.decoherence import Decoherence
 from ..._routes.dynamics.energy import EnergyFit, fit_energy
 from ..._routes.dynamics.series import Series
 from ..._solvers.fit import ROUNDING
-from .result import MORE_STATES, decoherence_notes, leaves_free, result_of
+from ..notes import leaves_free
+from .result import MORE_STATES, decoherence_notes, result_of
 
 _SMOOTH_MISFIT = 2  # A guess: a misfit that is smooth errs this much more than scatter would.
 

@@ -30,7 +30,6 @@ class Misfit:
     """
 
     share: float
-    decay: float
     trotter: list[Omission]
     missing: list[Omission]
     hidden: float
@@ -43,7 +42,7 @@ class Misfit:
         share = float(np.sqrt(fit.excess / (np.mean(changes**2) + 1e-30)))
         largest = float(abs(fit.x @ equations.sums.matrix).max())
         if fit.decoherence is None:
-            return cls(share, 0.0, [], found, _HIDDEN_PER_MISFIT * share * largest, not fit.excess)
+            return cls(share, [], found, _HIDDEN_PER_MISFIT * share * largest, not fit.excess)
 
         decay = fit.decoherence.decay
         beyond_noise = fit.chi2 * fit.excess / (fit.excess + fit.variances.mean())
@@ -71,4 +70,4 @@ class Misfit:
             largest + 1e-300
         )
         # Second-order steps change the terms that H has by about as much as they add others.
-        return cls(share, decay, trotter, missing, max(hidden(share), second_order), bool(excused))
+        return cls(share, trotter, missing, max(hidden(share), second_order), bool(excused))

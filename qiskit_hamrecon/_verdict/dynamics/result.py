@@ -13,10 +13,6 @@ from ..._routes.dynamics.series import Series
 MORE_STATES = "Add initial states, above all random product states, or give a value in `known`."
 
 
-def leaves_free(count: int) -> str:
-    return f"The data leave {count} direction{'s' * (count > 1)} of H free."
-
-
 def decoherence_notes(allowed: Decoherence | None) -> list[str]:
     if allowed is None:
         return []
