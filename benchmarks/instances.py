@@ -1,6 +1,7 @@
 """Planted Hamiltonians whose data come from plain linear algebra, for benchmarks and tests."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,21 +20,42 @@ TO_Z = {
 
 
 def born_counts(
-    state: np.ndarray, basis: str, shots: int, rng: np.random.Generator, flips: Any = None
+    state: np.ndarray,
+    basis: str,
+    shots: int,
+    rng: np.random.Generator,
+    flips: Any = None,
+    pulses: list[dict[str, np.ndarray]] | None = None,
 ) -> dict[str, int]:
-    """Sample by the Born rule. `flips` holds P(1|0) and P(0|1), for all qubits or for each."""
+    """Sample by the Born rule. `flips` holds P(1|0) and P(0|1), for all qubits or for each.
+
+    `pulses` replaces `TO_Z` on each qubit.
+    """
 
     def on_each_qubit(matrices: list[np.ndarray], vector: np.ndarray) -> np.ndarray:
         for matrix in matrices:
             vector = (matrix @ vector.reshape(2, -1)).T.ravel()
         return vector
 
-    chances = abs(on_each_qubit([TO_Z[letter] for letter in basis], state)) ** 2
+    gates = zip(reversed(pulses or [TO_Z] * len(basis)), basis, strict=True)
+    chances = abs(on_each_qubit([own[letter] for own, letter in gates], state)) ** 2
     if flips is not None:
         pairs = np.broadcast_to(flips, (len(basis), 2))[::-1]
         chances = on_each_qubit([np.array([[1 - a, b], [a, 1 - b]]) for a, b in pairs], chances)
     seen = rng.multinomial(shots, chances / chances.sum())
     return {f"{k:0{len(basis)}b}": int(seen[k]) for k in np.flatnonzero(seen)}
+
+
+def mixed_counts(
+    density: np.ndarray, settings: list[str], shots: int, rng: np.random.Generator
+) -> Measurements:
+    """Sample shots of a density matrix in each basis."""
+    counts = {}
+    for basis in settings:
+        gate = reduce(np.kron, [TO_Z[letter] for letter in basis])
+        chances = np.diag(gate @ density @ gate.conj().T).real.clip(min=0)
+        counts[basis] = born_counts(np.sqrt(chances), "Z" * len(basis), shots, rng)
+    return Measurements.from_counts(counts)
 
 
 @dataclass

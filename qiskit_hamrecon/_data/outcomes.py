@@ -7,7 +7,7 @@ import numpy as np
 
 from .._operators.locality import Interior, paulis_on, subsets
 from .._operators.paulis import Paulis
-from .._operators.planning import farthest_product, planned_paulis, second_neighbour_paulis
+from .._operators.planning import farthest_product, missing_term_paulis, planned_paulis
 from .._operators.sums import PauliSums
 from . import counts
 from .counts import BasisCounts
@@ -65,7 +65,7 @@ def useful_paulis(
         listed_paulis(bases),
         planned_paulis(operators, "extended" if extended else "commutator", interior),
     ]
-    wanted += second_neighbour_paulis(operators)
+    wanted += missing_term_paulis(operators)
     if products and covered(bases, farthest_product(operators)).all():
         with suppress(ValueError):  # Too many products. The method itself reports that.
             strings = planned_paulis(operators, "correlation")

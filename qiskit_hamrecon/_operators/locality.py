@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._checks import brief, integer
@@ -74,6 +75,14 @@ def nearby_paulis(terms: Paulis) -> Paulis:
     else:
         pairs = {(a, b) for a, near in interaction_graph(terms).items() for b in near if a < b}
     return paulis_on(pairs | {(qubit,) for qubit in qubits}, terms.num_qubits)
+
+
+def candidate_paulis(terms: Paulis) -> Paulis:
+    """Return the `nearby_paulis`, and at any width XX, YY and ZZ on the qubits two links apart."""
+    links = terms.links()
+    ends = np.transpose(sparse.triu((links @ links > 0) > (links > 0), 1).nonzero())
+    second = (Paulis.from_codes(4 * ends + letter, terms.num_qubits) for letter in (1, 3, 2))
+    return Paulis.join([nearby_paulis(terms), *second]).unique()[0]
 
 
 def checked_interior(interior: Any, sums: PauliSums) -> Interior:

@@ -4,15 +4,15 @@ from itertools import combinations
 
 import numpy as np
 
-from .locality import Interior, default_probes, interaction_graph, paulis_on
+from .locality import Interior, candidate_paulis, default_probes, interaction_graph, paulis_on
 from .paulis import Paulis
 from .products import anticommutators, commutators
 from .sums import PauliSums
 
 PLANS = ("auto", "terms", "commutator", "correlation", "extended")
-# On fewer qubits, level fits test such terms. On more, the further strings would cost seconds.
-_SECOND_NEIGHBOUR_WIDTHS = range(8, 201)
-_WIDEST_FOR_SECOND_NEIGHBOURS = 40  # In time evolution, likewise.
+# On fewer qubits, level fits test for missing terms. On more, the strings would cost seconds.
+_WIDTHS_TESTED_BY_COMMUTATORS = range(11, 201)
+_WIDEST_FOR_SECOND_NEIGHBOURS = 40  # In time evolution, more would cost seconds.
 
 
 def planned_paulis(sums: PauliSums, plan: str, interior: Interior = None) -> Paulis:
@@ -58,22 +58,9 @@ def farthest_product(sums: PauliSums) -> Paulis:
     return product[(phase % 2 == 0) & (product.weights > 0)]
 
 
-def second_neighbour_sums(sums: PauliSums) -> list[PauliSums]:
-    """For each of XX, YY and ZZ among the terms, return its sum over the qubits two links apart.
-
-    Those are the terms that a model of a wide system most often lacks.
-    """
-    pairs = sums.terms.codes[sums.terms.weights == 2] & 3
-    if sums.num_qubits not in _SECOND_NEIGHBOUR_WIDTHS or (pairs[:, :1] != pairs[:, 1:2]).any():
+def missing_term_paulis(sums: PauliSums) -> list[Paulis]:
+    """Return the strings that would test H for terms that it lacks. No plan asks for them."""
+    if sums.num_qubits not in _WIDTHS_TESTED_BY_COMMUTATORS:
         return []
-    links = sums.terms.links().toarray()
-    ends = np.argwhere(np.triu((links @ links > 0) & (links == 0), 1))
-    strings = (Paulis.from_codes(4 * ends + k, sums.num_qubits) for k in np.unique(pairs[:, :1]))
-    return [PauliSums.of_paulis(own).mixed(np.ones((1, len(own)))) for own in strings if len(own)]
-
-
-def second_neighbour_paulis(sums: PauliSums) -> list[Paulis]:
-    """Return the strings that would test the `second_neighbour_sums`. No plan asks for them."""
-    if not (added := second_neighbour_sums(sums)):
-        return []
-    return [commutators(default_probes(sums), PauliSums.join(added))[2].terms]
+    added = PauliSums.of_paulis(candidate_paulis(sums.terms))
+    return [commutators(default_probes(sums), added)[2].terms]

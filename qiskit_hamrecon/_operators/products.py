@@ -9,13 +9,13 @@ from .paulis import Paulis
 from .sums import PauliSums
 
 MAX_PRODUCTS = 4_000_000
-_PRODUCT_COST = 5e4  # Measured, in operations of dense algebra: about a microsecond.
+PRODUCT_COST = 5e4  # Measured, in operations of dense algebra: about a microsecond.
 
 
 def commutators(probes: Paulis, sums: PauliSums) -> tuple[np.ndarray, np.ndarray, PauliSums]:
     """Return (p, j, operators): each non-zero i[probes[p], sums[j]]."""
     probe, term = probes.anticommuting(sums.terms)
-    spend(_PRODUCT_COST * len(probe))
+    spend(PRODUCT_COST * len(probe))
     products, phase = probes[probe].times(sums.terms[term])
     # For anticommuting strings, i[P, T] = 2i P T, and P T carries an odd power of i.
     factors = np.where(phase == 1, -2.0, 2.0)
@@ -44,7 +44,7 @@ def anticommutators(sums: PauliSums) -> tuple[np.ndarray, np.ndarray, PauliSums]
             f"The correlation matrix of operators with {count} Pauli terms needs {count**2 // 2} "
             f"products; the limit is {MAX_PRODUCTS}. Use the 'commutator' plan and method."
         )
-    spend(_PRODUCT_COST * count**2 / 2)
+    spend(PRODUCT_COST * count**2 / 2)
     left, right = np.nonzero(sums.owners[:, None] <= sums.owners)
     paulis, data = sums.terms[sums.matrix.indices], sums.matrix.data
     products, phase = paulis[left].times(paulis[right])
@@ -71,7 +71,7 @@ def closed_probes(measured: Paulis, terms: Paulis) -> Paulis | None:
     step = max(1, MAX_PRODUCTS // min(len(terms), 100))
     for start in range(0, len(first), step):
         chunk = first[start : start + step]
-        spend(_PRODUCT_COST * len(chunk))
+        spend(PRODUCT_COST * len(chunk))
         probes, _ = measured[seen[chunk]].times(terms[term[chunk]])
         needed = np.bincount(probes.anticommuting(terms)[0], minlength=len(probes))
         kept.append(probes[needed == covered[start : start + step]])

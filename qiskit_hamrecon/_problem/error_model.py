@@ -4,11 +4,11 @@ Imperfection is one more covariance, Σ = Σ_shots + Σ_calibration + Σ_imperfe
 handles it unchanged and at any width. Σ_imperfection has two parts.
 
 - Two errors of an uncalibrated readout, alike on all qubits: lost contrast, and an offset.
-- Σ_k τ_k² K_k, for a few `SHAPES` K_k. The sizes τ_k are estimated from the data.
+- The `excess`: incoherent and coherent errors, whose sizes `_routes/imperfection` measures.
 
-The building blocks are one-qubit channels of small strength p. Dephasing along an axis lowers each
-value y_P by p y_P if P has another letter on that qubit. Damping along it adds p times the value of
-P without that qubit, if P has that letter there.
+Incoherent errors are built from one-qubit channels of small strength p. Dephasing along an axis
+lowers each value y_P by p y_P if P has another letter on that qubit. Damping along it adds p times
+the value of P without that qubit, if P has that letter there.
 """
 
 from __future__ import annotations
@@ -24,8 +24,6 @@ from .._data.observations import Observations
 from .._solvers.covariance import Covariance
 from .._solvers.fit import ROUNDING
 
-SHAPES = ("device", "proportional", "even")
-
 # Guesses: the least and the most of each variance that is added to it as independent noise.
 _COVARIANCE_RIDGE, _LARGEST_RIDGE = 0.01, 0.25
 _UNSEEN_VARIANCE = (
@@ -33,9 +31,9 @@ _UNSEEN_VARIANCE = (
 )
 # The squared value that counts as added to each, so that no fit leans on the values near zero.
 # Tuned on fake devices.
-_DEVICE_FLOOR, _PROPORTIONAL_FLOOR = 0.1, 0.01
-_LONGEST_PATTERN = 3  # Longer strings have too many patterns, and too little weight in a fit.
+_DEVICE_FLOOR = 0.1
 _FINEST_ERROR = 3e-7  # Beside an imperfection, smaller errors would make Σ singular.
+TYPICAL_READOUT, WORST_READOUT = 0.02, 0.05  # Measured on fake devices: a qubit's lost contrast.
 _OFFSET_PER_CONTRAST = 0.5  # Readout mostly errs one way. If it always did, this would be 1.
 
 
@@ -49,11 +47,13 @@ class Imperfection:
         attenuation: θ of a further factor exp(-θ) for each qubit of a string, also divided out.
         contrast: The likely size of any further such θ, as from a symmetric readout error.
         offset: Likewise, of what an uneven readout adds to each qubit's outcome.
-        sizes: τ for each of the `SHAPES`: the rms error that it adds to a Pauli string.
+        excess: The covariance of all further errors, once the shrink is divided out.
         ideal: The values without errors, where a fit gave them. Errors in proportion to the
             measured values would pull a fit towards zero (Peelle's puzzle).
-        coherent: The infidelity of a coherent error that the data show.
-        hidden: An infidelity that is allowed for, since it may look just like a change of H.
+        scatter: The rms error that its incoherent part adds to a Pauli string.
+        coherent: The infidelity of its coherent part.
+        evident: Whether the data show any of this, and do not merely fail to exclude it.
+        pure: Whether they show a coherent error, and no other.
         assumed: Whether the sizes start from those of a typical device, for want of a purity test.
     """
 
@@ -62,20 +62,17 @@ class Imperfection:
     attenuation: float = 0.0
     contrast: float = 0.0
     offset: float = 0.0
-    sizes: tuple[float, ...] = (0.0,) * len(SHAPES)
+    excess: Covariance | None = None
     ideal: np.ndarray | None = None
+    scatter: float = 0.0
     coherent: float = 0.0
-    hidden: float = 0.0
+    evident: bool = False
+    pure: bool = False
     assumed: bool = False
 
     @property
-    def size(self) -> float:
-        """The rms error that the `SHAPES` add to a value."""
-        return float(np.linalg.norm(self.sizes))
-
-    @property
     def adds_errors(self) -> bool:
-        return bool(self.contrast or any(self.sizes))
+        return bool(self.contrast) or self.excess is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +109,20 @@ class ErrorModel:
         offset = 0.0 if self.measured.calibrated else _OFFSET_PER_CONTRAST * contrast
         return Imperfection(contrast=contrast, offset=offset, **others)
 
+    def with_scatter(self, size: float) -> Imperfection:
+        """Return an imperfection by which every value errs alike."""
+        count = len(self.measured.values)
+        return Imperfection(excess=Covariance.of(count, sparse.eye_array(count) * size**2))
+
+    @cached_property
+    def noise(self) -> float:
+        """The median error of a value from the shots."""
+        return float(np.median(self.data.stds))
+
     @property
     def typical_value(self) -> float:
         """The rms value of a Pauli string."""
-        return float(np.sqrt(np.mean(self._term_values**2))) + ROUNDING
+        return float(np.sqrt(np.mean(self.term_values**2))) + ROUNDING
 
     @cached_property
     def excess_weights(self) -> np.ndarray:
@@ -130,55 +137,48 @@ class ErrorModel:
 
     @cached_property
     def known(self) -> Covariance:
-        """All but the `SHAPES`. Its common errors are the contrast, the offset and the shrink."""
+        """All but the `excess`. Its common errors are the contrast, the offset and the shrink."""
+        return self.shots + self._readout if self.imperfection.adds_errors else self.shots
+
+    @cached_property
+    def _readout(self) -> Covariance:
         flaws, matrix = self.imperfection, self.data.sums.matrix
-        if not flaws.adds_errors:
-            return self.shots
         _, _, dephasing, damping = self.channels
         columns = [
             flaws.contrast * (matrix @ dephasing.sum(axis=1)) / 2,
             flaws.offset * (matrix @ damping.sum(axis=1)),
             self._ideal * (flaws.shrink_std or 0) / flaws.shrink * (not flaws.assumed),
         ]
-        return self.shots + Covariance.of(len(self._ideal), common=np.transpose(columns))
+        return Covariance.of(len(self._ideal), common=np.transpose(columns))
 
     @cached_property
     def total(self) -> Covariance:
-        sizes = self.imperfection.sizes
-        pairs = zip(sizes, self.shapes, strict=True) if any(sizes) else ()
-        return Covariance.sum([self.known, *(shape * size**2 for size, shape in pairs if size)])
+        return self.shots + self.beyond_shots if self.imperfection.adds_errors else self.shots
+
+    @property
+    def beyond_shots(self) -> Covariance:
+        excess = self.imperfection.excess
+        return self._readout if excess is None else self._readout + excess
 
     @cached_property
-    def shapes(self) -> tuple[Covariance, ...]:
-        """K for each of the `SHAPES`.
+    def incoherent(self) -> Covariance:
+        """The shape of incoherent errors, with a mean variance of 1.
 
-        - "device": dephasing and damping, on each qubit and on all at once, and a little of the
-          other two.
-        - "proportional": each value is off by a share of itself, alone or with all the strings of
-          its pattern, so symmetries nearly survive.
-        - "even": all values scatter alike, as after errors deep inside a circuit.
+        Each qubit dephases and relaxes along each axis, alone and together with all the others.
+        Errors deep inside a circuit add a scatter of every value.
         """
         dephasing, damping, all_dephasing, all_damping = self.channels
-        matrix, squares = self.data.sums.matrix, self._term_values**2
-
-        def shape(variances: np.ndarray, local: list, common: list) -> Covariance:
-            whole = Covariance.of(
-                len(variances),
-                sparse.diags_array(variances),
-                sparse.hstack(local) if local else None,
-                np.hstack(common) if common else None,
-            )
-            scale = 1 / whole.variances().mean()
-            return (whole if self.data.sums.is_plain else whole.through(matrix)) * scale
-
-        return (
-            shape(squares + _DEVICE_FLOOR, [dephasing, damping], [all_dephasing, all_damping]),
-            shape(squares + _PROPORTIONAL_FLOOR, [dephasing], [all_dephasing, self._patterns]),
-            shape(np.ones(len(squares)), [], []),
+        whole = Covariance.of(
+            len(self.term_values),
+            sparse.diags_array(self.term_values**2 + _DEVICE_FLOOR),
+            sparse.hstack([dephasing, damping]),
+            np.hstack([all_dephasing, all_damping]),
         )
+        scale = 1 / whole.variances().mean()
+        return (whole if self.data.sums.is_plain else whole.through(self.data.sums.matrix)) * scale
 
     @cached_property
-    def _term_values(self) -> np.ndarray:
+    def term_values(self) -> np.ndarray:
         """The value of each Pauli string. Within a measured sum, the terms share its value."""
         matrix = self.data.sums.matrix
         return (self._ideal @ matrix / np.bincount(matrix.indices)).clip(-1, 1)
@@ -188,19 +188,9 @@ class ErrorModel:
         return self.data.values if self.imperfection.ideal is None else self.imperfection.ideal
 
     @cached_property
-    def _patterns(self) -> np.ndarray:
-        """A column for each sequence of letters, such as ZZ: the values of its strings."""
-        terms = self.data.sums.terms
-        short = np.flatnonzero(terms.weights <= _LONGEST_PATTERN)
-        letters = terms.codes[short, :_LONGEST_PATTERN] & 3
-        keys, columns = np.unique(letters @ 4 ** np.arange(letters.shape[1]), return_inverse=True)
-        entries = (self._term_values[short], (short, columns))
-        return sparse.csr_array(entries, (len(terms), len(keys))).toarray()
-
-    @cached_property
     def channels(self) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray, np.ndarray]:
         """Each string's change by dephasing and damping: for each qubit and axis, and summed."""
-        sums, values = self.data.sums, self._term_values
+        sums, values = self.data.sums, self.term_values
         codes = sums.terms.codes
         strings, slots = np.nonzero(codes)
         qubits, axes = codes[strings, slots] >> 2, (codes[strings, slots] & 3) - 1

@@ -12,13 +12,14 @@ from scipy import sparse
 
 from .._checks import listing
 from .._data.observations import Observations
-from .._operators.decompositions import eigh
+from .._operators.decompositions import covariance_root, eigh
 from .._operators.inputs import OperatorSet
 from .._operators.matrices import matrix_stack
 from .._operators.stack import MatrixStack
 from .._operators.sums import PauliSums
 from .._solvers.covariance import Covariance
-from .._solvers.fit import ROUNDING, Sample
+from .._solvers.fit import ROUNDING, Fit, Sample
+from .candidates import Candidates
 from .error_model import ErrorModel, Imperfection
 from .priors import Priors
 
@@ -69,10 +70,14 @@ class Problem:
         if tuple(imperfections) == self.imperfections:
             return self
         other = replace(self, imperfections=tuple(imperfections))
-        kept = ("sums", "stack", "_standardised", "_observables")
+        kept = ("sums", "stack", "candidates", "_standardised", "_observables")
         vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
         vars(other)["memo"] = self.memo
         return other
+
+    def as_measured(self) -> Problem:
+        """Return the problem with no errors but the stated ones."""
+        return self.allowing([Imperfection()] * len(self.measured))
 
     def restricted(self, keep: np.ndarray) -> Problem:
         """Return the problem in some coordinates alone, which are sorted."""
@@ -87,12 +92,10 @@ class Problem:
         )
         return replace(self, priors=priors, anchor=None)
 
-    def extended(self, added: PauliSums) -> Problem:
-        """Return the problem with further operators after its own, and without priors."""
-        sums = PauliSums.join([self.sums, added])
-        plain = self.without_priors().priors
-        priors = replace(plain, known=np.full(len(sums), np.nan), signs=np.zeros(len(sums)))
-        return Problem.of(OperatorSet(tuple(sums.names()), sums), priors, self.measured)
+    def typical_string(self, x: np.ndarray) -> float:
+        """Return the size of a Pauli coefficient in Σ x_i A_i. Small ones count for little."""
+        sizes = abs(x @ self.sums.matrix)
+        return float(sizes @ sizes / sizes.sum())
 
     def listed(self, coordinates: np.ndarray) -> str:
         """Name the user's operators that these entries of x stand for."""
@@ -119,6 +122,11 @@ class Problem:
         return not flawed and all(data.exact for data in self.measured)
 
     @property
+    def is_flawed(self) -> bool:
+        """Whether the data have shown errors beyond their stated ones."""
+        return any(flaws.evident for flaws in self.imperfections)
+
+    @property
     def allows_imperfection(self) -> bool:
         """Whether `state_error`, or its default, lets the errors grow."""
         if self.priors.state_error is None:
@@ -131,6 +139,10 @@ class Problem:
         if self._all_free:
             return self.operators.sums.normalised
         return self.operators.sums.mixed(self.embedding.T).normalised
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return Candidates.near(self.operators.sums, self.priors.interior)
 
     @cached_property
     def offsets(self) -> np.ndarray:
@@ -278,6 +290,12 @@ class Problem:
         """The errors of the a_i, as a `Sample` holds them."""
         mapping = self.mean_maps[state][0]
         return self._root(self.errors[state].total.through(mapping))
+
+    def with_errors_beyond_shots(self, fit: Fit) -> Fit:
+        """Widen a fit that was weighted by the shots alone, by all else that is allowed for."""
+        assert fit.gain is not None
+        added = fit.gain().spread(Covariance.join([model.beyond_shots for model in self.errors]))
+        return fit.widened(covariance_root(added).T)
 
     def orthonormal(self, span: np.ndarray | None = None) -> np.ndarray:
         """Return rows x that give orthonormal operators, spanning all or the rows of `span`."""

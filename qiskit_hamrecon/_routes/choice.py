@@ -16,7 +16,7 @@ from functools import partial
 from .._problem.problem import Problem
 from . import gibbs, ground_state, search
 from .conserved import solve_modulo_conserved
-from .imperfection.passes import Explainer, solve_allowing_imperfection
+from .imperfection.route import solve_allowing_imperfection
 from .linear import route as linear
 from .linear.constraints import LinearModel
 from .outcome import Outcome, Provisional
@@ -74,14 +74,12 @@ def check_can_solve(method: str, problem: Problem) -> None:
         search.require_matrices(problem, "A search from the a_i alone")
 
 
-def solve(
-    name: str, explain: Explainer, problem: Problem, run: Run, select: bool = False
-) -> Outcome:
+def solve(name: str, problem: Problem, run: Run, select: bool = False) -> Outcome:
     """Run a method, with what all of them need: conserved quantities out, and imperfection in.
 
     To `select` is to run it on the fewest operators that fit.
     """
-    method: Method = partial(solve_allowing_imperfection, METHODS[name], explain)
+    method: Method = partial(solve_allowing_imperfection, METHODS[name])
     if name != "maxent":  # A Gibbs state does tell how much of a conserved quantity H holds.
         method = partial(solve_modulo_conserved, method)
     return solve_in_window(partial(solve_sparsely, method) if select else method, problem, run)

@@ -6,9 +6,8 @@ By Jaynes's principle of maximum entropy, βH minimises the convex log Z + β Σ
 import numpy as np
 
 from .._problem.problem import Problem
-from .._solvers.fit import Fit
+from .._solvers.fit import Fit, rms
 from .._solvers.maxent import fit_gibbs
-from .imperfection.from_level import rms
 from .levels import RIVAL_SIGMAS
 from .outcome import Outcome
 from .run import Run

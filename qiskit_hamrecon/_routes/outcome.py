@@ -20,6 +20,7 @@ class Outcome:
         imperfections: What the errors allow for in each state; empty for nothing.
         missing_terms: Terms that explain a misfit better than any imperfection does.
         doubts: Why a selection of terms is not sure, in sentences.
+        possible_terms: Terms that the data cannot exclude, and that cause much of the error.
     """
 
     best: Fit
@@ -31,6 +32,12 @@ class Outcome:
     imperfections: tuple[Imperfection, ...] = ()
     missing_terms: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    possible_terms: tuple[str, ...] = ()
+
+    @property
+    def state_fit(self) -> Fit | None:
+        """The fit that models the state itself, and so tests its purity."""
+        return self.best if self.best.states[0].pulls is not None else self.level
 
     @property
     def fits(self) -> bool:

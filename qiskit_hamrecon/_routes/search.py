@@ -10,11 +10,12 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 
 from .._clock import Deadline
 from .._operators.decompositions import diagonalisation_cost
 from .._operators.matrices import MAX_DENSE_QUBITS, require_dense
-from .._problem.convention import FAR_TOO_VAGUE, allowed
+from .._problem.convention import FAR_TOO_VAGUE, allowed, log_evidence
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.eigenstate import ROUNDED_CHI2, LevelPoint, polish, summarise
 from .._solvers.fit import Fit, Sample, unit
@@ -105,6 +106,7 @@ class _Minimum:
     fit: Fit
     allowed: bool
     trace: np.ndarray | None
+    log_evidence: float
     hits: int = 1
 
     @property
@@ -300,11 +302,20 @@ class _Search:
                 return minimum
         fit = summarise(point, self.steps)
         fits_priors = not self.joint or allowed(self.problem, fit, self.control.tolerance)
-        self.minima.append(_Minimum(point, fit, fits_priors, trace))
+        self.minima.append(
+            _Minimum(point, fit, fits_priors, trace, log_evidence(self.problem, fit))
+        )
         return self.minima[-1]
 
     def _best(self) -> _Minimum:
-        return min(self.minima, key=lambda m: (not m.solves, not m.fit.acceptable, m.fit.chi2))
+        """On noisy data, take the minimum near which H most probably lies."""
+        solving = [minimum for minimum in self.minima if minimum.solves]
+        if self.problem.exact or not solving:
+            return min(self.minima, key=lambda m: (not m.solves, not m.fit.acceptable, m.fit.chi2))
+        directions = np.array([minimum.fit.x for minimum in solving])
+        chances = softmax([minimum.log_evidence for minimum in solving])
+        nearness = np.exp(((directions @ directions.T) ** 2 - 1) / (2 * self.control.tolerance**2))
+        return solving[int(np.argmax(nearness @ chances + 1e-6 * chances))]
 
     def _rivals(self, best: Fit) -> tuple[Fit, ...]:
         # On exact data the best fit shows how small the residual of a solution really is.

@@ -43,6 +43,7 @@ def embedded(problem: Problem, fit: Fit, keep: np.ndarray) -> Fit:
         x=fit.x @ embed,
         axes=fit.axes @ embed,
         states=tuple(states),
+        by_terms=None if fit.by_terms is None else fit.by_terms @ embed,
         gain=gain and (lambda: gain().then(embed.T)),
         cooling=None
         if fit.cooling is None

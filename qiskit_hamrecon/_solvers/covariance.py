@@ -66,6 +66,13 @@ class Covariance:
     def __len__(self) -> int:
         return self.near.shape[0]
 
+    def __getitem__(self, rows: np.ndarray) -> Covariance:
+        """Return the covariance of some of the values."""
+        local = self.local[rows]
+        return Covariance(
+            self.near[rows][:, rows], local[:, np.unique(local.indices)], self.common[rows]
+        )
+
     def __add__(self, other: Covariance) -> Covariance:
         return Covariance.sum([self, other])
 

@@ -234,9 +234,9 @@ def summarise(point: LevelPoint, steps: tuple[str, ...]) -> Fit:
     noisy = np.concatenate([state.noisy for state in point.states])
     absorbed = np.sum(left[noisy][:, sizes > max(1, 1e-12 * sizes.max(initial=0))] ** 2)
     dof = max(0, round(noisy.sum() - absorbed))
-    states, row, column = [], 0, local.tangent.shape[1]
+    states, row, column, occam = [], 0, local.tangent.shape[1], 0.0
     for state in point.states:
-        column += 2 * state.others.shape[1]
+        mixings = slice(column, column := column + 2 * state.others.shape[1])
         shrink = None
         if len(state.guess.shrink):
             rest = np.delete(local.jacobian, column, axis=1)
@@ -248,6 +248,8 @@ def summarise(point: LevelPoint, steps: tuple[str, ...]) -> Fit:
         vector, levels = nearest_level(state.energies, state.vectors, vector, 3 * state.slack)
         pulls = (sample.values - state.model) / errors
         slopes, row = local.jacobian[row : row + len(pulls)], row + len(state.residual)
+        if levels[0] < levels[1]:
+            occam -= float(np.log(np.hypot(1, svd(slopes[:, mixings])[1])).sum())
         means = point.operators.means(vector)
         states.append(StateFit(means, vector, levels, 0.0, shrink, pulls, state.model, slopes))
 
@@ -256,7 +258,7 @@ def summarise(point: LevelPoint, steps: tuple[str, ...]) -> Fit:
         return Gain.of(least_squares_gain(local.jacobian, local.tangent, roots, noisy))
 
     axes = axes @ local.tangent.T
-    return Fit(point.x, axes, sigmas, point.chi2, dof, tuple(states), steps, gain=gain)
+    return Fit(point.x, axes, sigmas, point.chi2, dof, tuple(states), steps, gain=gain, occam=occam)
 
 
 def nearest_level(

@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import chdtrc
 
 from .._clock import spend
-from .._operators.decompositions import svd
+from .._operators.decompositions import covariance_root, svd
 from .._operators.stack import MatrixStack
 from .covariance import Gain
 
@@ -103,6 +103,8 @@ class Fit:
         pulls: Residuals of the linear constraints, in units of their errors, with `pull_names`.
         gain: Computes how x depends on the data.
         solver_error: That of the fitted values themselves, as from truncation. `sigmas` has it.
+        occam: The logarithm of the share of a degenerate level's states that fit.
+        by_terms: Rows: the errors of x from terms that H may lack. `sigmas` has them.
     """
 
     x: np.ndarray
@@ -119,6 +121,8 @@ class Fit:
     gain: Callable[[], Gain] | None = None
     solver_error: float = 0.0
     cooling: Cooling | None = None
+    occam: float = 0.0
+    by_terms: np.ndarray | None = None
 
     @cached_property
     def p_value(self) -> float:
@@ -163,6 +167,12 @@ class Fit:
         slopes = None if self.energy_slopes is None else self.energy_slopes @ turn.T
         return replace(self, axes=turn @ self.axes, sigmas=sigmas, energy_slopes=slopes)
 
+    def no_surer_than(self, other: Fit) -> Fit:
+        """Widen the errors until they are as large as those of `other` in every direction."""
+        theirs = np.minimum(other.sigmas, 1)[:, None] * other.axes @ self.axes.T
+        lacking = theirs.T @ theirs - np.diag(np.minimum(self.sigmas, 1) ** 2)
+        return self.widened(covariance_root(lacking).T @ self.axes)
+
 
 def p_value(chi2: float, dof: int) -> float:
     """Return the chance of a larger χ². With no degree of freedom, a misfit must still count."""
@@ -175,6 +185,10 @@ def whiten(root: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return (columns.T / root).T
     spend(float(len(root)) * columns.size)
     return solve_triangular(root, columns, lower=True, check_finite=False)
+
+
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2))) + ROUNDING
 
 
 def unit(rows: np.ndarray) -> np.ndarray:

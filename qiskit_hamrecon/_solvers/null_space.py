@@ -27,7 +27,6 @@ from .._operators.decompositions import (
 from .banded import DENSE_SIZE
 from .constraints import MOST_NEAR, Constraints, Pencil
 from .covariance import Covariance, Gain, product
-from .excess_variance import Residuals
 from .fit import (
     FREE,
     REJECT_BELOW,
@@ -124,11 +123,11 @@ def _reweighted(system: Constraints) -> Pencil:
     return pencil
 
 
-def residuals_at(system: Constraints, x: np.ndarray, errors: Covariance) -> Residuals:
-    """Return K x, with the covariance that these `errors` of the data give it."""
-    matrix, typical = system.matrix(), replace(system, covariance=errors).typical_variances
+def row_covariance(system: Constraints, x: np.ndarray, errors: Covariance) -> Covariance:
+    """Return the covariance that these `errors` of the data give to K x."""
+    typical = replace(system, covariance=errors).typical_variances
     ridge = Covariance.of(len(typical), sparse.diags_array(RIDGE_IN_TEST * typical))
-    return Residuals(matrix @ x, errors.through(system.response(x)) + ridge, matrix, Tangent(x))
+    return errors.through(system.response(x)) + ridge
 
 
 def soft_directions(system: Constraints) -> tuple[np.ndarray, np.ndarray]:

@@ -37,31 +37,43 @@ def suggest_state_error(problem: Problem, fit: Fit) -> str:
     return text
 
 
+def cannot_exclude(terms: tuple[str, ...]) -> list[str]:
+    if not terms:
+        return []
+    return [
+        f"The data cannot exclude a term such as {' or '.join(terms[:3])}, on one site or on all. "
+        "So the errors reach the H that has it. If you know that there is none, add it to the "
+        "operators with a zero in `known`."
+    ]
+
+
 def imperfection(problem: Problem, fit: Fit) -> list[str]:
     """Say how imperfect the states are, as far as the errors allow for it."""
     flaws, given = problem.imperfections, problem.priors.infidelity
     notes = [f"The errors cover any state within an infidelity of {given:.2g}."] * bool(given)
-    only_as_stated = all(not own.adds_errors or own.coherent == given > 0 for own in flaws)
-    if not fit.acceptable or only_as_stated:
+    if not fit.acceptable or not any(own.evident or own.assumed for own in flaws):
         return notes
-    size, coherent = max(own.size for own in flaws), max(own.coherent for own in flaws)
+    scatter, coherent = max(own.scatter for own in flaws), max(own.coherent for own in flaws)
     loss = max(1 - own.shrink for own in flaws)
     if truncation := max(data.truncation for data in problem.measured):
         text = f"The MPS is truncated at a Schmidt value of {truncation:.1g}"
     elif fit.cooling is not None:
         text = "The state is not quite a Gibbs state of these operators"
-    elif coherent:
+    elif any(own.assumed for own in flaws):
+        text = (
+            "The state's purity was not tested, so a typical readout is assumed. Beyond that, "
+            f"the values stray by {scatter:.1g}, and the coherent infidelity is {coherent:.1g}"
+        )
+    elif any(own.pure for own in flaws):
         text = (
             f"The state is not quite an eigenstate: the data show an infidelity of {coherent:.1g}"
         )
-    elif any(own.assumed for own in flaws):
-        text = (
-            "The state's purity was not tested, so a typical device is assumed: readout errors, "
-            f"and values that stray by {size:.1g}"
-        )
     else:
         change = f"shrank by {loss:.1%}" if loss > 0 else f"grew by {-loss:.1%}"
-        text = f"The state is imperfect: its values {change}, and stray by a further {size:.1g}"
+        text = (
+            f"The state is imperfect: its values {change}, and stray by a further {scatter:.1g}. "
+            f"Its coherent infidelity is {coherent:.1g}"
+        )
     return [f"{text}. The errors allow for that.", *notes]
 
 

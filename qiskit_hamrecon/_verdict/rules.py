@@ -9,17 +9,16 @@ from .._problem.problem import Problem
 from .._results.reconstruction import Reconstruction
 from .._results.status import Status
 from .._routes.levels import degeneracy
+from .._routes.missing.ranking import missing_terms
 from .._routes.outcome import Outcome
 from .._routes.run import Run
 from .._solvers.fit import Fit
 from .assembly import assembled
-from .missing_terms import missing_terms
 from .next_observables import separating_observables
-from .notes import ask_for_errors, caveats, suggest_state_error
+from .notes import ask_for_errors, cannot_exclude, caveats, suggest_state_error
 from .representative import representative
 from .uncertainty import with_state_error
 from .unfinished import why_stopped
-from .unnoticed_terms import unnoticed_terms
 
 _MOST_CANDIDATES = 20
 _LOOSEST_SCALE = 0.2  # Beyond this relative error a ratio is far from Gaussian.
@@ -31,7 +30,6 @@ class _Ruling:
     advice: str = ""
     next_observables: tuple[str, ...] = ()
     missing_terms: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
 
 
 def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
@@ -45,7 +43,9 @@ def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
     (best, budget), *rivals = (with_state_error(problem, fit) for fit in fits)
     outcome = replace(outcome, best=best, rivals=tuple(rival for rival, _ in rivals))
     result, scale_error = assembled(problem, best, budget, run.tolerance)
-    ruling = _rule(problem, outcome, scale_error, run)
+    ruling, possible = _rule(problem, outcome, scale_error, run), outcome.possible_terms
+    if ruling.status == Status.AMBIGUOUS and not ruling.missing_terms:
+        ruling = replace(ruling, missing_terms=outcome.missing_terms or possible)
     candidates = [assembled(problem, *rival, run.tolerance)[0] for rival in rivals]
     return replace(
         result,
@@ -54,7 +54,7 @@ def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
         next_observables=ruling.next_observables,
         missing_terms=ruling.missing_terms,
         candidates=tuple(candidates),
-        notes=(*outcome.notes, *caveats(problem, best), *ruling.notes),
+        notes=(*outcome.notes, *caveats(problem, best), *cannot_exclude(possible)),
     )
 
 
@@ -109,19 +109,7 @@ def _sole_fit(problem: Problem, fit: Fit) -> _Ruling:
             "any values. Measure with plan='auto'."
         )
         return _Ruling(Status.AMBIGUOUS, advice)
-    terms = unnoticed_terms(problem, fit)
-    if not terms:
-        return _Ruling(Status.DETERMINED)
-    doubt = f"With a term {' or '.join(terms[:3])}, a different H would fit these data too."
-    if not degeneracy(fit):
-        return _Ruling(Status.DETERMINED, notes=(f"{doubt} The answer assumes there is none.",))
-    # Leaving a term out often brings a symmetry, whose degenerate levels then fit all too easily.
-    advice = (
-        f"{doubt} The level that fits without it is degenerate, as is common when a term is "
-        "missing. Add that term to the operators, with a zero in `known` if you know it to be "
-        "absent, or add another eigenstate."
-    )
-    return _Ruling(Status.AMBIGUOUS, advice, missing_terms=terms)
+    return _Ruling(Status.DETERMINED)
 
 
 def _untested(problem: Problem, fit: Fit) -> bool:
@@ -138,7 +126,7 @@ def _untested(problem: Problem, fit: Fit) -> bool:
 
 
 def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) -> str:
-    """Say which prior the data contradict. Raise if the priors contradict each other."""
+    """Say which prior the data contradict. Only exact data can prove the priors at odds."""
     options = sides(problem, fit)
     if np.isinf(scale_error):
         return (
@@ -149,12 +137,18 @@ def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) ->
         if not signs:
             return f"The Hamiltonian that fits the data contradicts `{prior}`. Check that prior."
     if not energies_agree(problem, fit):
+        names = "`energy` and the other priors"
         problem_text = "`energy` contradicts the other priors: at their scale the state has another"
     elif not frozenset((1, -1)).intersection(*options.values()):
         names = " and ".join(f"`{prior}`" for prior, signs in options.items() if len(signs) == 1)
         problem_text = f"{names} contradict each other: on these data they give H opposite signs"
     else:
         return ""
+    if not problem.exact:
+        return (
+            f"The best fit does not obey {names} together. Either one is wrong, or the errors of "
+            "the data have led the fit astray. Leave one out to see what fits."
+        )
     if finished:
         raise ValueError(f"{problem_text}. Correct one of them, or leave it out.")
     return problem_text

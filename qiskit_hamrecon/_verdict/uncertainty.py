@@ -44,17 +44,21 @@ def with_state_error(problem: Problem, fit: Fit) -> tuple[Fit, Budget]:
     assert fit.gain is not None
     gain = fit.gain()
     spread = gain.spread(_one_shot(problem, fit))
-    infidelity = max(problem.priors.infidelity, *(flaws.hidden for flaws in problem.imperfections))
+    infidelity = problem.priors.infidelity
     if not problem.exact:  # An MPS that fits exactly was not truncated: it has a low rank.
         truncation = max(data.truncation for data in problem.measured)
         infidelity = max(infidelity, problem.num_qubits * (_HIDDEN_TRUNCATION * truncation) ** 2)
     infidelity *= 4 / 3 * (1 + _SECOND_ORDER * infidelity**0.5) ** 2
-    if not infidelity and not any(flaws.adds_errors for flaws in problem.imperfections):
+    # Errors that the data merely fail to exclude fall with more shots, so they count as theirs.
+    shown = any(flaws.evident or flaws.assumed for flaws in problem.imperfections)
+    if not infidelity and not shown:
         return fit, Budget(None, None, spread)
     shots, total = (
         gain.spread(Covariance.join([getattr(model, part) for model in problem.errors]))
         for part in ("shots", "total")
     )
+    if fit.by_terms is not None:
+        total = total + fit.by_terms.T @ fit.by_terms
     if infidelity:
         fit = fit.widened(covariance_root(infidelity * spread).T)
     return fit, Budget(shots, total + infidelity * spread, spread)

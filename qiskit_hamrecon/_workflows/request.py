@@ -30,7 +30,6 @@ from .._routes.linear.null_vector import correlation_spectrum
 from .._routes.parallel import one_blas_thread
 from .._routes.run import Run
 from .._solvers.fit import unit
-from .._verdict.missing_terms import explaining_terms
 from .._verdict.rules import judge
 from .._verdict.unfinished import without_errors
 
@@ -131,7 +130,7 @@ class Request:
         """Solve and judge, or return None if either is stopped."""
         outcome = result = None
         with run.solving():
-            outcome = solve(self.method, explaining_terms, problem, run, self.selects)
+            outcome = solve(self.method, problem, run, self.selects)
         if outcome is not None:
             run.best = unit(problem.embedding @ outcome.best.x)
             with run.judging():

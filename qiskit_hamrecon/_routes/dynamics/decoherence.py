@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ..._operators.locality import paulis_on
 from ..._operators.sums import PauliSums
-from ..imperfection.from_level import TYPICAL_READOUT
+from ..._problem.error_model import TYPICAL_READOUT
 from .equations import Equations
 from .series import Series
 

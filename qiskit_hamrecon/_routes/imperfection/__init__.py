@@ -1,1 +1,1 @@
-"""Find how imperfect the state and the device are, and allow for it. Start at `passes`."""
+"""Find how imperfect the state and the device are, and allow for it. Start at `route`."""

@@ -1,121 +1,185 @@
 """Measure imperfection by the misfit of the commutator equations, at any width.
 
-They cannot see lost purity, and some errors leave them no misfit at all. So a typical device is
-assumed until they say otherwise.
+They cannot see lost purity, and a lost contrast may leave them no misfit at all. So a typical
+readout is assumed until they say otherwise.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from ..._problem.error_model import ErrorModel, Imperfection
+from ..._operators.paulis import Paulis
+from ..._problem.candidates import Candidates
+from ..._problem.error_model import TYPICAL_READOUT, ErrorModel, Imperfection
+from ..._problem.problem import Problem
 from ..._solvers.constraints import Constraints
-from ..._solvers.excess_variance import excess_sizes
-from ..._solvers.fit import ROUNDING, Tangent
-from ..._solvers.null_space import null_direction, residuals_at
+from ..._solvers.covariance import Inverse
+from ..._solvers.fit import ROUNDING, Tangent, complement
+from ..._solvers.null_space import null_direction, row_covariance
 from ..linear.constraints import LinearModel
-from .from_level import DEEP_SCATTER, TYPICAL_READOUT
+from .commutator_values import commutator_errors, commutator_values
+from .from_level import CLEAR_SIGMAS
+from .inference import Finding, Misfits, inferred
+from .kicks import Terms, rotations_of_values
+from .single_errors import SingleErrors
 
-# Measured on fake devices, as shares of the rms value: the usual scatter after a shallow circuit,
-# and the most. Where a level could have been fitted and none fits, larger errors are no excuse.
-_TYPICAL_SCATTER, _SHALLOW_SCATTER = 0.015, 0.045
-_ROUNDS = 2  # The scatter and the readout are estimated in turn.
+_WORST_READOUT = 0.05  # Measured on fake devices: the contrast that a poor qubit loses.
 _MOST_LOST = 0.4  # A guess: no usable qubit loses more contrast.
+_LARGEST_ERRORS = 0.5  # Of the values. Beyond this, no first-order theory holds.
+# Many equations are judged in parts of this size, and only so many parts. Each takes 0.1 s.
+_PART_SIZE, _MOST_PARTS = 200, 6
 
 
-def typical_device(
-    equations: LinearModel, readout: float = TYPICAL_READOUT
-) -> list[Imperfection] | None:
-    """Return each state's imperfection, or None if it is beyond a device's.
+def from_commutators(equations: LinearModel, x: np.ndarray | None = None) -> Finding:
+    """Return each state's imperfection, or none if it is beyond a device's.
 
-    `readout` is the contrast that a qubit is expected to lose.
+    The misfits are taken at `x`, or else at the equations' own answer.
     """
-    problem = equations.problem
-    as_measured = problem.allowing([Imperfection()] * len(problem.errors))
-    scales = [model.typical_value for model in as_measured.errors]
-    # The token contrast gives exact data errors, by which to weight the equations.
-    found = [Imperfection(contrast=ROUNDING, assumed=True) for _ in scales]
-    for _ in range(_ROUNDS):
-        trial = equations.on(problem.allowing(found))
-        x = null_direction(trial.system)
-        found = [
-            _with_priors(*pair, x, readout)
-            for pair in zip(trial.systems, trial.problem.errors, strict=True)
-        ]
-        found = seen_by_commutators(
-            equations.on(problem.allowing(found)), [_TYPICAL_SCATTER * s for s in scales], x
-        )
-        trial = equations.on(problem.allowing(found))
-        found = [
-            _with_readout(*pair, x)
-            for pair in zip(trial.systems, trial.problem.errors, strict=True)
-        ]
-    most = _SHALLOW_SCATTER if problem.can_fit_levels else DEEP_SCATTER
-    return found if all(f.size < most * s for f, s in zip(found, scales, strict=True)) else None
+    problem = equations.problem.as_measured()
+    # A readout also gives exact data errors, by which to weight the equations.
+    readouts = [model.with_readout(TYPICAL_READOUT, assumed=True) for model in problem.errors]
+    trial = equations.on(problem.allowing(readouts))
+    x = null_direction(trial.system) if x is None else x
+    probes = [part.names for part in trial.parts]
+    parts = zip(trial.systems, trial.problem.errors, probes, strict=True)
+    return Finding.join([_of_one_state(problem, x, *part) for part in parts])
 
 
-def _with_priors(
-    system: Constraints, model: ErrorModel, x: np.ndarray, readout: float
-) -> Imperfection:
-    """Allow for a typical readout, about the nearest values that solve the equations.
+def _of_one_state(
+    problem: Problem, x: np.ndarray, system: Constraints, model: ErrorModel, probes: Paulis | None
+) -> Finding:
+    if not probes:
+        return Finding((model.imperfection,))
+    response, residuals = system.response(x), system.matrix() @ x
+    weights = row_covariance(system, x, model.shots).inverse()
+    # Errors in proportion to the measured values could explain any misfit of those. So they are
+    # taken at the nearest values that solve the equations. Slopes lose only the noise.
+    change = model.shots @ (response.T @ (weights @ residuals))
+    noise = change * min(len(residuals) / (residuals @ (weights @ residuals) + ROUNDING), 1)
+    typical, denoised = (
+        replace(model, imperfection=replace(model.imperfection, ideal=model.data.values - own))
+        for own in (change, noise)
+    )
+    slopes = system.matrix(system.entries - system.sensitivity @ noise)
 
-    Unlike the measured ones, their noise is independent of the residuals.
-    """
-    ideal, prior = model.data.values, model.with_readout(readout)
-    if system.shape[0]:
-        residuals = residuals_at(system, x, model.shots)
-        pulls = residuals.covariance.inverse() @ residuals.values
-        ideal = ideal - model.shots @ (system.response(x).T @ pulls)
-    return replace(model.imperfection, contrast=prior.contrast, offset=prior.offset, ideal=ideal)
+    # A readout may lose much more contrast than is typical, but not much less.
+    (lost, _), (error, _) = _readout_steps(system, typical, x, weights)
+    flawless, spread = (
+        abs(lost) + CLEAR_SIGMAS * error < 1,
+        _WORST_READOUT if lost > 1 else TYPICAL_READOUT,
+    )
+    device = replace(
+        model,
+        imperfection=model.with_readout(spread, ideal=typical.imperfection.ideal, assumed=True),
+    )
+    known, candidates = row_covariance(system, x, device.known), problem.candidates
+    if not flawless:
+        residuals = residuals - known.common[:, 0] * TYPICAL_READOUT / spread
+
+    infidelity = TYPICAL_READOUT * problem.num_qubits
+    singles = SingleErrors(
+        candidates,
+        _terms(denoised, probes, candidates, slopes, known.inverse(), x),
+        rotations_of_values(device, candidates),
+        problem.typical_string(x),
+        0 if flawless else infidelity,
+        response,
+    )
+    misfits = Misfits(residuals, known, _parts(probes, residuals**2 / known.scatter, slopes, x))
+    scatter = TYPICAL_READOUT * float(model.data.sums.mean_weights().mean()) * device.typical_value
+    found = inferred(typical, misfits, device.incoherent, singles, scatter, infidelity)
+    (flaws,) = found.imperfections
+    assert flaws.excess is not None
+    if flaws.excess.scatter.mean() > (_LARGEST_ERRORS * model.typical_value) ** 2:
+        return Finding()
+    flaws = _with_readout(system, replace(model, imperfection=flaws), x)
+    return replace(found, imperfections=(flaws,))
 
 
-def _with_readout(system: Constraints, model: ErrorModel, x: np.ndarray) -> Imperfection:
-    """Take a Newton step in the contrast that each qubit loses, and bound the readout's offset."""
-    flaws = model.imperfection
-    if not system.shape[0] or flaws.ideal is None:
-        return flaws
-    scatter = replace(model, imperfection=replace(flaws, contrast=ROUNDING, offset=0.0)).total
-    residuals, response = residuals_at(system, x, scatter), system.response(x)
+def _terms(
+    model: ErrorModel,
+    probes: Paulis,
+    candidates: Candidates,
+    slopes: sparse.csr_array,
+    weights: Inverse,
+    x: np.ndarray,
+) -> Terms:
+    """A term G adds ⟨i[P, G]⟩ to each equation. The noise in that matters only in sums."""
+    columns = sparse.csc_array(
+        commutator_values(model, probes, candidates.strings) @ candidates.terms
+    )
+    summed, tangent = np.flatnonzero(candidates.summed), Tangent(x)
+    information = tangent.onto(tangent.onto(weights.quadratic(slopes)).T) + np.eye(len(x) - 1)
+
+    def mimicking(changes: np.ndarray) -> np.ndarray:
+        pulls = tangent.onto(slopes.T @ (weights @ changes))
+        return tangent.back(np.linalg.solve(information, pulls))
+
+    noise = commutator_errors(model, probes, candidates.strings) @ candidates.terms[:, summed]
+    both = sparse.hstack([columns[:, summed], noise]).toarray()
+    rests = both - slopes @ mimicking(both)
+    seen, by_noise = np.split(np.sum(rests * (weights @ rests), axis=0), 2)
+    quiet = (both - rests * np.tile(np.minimum(by_noise / (seen + ROUNDING), 1), 2))[:, : len(seen)]
+    return Terms(
+        sparse.csr_array(columns),
+        sparse.hstack(
+            [columns[:, np.flatnonzero(~candidates.summed)], sparse.csc_array(quiet)], "csr"
+        ),
+        lambda terms: mimicking(columns[:, terms].toarray()).T,
+    )
+
+
+def _parts(
+    probes: Paulis, squares: np.ndarray, slopes: sparse.csr_array, x: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Split the equations by place. Of many parts, take the one that fits worst and a sample."""
+    order = np.argsort(probes.codes[:, 0], kind="stable")
+    unknowns = len(np.unique(slopes[order[:_PART_SIZE]].indices))
+    places = np.array_split(order, max(1, len(order) // max(_PART_SIZE, 3 * unknowns)))
+    places.sort(key=lambda rows: -squares[rows].mean())
+    parts = []
+    for rows in places[:: -(-len(places) // _MOST_PARTS)]:
+        used = np.unique(slopes[rows].indices)
+        own = slopes[rows][:, used].toarray()
+        parts.append((rows, own @ complement(x[used]) if x[used].any() else own))
+    return parts
+
+
+def _readout_steps(
+    system: Constraints, model: ErrorModel, x: np.ndarray, weights: Inverse
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lost contrast and the offset, and their errors, in units of what is expected."""
+    flaws, matrix, tangent = model.imperfection, system.matrix(), Tangent(x)
     changes = np.c_[model.excess_weights * flaws.ideal * flaws.contrast, model.known.common[:, 1]]
-    columns = sparse.hstack([sparse.csr_array(response @ changes), residuals.slopes], format="csr")
-    weights, tangent = residuals.covariance.inverse(), Tangent(x)
+    columns = sparse.hstack([sparse.csr_array(system.response(x) @ changes), matrix], "csr")
 
     def turned(rows: np.ndarray) -> np.ndarray:
         return np.concatenate([rows[:2], tangent.onto(rows[2:])])
 
-    slope = turned((weights @ residuals.values) @ columns)
-    slope[0] += flaws.attenuation / flaws.contrast
+    slope = turned((weights @ (matrix @ x)) @ columns)
     information = turned(turned(weights.quadratic(columns)).T) + np.eye(len(slope))
     inverse = np.linalg.solve(information, np.eye(len(slope), 2)).T
-    steps, errors = -inverse @ slope, np.sqrt(abs(inverse.diagonal()))
+    return -inverse @ slope, np.sqrt(abs(inverse.diagonal()))
 
-    theta = float(np.clip(flaws.attenuation + steps[0] * flaws.contrast, 0, _MOST_LOST))
+
+def _with_readout(system: Constraints, model: ErrorModel, x: np.ndarray) -> Imperfection:
+    """Divide out the contrast that each qubit loses, and bound the readout's offset."""
+    flaws = model.imperfection
+    assert flaws.ideal is not None and flaws.excess is not None
+    weights = row_covariance(system, x, model.shots + flaws.excess).inverse()
+    steps, errors = _readout_steps(system, model, x, weights)
+    theta = float(np.clip(steps[0] * flaws.contrast, -_MOST_LOST, _MOST_LOST))
     qubits, error = model.data.sums.mean_weights(), float(errors[0] * flaws.contrast)
     shrink = float(np.exp(-theta * qubits.mean()))
+    undo = sparse.diags_array(np.exp(theta * qubits), format="csr")
     return replace(
         flaws,
         attenuation=theta,
-        contrast=error,
+        contrast=max(error, ROUNDING),
         offset=flaws.offset * float(np.hypot(steps[1], errors[1])),
         shrink=shrink,
         shrink_std=float(shrink * qubits.mean() * error),
-        ideal=flaws.ideal * np.exp((theta - flaws.attenuation) * qubits),
+        ideal=undo @ flaws.ideal,
+        excess=flaws.excess.through(undo),
     )
-
-
-def seen_by_commutators(
-    equations: LinearModel, expected: Sequence[float], x: np.ndarray
-) -> list[Imperfection]:
-    """Return the problem's imperfections with the sizes that the equations find near `expected`."""
-    seen = []
-    for system, model, size in zip(
-        equations.systems, equations.problem.errors, expected, strict=True
-    ):
-        residuals, shapes = None, model.shapes
-        if system.shape[0]:
-            residuals, response = residuals_at(system, x, model.known), system.response(x)
-            shapes = tuple(shape.through(response) for shape in shapes)
-        seen.append(replace(model.imperfection, sizes=tuple(excess_sizes(residuals, shapes, size))))
-    return seen

@@ -21,6 +21,7 @@ from ..outcome import Outcome
 from ..plateaus import with_checked_errors
 from ..run import Run
 from .constraints import LinearModel
+from .null_vector import fit_linear
 from .survey import survey
 
 _EXACT_STEPS, _NOISY_STEPS = 5, 30  # Measured: the fewest in which a level is fitted and checked.
@@ -34,25 +35,32 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
     if run.deadline.passed:
         return without_time_for_a_level(model, linear)
     point, level = found.point, found.fits[0]
-    if run.rough or not linear.acceptable:
+    # Errors of the state are in the equations too, and there they pass for information.
+    flawed = problem.is_flawed
+    if run.rough or not (linear.acceptable or (flawed and level.acceptable)):
         return Outcome(linear, level=level)
     if not level.acceptable:
         return replace(_without_level(model, linear, level, run), level=level)
+    linear = linear if linear.acceptable else replace(linear, chi2=level.chi2, dof=level.dof)
     vague = linear.widest > run.tolerance
     if vague and not allowed(problem, level, run.tolerance) and not problem.exact:
         return Outcome(linear, level=level)
 
     rivals = rivals_of(level, found.fits[1:])
-    # A coherent error moves the eigenstate's values far more than its commutators. But once
-    # its size is stated, the worst case counts, and there the level fit does better.
-    coherent = max(flaws.coherent for flaws in problem.imperfections)
-    if improve and (vague or coherent <= problem.priors.infidelity):
+    pure = any(flaws.pure for flaws in problem.imperfections)
+    plain = fit_linear(model.on(problem.as_measured())) if pure else None
+    if plain and plain.widest <= run.tolerance and not rivals:
+        plain = replace(plain, chi2=linear.chi2, dof=linear.dof).no_surer_than(level)
+        return Outcome(
+            _with_levels(problem, plain.widened(plain.aside(level.x) / 2), level), level=level
+        )
+    if improve:
         moved, trace = through_matrix_exponential(point, run.epsilon, run.deadline)
         point = moved if not vague or within_priors_from(problem, point)(moved) else point
         level = replace(summarise(point, (*linear.steps, "bfgs", "polish")), trace=trace)
-        if vague:
+        if vague or flawed:
             level = with_checked_errors(problem, point, level, run)
-            level = level if found.exhaustive and not coherent else level.widened(linear.weakest)
+            level = level if found.exhaustive or not vague else level.widened(linear.weakest)
             return Outcome(level, rivals, finished=not run.deadline.passed)
         level = profiled(point, level, run.deadline)
         sharper = _agree(problem, linear, level) and _as_sharp(problem, linear, level)
@@ -61,9 +69,11 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
             return Outcome(level)
     # The linear answer stands. But it uses only part of the data, so it cannot be surer than the
     # level fit where that is lost, nor far from it.
-    if level.widest > max(run.tolerance, _AS_SHARP * linear.widest) and not problem.exact:
+    if flawed:
+        linear = linear.no_surer_than(level).widened(linear.aside(level.x) / 2)
+    elif level.widest > max(run.tolerance, _AS_SHARP * linear.widest) and not problem.exact:
         linear = linear.widened(level.weakest)
-    if not _agree(problem, linear, level):
+    if not flawed and not _agree(problem, linear, level):
         linear = linear.widened(linear.aside(level.x) / 2)
     return Outcome(_with_levels(problem, linear, level), level=level)
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..._operators.planning import farthest_product, planned_paulis
 from ..._operators.sums import PauliSums
-from ..._problem.error_model import Imperfection
 from ..._problem.problem import Problem
 from ..._solvers.fit import Fit
 from ..outcome import Outcome, Provisional
@@ -131,10 +130,10 @@ def _untested(problem: Problem, run: Run) -> bool:
 def _completed(model: LinearModel, fit: Fit, run: Run, improve: bool) -> Outcome:
     run.report(fit.x, fit.chi2)
     if model.method == "correlation" and _untested(model.problem, run):
-        perfect = model.problem.allowing([Imperfection()] * len(model.parts))
-        return Outcome(fit_linear(model.on(perfect)))
+        return Outcome(fit_linear(model.on(model.problem.as_measured())))
     # A shrink spoils the correlation matrix, and only a level fit can tell it from a misfit.
-    hopeless = not fit.acceptable and model.method == "commutator" and not run.rough
+    tested = model.method == "commutator" and not run.rough and not model.problem.is_flawed
+    hopeless = tested and not fit.acceptable
     if hopeless or not model.problem.can_fit_levels:
         return Outcome(fit)
     if run.deadline.affords(level_fit_cost(model.problem)):

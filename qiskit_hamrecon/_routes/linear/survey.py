@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import orth
 
-from ..._problem.convention import allowed
+from ..._problem.convention import allowed, log_evidence
 from ..._problem.problem import Problem
 from ..._solvers.constraints import NEAR_SOLUTION
 from ..._solvers.eigenstate import DEGENERATE, Guess, LevelPoint, polish, summarise
@@ -21,7 +21,6 @@ _CELL = 0.1  # One start covers about this many radians of each direction.
 _MOST_CELLS = 40  # A larger set cannot be examined in seconds.
 _DRAWS_IF_VAGUE, _DRAWS_IF_CROWDED, _DRAWS_IF_NONE_FITS = 16, 4, 6
 _SOFT = 30  # Directions with a squared residual under this many noises can be part of a solution.
-_WRONG_SIGN_CHI2 = 9  # A sign that is wrong within its error counts as a misfit of 3σ.
 _CROWDED_SIGMAS = 3  # Levels this close are mixed by the error of x.
 _WORTH_TRYING = 30  # A start's χ² may exceed twice the best start's by this much.
 
@@ -49,12 +48,11 @@ def survey(model: LinearModel, linear: Fit, run: Run) -> Survey:
         found = list(_noisy_fits(problem, linear, soft, int(cells) * (cells < _MOST_CELLS), run))
 
     def cost(pair: tuple[LevelPoint, Fit]) -> float:
-        signed = problem.signs * pair[1].x
-        return pair[1].chi2 + _WRONG_SIGN_CHI2 * (signed.min() < 0 < signed.max())
+        return pair[1].chi2 if problem.exact else -log_evidence(problem, pair[1])
 
     obeying = [pair for pair in found if pair[1].acceptable and allowed(problem, pair[1])]
     points, fits = zip(*sorted(obeying or found, key=cost), strict=True)
-    repeated = len(fits) > 1 and fits[1].chi2 < fits[0].chi2 + 1
+    repeated = len(fits) > 1 and abs(fits[1].chi2 - fits[0].chi2) < 1
     return Survey(points[0], fits, problem.exact or (cells < _MOST_CELLS and repeated))
 
 

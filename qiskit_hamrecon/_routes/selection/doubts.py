@@ -7,10 +7,13 @@ a symmetry makes both fit. Then the two commute, and both are reported.
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.special import softmax
 
-from ..._operators.products import commutator_norm
+from ..._operators.products import commutator_norm, commutators
 from ..._problem.problem import Problem
+from ..._solvers.fit import Fit
+from ..imperfection.single_errors import ROTATION_ANGLE
 from ..outcome import Outcome
 from ..subspace import embedded, with_axes
 from .models import Model, as_selected, thresholds
@@ -32,6 +35,32 @@ def _is_rival(problem: Problem, best: Model, other: Model) -> bool:
         return False
     likely = other.log_evidence - best.log_evidence > np.log(_LEAST_ODDS)
     return likely and drawbacks(problem, other.x)[0] <= drawbacks(problem, best.x)[0]
+
+
+def _from_a_rotation(problem: Problem, fit: Fit, support: np.ndarray, kept: float) -> np.ndarray:
+    """Return the terms that H could spare if a coherent error exp(i ε G) were undone.
+
+    That turns H by ε i[G, H], and the fit of all the terms leaves no misfit by which to see it.
+    """
+    sums, candidates = problem.sums, problem.candidates
+    strings = candidates.strings[candidates.local]
+    owners, _, turns = commutators(strings, sums.mixed(fit.x[None]))
+    marks = sparse.hstack([sparse.eye_array(len(strings)), candidates.local_sums], "csr")
+    turns = turns.mixed(marks[owners].T)
+    places = sums.terms.find(turns.terms)
+    overlaps = (sums.matrix[:, places[places >= 0]] @ turns.matrix[:, places >= 0].T).toarray()
+    moves = np.linalg.solve(sums.gram, overlaps).T
+    outside = np.sqrt(abs(turns.norms**2 - np.sum(moves * overlaps.T, axis=1)))
+    least = np.sqrt(kept * (np.minimum(fit.sigmas, 1) ** 2 @ fit.axes**2))
+    for move, rest in zip(moves, outside, strict=True):
+        for term in support[
+            abs(fit.x[support]) < _NOTICED_SIGMAS * ROTATION_ANGLE * abs(move[support])
+        ]:
+            angle = fit.x[term] / move[term]
+            left = np.flatnonzero(abs(fit.x - angle * move) > least)
+            if len(left) + (abs(angle) * rest > np.median(least)) < np.sum(abs(fit.x) > least):
+                return np.setdiff1d(support, left)
+    return support[:0]
 
 
 def with_doubts(
@@ -60,6 +89,8 @@ def with_doubts(
             doubts.append("The dropped terms together improve the fit, though none does alone.")
         if len(vague := added.columns[_NOTICED_SIGMAS * added.errors > tolerance]):
             doubts.append(f"A sizeable term {problem.listed(vague)} would go unnoticed.")
+    if len(mimicked := _from_a_rotation(problem, fit, best.support, kept)):
+        doubts.append(f"A small rotation of the state could pass for {problem.listed(mimicked)}.")
     if doubts and not outcome.fits:
         doubts.insert(0, "These terms solve the commutators, but give no state with these values.")
     fits = (as_selected(embedded(problem, model.fit, model.support)) for model in rivals)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._problem.error_model import Imperfection
 from ..._problem.problem import Problem
-from ..imperfection.from_commutators import typical_device
+from ..imperfection.from_commutators import from_commutators
 from ..linear.route import commutator_model
 from ..outcome import Outcome
 from ..run import Method, Run
@@ -32,7 +32,7 @@ def solve_sparsely(method: Method, problem: Problem, run: Run) -> Outcome:
             return among_exact_solutions(method, problem, whole, run)
         flaws = whole.imperfections
     elif problem.allows_imperfection:
-        flaws = tuple(typical_device(equations) or perfect)
+        flaws = from_commutators(equations).imperfections or perfect
 
     @cache
     def fitted(support: tuple[int, ...]) -> Outcome:

@@ -10,22 +10,20 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from .._operators.decompositions import eigh
-from .._operators.locality import nearby_paulis
-from .._operators.paulis import Paulis
-from .._operators.products import commutators, conserved_directions
-from .._operators.sums import PauliSums
-from .._problem.problem import Problem
-from .._routes.conserved import with_definite_charge
-from .._routes.linear.constraints import LinearModel
+from ..._operators.decompositions import eigh
+from ..._operators.locality import nearby_paulis
+from ..._operators.paulis import Paulis
+from ..._operators.products import commutators, conserved_directions
+from ..._operators.sums import PauliSums
+from ..._problem.candidates import MOST_NAMED
+from ..._problem.problem import Problem
+from ..conserved import with_definite_charge
+from ..linear.constraints import LinearModel
 
-MOST_NAMED = 5
 FOREIGN = 10  # Added to the weight of a string unlike the operators' terms, so that it ranks last.
 # Several strings are tried together if the best one leaves this many times the noise, and come
 # first if they leave this share of its misfit. Tuned on the calibration benchmark.
 _UNMENDED, _JOINT_GAIN = 3, 1 / 4
-# Measured: in states of fidelity 0.99, no equation misses by this share of the largest term.
-_GROSS_SHARE, _NOISE_SIGMAS = 0.1, 3
 
 
 def candidate_terms(problem: Problem) -> Paulis:
@@ -88,10 +86,6 @@ class ExtendedRows:
         x = eigh(self.normal)[1][:, 0]
         residual = self.matrix @ x
         self.misfit = max(float(residual @ residual), 1e-14)
-        largest = (abs(self.matrix) @ abs(x)).max()
-        self.gross = (
-            abs(residual).max() > _GROSS_SHARE * largest + _NOISE_SIGMAS * self.row_noise**0.5
-        )
         self.unusual = unusualness(candidates, self.problem.sums.terms)
         lengths = (self.columns * self.columns).sum(axis=0) + 1e-12
         self.promise = (residual @ self.columns) ** 2 / lengths + residual**2 @ self.unknown
@@ -101,17 +95,6 @@ class ExtendedRows:
     def of(cls, problem: Problem) -> ExtendedRows | None:
         candidates, model = candidate_terms(problem), LinearModel.commutator(problem)
         return cls(model, candidates) if len(candidates) and model.num_rows else None
-
-    @property
-    def chi2(self) -> float:
-        """Roughly, that of the equations as they are."""
-        return self.misfit / self.row_noise
-
-    def plausible(self, addition: Addition) -> bool:
-        """Tell whether the main string is a field, or has the letters of some term of H."""
-        known = {label.replace("I", "") for label in self.problem.sums.terms.labels()}
-        letters = self.candidates[addition.members[:1]].labels()[0].replace("I", "")
-        return len(letters) == 1 or letters in known
 
     def names(self, additions: Sequence[Addition]) -> tuple[str, ...]:
         members = list(dict.fromkeys(k for addition in additions for k in addition.members))

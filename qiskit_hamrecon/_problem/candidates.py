@@ -1,0 +1,135 @@
+"""The local Pauli strings by which a state can be kicked, or that H may have beside its terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._operators.locality import Interior, candidate_paulis
+from .._operators.paulis import Paulis
+from .._operators.products import conserved_directions
+from .._operators.sums import PauliSums
+
+MOST_NAMED = 5
+GAP = 2  # The likeness of a term that the operators have on other sites.
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Strings on one qubit or a near pair, by site and summed over the sites.
+
+    Attributes:
+        operators: The A_i, as the user gave them.
+        strings: All the strings.
+        reach: For each, the number of links between its qubits: 0, 1, 2, or 3 for more.
+    """
+
+    operators: PauliSums
+    strings: Paulis
+    reach: np.ndarray
+
+    @classmethod
+    def near(cls, operators: PauliSums, interior: Interior) -> Candidates:
+        """In a window, only the strings that touch its `interior` can show."""
+        strings = candidate_paulis(operators.terms)
+        strings = strings if interior is None else strings[strings.touching(interior)]
+        return cls(operators, strings, _reach(strings, operators.terms))
+
+    @cached_property
+    def local(self) -> np.ndarray:
+        """The places of the strings on one qubit or a linked pair."""
+        return np.flatnonzero(self.reach < 2)
+
+    @cached_property
+    def sums(self) -> sparse.csc_array:
+        """A column for each pattern, such as ZZ on the links, that marks its strings."""
+        patterns = _patterns(self.strings, self.reach)
+        keys, columns = np.unique(patterns, return_inverse=True)
+        entries = (np.ones(len(columns)), (np.arange(len(columns)), columns))
+        whole = sparse.csc_array(entries, (len(columns), len(keys)))
+        return whole[:, np.flatnonzero((whole.sum(axis=0) > 1) & (keys // 16 < 3))]
+
+    @cached_property
+    def local_sums(self) -> sparse.csc_array:
+        """The `sums` of the `local` strings, with a row for each of those."""
+        sums = sparse.csc_array(self.sums[self.local])
+        return sums[:, np.flatnonzero(sums.sum(axis=0))]
+
+    @cached_property
+    def terms(self) -> sparse.csc_array:
+        """Columns that mark the strings of each term that H may lack: single ones, then sums.
+
+        What the operators can make is left out, and so is what the user has set to zero.
+        """
+        every = sparse.hstack([sparse.eye_array(len(self.strings)), self.sums], format="csc")
+        own = self._traceless
+        places = own.terms.find(self.strings)
+        wanted = (places < 0) @ every > 0
+        shared, doubtful = np.flatnonzero(places >= 0), np.flatnonzero(~wanted)
+        overlaps = (own.matrix[:, places[shared]] @ every[shared][:, doubtful]).toarray()
+        inside = np.sum(overlaps * np.linalg.solve(own.gram, overlaps), axis=0)
+        wanted[doubtful] = inside < every.sum(axis=0)[doubtful] - 1e-6
+        wanted[self._completing_a_charge()] = False
+        return every[:, np.flatnonzero(wanted)]
+
+    @cached_property
+    def summed(self) -> np.ndarray:
+        """Mark the `terms` that are sums over the sites."""
+        return np.diff(self.terms.indptr) > 1
+
+    @cached_property
+    def likeness(self) -> np.ndarray:
+        """Grade the `terms`: `GAP`, or 1 for a field or a coupling of equal or of H's letters."""
+        firsts = self.terms.indices[self.terms.indptr[:-1]]
+        letters = _patterns(self.strings, self.reach)[firsts] % 16
+        usual = (letters < 4) | (letters % 4 == letters // 4) | np.isin(letters, self._own % 16)
+        gap = self._gaps[firsts] & ~self.summed
+        return np.where(gap, GAP, usual)
+
+    @cached_property
+    def _traceless(self) -> PauliSums:
+        return self.operators[np.flatnonzero(self.operators.sizes)].normalised
+
+    @cached_property
+    def _own(self) -> np.ndarray:
+        """The patterns of the operators' short strings."""
+        own = self.operators.terms[self.operators.terms.weights <= 2]
+        return _patterns(own, own.weights - 1)
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """Mark the strings that the operators have on other sites, but not on these."""
+        known = np.isin(_patterns(self.strings, self.reach), self._own)
+        return known & (self.operators.terms.find(self.strings) < 0)
+
+    def _completing_a_charge(self) -> np.ndarray:
+        """Return the gaps that are part of a conserved sum. Leaving one out only fixes a gauge."""
+        gaps = np.flatnonzero(self._gaps)
+        if not len(gaps):
+            return gaps
+        own = self._traceless
+        charges = conserved_directions(
+            PauliSums.join([own, PauliSums.of_paulis(self.strings[gaps])])
+        )
+        return gaps[np.sum(charges[:, len(own) :] ** 2, axis=0) > 1e-9]
+
+    def names(self, term: int) -> list[str]:
+        """Name the strings of one of the `terms`."""
+        return self.strings[self.terms.indices[slice(*self.terms.indptr[term : term + 2])]].names()
+
+
+def _patterns(strings: Paulis, reach: np.ndarray) -> np.ndarray:
+    """Return a number that strings share if they have the same letters at the same distance."""
+    letters = strings.codes[:, :2] & 3
+    return 16 * reach + letters @ 4 ** np.arange(letters.shape[1])
+
+
+def _reach(strings: Paulis, terms: Paulis) -> np.ndarray:
+    reach, pairs = np.zeros(len(strings), int), np.flatnonzero(strings.weights == 2)
+    if len(pairs):
+        links, ends = terms.links(), tuple((strings.codes[pairs, :2] >> 2).T)
+        reach[pairs] = np.where(links[ends], 1, np.where((links @ links)[ends], 2, 3))
+    return reach

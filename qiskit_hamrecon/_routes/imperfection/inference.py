@@ -1,0 +1,118 @@
+"""From misfits to the errors that they imply, and to the terms that H may lack."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ..._problem.candidates import MOST_NAMED
+from ..._problem.error_model import ErrorModel, Imperfection
+from ..._solvers.covariance import Covariance
+from ..._solvers.fit import Fit
+from ..._solvers.variance_components import Components, Residuals, posterior
+from .single_errors import SingleErrors
+
+
+@dataclass(frozen=True, eq=False)
+class Misfits:
+    """What a fit leaves over, in values or in equations.
+
+    Attributes:
+        covariance: From the shots, and from the common errors of known size.
+        parts: Sets of misfits that are few enough to be judged together, each with its slopes by
+            the fit's parameters.
+    """
+
+    values: np.ndarray
+    covariance: Covariance
+    parts: Sequence[tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """The imperfection of each state; none if the data are beyond any.
+
+    Attributes:
+        missing_terms: Those that stand out from all other errors, the likeliest first.
+        shifts: Terms that cannot be excluded, each with the error of x that it may cause.
+        log_evidence: Of the data, if H lacks no term.
+        misfit: The χ² of the shots and the readout, beyond what noise could give.
+        level: The eigenstates from which the errors were measured.
+    """
+
+    imperfections: tuple[Imperfection, ...] = ()
+    missing_terms: tuple[str, ...] = ()
+    shifts: tuple[tuple[str, np.ndarray], ...] = ()
+    log_evidence: float = -np.inf
+    misfit: float = np.inf
+    level: Fit | None = None
+
+    @classmethod
+    def join(cls, states: Sequence[Finding]) -> Finding:
+        flaws = [own for state in states for own in state.imperfections]
+        names = dict.fromkeys(name for state in states for name in state.missing_terms)
+        # A term is the same in every state, so the one that bounds it best counts.
+        shifts = min((state.shifts for state in states), key=lambda own: sum(s @ s for _, s in own))
+        return cls(
+            tuple(flaws) if len(flaws) == len(states) else (),
+            tuple(names)[:MOST_NAMED],
+            shifts,
+            sum(state.log_evidence for state in states),
+            sum(state.misfit for state in states),
+        )
+
+
+def inferred(
+    model: ErrorModel,
+    misfits: Misfits,
+    incoherent: Covariance,
+    singles: SingleErrors,
+    expected_scatter: float,
+    expected_infidelity: float,
+) -> Finding:
+    """Return the mean covariance of one state's errors, given its misfits."""
+    shapes, noise = [incoherent, *singles.kicks.shapes], model.noise
+    moved = [own if singles.response is None else own.through(singles.response) for own in shapes]
+    expected = max(expected_scatter, noise), max(expected_infidelity**0.5, noise)
+    by_part, shows, squares = [], [], np.zeros(singles.rivals)
+    evidence, misfit, standing_out = 0.0, 0.0, list[int]()
+    for rows, slopes in misfits.parts:
+        known, own = misfits.covariance[rows], singles.columns[rows]
+        present = np.unique(own.indices)
+        found = posterior(
+            Residuals(misfits.values[rows], known.dense(common=False), np.c_[slopes, known.common]),
+            Components(
+                moved[0][rows].dense(),
+                [_columns(shape[rows]) for shape in moved[1:]],
+                own[:, present].toarray(),
+                expected,
+                noise,
+            ),
+        )
+        by_part.append(np.r_[found.scatter, found.shapes])
+        shows.append([found.misfit > 0])
+        squares = np.maximum(squares, singles.squares(found, present, rows))
+        evidence, misfit = evidence + singles.log_evidence(found, present), misfit + found.misfit
+        standing_out += list(singles.standing_out(found, present))
+
+    # A part without a misfit may be blind, so the sharpest bound stands for it.
+    variances = np.where(shows, by_part, np.min(by_part, axis=0)).mean(axis=0)
+    parts = [shape * variance for shape, variance in zip(shapes, variances, strict=True)]
+    parts.append(Covariance.of(len(incoherent), common=singles.rotations(squares)))
+    scatter, coherent = float(np.sqrt(variances[0])), float(variances[1:].sum())
+    flaws = replace(
+        model.imperfection,
+        excess=Covariance.sum(parts),
+        scatter=scatter,
+        coherent=coherent,
+        evident=max(scatter**2, coherent) > noise**2,
+    )
+    names = dict.fromkeys(name for k in standing_out for name in singles.candidates.names(k))
+    return Finding((flaws,), tuple(names)[:MOST_NAMED], singles.shifts(squares), evidence, misfit)
+
+
+def _columns(shape: Covariance) -> np.ndarray:
+    return np.c_[sparse.csr_array(shape.local).toarray(), shape.common]

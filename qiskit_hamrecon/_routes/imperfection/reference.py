@@ -1,0 +1,110 @@
+"""Measure the errors against the level that the data resemble, or else the commutators."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._problem.error_model import TYPICAL_READOUT, ErrorModel, Imperfection
+from ..._problem.problem import Problem
+from ..._solvers.eigenstate import summarise
+from ..._solvers.fit import REJECT_BELOW, Fit, rms
+from ..linear.constraints import LinearModel
+from ..missing.ranking import can_refit, levels_with_a_term
+from ..outcome import Outcome
+from ..run import Method, Run
+from .from_commutators import from_commutators
+from .from_level import from_level, from_loss, loss
+from .inference import Finding
+from .single_errors import MOSTLY
+
+_FEWEST_SPARE = 3  # A guess: with fewer spare values, any level would pass for an imperfect one.
+_STATIONARY = 4  # A guess: errors that the commutators see this many times smaller are a mixture.
+_DEEP_SCATTER = 0.2  # Measured after a hundred two-qubit gates, as a share of the rms value.
+
+
+def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run) -> Finding:
+    """Find each state's imperfection, given the route's answer for a perfect one."""
+    level, equations = perfect.state_fit, LinearModel.commutator(problem)
+    fits = level is not None and level.acceptable
+    shrank = level is not None and fits and any(map(loss, level.states))
+    if _spare_values(problem) < _FEWEST_SPARE and (problem.priors.infidelity or not shrank):
+        return Finding()
+
+    found, fitted = Finding(), problem
+    if not fits and (loose := _with_equal_weights(problem)).can_fit_levels:
+        with run.roughly():
+            level, fitted = method(loose, run).state_fit, loose
+    if level is not None and level.states[0].model is not None:
+        found = from_level(fitted, level)
+    elif level is not None and shrank and equations.num_rows < problem.size:
+        return from_loss(problem.errors[0], level.states[0])
+    if not fits and not found.missing_terms:
+        found = replace(found, missing_terms=_large_term(problem, found, run))
+
+    if found.missing_terms or perfect.best.cooling or not equations.num_rows:
+        return found
+    if not found.imperfections:
+        return from_commutators(equations)
+    if fits or equations.num_rows < 2 * problem.size:
+        return found
+    return _checked_by_commutators(equations, found, perfect.fits)
+
+
+def _with_equal_weights(problem: Problem) -> Problem:
+    """Return the problem with errors so wide that a fit goes by resemblance alone."""
+    return problem.allowing(
+        [own.with_scatter(_DEEP_SCATTER * own.typical_value) for own in problem.errors]
+    )
+
+
+def _large_term(problem: Problem, found: Finding, run: Run) -> tuple[str, ...]:
+    """First-order theory fails for a large term, so the likeliest are fitted, and judged alike."""
+    if found.level is None or not found.misfit or problem.priors.infidelity:
+        return ()
+    device = problem.allowing([model.with_readout(TYPICAL_READOUT) for model in problem.errors])
+    needed = found.log_evidence + np.log(max(problem.candidates.terms.shape[1], 1) / REJECT_BELOW)
+    for names, point in levels_with_a_term(device, found.level.x, run):
+        longer = summarise(point, ())
+        if _resemblance(problem, longer) > _resemblance(problem, found.level):
+            rest = from_level(device, longer, point.operators)
+            if rest.misfit < (1 - MOSTLY) * found.misfit and rest.log_evidence > needed:
+                return names
+    return ()
+
+
+def _resemblance(problem: Problem, level: Fit) -> float:
+    """Return the part of the measured values that lies along the fitted ones."""
+    pairs = zip(level.states, problem.data, strict=True)
+    return sum(
+        float(state.model @ data.values) / rms(state.model)
+        for state, data in pairs
+        if state.model is not None
+    )
+
+
+def _checked_by_commutators(equations: LinearModel, found: Finding, stationary: bool) -> Finding:
+    """Unlike the level, the commutators hold for a mixture, and for a term of any size."""
+    assert found.level is not None
+    problem, rows = equations.problem, from_commutators(equations, found.level.x)
+    found = found if can_refit(problem) else replace(found, missing_terms=rows.missing_terms)
+    if not rows.imperfections or found.missing_terms:
+        return found
+    pairs = list(zip(rows.imperfections, problem.allowing(found.imperfections).errors, strict=True))
+    if stationary and all(_STATIONARY * a.scatter < b.imperfection.scatter for a, b in pairs):
+        return from_commutators(equations)
+    return replace(
+        found, imperfections=tuple(_scattering(own, seen.scatter) for seen, own in pairs)
+    )
+
+
+def _scattering(model: ErrorModel, least: float) -> Imperfection:
+    flaws = model.imperfection
+    assert flaws.excess is not None
+    if flaws.scatter >= least:
+        return flaws
+    more = model.incoherent * (least**2 - flaws.scatter**2)
+    return replace(flaws, excess=flaws.excess + more, scatter=least)
+
+
+def _spare_values(problem: Problem) -> int:
+    return sum(len(data.values) - 1 for data in problem.measured) - (problem.size - 1)

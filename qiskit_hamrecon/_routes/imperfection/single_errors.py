@@ -1,0 +1,125 @@
+"""One large error may stand beside the many small ones: a rotation, or a term that H lacks.
+
+Either acts on one site or on all. Beforehand each kind is as likely to be there as not, and its
+members share that chance.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.special import logsumexp, softmax
+
+from ..._problem.candidates import GAP, Candidates
+from ..._solvers.fit import REJECT_BELOW
+from ..._solvers.variance_components import Posterior
+from .kicks import Kicks, Terms
+
+# The rms size beforehand: a term's, as a share of H's typical string, and the ε of exp(i ε G).
+_TERM_SHARE, ROTATION_ANGLE = 0.2, 0.05
+MOSTLY = 0.75  # A term stands out only if it accounts for this share of the misfit.
+_MOST_KEPT = 24  # The least likely of more would change no error bar.
+
+
+@dataclass(frozen=True, eq=False)
+class SingleErrors:
+    """The terms come first, then the rotations, and then the plausible terms again without noise.
+
+    Attributes:
+        typical: The size of a Pauli coefficient in H.
+        infidelity: What the state is known to have lost. A term that leaves no trace is allowed for
+            only as far as it would do no more harm, unless it fills a gap in the operators.
+        response: The change of the misfits with the data, unless they are those of the data.
+    """
+
+    candidates: Candidates
+    terms: Terms
+    kicks: Kicks
+    typical: float
+    infidelity: float
+    response: sparse.csr_array | None
+
+    @cached_property
+    def columns(self) -> sparse.csr_array:
+        """The misfits that each would cause at its usual size."""
+        scale, rotations = sparse.diags_array(self._usual), self.kicks.rotations * ROTATION_ANGLE
+        quiet = sparse.csc_array(sparse.csr_array(self.terms.without_noise) @ scale)
+        parts = [
+            sparse.csr_array(self.terms.misfits) @ scale,
+            rotations if self.response is None else self.response @ rotations,
+            quiet[:, self._plausible],
+        ]
+        return sparse.hstack(parts, "csr")
+
+    @cached_property
+    def rivals(self) -> int:
+        """The number of terms and rotations."""
+        return len(self._odds)
+
+    def chances(self, found: Posterior, present: np.ndarray) -> np.ndarray:
+        """Return the probability of each rival, from the posterior of the `present` columns."""
+        return softmax(np.r_[0, self._log_odds(found, present)])[1:]
+
+    def log_evidence(self, found: Posterior, present: np.ndarray) -> float:
+        """Return that of the misfits, with any one rotation but with no further term."""
+        rotations = self._log_odds(found, present)[len(self._usual) :]
+        return found.log_evidence + float(logsumexp(np.r_[0, rotations]))
+
+    def standing_out(self, found: Posterior, present: np.ndarray) -> np.ndarray:
+        """Return the terms of which one must be there, the likeliest first."""
+        chances = self.chances(found, present)[: len(self._usual)]
+        gains = self._spread(found.gains, present)
+        if chances.sum() < 1 - REJECT_BELOW or gains[chances.argmax()] < MOSTLY * found.misfit:
+            return np.empty(0, int)
+        return np.argsort(-chances)[: np.count_nonzero(chances > REJECT_BELOW)]
+
+    def squares(self, found: Posterior, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return the mean square of each rival, in units of its usual size."""
+        seen, unseen = (self._spread(own, present) for own in (found.seen, found.unseen))
+        squares, plausible = self.chances(found, present) * seen[: self.rivals], self._plausible
+        harm = (self._usual**2 * self.terms.infidelities)[plausible]
+        room = self.infidelity / np.maximum(harm, self.infidelity + 1e-300)
+        room[self.candidates.likeness[plausible] == GAP] = 1
+        # A term on one site may show in the rows beyond these.
+        beyond = self.columns[np.setdiff1d(np.arange(self.columns.shape[0]), rows)].indices
+        room[np.isin(plausible, beyond) & ~self.candidates.summed[plausible]] = 0
+        squares[plausible] += room * self._odds[plausible] * unseen[self.rivals :]
+        return squares
+
+    def rotations(self, squares: np.ndarray) -> np.ndarray:
+        """Return the changes of the data by the likeliest rotations, as columns."""
+        own = squares[len(self._usual) :]
+        kept = np.argsort(-own)[:_MOST_KEPT]
+        return self.kicks.rotations[:, kept].toarray() * ROTATION_ANGLE * np.sqrt(own[kept])
+
+    def shifts(self, squares: np.ndarray) -> tuple[tuple[str, np.ndarray], ...]:
+        """Name the likeliest terms, each with the error of x that it may cause."""
+        sizes = self._usual * np.sqrt(squares[: len(self._usual)])
+        kept = np.argsort(-sizes)[:_MOST_KEPT]
+        rows = self.terms.shifts(kept) * sizes[kept, None]
+        return tuple((self.candidates.names(k)[0], row) for k, row in zip(kept, rows, strict=True))
+
+    @cached_property
+    def _usual(self) -> np.ndarray:
+        return np.where(self.candidates.likeness == GAP, 1, _TERM_SHARE) * self.typical
+
+    @cached_property
+    def _plausible(self) -> np.ndarray:
+        return np.flatnonzero(self.candidates.likeness)
+
+    @cached_property
+    def _odds(self) -> np.ndarray:
+        candidates = self.candidates
+        summed = np.arange(self.kicks.rotations.shape[1]) >= len(candidates.local)
+        kinds = np.r_[2 * (candidates.likeness + 1) + candidates.summed, summed]
+        return 1 / np.bincount(kinds)[kinds]
+
+    def _log_odds(self, found: Posterior, present: np.ndarray) -> np.ndarray:
+        factors = self._spread(found.log_factors, present, -np.inf)
+        return factors[: self.rivals] + np.log(self._odds)
+
+    def _spread(self, values: np.ndarray, present: np.ndarray, rest: float = 0.0) -> np.ndarray:
+        whole = np.full(self.columns.shape[1], rest)
+        whole[present] = values
+        return whole
