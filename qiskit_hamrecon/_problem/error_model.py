@@ -120,6 +120,11 @@ class ErrorModel:
         return float(np.median(self.data.stds))
 
     @property
+    def typical_loss(self) -> float:
+        """The share by which a typical readout shrinks the values."""
+        return TYPICAL_READOUT * float(self.measured.sums.mean_weights().mean())
+
+    @property
     def typical_value(self) -> float:
         """The rms value of a Pauli string."""
         return float(np.sqrt(np.mean(self.term_values**2))) + ROUNDING

@@ -65,8 +65,8 @@ def assembled(
 
 
 def _shrink(state: StateFit, flaws: Imperfection) -> tuple[float | None, float | None]:
-    """Join the factor that was divided out with the one that was fitted after it."""
-    if state.shrink is not None:
+    """Join the factor that was divided out with one fitted after it, unless that was measured."""
+    if state.shrink is not None and (flaws.shrink_std is None or flaws.assumed):
         return flaws.shrink * state.shrink[0], flaws.shrink * state.shrink[1]
     return (None, None) if flaws.shrink_std is None else (flaws.shrink, flaws.shrink_std)
 

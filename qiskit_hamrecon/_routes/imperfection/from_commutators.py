@@ -87,12 +87,15 @@ def _of_one_state(
         response,
     )
     misfits = Misfits(residuals, known, _parts(probes, residuals**2 / known.scatter, slopes, x))
-    scatter = TYPICAL_READOUT * float(model.data.sums.mean_weights().mean()) * device.typical_value
+    scatter = device.typical_loss * device.typical_value
     found = inferred(typical, misfits, device.incoherent, singles, scatter, infidelity)
     (flaws,) = found.imperfections
     assert flaws.excess is not None
     if flaws.excess.scatter.mean() > (_LARGEST_ERRORS * model.typical_value) ** 2:
         return Finding()
+    if flaws.evident:
+        hidden = _by_filters(problem, x, flaws.coherent / len(candidates.local))
+        found = replace(found, shifts=(*found.shifts, *(("", row) for row in np.diag(hidden))))
     flaws = _with_readout(system, replace(model, imperfection=flaws), x)
     return replace(found, imperfections=(flaws,))
 
@@ -128,6 +131,17 @@ def _terms(
         ),
         lambda terms: mimicking(columns[:, terms].toarray()).T,
     )
+
+
+def _by_filters(problem: Problem, x: np.ndarray, variance: float) -> np.ndarray:
+    """Return the error of x from the filters (A_j - ⟨A_j⟩) ψ, if they are as large as rotations.
+
+    The equations cannot see one. It acts as more of A_j, by its size times the energy of the kick.
+    """
+    sums, squares = problem.sums, (x @ problem.sums.matrix) ** 2
+    strings, others = sums.terms.anticommuting(sums.terms)
+    energies = 4 * np.bincount(strings, squares[others], len(squares))
+    return np.sqrt(variance * sums.sizes * ((sums.matrix * sums.matrix) @ energies))
 
 
 def _parts(

@@ -71,7 +71,7 @@ def _of_one_state(
     lost, incoherent = loss(state), model.incoherent
     if state.vector is None:
         lost, kicks = (
-            TYPICAL_READOUT * float(weights.mean()),
+            model.typical_loss,
             rotations_of_values(model, candidates),
         )
         count = candidates.terms.shape[1]

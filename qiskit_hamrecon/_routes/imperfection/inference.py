@@ -37,7 +37,7 @@ class Finding:
 
     Attributes:
         missing_terms: Those that stand out from all other errors, the likeliest first.
-        shifts: Terms that cannot be excluded, each with the error of x that it may cause.
+        shifts: Errors of x that leave no misfit, each with the name of the term, if one causes it.
         log_evidence: Of the data, if H lacks no term.
         misfit: The χ² of the shots and the readout, beyond what noise could give.
         level: The eigenstates from which the errors were measured.

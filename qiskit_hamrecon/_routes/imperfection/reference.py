@@ -8,6 +8,7 @@ from ..._problem.error_model import TYPICAL_READOUT, ErrorModel, Imperfection
 from ..._problem.problem import Problem
 from ..._solvers.eigenstate import summarise
 from ..._solvers.fit import REJECT_BELOW, Fit, rms
+from ..levels import degeneracy
 from ..linear.constraints import LinearModel
 from ..missing.ranking import can_refit, levels_with_a_term
 from ..outcome import Outcome
@@ -44,7 +45,11 @@ def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run
     if found.missing_terms or perfect.best.cooling or not equations.num_rows:
         return found
     if not found.imperfections:
-        return from_commutators(equations)
+        rows = from_commutators(equations)
+        # What resembles no level is a mixture, or else no stationary state at all.
+        pairs = zip(rows.imperfections, problem.errors, strict=False)
+        moves = found.level and any(a.scatter > b.typical_loss * b.typical_value for a, b in pairs)
+        return replace(rows, imperfections=()) if moves else rows
     if fits or equations.num_rows < 2 * problem.size:
         return found
     return _checked_by_commutators(equations, found, perfect.fits)
@@ -65,7 +70,9 @@ def _large_term(problem: Problem, found: Finding, run: Run) -> tuple[str, ...]:
     needed = found.log_evidence + np.log(max(problem.candidates.terms.shape[1], 1) / REJECT_BELOW)
     for names, point in levels_with_a_term(device, found.level.x, run):
         longer = summarise(point, ())
-        if _resemblance(problem, longer) > _resemblance(problem, found.level):
+        # The states of a degenerate level can resemble almost anything.
+        closer = _resemblance(problem, longer) > _resemblance(problem, found.level)
+        if closer and degeneracy(longer) <= degeneracy(found.level):
             rest = from_level(device, longer, point.operators)
             if rest.misfit < (1 - MOSTLY) * found.misfit and rest.log_evidence > needed:
                 return names

@@ -38,7 +38,7 @@ def solve_allowing_imperfection(method: Method, problem: Problem, run: Run) -> O
 
         found, stated = measured_errors(method, problem, perfect, run), problem.priors.infidelity
         if found.missing_terms and not stated:  # Who states an infidelity expects a misfit.
-            return replace(perfect, missing_terms=found.missing_terms)
+            return replace(perfect, missing_terms=found.missing_terms, notes=())
         outcome = _widened(problem, perfect, found) or _refitted(method, problem, found, run)
         if stated and not (outcome and outcome.best.acceptable):
             # Where the data cannot measure it, take the user's ε: a value errs by about √ε.
@@ -99,5 +99,5 @@ def _reaching(outcome: Outcome, shifts: tuple[tuple[str, np.ndarray], ...]) -> O
     squares = sorted(
         ((np.sum(best.aside(shift) ** 2), name) for name, shift in shifts), reverse=True
     )
-    names = (name for square, name in squares if square > _NOTEWORTHY * np.sum(best.sigmas**2))
+    names = (name for square, name in squares if name and square > _NOTEWORTHY * np.sum(best.sigmas**2))
     return replace(outcome, best=best, possible_terms=tuple(dict.fromkeys(names)))

@@ -81,10 +81,10 @@ class SingleErrors:
         harm = (self._usual**2 * self.terms.infidelities)[plausible]
         room = self.infidelity / np.maximum(harm, self.infidelity + 1e-300)
         room[self.candidates.likeness[plausible] == GAP] = 1
-        # A term on one site may show in the rows beyond these.
-        beyond = self.columns[np.setdiff1d(np.arange(self.columns.shape[0]), rows)].indices
-        room[np.isin(plausible, beyond) & ~self.candidates.summed[plausible]] = 0
         squares[plausible] += room * self._odds[plausible] * unseen[self.rivals :]
+        # The rows beyond these may exclude an error on one site.
+        beyond = self.columns[np.setdiff1d(np.arange(self.columns.shape[0]), rows)].indices
+        squares[np.intersect1d(np.flatnonzero(~self._summed), beyond)] = 0
         return squares
 
     def rotations(self, squares: np.ndarray) -> np.ndarray:
@@ -109,10 +109,14 @@ class SingleErrors:
         return np.flatnonzero(self.candidates.likeness)
 
     @cached_property
+    def _summed(self) -> np.ndarray:
+        rotations = np.arange(self.kicks.rotations.shape[1]) >= len(self.candidates.local)
+        return np.r_[self.candidates.summed, rotations]
+
+    @cached_property
     def _odds(self) -> np.ndarray:
-        candidates = self.candidates
-        summed = np.arange(self.kicks.rotations.shape[1]) >= len(candidates.local)
-        kinds = np.r_[2 * (candidates.likeness + 1) + candidates.summed, summed]
+        grades = np.r_[self.candidates.likeness + 1, np.zeros(self.kicks.rotations.shape[1], int)]
+        kinds = 2 * grades + self._summed
         return 1 / np.bincount(kinds)[kinds]
 
     def _log_odds(self, found: Posterior, present: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy.linalg import orth
 from ..._problem.convention import allowed, log_evidence
 from ..._problem.problem import Problem
 from ..._solvers.constraints import NEAR_SOLUTION
-from ..._solvers.eigenstate import DEGENERATE, Guess, LevelPoint, polish, summarise
+from ..._solvers.eigenstate import DEGENERATE, MOST_STEPS, Guess, LevelPoint, polish, summarise
 from ..._solvers.fit import UNBOUNDED, Fit, unit
 from ..._solvers.null_space import soft_directions
 from ..levels import can_shrink, fit_with_shrink, starting_points, within_priors_from
@@ -20,6 +20,7 @@ from .constraints import LinearModel
 _CELL = 0.1  # One start covers about this many radians of each direction.
 _MOST_CELLS = 40  # A larger set cannot be examined in seconds.
 _DRAWS_IF_VAGUE, _DRAWS_IF_CROWDED, _DRAWS_IF_NONE_FITS = 16, 4, 6
+_ROUGH_STEPS = 10  # A level that resembles the data is reached in fewer.
 _SOFT = 30  # Directions with a squared residual under this many noises can be part of a solution.
 _CROWDED_SIGMAS = 3  # Levels this close are mixed by the error of x.
 _WORTH_TRYING = 30  # A start's χ² may exceed twice the best start's by this much.
@@ -89,12 +90,12 @@ def _noisy_fits(
 ) -> Iterator[tuple[LevelPoint, Fit]]:
     """Go on past the first level that fits, if the linear answer is vague or levels crowd."""
     fit_level = fit_with_shrink if can_shrink(problem.samples, problem.size) else polish
-    vague = linear.widest > run.tolerance
+    vague, steps = linear.widest > run.tolerance, _ROUGH_STEPS if run.rough else MOST_STEPS
 
     def fitted(start: LevelPoint) -> tuple[LevelPoint, Fit]:
         # Along an open direction a fit would wander off, through crossings and changes of sign.
         region = within_priors_from(problem, start) if vague else None
-        point = fit_level(start, run.deadline, region=region)
+        point = fit_level(start, run.deadline, steps=steps, region=region)
         return point, summarise(point, ())
 
     if vague:
