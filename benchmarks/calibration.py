@@ -26,7 +26,7 @@ from qiskit_hamrecon import (
 from . import real_data
 from .harness import RUNS, one_thread, print_row, resumable, timed
 from .imperfect import kept
-from .instances import SYMMETRIC, Planted, planted, symmetric
+from .instances import SYMMETRIC, Planted, noisy_means, planted, symmetric
 
 FAMILIES = (("complete", 4, 100), ("chain", 7, 40), ("ising", 4, 100))
 LACKING = (
@@ -72,10 +72,7 @@ def shot_case(family: str, num_qubits: int, source: str, shots: int, seed: int) 
 
 
 def paper_noise_case(ensemble: str, percent: int, seed: int) -> dict[str, Any]:
-    truth = planted("general", 4, seed + 10_000 * percent, ensemble=ensemble)
-    means = truth.means()
-    stds = abs(means) * percent / 100
-    values = np.random.default_rng([seed, percent]).normal(means, stds)
+    truth, values, stds = noisy_means(ensemble, percent, seed)
     return record(truth, timed(reconstruct, truth.operators, values, stds=stds, seed=seed)[0])
 
 

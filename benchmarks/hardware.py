@@ -88,6 +88,17 @@ def singlets(folder: Path, calibrated: bool) -> None:
         print_cell(f"All three, {kind} runs{way}", pooled)
 
 
+def by_commutators_alone(folder: Path) -> None:
+    """Wide systems get no level fit. Neither does a window, here one that holds every qubit."""
+    runs = [data for _, fidelity, data in singlet_runs(folder) if fidelity >= GOOD_FIDELITY]
+    fits = [
+        fitted(operators, np.ones(len(operators)), data, interior=range(4))
+        for operators in RING_MODELS.values()
+        for data in runs
+    ]
+    print_cell("All three, good runs, commutators alone", fits)
+
+
 def gibbs_runs(folder: Path) -> list[tuple[float, dict, Measurements]]:
     """Return each state's β, the operators of its ring, and 1,024 shots in every basis."""
     runs, rng = [], np.random.default_rng(0)
@@ -123,6 +134,7 @@ def main() -> None:
     print_row("data", "determined", "inconsistent", *columns)
     singlets(folder, calibrated=True)
     singlets(folder, calibrated=False)
+    by_commutators_alone(folder)
     thermal(folder)
 
 

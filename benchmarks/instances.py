@@ -126,6 +126,13 @@ def planted(
     return Planted(operators, coefficients, drawn if level is None else level)
 
 
+def noisy_means(ensemble: str, percent: int, seed: int) -> tuple[Planted, np.ndarray, np.ndarray]:
+    """Return an instance of the paper's noise scan, its noisy a_i, and their errors."""
+    truth = planted("general", 4, seed + 10_000 * percent, ensemble=ensemble)
+    stds = abs(truth.means()) * percent / 100
+    return truth, np.random.default_rng([seed, percent]).normal(truth.means(), stds), stds
+
+
 def uniform_sums(labels: list[str], graph: list[tuple[int, int]]) -> dict[str, SparsePauliOp]:
     """Return each one- or two-qubit string summed over the graph's qubits or edges."""
     width = 1 + max(map(max, graph))

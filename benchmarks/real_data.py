@@ -7,12 +7,12 @@ import numpy as np
 
 from qiskit_hamrecon import Measurements, eigenstate_circuit, measure, reconstruct
 
-from . import imperfect
+from . import coherent, imperfect
 from .harness import print_row, timed
 from .instances import Planted
 from .textbook import textbook
 
-PARTS = ("devices", "primitives", "rydberg", "states", "zoo", "mitigation")
+PARTS = ("devices", "primitives", "rydberg", "states", "zoo", "mitigation", "coherent", "lacking")
 
 
 def outcome(truth: Planted, data: Measurements, seed: int, **options: Any) -> dict[str, Any]:
@@ -23,6 +23,7 @@ def outcome(truth: Planted, data: Measurements, seed: int, **options: Any) -> di
         "pulls": pulls.tolist(),
         "error": float(np.linalg.norm(np.nan_to_num(pulls * result.stds))),
         "bar": float(np.linalg.norm(result.stds)),
+        "named": result.missing_terms,
     }
 
 
@@ -77,6 +78,16 @@ def zoo_case(seed: int) -> dict[str, Any]:
     return outcome(*imperfect.zoo_instance(seed), seed)
 
 
+def coherent_case(error: str, seed: int) -> dict[str, Any]:
+    return outcome(*coherent.on_coherent_device(error, seed), seed)
+
+
+def lacking_case(error: str, seed: int) -> dict[str, Any]:
+    truth, data, names = coherent.lacking_a_term(error, seed)
+    record = outcome(truth, data, seed)
+    return record | {"first": any(name in names for name in record["named"][:1])}
+
+
 def print_cell(label: str, records: list[dict[str, Any]]) -> None:
     kept = [record for record in records if record["status"] == "determined"]
     counts = f"{len(kept)}/{len(records)}", sum(r["status"] == "inconsistent" for r in records)
@@ -109,6 +120,12 @@ def report(parts: list[str], run: Callable[..., list]) -> None:
             for told in (False, True):
                 label = f"{kind}, fidelity {lowest} to {highest}" + ", `state_error`" * told
                 print_cell(label, run(state_case, 60, kind, lowest, highest, told))
+    for error in coherent.ERRORS if "coherent" in parts else ():
+        print_cell(f"Coherent errors: {error}", run(coherent_case, 160, error))
+    for error in coherent.ERRORS[:2] if "lacking" in parts else ():
+        records = run(lacking_case, 192, error)
+        named = sum(record["first"] for record in records)
+        print_cell(f"A missing term, ranked first in {named}; coherent errors: {error}", records)
     if "zoo" in parts:
         print_cell("Textbook models, ideal shots", run(zoo_case, 1000))
     for level in range(3) if "mitigation" in parts else ():

@@ -16,7 +16,7 @@ from qiskit_hamrecon._solvers.matrix_exponential import descend
 
 from . import paper_figures
 from .harness import RUNS, one_thread, print_row, resumable, timed
-from .instances import Planted, planted
+from .instances import Planted, noisy_means, planted
 
 PAPER_SECONDS = {
     ("general", 4): 1.576,
@@ -52,9 +52,7 @@ def exact_case(family: str, num_qubits: int, seed: int) -> dict[str, Any]:
 
 def noise_case(ensemble: str, percent: int, seed: int) -> dict[str, Any]:
     """The paper's coefficients are positive, and its starts seem to be, so the signs are given."""
-    truth = planted("general", 4, seed + 10_000 * percent, ensemble=ensemble)
-    stds = abs(truth.means()) * percent / 100
-    values = np.random.default_rng([seed, percent]).normal(truth.means(), stds)
+    truth, values, stds = noisy_means(ensemble, percent, seed)
     result = timed(reconstruct, truth.operators, values, stds=stds, signs=1, seed=seed)[0]
     return {"fidelity": paper_fidelity(truth, result.coefficients), "status": str(result.status)}
 

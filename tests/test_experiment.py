@@ -86,7 +86,7 @@ def test_each_part_of_a_parallel_experiment_can_be_had(flatten):
 
 def test_a_failed_part_does_not_shift_the_others():
     parts = two_parts()
-    parts[0].analysis.set_options(known={"X0": 1}, energy=-100)
+    parts[0].analysis._run_analysis = lambda data: 1 / 0
     data = ParallelExperiment(parts, AerSimulator()).run(seed_simulator=1)
     with pytest.raises(ValueError, match="1 of 2 analyses"):
         reconstruction_of(data, 0)

@@ -23,20 +23,23 @@ class Candidates:
 
     Attributes:
         operators: The A_i, as the user gave them.
-        strings: All the strings.
+        present: The strings of those that are not known to be zero.
+        strings: All the candidates.
         reach: For each, the number of links between its qubits: 0, 1, 2, or 3 for more.
     """
 
     operators: PauliSums
+    present: Paulis
     strings: Paulis
     reach: np.ndarray
 
     @classmethod
-    def near(cls, operators: PauliSums, interior: Interior) -> Candidates:
+    def near(cls, operators: PauliSums, known: np.ndarray, interior: Interior) -> Candidates:
         """In a window, only the strings that touch its `interior` can show."""
-        strings = candidate_paulis(operators.terms)
+        present = operators[np.flatnonzero(known != 0)].terms
+        strings = candidate_paulis(present)
         strings = strings if interior is None else strings[strings.touching(interior)]
-        return cls(operators, strings, _reach(strings, operators.terms))
+        return cls(operators, present, strings, _reach(strings, present))
 
     @cached_property
     def local(self) -> np.ndarray:
@@ -82,12 +85,15 @@ class Candidates:
 
     @cached_property
     def likeness(self) -> np.ndarray:
-        """Grade the `terms`: `GAP`, or 1 for a field or a coupling of equal or of H's letters."""
+        """Grade the `terms`: `GAP` or 1 for the plausible ones, and else 0.
+
+        Those are fields, XX, YY and ZZ on a link, and H's own couplings on a link or two apart.
+        """
         firsts = self.terms.indices[self.terms.indptr[:-1]]
-        letters = _patterns(self.strings, self.reach)[firsts] % 16
-        usual = (letters < 4) | (letters % 4 == letters // 4) | np.isin(letters, self._own % 16)
-        gap = self._gaps[firsts] & ~self.summed
-        return np.where(gap, GAP, usual)
+        letters, reach = _patterns(self.strings, self.reach)[firsts] % 16, self.reach[firsts]
+        usual = (reach == 0) | ((reach == 1) & (letters % 4 == letters // 4))
+        usual |= (reach < 3) & np.isin(letters, self._own % 16)
+        return np.where(self._gaps[firsts] & ~self.summed, GAP, usual)
 
     @cached_property
     def _traceless(self) -> PauliSums:
@@ -96,7 +102,7 @@ class Candidates:
     @cached_property
     def _own(self) -> np.ndarray:
         """The patterns of the operators' short strings."""
-        own = self.operators.terms[self.operators.terms.weights <= 2]
+        own = self.present[self.present.weights <= 2]
         return _patterns(own, own.weights - 1)
 
     @cached_property

@@ -14,7 +14,7 @@ _SCALE_SIGMAS, _SIGN_SIGMAS, _ENERGY_SIGMAS = 3, 3.5, 4
 # Guesses: a coefficient is free if it has this share of a free direction, and this many errors.
 _FREE_SHARE, _TILT_SIGMAS = 0.05, 3
 FAR_TOO_VAGUE = 3  # A guess: an error of this many tolerances is ambiguous, whatever else is found.
-_NEAR = 0.1  # In radians. Curvature says little of χ² farther away, where other levels cross.
+NEAR = 0.1  # In radians. Curvature says little of χ² farther away, where other levels cross.
 _BOTH = frozenset((1, -1))
 _ENERGY_DIGITS = 1e-3  # An `energy` that only checks the fit may have been rounded this much.
 
@@ -111,7 +111,7 @@ def log_evidence(problem: Problem, fit: Fit) -> float:
 
     That is the likelihood, times the share of all x that fit about as well and obey the signs.
     """
-    sigmas = np.minimum(fit.sigmas, _NEAR)
+    sigmas = np.minimum(fit.sigmas, NEAR)
     errors = np.linalg.norm(sigmas[:, None] * fit.axes, axis=0) + 1e-300
     signed = (problem.signs * fit.x / errors)[problem.signs != 0]
     obeying = max(log_ndtr(signed).sum(), log_ndtr(-signed).sum())

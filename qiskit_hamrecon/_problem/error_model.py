@@ -33,7 +33,7 @@ _UNSEEN_VARIANCE = (
 # Tuned on fake devices.
 _DEVICE_FLOOR = 0.1
 _FINEST_ERROR = 3e-7  # Beside an imperfection, smaller errors would make Σ singular.
-TYPICAL_READOUT, WORST_READOUT = 0.02, 0.05  # Measured on fake devices: a qubit's lost contrast.
+TYPICAL_READOUT = 0.02  # Measured on fake devices: the contrast that a qubit loses.
 _OFFSET_PER_CONTRAST = 0.5  # Readout mostly errs one way. If it always did, this would be 1.
 
 
@@ -54,7 +54,7 @@ class Imperfection:
         coherent: The infidelity of its coherent part.
         evident: Whether the data show any of this, and do not merely fail to exclude it.
         pure: Whether they show a coherent error, and no other.
-        assumed: Whether the sizes start from those of a typical device, for want of a purity test.
+        assumed: Whether a typical readout is assumed, for want of a purity test.
     """
 
     shrink: float = 1.0
@@ -103,6 +103,10 @@ class ErrorModel:
             covariance=sparse.csr_array(undo @ data.covariance @ undo),
             calibration=None if data.calibration is None else undo @ data.calibration,
         )
+
+    def changed(self, **changes: Any) -> ErrorModel:
+        """Return the same data with some fields of the imperfection changed."""
+        return replace(self, imperfection=replace(self.imperfection, **changes))
 
     def with_readout(self, contrast: float, **others: Any) -> Imperfection:
         """Return an imperfection with an offset to match `contrast`, unless that was calibrated."""

@@ -142,7 +142,7 @@ class Problem:
 
     @cached_property
     def candidates(self) -> Candidates:
-        return Candidates.near(self.operators.sums, self.priors.interior)
+        return Candidates.near(self.operators.sums, self.priors.known, self.priors.interior)
 
     @cached_property
     def offsets(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from scipy.special import softmax
 from .._clock import Deadline
 from .._operators.decompositions import diagonalisation_cost
 from .._operators.matrices import MAX_DENSE_QUBITS, require_dense
-from .._problem.convention import FAR_TOO_VAGUE, allowed, log_evidence
+from .._problem.convention import FAR_TOO_VAGUE, NEAR, allowed, log_evidence
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._solvers.eigenstate import ROUNDED_CHI2, LevelPoint, polish, summarise
 from .._solvers.fit import Fit, Sample, unit
@@ -314,7 +314,7 @@ class _Search:
             return min(self.minima, key=lambda m: (not m.solves, not m.fit.acceptable, m.fit.chi2))
         directions = np.array([minimum.fit.x for minimum in solving])
         chances = softmax([minimum.log_evidence for minimum in solving])
-        nearness = np.exp(((directions @ directions.T) ** 2 - 1) / (2 * self.control.tolerance**2))
+        nearness = np.exp(((directions @ directions.T) ** 2 - 1) / (2 * NEAR**2))
         return solving[int(np.argmax(nearness @ chances + 1e-6 * chances))]
 
     def _rivals(self, best: Fit) -> tuple[Fit, ...]:

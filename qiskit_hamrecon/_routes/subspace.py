@@ -43,7 +43,7 @@ def embedded(problem: Problem, fit: Fit, keep: np.ndarray) -> Fit:
         x=fit.x @ embed,
         axes=fit.axes @ embed,
         states=tuple(states),
-        by_terms=None if fit.by_terms is None else fit.by_terms @ embed,
+        unseen=None if fit.unseen is None else fit.unseen @ embed,
         gain=gain and (lambda: gain().then(embed.T)),
         cooling=None
         if fit.cooling is None

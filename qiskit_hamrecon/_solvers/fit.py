@@ -104,7 +104,7 @@ class Fit:
         gain: Computes how x depends on the data.
         solver_error: That of the fitted values themselves, as from truncation. `sigmas` has it.
         occam: The logarithm of the share of a degenerate level's states that fit.
-        by_terms: Rows: the errors of x from terms that H may lack. `sigmas` has them.
+        unseen: Rows: errors of x that leave no misfit, as from a missing term. `sigmas` has them.
     """
 
     x: np.ndarray
@@ -122,7 +122,7 @@ class Fit:
     solver_error: float = 0.0
     cooling: Cooling | None = None
     occam: float = 0.0
-    by_terms: np.ndarray | None = None
+    unseen: np.ndarray | None = None
 
     @cached_property
     def p_value(self) -> float:

@@ -57,22 +57,20 @@ def imperfection(problem: Problem, fit: Fit) -> list[str]:
     loss = max(1 - own.shrink for own in flaws)
     if truncation := max(data.truncation for data in problem.measured):
         text = f"The MPS is truncated at a Schmidt value of {truncation:.1g}"
-    elif fit.cooling is not None:
+    elif fit.cooling is not None and problem.is_flawed:
         text = "The state is not quite a Gibbs state of these operators"
     elif any(own.assumed for own in flaws):
         text = (
             "The state's purity was not tested, so a typical readout is assumed. Beyond that, "
-            f"the values stray by {scatter:.1g}, and the coherent infidelity is {coherent:.1g}"
+            f"the values stray by {scatter:.1g}, and the coherent infidelity may be {coherent:.1g}"
         )
     elif any(own.pure for own in flaws):
-        text = (
-            f"The state is not quite an eigenstate: the data show an infidelity of {coherent:.1g}"
-        )
+        text = f"The state is not quite an eigenstate: its infidelity may be {coherent:.1g}"
     else:
         change = f"shrank by {loss:.1%}" if loss > 0 else f"grew by {-loss:.1%}"
         text = (
             f"The state is imperfect: its values {change}, and stray by a further {scatter:.1g}. "
-            f"Its coherent infidelity is {coherent:.1g}"
+            f"Its coherent infidelity may be {coherent:.1g}"
         )
     return [f"{text}. The errors allow for that.", *notes]
 

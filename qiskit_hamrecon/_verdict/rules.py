@@ -146,8 +146,8 @@ def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) ->
         return ""
     if not problem.exact:
         return (
-            f"The best fit does not obey {names} together. Either one is wrong, or the errors of "
-            "the data have led the fit astray. Leave one out to see what fits."
+            f"The best fit does not obey {names} together. The errors of the data may have led it "
+            "astray, or one of them may be wrong. Leave one out to see what fits."
         )
     if finished:
         raise ValueError(f"{problem_text}. Correct one of them, or leave it out.")

@@ -57,8 +57,8 @@ def with_state_error(problem: Problem, fit: Fit) -> tuple[Fit, Budget]:
         gain.spread(Covariance.join([getattr(model, part) for model in problem.errors]))
         for part in ("shots", "total")
     )
-    if fit.by_terms is not None:
-        total = total + fit.by_terms.T @ fit.by_terms
+    if fit.unseen is not None:
+        total = total + fit.unseen.T @ fit.unseen
     if infidelity:
         fit = fit.widened(covariance_root(infidelity * spread).T)
     return fit, Budget(shots, total + infidelity * spread, spread)

@@ -73,7 +73,7 @@ def test_results_round_trip_whole(path):
         learn_hamiltonian([truth.circuit()] * 2, truth.operators, method="correlation"),
         doubted("ambiguous", rivalled.operators, rivalled.means(), stds=0.01, seed=0),
         doubted("ambiguous", deuteron_circuit(), DEUTERON_OPERATORS, run=learn_hamiltonian),
-        doubted("inconsistent", ["IIX", "IIZ"], counts),
+        doubted("inconsistent", ["IIX", "IIZ"], counts, state_error=0),
     ]
     assert results[1].candidates
     for result in results:

@@ -84,13 +84,12 @@ Measurements.from_result(pickle.load(open(sys.argv[1], "rb"))).save(sys.argv[2])
 
 def test_a_failed_fit_leaves_the_measurements(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    with pytest.raises(ValueError, match="contradict") as caught:
+    with pytest.raises(ZeroDivisionError) as caught:
         learn_hamiltonian(
             TRUTH.circuit(),
             TRUTH.operators,
             backend=AerSimulator(),
-            known={"Z0": 0.5},
-            energy=-100,
+            callback=lambda state: 1 / 0,
         )
     (saved,) = tmp_path.iterdir()
     assert (Measurements.load(saved).values == caught.value.measurements.values).all()

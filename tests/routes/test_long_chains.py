@@ -125,7 +125,14 @@ def test_summed_coefficients_from_shots_with_device_errors():
     terms, rng = {"ZZ": 1.0, "X": 1.2, "Z": 0.6}, np.random.default_rng(0)
     operators = uniform_sums(list(terms), models.chain(30))
     ideal = measure(tenpy_ground(terms, 30)[1], operators, precision=1 / 64, seed=rng)
-    result = reconstruct(operators, with_device_errors(ideal, rng), known={"ZZ": 1})
+    data = with_device_errors(ideal, rng)
+    result = reconstruct(operators, data, known={"ZZ": 1})
     assert result.status == "determined"
-    assert (abs(result.coefficients - [1, 1.2, 0.6]) <= 3 * result.stds).all()
-    assert (result.stds / result.coefficients < 0.02).all()
+    assert result.coefficients == pytest.approx([1, 1.2, 0.6], rel=0.02)
+    assert "cannot exclude a term" in result.summary()
+
+    absent = {name: models.uniform(30, 3)[name] for name in ("XX", "YY", "ZIZ")}
+    result = reconstruct(operators | absent, data, known={"ZZ": 1} | dict.fromkeys(absent, 0))
+    assert result.status == "determined"
+    assert (abs(result.coefficients[:3] - [1, 1.2, 0.6]) <= 3 * result.stds[:3]).all()
+    assert (result.stds[:3] < 0.02).all()

@@ -24,10 +24,10 @@ ISING = Planted(
 )
 
 
-def assert_calibrated(records, least_determined):
+def assert_calibrated(records, least_determined, most_inside=0.995):
     pulls = abs(np.array([r["pulls"] for r in records if r["status"] == "determined"]))
     assert len(pulls) >= least_determined * len(records)
-    assert 0.9 <= np.mean(pulls < 1.96) <= 0.995
+    assert 0.9 <= np.mean(pulls < 1.96) <= most_inside
     assert np.sum(pulls.max(axis=1) > 5) <= 1
 
 
@@ -41,19 +41,19 @@ def assert_calibrated(records, least_determined):
     ],
 )
 def test_error_bars_hold_the_truth(family, width, source, count, determined, infidelity):
-    records = {"auto": [], "commutator": []}
+    records = {"auto": [], "commutator": [], "shots alone": []}
+    options = [{}, {"method": "commutator"}, {"state_error": 0}]
     for seed in range(count):
         truth = planted(family, width, seed)
         data = calibration.sampled(truth, truth.operators, source, 10_000, seed)
-        for method, found in records.items():
+        for own, found in zip(options, records.values(), strict=True):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ReconstructionWarning)
-                found.append(
-                    calibration.record(truth, reconstruct(truth.operators, data, method=method))
-                )
-    for found in records.values():
-        assert_calibrated(found, determined * 0.75)
-    assert_calibrated(records["auto"], determined)
+                found.append(calibration.record(truth, reconstruct(truth.operators, data, **own)))
+    assert_calibrated(records["shots alone"], determined)
+    # The default also allows for errors of the state that are too small to show.
+    assert_calibrated(records["commutator"], determined * 0.75, most_inside=1)
+    assert_calibrated(records["auto"], determined, most_inside=1)
     assert np.median([r["infidelity"] for r in records["auto"]]) < infidelity
 
 
@@ -162,7 +162,9 @@ def test_errors_of_a_misfit_are_widened():
 def test_hydrogen_on_ibm_torino():
     operators = {"field": SparsePauliOp(["IZ", "ZI"], [1, -1]), "exchange": HOPPING}
     result = reconstruct(operators, torino(), known={"field": 0.397937})
-    assert abs(result["exchange"] - 0.090466) < 2 * result.stds[1] < 0.015
+    assert abs(result["exchange"] - 0.090466) < 2 * result.statistical_stds[1] < 0.015
+    # These five values could not show an over-rotation of the circuit's one angle.
+    assert result.statistical_stds[1] < result.stds[1] < 0.04
     assert 0.015 < 1 - result.shrink < 0.03
 
 

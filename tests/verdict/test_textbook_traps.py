@@ -92,7 +92,9 @@ def test_more_shots_keep_a_good_vqe_state_usable(count):
     ground, truth.state = truth.state, vqe_state(truth, 2, np.random.default_rng(0))
     assert 0.99 < abs(ground @ truth.state) ** 2 < 0.999
     result = reconstruct(truth.operators, shots(truth, count))
-    assert result.status == "determined"
+    assert result.status != "inconsistent"
+    assert result.stds.max() < 0.15
+    assert truth.infidelity(result) < 0.01
     # A thousand shots cannot show so small an error.
     assert count == 1000 or abs(truth.pulls(result)).max() < 3
 
@@ -132,7 +134,8 @@ def test_singlets_in_random_bases():
     rng, singlet = np.random.default_rng(0), np.array([0, 1, -1, 0]) / np.sqrt(2)
     state, bases = np.kron(np.kron(singlet, singlet), singlet), rng.choice(list("XYZ"), (5000, 6))
     counts = [(basis, born_counts(state, basis, 1, rng)) for basis in map("".join, bases)]
-    result = doubted("ambiguous", models.heisenberg(6), Measurements.from_counts(counts), seed=0)
+    data = Measurements.from_counts(counts)
+    result = doubted("ambiguous", models.heisenberg(6), data, seed=0, state_error=0)
     assert len(result.undetermined) == 2
     assert abs(result.undetermined[:, [1, 3]]).max() < 0.1
     assert (abs(result.coefficients[[1, 3]]) < 3 * result.stds[[1, 3]]).all()

@@ -57,38 +57,27 @@ def _of_one_state(
     # taken at the nearest values that solve the equations. Slopes lose only the noise.
     change = model.shots @ (response.T @ (weights @ residuals))
     noise = change * min(len(residuals) / (residuals @ (weights @ residuals) + ROUNDING), 1)
-    typical, denoised = (
-        replace(model, imperfection=replace(model.imperfection, ideal=model.data.values - own))
-        for own in (change, noise)
-    )
+    typical = model.changed(ideal=model.data.values - change)
     slopes = system.matrix(system.entries - system.sensitivity @ noise)
 
     # A readout may lose much more contrast than is typical, but not much less.
     (lost, _), (error, _) = _readout_steps(system, typical, x, weights)
-    flawless, spread = (
-        abs(lost) + CLEAR_SIGMAS * error < 1,
-        _WORST_READOUT if lost > 1 else TYPICAL_READOUT,
-    )
-    device = replace(
-        model,
-        imperfection=model.with_readout(spread, ideal=typical.imperfection.ideal, assumed=True),
-    )
+    flawless = abs(lost) + CLEAR_SIGMAS * error < 1
+    spread = _WORST_READOUT / TYPICAL_READOUT if lost > 1 else 1
+    flaws = typical.imperfection
+    device = typical.changed(contrast=spread * flaws.contrast, offset=spread * flaws.offset)
     known, candidates = row_covariance(system, x, device.known), problem.candidates
     if not flawless:
-        residuals = residuals - known.common[:, 0] * TYPICAL_READOUT / spread
+        residuals = residuals - known.common[:, 0] / spread
 
+    denoised = model.changed(ideal=model.data.values - noise)
+    terms = _terms(denoised, probes, candidates, slopes, known.inverse(), x)
+    kicks, size = rotations_of_values(typical, candidates), problem.typical_string(x)
     infidelity = TYPICAL_READOUT * problem.num_qubits
-    singles = SingleErrors(
-        candidates,
-        _terms(denoised, probes, candidates, slopes, known.inverse(), x),
-        rotations_of_values(device, candidates),
-        problem.typical_string(x),
-        0 if flawless else infidelity,
-        response,
-    )
+    singles = SingleErrors(candidates, terms, kicks, size, 0 if flawless else infidelity, response)
     misfits = Misfits(residuals, known, _parts(probes, residuals**2 / known.scatter, slopes, x))
-    scatter = device.typical_loss * device.typical_value
-    found = inferred(typical, misfits, device.incoherent, singles, scatter, infidelity)
+    scatter = typical.typical_loss * typical.typical_value
+    found = inferred(typical, misfits, typical.incoherent, singles, scatter, infidelity)
     (flaws,) = found.imperfections
     assert flaws.excess is not None
     if flaws.excess.scatter.mean() > (_LARGEST_ERRORS * model.typical_value) ** 2:

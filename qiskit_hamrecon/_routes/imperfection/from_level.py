@@ -115,6 +115,7 @@ def _shrunk(model: ErrorModel, state: StateFit) -> ErrorModel:
     contrast = max(loss(state), error or 0, ROUNDING) / qubits
     flaws = model.with_readout(
         TYPICAL_READOUT if state.levels is None else contrast,
+        assumed=state.levels is None,
         shrink=factor,
         shrink_std=error,
         ideal=None if state.model is None else state.model / factor,

@@ -11,7 +11,7 @@ from scipy import sparse
 from ..._problem.candidates import MOST_NAMED
 from ..._problem.error_model import ErrorModel, Imperfection
 from ..._solvers.covariance import Covariance
-from ..._solvers.fit import Fit
+from ..._solvers.fit import REJECT_BELOW, Fit
 from ..._solvers.variance_components import Components, Residuals, posterior
 from .single_errors import SingleErrors
 
@@ -77,8 +77,8 @@ def inferred(
     shapes, noise = [incoherent, *singles.kicks.shapes], model.noise
     moved = [own if singles.response is None else own.through(singles.response) for own in shapes]
     expected = max(expected_scatter, noise), max(expected_infidelity**0.5, noise)
-    by_part, shows, squares = [], [], np.zeros(singles.rivals)
-    evidence, misfit, standing_out = 0.0, 0.0, list[int]()
+    by_part, shows, squares, standing_out = [], [], [], []
+    evidence = misfit = 0.0
     for rows, slopes in misfits.parts:
         known, own = misfits.covariance[rows], singles.columns[rows]
         present = np.unique(own.indices)
@@ -94,14 +94,15 @@ def inferred(
         )
         by_part.append(np.r_[found.scatter, found.shapes])
         shows.append([found.misfit > 0])
-        squares = np.maximum(squares, singles.squares(found, present, rows))
+        squares.append(singles.squares(found, present, rows))
         evidence, misfit = evidence + singles.log_evidence(found, present), misfit + found.misfit
-        standing_out += list(singles.standing_out(found, present))
+        standing_out.append(singles.standing_out(found, present))
 
     # A part without a misfit may be blind, so the sharpest bound stands for it.
     variances = np.where(shows, by_part, np.min(by_part, axis=0)).mean(axis=0)
+    sizes = singles.pooled(squares)
     parts = [shape * variance for shape, variance in zip(shapes, variances, strict=True)]
-    parts.append(Covariance.of(len(incoherent), common=singles.rotations(squares)))
+    parts.append(Covariance.of(len(incoherent), common=singles.rotations(sizes)))
     scatter, coherent = float(np.sqrt(variances[0])), float(variances[1:].sum())
     flaws = replace(
         model.imperfection,
@@ -110,8 +111,10 @@ def inferred(
         coherent=coherent,
         evident=max(scatter**2, coherent) > noise**2,
     )
-    names = dict.fromkeys(name for k in standing_out for name in singles.candidates.names(k))
-    return Finding((flaws,), tuple(names)[:MOST_NAMED], singles.shifts(squares), evidence, misfit)
+    chances = singles.pooled(standing_out)
+    likely = np.argsort(-chances)[: np.count_nonzero(chances > REJECT_BELOW)]
+    names = dict.fromkeys(name for k in likely for name in singles.candidates.names(k))
+    return Finding((flaws,), tuple(names)[:MOST_NAMED], singles.shifts(sizes), evidence, misfit)
 
 
 def _columns(shape: Covariance) -> np.ndarray:

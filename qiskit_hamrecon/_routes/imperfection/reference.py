@@ -25,13 +25,13 @@ _DEEP_SCATTER = 0.2  # Measured after a hundred two-qubit gates, as a share of t
 
 def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run) -> Finding:
     """Find each state's imperfection, given the route's answer for a perfect one."""
-    level, equations = perfect.state_fit, LinearModel.commutator(problem)
+    level = perfect.state_fit
     fits = level is not None and level.acceptable
     shrank = level is not None and fits and any(map(loss, level.states))
     if _spare_values(problem) < _FEWEST_SPARE and (problem.priors.infidelity or not shrank):
         return Finding()
 
-    found, fitted = Finding(), problem
+    found, fitted, equations = Finding(), problem, LinearModel.commutator(problem)
     if not fits and (loose := _with_equal_weights(problem)).can_fit_levels:
         with run.roughly():
             level, fitted = method(loose, run).state_fit, loose
@@ -45,11 +45,7 @@ def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run
     if found.missing_terms or perfect.best.cooling or not equations.num_rows:
         return found
     if not found.imperfections:
-        rows = from_commutators(equations)
-        # What resembles no level is a mixture, or else no stationary state at all.
-        pairs = zip(rows.imperfections, problem.errors, strict=False)
-        moves = found.level and any(a.scatter > b.typical_loss * b.typical_value for a, b in pairs)
-        return replace(rows, imperfections=()) if moves else rows
+        return _without_a_level(equations, tried=found.level is not None)
     if fits or equations.num_rows < 2 * problem.size:
         return found
     return _checked_by_commutators(equations, found, perfect.fits)
@@ -87,6 +83,17 @@ def _resemblance(problem: Problem, level: Fit) -> float:
         for state, data in pairs
         if state.model is not None
     )
+
+
+def _without_a_level(equations: LinearModel, tried: bool) -> Finding:
+    """Data that resemble no level pass for a mixture only if the commutators nearly hold."""
+    rows = from_commutators(equations)
+    pairs = zip(rows.imperfections, equations.problem.errors, strict=False)
+    if tried and any(
+        own.scatter > model.typical_loss * model.typical_value for own, model in pairs
+    ):
+        return replace(rows, imperfections=())
+    return rows
 
 
 def _checked_by_commutators(equations: LinearModel, found: Finding, stationary: bool) -> Finding:

@@ -95,9 +95,11 @@ def _reaching(outcome: Outcome, shifts: tuple[tuple[str, np.ndarray], ...]) -> O
     if not shifts or not outcome.best.acceptable:
         return outcome
     rows = np.array([shift for _, shift in shifts])
-    best = replace(outcome.best.widened(rows), by_terms=rows)
+    best = replace(outcome.best.widened(rows), unseen=rows)
     squares = sorted(
         ((np.sum(best.aside(shift) ** 2), name) for name, shift in shifts), reverse=True
     )
-    names = (name for square, name in squares if name and square > _NOTEWORTHY * np.sum(best.sigmas**2))
+    names = (
+        name for square, name in squares if name and square > _NOTEWORTHY * np.sum(best.sigmas**2)
+    )
     return replace(outcome, best=best, possible_terms=tuple(dict.fromkeys(names)))

@@ -67,12 +67,16 @@ class SingleErrors:
         return found.log_evidence + float(logsumexp(np.r_[0, rotations]))
 
     def standing_out(self, found: Posterior, present: np.ndarray) -> np.ndarray:
-        """Return the terms of which one must be there, the likeliest first."""
-        chances = self.chances(found, present)[: len(self._usual)]
-        gains = self._spread(found.gains, present)
-        if chances.sum() < 1 - REJECT_BELOW or gains[chances.argmax()] < MOSTLY * found.misfit:
-            return np.empty(0, int)
-        return np.argsort(-chances)[: np.count_nonzero(chances > REJECT_BELOW)]
+        """Return the chance of each term if one of them must be there, and else zeros."""
+        chances = self.chances(found, present) * (np.arange(self.rivals) < len(self._usual))
+        gain = self._spread(found.gains, present)[chances.argmax()]
+        sure = chances.sum() > 1 - REJECT_BELOW and gain > MOSTLY * found.misfit
+        return chances if sure else 0 * chances
+
+    def pooled(self, by_part: list[np.ndarray]) -> np.ndarray:
+        """An error on one site shows in one part of a wide system, and a sum in most of them."""
+        medians = np.quantile(by_part, 0.5, axis=0, method="lower")
+        return np.where(self._summed, medians, np.max(by_part, axis=0))
 
     def squares(self, found: Posterior, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return the mean square of each rival, in units of its usual size."""

@@ -47,13 +47,12 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
         return Outcome(linear, level=level)
 
     rivals = rivals_of(level, found.fits[1:])
-    pure = any(flaws.pure for flaws in problem.imperfections)
-    plain = fit_linear(model.on(problem.as_measured())) if pure else None
-    if plain and plain.widest <= run.tolerance and not rivals:
-        plain = replace(plain, chi2=linear.chi2, dof=linear.dof).no_surer_than(level)
-        return Outcome(
-            _with_levels(problem, plain.widened(plain.aside(level.x) / 2), level), level=level
-        )
+    if any(flaws.pure for flaws in problem.imperfections) and not rivals:
+        # Ramps and variational circuits move the values far more than the commutators.
+        plain = fit_linear(model.on(problem.as_measured()))
+        if plain.widest <= run.tolerance:
+            plain = _as_unsure_as(replace(plain, chi2=linear.chi2, dof=linear.dof), level)
+            return Outcome(_with_levels(problem, plain, level), level=level)
     if improve:
         moved, trace = through_matrix_exponential(point, run.epsilon, run.deadline)
         point = moved if not vague or within_priors_from(problem, point)(moved) else point
@@ -70,10 +69,10 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
     # The linear answer stands. But it uses only part of the data, so it cannot be surer than the
     # level fit where that is lost, nor far from it.
     if flawed:
-        linear = linear.no_surer_than(level).widened(linear.aside(level.x) / 2)
-    elif level.widest > max(run.tolerance, _AS_SHARP * linear.widest) and not problem.exact:
+        return Outcome(_with_levels(problem, _as_unsure_as(linear, level), level), level=level)
+    if level.widest > max(run.tolerance, _AS_SHARP * linear.widest) and not problem.exact:
         linear = linear.widened(level.weakest)
-    if not flawed and not _agree(problem, linear, level):
+    if not _agree(problem, linear, level):
         linear = linear.widened(linear.aside(level.x) / 2)
     return Outcome(_with_levels(problem, linear, level), level=level)
 
@@ -90,6 +89,10 @@ def without_time_for_a_level(model: LinearModel, linear: Fit) -> Outcome:
     note = "There was no time to fit a level, so the linear answer stands."
     finished = model.method == "commutator" or model.problem.exact
     return Outcome(linear, finished=finished, notes=(note,))
+
+
+def _as_unsure_as(linear: Fit, level: Fit) -> Fit:
+    return linear.no_surer_than(level).widened(linear.aside(level.x) / 2)
 
 
 def _agree(problem: Problem, linear: Fit, level: Fit) -> bool:
