@@ -8,7 +8,7 @@ from ..._operators.stack import MatrixStack
 from ..._problem.error_model import TYPICAL_READOUT, ErrorModel
 from ..._problem.problem import Problem
 from ..._solvers.covariance import Covariance
-from ..._solvers.fit import ROUNDING, Fit, Sample, StateFit, rms
+from ..._solvers.fit import ROUNDING, Fit, Sample, StateFit, complement, rms
 from ..._solvers.variance_components import prior_variance
 from .inference import Finding, Misfits, inferred
 from .kicks import Level, Terms, rotations_of_values
@@ -64,7 +64,7 @@ def _of_one_state(
     model, candidates = _shrunk(fitted, state), problem.candidates
     shrink, weights = model.imperfection.shrink, model.data.sums.mean_weights()
     rows = np.argsort(weights, kind="stable")[:_MOST_VALUES]
-    slopes = sample.colour(whitened_slopes)[rows] / shrink
+    slopes = _within_the_others(level, sample.colour(whitened_slopes)[rows] / shrink)
     misfits = Misfits(model.data.values - fitted_values / shrink, model.known, [(rows, slopes)])
     unexplained = _unexplained(model, misfits)
 
@@ -121,6 +121,15 @@ def _shrunk(model: ErrorModel, state: StateFit) -> ErrorModel:
         ideal=None if state.model is None else state.model / factor,
     )
     return replace(model, imperfection=flaws)
+
+
+def _within_the_others(level: Fit, slopes: np.ndarray) -> np.ndarray:
+    """Of several states, one can move x only as far as the others allow."""
+    if len(level.states) == 1:
+        return slopes
+    scale = np.sqrt(len(level.states) * level.chi2 / max(level.dof, 1))
+    moves = (level.axes @ complement(level.x)).T * np.minimum(scale * level.sigmas, 1)
+    return np.c_[slopes[:, : len(moves)] @ moves, slopes[:, len(moves) :]]
 
 
 def _unexplained(model: ErrorModel, misfits: Misfits) -> float:
