@@ -21,7 +21,7 @@ def outcome(truth: Planted, data: Measurements, seed: int, **options: Any) -> di
     return {
         "status": str(result.status),
         "pulls": pulls.tolist(),
-        "error": float(np.linalg.norm(np.nan_to_num(pulls * result.stds))),
+        "error": float(np.linalg.norm(pulls * np.nan_to_num(result.stds, posinf=0))),
         "bar": float(np.linalg.norm(result.stds)),
         "named": result.missing_terms,
     }

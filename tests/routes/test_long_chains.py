@@ -121,6 +121,16 @@ def test_without_tenpy_the_error_names_the_extra(monkeypatch):
         reconstruct(chain.operators, chain.means(), level=0)
 
 
+def test_noise_in_a_long_chain_passes_for_no_coherent_error():
+    # In a plain Ising chain, one equation a site is all that tells the field from a lost contrast.
+    terms, rng = {"ZZ": -1.0, "X": -1.5}, np.random.default_rng(0)
+    operators = uniform_sums(list(terms), models.chain(60))
+    ideal = measure(tenpy_ground(terms, 60)[1], operators, precision=1 / 64, seed=rng)
+    result = reconstruct(operators, with_device_errors(ideal, rng), known={"ZZ": -1})
+    assert result.status == "determined"
+    assert result["X"] == pytest.approx(-1.5, rel=0.04)
+
+
 def test_summed_coefficients_from_shots_with_device_errors():
     terms, rng = {"ZZ": 1.0, "X": 1.2, "Z": 0.6}, np.random.default_rng(0)
     operators = uniform_sums(list(terms), models.chain(30))

@@ -9,7 +9,7 @@ from functools import partial
 from math import factorial
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from ..._clock import spend
 from ..._operators.paulis import Paulis
@@ -18,6 +18,8 @@ from ..._problem.error_model import ErrorModel
 from ..._solvers.fit import rms
 
 _LONGEST_GUESSED = 4  # Longer strings have too many parts, and count as zero.
+_DISTINCT_SIGMAS = 4  # Statistics: noise takes one value in 16,000 this far.
+_MANY_COPIES = 20  # Statistics: their median has about a quarter of the noise.
 
 
 def commutator_values(model: ErrorModel, probes: Paulis, strings: Paulis) -> sparse.csr_array:
@@ -28,6 +30,21 @@ def commutator_values(model: ErrorModel, probes: Paulis, strings: Paulis) -> spa
 def commutator_errors(model: ErrorModel, probes: Paulis, strings: Paulis) -> sparse.csr_array:
     """Return one draw of the errors of the `commutator_values`."""
     return _commutators(probes, strings, partial(_errors, model))
+
+
+def smoothed(model: ErrorModel, values: np.ndarray) -> np.ndarray:
+    """Replace a value by the median of its copies on other sites, unless it clearly differs.
+
+    Summed over a long chain, the noise that ⟨i[P, G]⟩ shares with the misfits would pass for G.
+    """
+    if not model.data.sums.is_plain:
+        return values
+    codes = model.data.sums.terms.codes
+    shapes = np.where(codes > 0, codes - (codes[:, :1] >> 2 << 2) - 4, 0)
+    _, copies, counts = np.unique(shapes, axis=0, return_inverse=True, return_counts=True)
+    medians = np.array(ndimage.median(values, copies, np.arange(len(counts))))[copies]
+    alike = abs(values - medians) < _DISTINCT_SIGMAS * model.data.stds
+    return np.where(alike & (counts[copies] >= _MANY_COPIES), medians, values)
 
 
 def _commutators(

@@ -18,7 +18,7 @@ from ..._solvers.covariance import Inverse
 from ..._solvers.fit import ROUNDING, Tangent, complement
 from ..._solvers.null_space import null_direction, row_covariance
 from ..linear.constraints import LinearModel
-from .commutator_values import commutator_errors, commutator_values
+from .commutator_values import commutator_errors, commutator_values, smoothed
 from .from_level import CLEAR_SIGMAS
 from .inference import Finding, Misfits, inferred
 from .kicks import Terms, rotations_of_values
@@ -37,10 +37,12 @@ def from_commutators(equations: LinearModel, x: np.ndarray | None = None) -> Fin
     The misfits are taken at `x`, or else at the equations' own answer.
     """
     problem = equations.problem.as_measured()
-    # A readout also gives exact data errors, by which to weight the equations.
+    if x is None:
+        # A token readout gives exact data errors, by which to weight the equations.
+        token = [model.with_readout(ROUNDING) for model in problem.errors]
+        x = null_direction(equations.on(problem.allowing(token)).system)
     readouts = [model.with_readout(TYPICAL_READOUT, assumed=True) for model in problem.errors]
     trial = equations.on(problem.allowing(readouts))
-    x = null_direction(trial.system) if x is None else x
     probes = [part.names for part in trial.parts]
     parts = zip(trial.systems, trial.problem.errors, probes, strict=True)
     return Finding.join([_of_one_state(problem, x, *part) for part in parts])
@@ -57,8 +59,9 @@ def _of_one_state(
     # taken at the nearest values that solve the equations. Slopes lose only the noise.
     change = model.shots @ (response.T @ (weights @ residuals))
     noise = change * min(len(residuals) / (residuals @ (weights @ residuals) + ROUNDING), 1)
-    typical = model.changed(ideal=model.data.values - change)
-    slopes = system.matrix(system.entries - system.sensitivity @ noise)
+    typical = model.changed(ideal=smoothed(model, model.data.values - change))
+    quiet = smoothed(model, model.data.values - noise)
+    slopes = _matrix_at(system, model, quiet)
 
     # A readout may lose much more contrast than is typical, but not much less.
     (lost, _), (error, _) = _readout_steps(system, typical, x, weights)
@@ -70,8 +73,7 @@ def _of_one_state(
     if not flawless:
         residuals = residuals - known.common[:, 0] / spread
 
-    denoised = model.changed(ideal=model.data.values - noise)
-    terms = _terms(denoised, probes, candidates, slopes, known.inverse(), x)
+    terms = _terms(model.changed(ideal=quiet), probes, candidates, slopes, known.inverse(), x)
     kicks, size = rotations_of_values(typical, candidates), problem.typical_string(x)
     infidelity = TYPICAL_READOUT * problem.num_qubits
     singles = SingleErrors(candidates, terms, kicks, size, 0 if flawless else infidelity, response)
@@ -85,8 +87,14 @@ def _of_one_state(
     if flaws.evident:
         hidden = _by_filters(problem, x, flaws.coherent / len(candidates.local))
         found = replace(found, shifts=(*found.shifts, *(("", row) for row in np.diag(hidden))))
+    # The fit takes the equations as measured, so its common errors must have their noise too.
+    flaws = replace(flaws, ideal=model.data.values - change)
     flaws = _with_readout(system, replace(model, imperfection=flaws), x)
     return replace(found, imperfections=(flaws,))
+
+
+def _matrix_at(system: Constraints, model: ErrorModel, values: np.ndarray) -> sparse.csr_array:
+    return system.matrix(system.entries + system.sensitivity @ (values - model.data.values))
 
 
 def _terms(
@@ -153,14 +161,15 @@ def _readout_steps(
     system: Constraints, model: ErrorModel, x: np.ndarray, weights: Inverse
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the lost contrast and the offset, and their errors, in units of what is expected."""
-    flaws, matrix, tangent = model.imperfection, system.matrix(), Tangent(x)
+    flaws, tangent = model.imperfection, Tangent(x)
+    slopes = _matrix_at(system, model, smoothed(model, model.data.values))
     changes = np.c_[model.excess_weights * flaws.ideal * flaws.contrast, model.known.common[:, 1]]
-    columns = sparse.hstack([sparse.csr_array(system.response(x) @ changes), matrix], "csr")
+    columns = sparse.hstack([sparse.csr_array(system.response(x) @ changes), slopes], "csr")
 
     def turned(rows: np.ndarray) -> np.ndarray:
         return np.concatenate([rows[:2], tangent.onto(rows[2:])])
 
-    slope = turned((weights @ (matrix @ x)) @ columns)
+    slope = turned((weights @ (system.matrix() @ x)) @ columns)
     information = turned(turned(weights.quadratic(columns)).T) + np.eye(len(slope))
     inverse = np.linalg.solve(information, np.eye(len(slope), 2)).T
     return -inverse @ slope, np.sqrt(abs(inverse.diagonal()))

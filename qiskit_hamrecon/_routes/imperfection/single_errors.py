@@ -16,9 +16,11 @@ from ..._solvers.fit import REJECT_BELOW
 from ..._solvers.variance_components import Posterior
 from .kicks import Kicks, Terms
 
-# The rms size beforehand: a term's, as a share of H's typical string, and the ε of exp(i ε G).
+# Priors on the rms size: a term's as a share of H's typical string, and the ε of exp(i ε G).
 _TERM_SHARE, ROTATION_ANGLE = 0.2, 0.05
-MOSTLY = 0.75  # A term stands out only if it accounts for this share of the misfit.
+# A term stands out only if it accounts for this share of the misfit. Tuned on fake devices, whose
+# errors have longer tails than a Gaussian.
+MOSTLY = 0.75
 _MOST_KEPT = 24  # The least likely of more would change no error bar.
 
 
@@ -76,6 +78,9 @@ class SingleErrors:
     def pooled(self, by_part: list[np.ndarray]) -> np.ndarray:
         """An error on one site shows in one part of a wide system, and a sum in most of them."""
         medians = np.quantile(by_part, 0.5, axis=0, method="lower")
+        # The sizes of the common shapes stand for a common rotation there. One that the equations
+        # can hardly see would leave their noise to decide the fit.
+        medians[len(self._usual) :] *= len(by_part) == 1
         return np.where(self._summed, medians, np.max(by_part, axis=0))
 
     def squares(self, found: Posterior, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
