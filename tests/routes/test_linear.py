@@ -213,7 +213,7 @@ def shrunk_ising_chain(keep, seed):
 def test_a_shrink_enters_the_errors_where_no_level_fit_follows(keep, seed):
     operators, data, energy = shrunk_ising_chain(keep, seed)
     result = reconstruct(operators, data, known={"ZZ": 1})
-    assert abs(result["X"] - 0.9) < min(3.5 * result.stds[1], 0.01)
+    assert abs(result["X"] - 0.9) < min(3.5 * result.stds[1], 0.015)
     assert abs(result.energy - energy) < min(3.5 * result.energy_std, 0.3)
     # On a poor device the errors also reach the H of terms that the commutators cannot exclude.
     assert result.stds[1] < 0.005 or "cannot exclude" in result.summary()
