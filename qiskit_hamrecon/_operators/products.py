@@ -9,16 +9,23 @@ from .paulis import Paulis
 from .sums import PauliSums
 
 MAX_PRODUCTS = 4_000_000
-PRODUCT_COST = 5e4  # Measured, in operations of dense algebra: about a microsecond.
+_PRODUCT_COST = 5e4  # Measured, in operations of dense algebra: about a microsecond.
+
+
+def string_commutators(
+    probes: Paulis, terms: Paulis
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Paulis]:
+    """Return (p, t, factors, strings): each non-zero i[probes[p], terms[t]] = factor · string."""
+    probe, term = probes.anticommuting(terms)
+    spend(_PRODUCT_COST * len(probe))
+    products, phase = probes[probe].times(terms[term])
+    # For anticommuting strings, i[P, T] = 2i P T, and P T carries an odd power of i.
+    return probe, term, np.where(phase == 1, -2.0, 2.0), products
 
 
 def commutators(probes: Paulis, sums: PauliSums) -> tuple[np.ndarray, np.ndarray, PauliSums]:
     """Return (p, j, operators): each non-zero i[probes[p], sums[j]]."""
-    probe, term = probes.anticommuting(sums.terms)
-    spend(PRODUCT_COST * len(probe))
-    products, phase = probes[probe].times(sums.terms[term])
-    # For anticommuting strings, i[P, T] = 2i P T, and P T carries an odd power of i.
-    factors = np.where(phase == 1, -2.0, 2.0)
+    probe, term, factors, products = string_commutators(probes, sums.terms)
     uses = sums.matrix.T.tocsr()[term].tocoo()
     cells, owners = np.unique(probe[uses.row] * np.int64(len(sums)) + uses.col, return_inverse=True)
     entries = PauliSums.collect(
@@ -44,7 +51,7 @@ def anticommutators(sums: PauliSums) -> tuple[np.ndarray, np.ndarray, PauliSums]
             f"The correlation matrix of operators with {count} Pauli terms needs {count**2 // 2} "
             f"products; the limit is {MAX_PRODUCTS}. Use the 'commutator' plan and method."
         )
-    spend(PRODUCT_COST * count**2 / 2)
+    spend(_PRODUCT_COST * count**2 / 2)
     left, right = np.nonzero(sums.owners[:, None] <= sums.owners)
     paulis, data = sums.terms[sums.matrix.indices], sums.matrix.data
     products, phase = paulis[left].times(paulis[right])
@@ -71,7 +78,7 @@ def closed_probes(measured: Paulis, terms: Paulis) -> Paulis | None:
     step = max(1, MAX_PRODUCTS // min(len(terms), 100))
     for start in range(0, len(first), step):
         chunk = first[start : start + step]
-        spend(PRODUCT_COST * len(chunk))
+        spend(_PRODUCT_COST * len(chunk))
         probes, _ = measured[seen[chunk]].times(terms[term[chunk]])
         needed = np.bincount(probes.anticommuting(terms)[0], minlength=len(probes))
         kept.append(probes[needed == covered[start : start + step]])

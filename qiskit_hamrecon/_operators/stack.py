@@ -58,13 +58,14 @@ class MatrixStack:
         """Return ⟨state|A_i|state⟩."""
         return (self.apply(state) @ state.conj()).real
 
+    def deviation(self, state: np.ndarray) -> np.ndarray:
+        """Return the rows (A_i - ⟨A_i⟩) ψ."""
+        applied = self.apply(state)
+        return applied - np.outer((applied @ state.conj()).real, state)
+
     def deviations(self, states: Sequence[np.ndarray]) -> np.ndarray:
-        """Return the rows (A_i - ⟨A_i⟩) ψ, with the states side by side, as real numbers."""
-        parts = []
-        for state in states:
-            applied = self.apply(state)
-            parts.append(applied - np.outer((applied @ state.conj()).real, state))
-        moved = np.hstack(parts)
+        """Return the `deviation` of each state, side by side, as real numbers."""
+        moved = np.hstack([self.deviation(state) for state in states])
         return np.hstack([moved.real, moved.imag]) / np.sqrt(len(states))
 
     def correlations(self, states: Sequence[np.ndarray]) -> np.ndarray:

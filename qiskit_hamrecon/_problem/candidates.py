@@ -47,10 +47,13 @@ class Candidates:
         return np.flatnonzero(self.reach < 2)
 
     @cached_property
+    def local_strings(self) -> Paulis:
+        return self.strings[self.local]
+
+    @cached_property
     def sums(self) -> sparse.csc_array:
         """A column for each pattern, such as ZZ on the links, that marks its strings."""
-        patterns = _patterns(self.strings, self.reach)
-        keys, columns = np.unique(patterns, return_inverse=True)
+        keys, columns = np.unique(self._string_patterns, return_inverse=True)
         entries = (np.ones(len(columns)), (np.arange(len(columns)), columns))
         whole = sparse.csc_array(entries, (len(columns), len(keys)))
         return whole[:, np.flatnonzero((whole.sum(axis=0) > 1) & (keys // 16 < 3))]
@@ -90,7 +93,7 @@ class Candidates:
         Those are fields, XX, YY and ZZ on a link, and H's own couplings on a link or two apart.
         """
         firsts = self.terms.indices[self.terms.indptr[:-1]]
-        letters, reach = _patterns(self.strings, self.reach)[firsts] % 16, self.reach[firsts]
+        letters, reach = self._string_patterns[firsts] % 16, self.reach[firsts]
         usual = (reach == 0) | ((reach == 1) & (letters % 4 == letters // 4))
         usual |= (reach < 3) & np.isin(letters, self._own % 16)
         return np.where(self._gaps[firsts] & ~self.summed, GAP, usual)
@@ -98,6 +101,10 @@ class Candidates:
     @cached_property
     def _traceless(self) -> PauliSums:
         return self.operators[np.flatnonzero(self.operators.sizes)].normalised
+
+    @cached_property
+    def _string_patterns(self) -> np.ndarray:
+        return _patterns(self.strings, self.reach)
 
     @cached_property
     def _own(self) -> np.ndarray:
@@ -108,7 +115,7 @@ class Candidates:
     @cached_property
     def _gaps(self) -> np.ndarray:
         """Mark the strings that the operators have on other sites, but not on these."""
-        known = np.isin(_patterns(self.strings, self.reach), self._own)
+        known = np.isin(self._string_patterns, self._own)
         return known & (self.operators.terms.find(self.strings) < 0)
 
     def _completing_a_charge(self) -> np.ndarray:

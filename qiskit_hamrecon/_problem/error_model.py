@@ -22,7 +22,7 @@ from scipy import sparse
 
 from .._data.observations import Observations
 from .._solvers.covariance import Covariance
-from .._solvers.fit import ROUNDING
+from .._solvers.fit import ROUNDING, rms
 
 # Guesses: the least and the most of each variance that is added to it as independent noise.
 _COVARIANCE_RIDGE, _LARGEST_RIDGE = 0.01, 0.25
@@ -131,7 +131,7 @@ class ErrorModel:
     @property
     def typical_value(self) -> float:
         """The rms value of a Pauli string."""
-        return float(np.sqrt(np.mean(self.term_values**2))) + ROUNDING
+        return rms(self.term_values)
 
     @cached_property
     def excess_weights(self) -> np.ndarray:

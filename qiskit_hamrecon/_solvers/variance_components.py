@@ -85,14 +85,11 @@ class Posterior:
 
 def posterior(residuals: Residuals, components: Components) -> Posterior:
     """Integrate over the sizes, the shapes and the single errors."""
-    likelihood, scales = (
-        _Likelihood(residuals, components),
-        (components.expected[0], components.noise),
-    )
-    nodes = {tau: likelihood.at(tau) for tau in _grid(*scales, _TAU_NODES)}
+    likelihood, expected = _Likelihood(residuals, components), components.expected[0]
+    nodes = {tau: likelihood.at(tau) for tau in _grid(expected, components.noise, _TAU_NODES)}
     while True:
         taus = np.array(sorted(nodes))
-        heights = np.array([nodes[tau].height for tau in taus]) + _prior(taus, scales[0])
+        heights = np.array([nodes[tau].height for tau in taus]) + _prior(taus, expected)
         peak = int(heights.argmax())
         steep = [
             k
@@ -105,7 +102,7 @@ def posterior(residuals: Residuals, components: Components) -> Posterior:
             break
         nodes |= {tau: likelihood.at(tau) for tau in np.sqrt(taus[steep] * taus[peak])}
 
-    prior = _weights(taus, scales[0])
+    prior = _weights(taus, expected)
     table = _Node(*map(np.array, zip(*(nodes[tau] for tau in taus), strict=True)))
     evidence = logsumexp(prior + table.height)
     shares = np.exp(prior + table.height - evidence)

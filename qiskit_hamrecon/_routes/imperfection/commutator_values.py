@@ -11,9 +11,8 @@ from math import factorial
 import numpy as np
 from scipy import ndimage, sparse
 
-from ..._clock import spend
 from ..._operators.paulis import Paulis
-from ..._operators.products import PRODUCT_COST
+from ..._operators.products import string_commutators
 from ..._problem.error_model import ErrorModel
 from ..._solvers.fit import rms
 
@@ -50,11 +49,9 @@ def smoothed(model: ErrorModel, values: np.ndarray) -> np.ndarray:
 def _commutators(
     probes: Paulis, strings: Paulis, values: Callable[[Paulis], np.ndarray]
 ) -> sparse.csr_array:
-    rows, columns = probes.anticommuting(strings)
-    spend(PRODUCT_COST * len(rows))
-    products, phase = probes[rows].times(strings[columns])
+    rows, columns, factors, products = string_commutators(probes, strings)
     distinct, copies = products.unique()
-    entries = np.where(phase == 1, -2, 2) * values(distinct)[copies]
+    entries = factors * values(distinct)[copies]
     kept = np.flatnonzero(entries)
     return sparse.csr_array(
         (entries[kept], (rows[kept], columns[kept])), (len(probes), len(strings))

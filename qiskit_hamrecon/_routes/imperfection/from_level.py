@@ -23,10 +23,8 @@ def from_level(problem: Problem, level: Fit, operators: MatrixStack | None = Non
 
     `operators` are those of the fit, if it has more than the problem.
     """
-    stack, parts = (
-        operators or problem.stack,
-        zip(problem.errors, problem.samples, level.states, strict=True),
-    )
+    stack = operators or problem.stack
+    parts = zip(problem.errors, problem.samples, level.states, strict=True)
     found = Finding.join([_of_one_state(problem, stack, level, *part) for part in parts])
     return replace(found, level=level) if level.vectors else found
 
@@ -70,10 +68,7 @@ def _of_one_state(
 
     lost, incoherent = loss(state), model.incoherent
     if state.vector is None:
-        lost, kicks = (
-            model.typical_loss,
-            rotations_of_values(model, candidates),
-        )
+        lost, kicks = model.typical_loss, rotations_of_values(model, candidates)
         count = candidates.terms.shape[1]
         none = np.zeros((len(weights), count))
         terms = Terms(none, none, np.zeros((count, problem.size)).__getitem__)

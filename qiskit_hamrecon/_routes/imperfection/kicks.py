@@ -129,20 +129,15 @@ class Level:
 
     @cached_property
     def _kicked(self) -> np.ndarray:
-        return self._aside(matrix_stack(PauliSums.of_paulis(self.candidates.strings)))
+        return matrix_stack(PauliSums.of_paulis(self.candidates.strings)).deviation(self.vector)
 
     @cached_property
     def _own(self) -> np.ndarray:
-        return self._aside(self.operators)
+        return self.operators.deviation(self.vector)
 
     @cached_property
     def _observed(self) -> np.ndarray:
-        return self._aside(self.observables)
-
-    def _aside(self, operators: MatrixStack) -> np.ndarray:
-        """Return the rows (G - ⟨G⟩) ψ."""
-        applied = operators.apply(self.vector)
-        return applied - np.outer(applied @ self.vector.conj(), self.vector)
+        return self.observables.deviation(self.vector)
 
     def _resolved(self, kicked: np.ndarray) -> np.ndarray:
         """Return (E - H)⁻¹ of each row. The fit itself mixes the levels that are not resolved."""
@@ -158,7 +153,7 @@ class Level:
 
 def rotations_of_values(model: ErrorModel, candidates: Candidates) -> Kicks:
     """Without a state, take the rotations alone: they move ⟨P⟩ by ⟨i[P, G]⟩, which is local."""
-    terms, strings = model.data.sums.terms, candidates.strings[candidates.local]
+    terms, strings = model.data.sums.terms, candidates.local_strings
     sites = model.data.sums.matrix @ commutator_values(model, terms, strings)
     sums = sites @ candidates.local_sums
     local, common = sparse.hstack([sites, _tilts(model, candidates, sites)]), sums.toarray()
@@ -172,7 +167,7 @@ def rotations_of_values(model: ErrorModel, candidates: Candidates) -> Kicks:
 
 def _tilts(model: ErrorModel, candidates: Candidates, turns: sparse.csr_array) -> sparse.csr_array:
     """Faulty measurement pulses can also turn two axes of a qubit in opposite senses."""
-    strings, sums = candidates.strings[candidates.local], model.data.sums
+    strings, sums = candidates.local_strings, model.data.sums
     single = np.flatnonzero(strings.weights == 1)
     entries = turns[:, single].tocoo()
     axes = strings.codes[single[entries.col], :1]

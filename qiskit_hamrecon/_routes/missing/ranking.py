@@ -43,10 +43,7 @@ def levels_with_a_term(
     rows = ExtendedRows.of(problem) if can_refit(problem) else None
     if rows is None or not _refittable(rows):
         return
-    ranked, deadline = (
-        _ranked(rows, run),
-        Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining)),
-    )
+    ranked, deadline = _ranked(rows, run), _refit_deadline(run)
     for addition in [*ranked[:_REFITTED_IN_FULL], *rows.absent_couplings(x)]:
         yield rows.names([addition, *ranked]), _level_with(rows, addition, deadline, x)
 
@@ -60,13 +57,17 @@ def _refittable(rows: ExtendedRows) -> bool:
     return can_refit(rows.problem) and not len(rows.conserved)
 
 
+def _refit_deadline(run: Run) -> Deadline:
+    return Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining))
+
+
 def _ranked(rows: ExtendedRows, run: Run) -> list[Addition]:
     ranked = rows.rank()
     # A term whose own commutators were not measured can be judged only by a level fit.
     doubtful = any(addition.untested for addition in ranked[:3]) and len(ranked[0].members) == 1
     if not doubtful or not _refittable(rows):
         return ranked
-    deadline = Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining))
+    deadline = _refit_deadline(run)
     unusual = np.array([rows.unusual[addition.members[0]] for addition in ranked])
     familiar = np.flatnonzero(unusual < FOREIGN)[:_REFITTED_FAMILIAR]
     tried = np.union1d(np.arange(min(len(ranked), _REFITTED_BEST)), familiar)

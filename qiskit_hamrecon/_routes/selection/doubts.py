@@ -43,7 +43,7 @@ def _from_a_rotation(problem: Problem, fit: Fit, support: np.ndarray, kept: floa
     That turns H by ε i[G, H], and the fit of all the terms leaves no misfit by which to see it.
     """
     sums, candidates = problem.sums, problem.candidates
-    strings = candidates.strings[candidates.local]
+    strings = candidates.local_strings
     owners, _, turns = commutators(strings, sums.mixed(fit.x[None]))
     marks = sparse.hstack([sparse.eye_array(len(strings)), candidates.local_sums], "csr")
     turns = turns.mixed(marks[owners].T)
