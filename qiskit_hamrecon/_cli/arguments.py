@@ -5,9 +5,9 @@ import re
 from typing import Any, NoReturn
 
 from .. import __version__
+from .._dynamics.options import METHODS as DYNAMICS_METHODS
 from .._operators.planning import PLANS
 from .._routes.choice import METHODS
-from .._workflows.dynamics import DYNAMICS_METHODS
 
 BAD_INPUT = 2
 

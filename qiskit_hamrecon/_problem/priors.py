@@ -45,12 +45,12 @@ class Priors:
         operators: OperatorSet,
         num_states: int,
         *,
-        level: Any,
-        signs: Any,
-        initial: Any,
         known: Any,
-        energy: Any,
         state_error: Any,
+        level: Any = None,
+        signs: Any = None,
+        initial: Any = None,
+        energy: Any = None,
         interior: Any = None,
     ) -> Priors:
         names, sums = operators.names, operators.sums

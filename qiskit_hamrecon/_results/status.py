@@ -24,3 +24,7 @@ class Status(str, Enum):
 
 class ReconstructionWarning(UserWarning):
     """The status is not "determined". The message says what to do next."""
+
+
+def leaves_free(count: int) -> str:
+    return f"The data leave {count} direction{'s' * (count > 1)} of H free."

@@ -14,13 +14,13 @@ from contextlib import nullcontext
 from functools import partial
 
 from .._problem.problem import Problem
+from .._problem.run import Run
 from . import gibbs, ground_state, search
 from .conserved import solve_modulo_conserved
 from .imperfection.route import solve_allowing_imperfection
 from .linear import route as linear
 from .linear.constraints import LinearModel
-from .outcome import Outcome, Provisional
-from .run import Method, Run
+from .outcome import Method, Outcome, Provisional
 from .selection.route import solve_sparsely
 from .subspace import solve_in_window
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from .._operators.decompositions import eigh
 from .._operators.products import conserved_directions
+from .._problem.coordinates import coordinates_beside
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
+from .._problem.run import Run
 from .._solvers.constraints import Constraints
 from .._solvers.fit import ROUNDING
 from .linear.constraints import LinearModel
 from .outcome import Outcome
-from .run import Run
-from .subspace import coordinates_beside, solve_within, with_free_axes
+from .subspace import solve_within, with_free_axes
 
 # Statistics: the worst of a few thousand rows seldom exceeds these many σ by chance.
 _SHARP_SIGMAS = 4.5

@@ -6,11 +6,11 @@ By Jaynes's principle of maximum entropy, βH minimises the convex log Z + β Σ
 import numpy as np
 
 from .._problem.problem import Problem
+from .._problem.run import Run
 from .._solvers.fit import Fit, rms
 from .._solvers.maxent import fit_gibbs
 from .levels import RIVAL_SIGMAS
 from .outcome import Outcome
-from .run import Run
 from .search import require_matrices, search
 
 

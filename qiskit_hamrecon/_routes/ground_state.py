@@ -15,6 +15,7 @@ from .._operators.decompositions import eigh
 from .._operators.matrix_free import MAX_LANCZOS_QUBITS
 from .._problem.convention import FAR_TOO_VAGUE, allowed
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
+from .._problem.run import Run
 from .._solvers import dmrg
 from .._solvers.eigenstate import Guess, LevelPoint, likely_states, polish, summarise
 from .._solvers.fit import FREE, REJECT_BELOW, Fit, p_value, unit, whiten
@@ -29,7 +30,6 @@ from .._solvers.lanczos import Lanczos
 from .levels import fit_with_shrink, through_matrix_exponential
 from .outcome import Outcome, Provisional
 from .plateaus import with_checked_errors, within_priors
-from .run import Run
 
 # How closely the ground state must have the a_i before the maximisation stops.
 _SHARE_OF_NOISE = 0.01  # Statistics: this adds nothing to the error bars.

@@ -1,10 +1,13 @@
 """What a route hands back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._problem.error_model import Imperfection
+from .._problem.problem import Problem
+from .._problem.run import Run
 from .._solvers.fit import Fit
 
 
@@ -62,3 +65,6 @@ class Provisional:
     def for_lack_of_time(self) -> Outcome:
         note = "A fit of the eigenstate might fix more, but needs a longer `max_time`."
         return replace(self.outcome, notes=(*self.outcome.notes, note))
+
+
+Method = Callable[[Problem, Run], Outcome]

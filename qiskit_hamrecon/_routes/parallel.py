@@ -9,9 +9,9 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from .._clock import Deadline, time_limit
+from .._problem.run import Run
 from .._solvers.screening import Ends
 from .._solvers.starts import Starts
-from .run import Run
 
 # Workers take a second or two to start, so a search that ends sooner never sees them.
 _SERIAL_SECONDS = 1.0

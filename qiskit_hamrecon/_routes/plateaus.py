@@ -14,10 +14,10 @@ import numpy as np
 from .._operators.decompositions import eigh
 from .._problem.convention import allowed
 from .._problem.problem import Problem
+from .._problem.run import Run
 from .._solvers.eigenstate import LevelPoint, polish, summarise
 from .._solvers.fit import Fit, complement, unit
 from .._solvers.profile import profiled
-from .run import Run
 
 _RISE = 16.0  # Statistics: a Δχ² of 4σ.
 # The rest are guesses, checked on the symmetric models of the calibration benchmark.

@@ -17,6 +17,7 @@ from .._operators.decompositions import diagonalisation_cost
 from .._operators.matrices import MAX_DENSE_QUBITS, require_dense
 from .._problem.convention import FAR_TOO_VAGUE, NEAR, allowed, log_evidence
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
+from .._problem.run import Run
 from .._solvers.eigenstate import ROUNDED_CHI2, LevelPoint, polish, summarise
 from .._solvers.fit import Fit, Sample, unit
 from .._solvers.screening import CLOSE, Ends
@@ -32,7 +33,6 @@ from .levels import (
 from .outcome import Outcome, Provisional
 from .parallel import batches
 from .plateaus import with_checked_errors, within_priors
-from .run import Run
 
 _LEAST_DIAGONALISATIONS = 100  # Measured: a search that has no time for these finds nothing.
 _SURELY_EXACT = 1e-2  # χ² for residuals of 1e-10, which no false minimum is likely to reach.

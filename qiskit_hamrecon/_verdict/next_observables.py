@@ -11,8 +11,8 @@ from .._operators.planning import planned_paulis
 from .._operators.products import conserved_directions
 from .._operators.sums import PauliSums
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
+from .._results.status import leaves_free
 from .._solvers.fit import Fit
-from .notes import leaves_free
 
 # The energy variance under which the fitted state is an eigenstate of a second H.
 _EXACT_VARIANCE = 1e-12  # Rounding.

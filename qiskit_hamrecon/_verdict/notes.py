@@ -6,10 +6,6 @@ from .._problem.problem import Problem
 from .._solvers.fit import ROUNDING, Fit
 
 
-def leaves_free(count: int) -> str:
-    return f"The data leave {count} direction{'s' * (count > 1)} of H free."
-
-
 def ask_for_errors(problem: Problem) -> str:
     """Return a sentence to append, if the values came without errors."""
     if not problem.exact:

@@ -6,12 +6,12 @@ import numpy as np
 
 from .._problem.convention import energies_agree, sides
 from .._problem.problem import Problem
+from .._problem.run import Run
 from .._results.reconstruction import Reconstruction
 from .._results.status import Status
 from .._routes.levels import degeneracy
 from .._routes.missing.ranking import missing_terms
 from .._routes.outcome import Outcome
-from .._routes.run import Run
 from .._solvers.fit import Fit
 from .assembly import assembled
 from .next_observables import separating_observables

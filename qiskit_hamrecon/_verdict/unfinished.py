@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._problem.problem import Problem
+from .._problem.run import Run
 from .._results.reconstruction import Eigenstate, Reconstruction
 from .._results.status import Status
-from .._routes.run import Run
 from .._solvers.fit import unit
 
 

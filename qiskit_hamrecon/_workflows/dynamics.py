@@ -4,23 +4,22 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from .._checks import Seed, brief, choice
+from .._checks import Seed
 from .._data.runs import Runs, as_runs, checked_runs
+from .._dynamics.options import Options
+from .._dynamics.series import Series
+from .._dynamics.verdict.choice import judge_dynamics
 from .._measuring.dynamics_plan import DynamicsPlan
 from .._measuring.runner import Runner
 from .._operators.inputs import OperatorSet
 from .._operators.paulis import Paulis
 from .._operators.planning import ehrenfest_paulis, planned_paulis
 from .._problem.problem import Problem
+from .._problem.run import Run
 from .._results.reconstruction import Reconstruction
-from .._routes.dynamics.series import Series
-from .._routes.run import Run
-from .._verdict.dynamics.choice import judge_dynamics
 from .._verdict.unfinished import without_errors
-from .request import Request, warned
+from .request import warned
 from .rescue import rescuing_runs
-
-DYNAMICS_METHODS = ("auto", "ehrenfest", "energy")
 
 
 def reconstruct_dynamics(
@@ -54,16 +53,16 @@ def reconstruct_dynamics(
     """
     began, checked = time.monotonic(), checked_runs(runs)
     width = max(data.num_qubits for run in checked for data in run.values())
-    request = _request(
+    options = Options.checked(
         OperatorSet.coerce(operators, width),
-        known,
-        method,
-        state_error,
-        tolerance,
-        max_time,
-        progress,
+        known=known,
+        method=method,
+        state_error=state_error,
+        tolerance=tolerance,
+        max_time=max_time,
+        progress=progress,
     )
-    return warned(_fit(request, checked, began))
+    return warned(_fit(options, checked, began))
 
 
 def learn_dynamics(
@@ -102,7 +101,15 @@ def learn_dynamics(
         initial_states: As for `DynamicsPlan`.
     """
     checked = OperatorSet.coerce(operators, getattr(evolution, "num_qubits", None))
-    request = _request(checked, known, method, state_error, tolerance, max_time, progress)
+    options = Options.checked(
+        checked,
+        known=known,
+        method=method,
+        state_error=state_error,
+        tolerance=tolerance,
+        max_time=max_time,
+        progress=progress,
+    )
     runner = Runner.checked(estimator, precision, backend, pass_manager, seed, progress)
     if not isinstance(plan := times, DynamicsPlan):
         kind = "terms" if method == "energy" else "auto"
@@ -120,43 +127,11 @@ def learn_dynamics(
         raise ValueError("`times` is a plan for other operators. Build it from these.")
     runs = as_runs(runner.measure(plan._preparations(evolution), plan._each))
     with rescuing_runs(runs):
-        return warned(_fit(request, runs, time.monotonic()))
+        return warned(_fit(options, runs, time.monotonic()))
 
 
-def _request(
-    operators: OperatorSet,
-    known: Any,
-    method: str,
-    state_error: Any,
-    tolerance: float,
-    max_time: float | None,
-    progress: bool | None,
-) -> Request:
-    if state_error not in (None, "auto", 0):
-        raise ValueError(
-            f"`state_error` is {brief(state_error)}. In time evolution the initial states need not "
-            "be known. Give 'auto', or 0 to insist on perfect evolution."
-        )
-    request = Request.checked(
-        operators,
-        1,
-        **dict.fromkeys(("level", "signs", "initial", "energy")),
-        known=known,
-        state_error=state_error,
-        method="auto",
-        epsilon=1,
-        tolerance=tolerance,
-        seed=0,
-        max_time=max_time,
-        n_jobs=None,
-        progress=progress,
-        callback=None,
-    )
-    return replace(request, method=choice(method, "method", DYNAMICS_METHODS))
-
-
-def _fit(request: Request, runs: Runs, began: float) -> Reconstruction:
-    sums, run = request.operators.sums, Run(**request.settings, began=began)
+def _fit(options: Options, runs: Runs, began: float) -> Reconstruction:
+    sums, run = options.operators.sums, Run(**options.limits, began=began)
     strings, result = ehrenfest_paulis(sums), None
 
     def series_of(paulis: Paulis) -> Series:
@@ -169,7 +144,7 @@ def _fit(request: Request, runs: Runs, began: float) -> Reconstruction:
 
     with run.bar:
         series = series_of(strings)
-        problem = Problem.of(request.operators, request.priors, (series.models[-1].measured,))
+        problem = Problem.of(options.operators, options.priors, (series.models[-1].measured,))
         with run.judging():
-            result = judge_dynamics(problem, series, fuller, request.method, run.tolerance)
+            result = judge_dynamics(problem, series, fuller, options.method, run.tolerance)
     return replace(result or without_errors(problem, run), runs=runs, _interrupted=run.interrupted)

@@ -22,19 +22,17 @@ from .._operators.paulis import Paulis
 from .._operators.sums import PauliSums
 from .._problem.priors import Priors
 from .._problem.problem import Problem
+from .._problem.run import Run, checked_limits
 from .._results.reconstruction import Reconstruction
 from .._results.status import ReconstructionWarning, Status
 from .._routes.choice import METHODS, check_can_solve, solve
 from .._routes.linear.constraints import LinearModel
 from .._routes.linear.null_vector import correlation_spectrum
 from .._routes.parallel import one_blas_thread
-from .._routes.run import Run
 from .._solvers.fit import unit
 from .._verdict.rules import judge
 from .._verdict.unfinished import without_errors
 
-DEFAULT_SECONDS = 60.0
-DEFAULT_LANCZOS_SECONDS = 900.0
 _LARGEST_UNTHREADED = 8  # In qubits. Measured: only a larger diagonalisation gains from threads.
 
 
@@ -68,16 +66,10 @@ class Request:
             raise TypeError(f"`callback` must be a function, but got {brief(callback)}.")
         if n_jobs is not None and integer(n_jobs, "n_jobs") == 0:
             raise ValueError("`n_jobs` is 0. Give a number of workers, or -1 for all.")
-        if max_time is None:
-            wide = operators.sums.num_qubits > MAX_DENSE_QUBITS
-            max_time = DEFAULT_LANCZOS_SECONDS if wide else DEFAULT_SECONDS
-        settings = {
-            "seconds": positive(max_time, "max_time", zero=True),
+        settings = checked_limits(operators.sums.num_qubits, max_time, tolerance, progress) | {
             "epsilon": positive(epsilon, "epsilon"),
-            "tolerance": positive(tolerance, "tolerance"),
             "seed": seed_integer(seed),
             "n_jobs": n_jobs,
-            "progress": None if progress is None else bool(progress),
             "callback": callback,
         }
         method = choice(method, "method", list(METHODS))

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..._problem.error_model import TYPICAL_READOUT, ErrorModel, Imperfection
 from ..._problem.problem import Problem
+from ..._problem.run import Run
 from ..._solvers.eigenstate import summarise
 from ..._solvers.fit import REJECT_BELOW, Fit, rms
 from ..levels import degeneracy
 from ..linear.constraints import LinearModel
 from ..missing.ranking import can_refit, levels_with_a_term
-from ..outcome import Outcome
-from ..run import Method, Run
+from ..outcome import Method, Outcome
 from .from_commutators import from_commutators
 from .from_level import from_level, from_loss, loss
 from .inference import Finding

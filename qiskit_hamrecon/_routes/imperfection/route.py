@@ -12,11 +12,11 @@ import numpy as np
 from ..._problem.convention import allowed
 from ..._problem.error_model import Imperfection
 from ..._problem.problem import Problem
+from ..._problem.run import Run
 from ..._solvers.eigenstate import Guess, LevelPoint, summarise
 from ..._solvers.fit import Fit
 from ..levels import RIVAL_SIGMAS, fit_with_shrink
-from ..outcome import Outcome
-from ..run import Method, Run
+from ..outcome import Method, Outcome
 from .exact_shrink import with_exact_shrink
 from .inference import Finding
 from .reference import measured_errors

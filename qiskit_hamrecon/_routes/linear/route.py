@@ -14,9 +14,9 @@ import numpy as np
 from ..._operators.planning import farthest_product, planned_paulis
 from ..._operators.sums import PauliSums
 from ..._problem.problem import Problem
+from ..._problem.run import Run
 from ..._solvers.fit import Fit
 from ..outcome import Outcome, Provisional
-from ..run import Run
 from .constraints import LinearModel
 from .eigenstate import level_fit_cost, with_eigenstate, without_time_for_a_level
 from .null_vector import fit_linear

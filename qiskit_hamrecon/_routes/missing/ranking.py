@@ -9,11 +9,11 @@ from ..._clock import Deadline
 from ..._operators.matrices import matrix_stack
 from ..._operators.sums import PauliSums
 from ..._problem.problem import Problem
+from ..._problem.run import Run
 from ..._solvers.eigenstate import LevelPoint
 from ..._solvers.fit import Fit, unit
 from ..levels import fit_with_shrink, starting_points
 from ..linear.null_vector import fit_linear
-from ..run import Run
 from .extended_rows import FOREIGN, Addition, ExtendedRows
 
 # Budgets for judging candidates by level fits. Guesses that keep it to a few seconds.

@@ -11,11 +11,11 @@ from scipy import sparse
 from scipy.special import softmax
 
 from ..._operators.products import commutator_norm, commutators
+from ..._problem.coordinates import embedded, with_axes
 from ..._problem.problem import Problem
 from ..._solvers.fit import Fit
 from ..imperfection.single_errors import ROTATION_ANGLE
 from ..outcome import Outcome
-from ..subspace import embedded, with_axes
 from .models import Model, as_selected, thresholds
 from .ranking import ONLY_A_CHARGE, drawbacks, is_charge
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import orth
 
+from ..._problem.coordinates import with_axes
 from ..._problem.problem import Problem
+from ..._problem.run import Run
 from ..._solvers.fit import StateFit, complement, unit
 from ..._solvers.sparse_basis import sparse_basis
-from ..outcome import Outcome
-from ..run import Method, Run
-from ..subspace import solve_within, with_axes
+from ..outcome import Method, Outcome
+from ..subspace import solve_within
 from .models import as_selected
 from .ranking import ONLY_A_CHARGE, drawbacks, is_charge
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._problem.error_model import Imperfection
 from ..._problem.problem import Problem
+from ..._problem.run import Run
 from ..imperfection.from_commutators import from_commutators
 from ..linear.route import commutator_model
-from ..outcome import Outcome
-from ..run import Method, Run
+from ..outcome import Method, Outcome
 from ..subspace import solve_within
 from .by_level import terms_of_a_level
 from .doubts import with_doubts

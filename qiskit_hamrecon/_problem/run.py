@@ -9,16 +9,30 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._checks import positive
 from .._clock import Deadline, OutOfTimeError, time_limit
-from .._problem.problem import Problem
+from .._operators.matrices import MAX_DENSE_QUBITS
 from .._progress import Progress
-from .outcome import Outcome
 
 # A run may overrun `max_time` by the greater of these seconds and this share of it.
 _OVERRUN_SECONDS, _OVERRUN_SHARE = 3, 0.2
 # Of that, these shares may pass by the end of the solving and of the judging. The rest is for steps
 # that take longer than was estimated.
 _FOR_SOLVING, _FOR_JUDGING = 0.4, 0.7
+_DEFAULT_SECONDS, _DEFAULT_WIDE_SECONDS = 60.0, 900.0
+
+
+def checked_limits(
+    num_qubits: int, max_time: float | None, tolerance: float, progress: bool | None
+) -> dict[str, Any]:
+    """Check the arguments that every `Run` takes from the user."""
+    if max_time is None:
+        max_time = _DEFAULT_WIDE_SECONDS if num_qubits > MAX_DENSE_QUBITS else _DEFAULT_SECONDS
+    return {
+        "seconds": positive(max_time, "max_time", zero=True),
+        "tolerance": positive(tolerance, "tolerance"),
+        "progress": None if progress is None else bool(progress),
+    }
 
 
 @dataclass
@@ -31,13 +45,13 @@ class Run:
     """
 
     seconds: float
-    epsilon: float
     tolerance: float
-    seed: int
-    n_jobs: int | None
     progress: bool | None
-    callback: Callable[[OptimizeResult], Any] | None
     began: float
+    epsilon: float = 1.0
+    seed: int = 0
+    n_jobs: int | None = None
+    callback: Callable[[OptimizeResult], Any] | None = None
     coefficients: Callable[[np.ndarray], np.ndarray] = field(default=lambda x: x)
 
     def __post_init__(self) -> None:
@@ -108,6 +122,3 @@ class Run:
         end = self.began + self.seconds + overrun
         self._limit = Deadline(min(end, self._stopped + 2 * _OVERRUN_SECONDS))
         return time_limit(self._limit)
-
-
-Method = Callable[[Problem, Run], Outcome]

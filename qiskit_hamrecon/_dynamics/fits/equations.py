@@ -17,8 +17,8 @@ from ..._operators.paulis import Paulis
 from ..._operators.products import commutators
 from ..._operators.sums import PauliSums
 from ..._solvers.constraints import row_sums
-from ..._solvers.quadrature import interval_weights
-from .series import Series, over_time
+from ..series import Series, over_time
+from .quadrature import interval_weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,8 @@ from scipy import sparse
 from ..._operators.locality import paulis_on
 from ..._operators.sums import PauliSums
 from ..._problem.error_model import TYPICAL_READOUT
+from ..series import Series
 from .equations import Equations
-from .series import Series
 
 _TYPICAL_DECAY = 0.1  # A guess: the contrast that a qubit loses in a whole run, until it is seen.
 _UNEVENNESS = 0.7  # A guess: qubits differ by this share of their mean error.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._routes.dynamics.ehrenfest import EhrenfestFit
-from ..._routes.dynamics.omissions import Omission, omissions
+from ..fits.ehrenfest import EhrenfestFit
+from ..fits.omissions import Omission, omissions
 
 # The part of an error that looks like a change of H, as a share of the largest term: for each unit
 # of relative misfit, and of contrast lost in a run. Guesses, checked on simulated circuits.

@@ -7,8 +7,8 @@ import numpy as np
 from ..._problem.problem import Problem
 from ..._results.changes import Changes
 from ..._results.reconstruction import Eigenstate, Reconstruction
-from ..._routes.dynamics.decoherence import Decoherence
-from ..._routes.dynamics.series import Series
+from ..fits.decoherence import Decoherence
+from ..series import Series
 
 MORE_STATES = "Add initial states, above all random product states, or give a value in `known`."
 

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..._data.observations import Observations
-from ..._operators.paulis import Paulis
-from ..._operators.sums import PauliSums
-from ..._problem.error_model import ErrorModel, Imperfection
+from .._data.observations import Observations
+from .._operators.paulis import Paulis
+from .._operators.sums import PauliSums
+from .._problem.error_model import ErrorModel, Imperfection
 
 # Checked on Ising chains and on ions: beyond this many radians from one time to the next, the
 # values between them cannot be interpolated.

@@ -10,7 +10,7 @@ from ..._operators.planning import one_qubit_probes
 from ..._problem.problem import Problem
 from ..._results.reconstruction import Reconstruction
 from ..._results.status import Status
-from ..._routes.dynamics.series import WIDEST_STEP, Series
+from ..series import WIDEST_STEP, Series
 from .ehrenfest import by_ehrenfest
 from .energy import by_energy
 

@@ -13,7 +13,7 @@ from qiskit_hamrecon import (
     models,
     reconstruct_dynamics,
 )
-from qiskit_hamrecon._solvers.quadrature import interval_weights
+from qiskit_hamrecon._dynamics.fits.quadrature import interval_weights
 
 OPERATORS, TRUTH = ising_chain(4, seed=0)
 CHAIN = Planted(OPERATORS, TRUTH, 0)

@@ -8,13 +8,12 @@ from ..._operators.paulis import Paulis
 from ..._problem.problem import Problem
 from ..._results.changes import Changes
 from ..._results.reconstruction import Reconstruction
-from ..._results.status import Status
-from ..._routes.dynamics.ehrenfest import EhrenfestFit, fit_ehrenfest
-from ..._routes.dynamics.equations import Equations
-from ..._routes.dynamics.omissions import Omission
-from ..._routes.dynamics.series import Series
+from ..._results.status import Status, leaves_free
 from ..._solvers.fit import UNBOUNDED, unit
-from ..notes import leaves_free
+from ..fits.ehrenfest import EhrenfestFit, fit_ehrenfest
+from ..fits.equations import Equations
+from ..fits.omissions import Omission
+from ..series import Series
 from .misfit import Misfit
 from .result import MORE_STATES, decoherence_notes, result_of
 

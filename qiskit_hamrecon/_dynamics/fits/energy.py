@@ -11,14 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from ..._operators.products import conserved_directions
+from ..._problem.coordinates import coordinates_beside, embedded, with_axes
 from ..._problem.problem import Problem
 from ..._solvers.constraints import Constraints
 from ..._solvers.covariance import Covariance
 from ..._solvers.fit import Fit, StateFit
 from ..._solvers.null_space import solve_null, with_robust_errors
-from ..subspace import coordinates_beside, embedded, with_axes
+from ..series import Series, over_time
 from .decoherence import Decoherence
-from .series import Series, over_time
 
 # The scatters that are tried, as shares of a typical change. A guess: more is a missing term.
 _SCATTERS = np.geomspace(1e-7, 0.02, 19)

@@ -6,12 +6,11 @@ from ..._problem.convention import scaled
 from ..._problem.problem import Problem
 from ..._results.changes import Changes
 from ..._results.reconstruction import Reconstruction
-from ..._results.status import Status
-from ..._routes.dynamics.decoherence import Decoherence
-from ..._routes.dynamics.energy import EnergyFit, fit_energy
-from ..._routes.dynamics.series import Series
+from ..._results.status import Status, leaves_free
 from ..._solvers.fit import ROUNDING
-from ..notes import leaves_free
+from ..fits.decoherence import Decoherence
+from ..fits.energy import EnergyFit, fit_energy
+from ..series import Series
 from .result import MORE_STATES, decoherence_notes, result_of
 
 _SMOOTH_MISFIT = 2  # A guess: a misfit that is smooth errs this much more than scatter would.
