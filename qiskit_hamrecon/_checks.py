@@ -93,7 +93,7 @@ def by_name(value: Any, argument: str) -> Any:
     return dict(value.items())
 
 
-def _operator_index(key: Any, names: Sequence[str], argument: str) -> int:
+def operator_index(key: Any, names: Sequence[str], argument: str) -> int:
     """Return the position of the operator that a name or an index means."""
     if not isinstance(key, str):
         index = integer(key, f"{argument} key")
@@ -111,7 +111,7 @@ def per_operator(value: Any, argument: str, names: Sequence[str], default: float
     """Return one number for each operator, from a sequence or a mapping by name or index."""
     if not isinstance(value := by_name(value, argument), Mapping):
         return real_array(value, argument, (len(names),))
-    indices = [_operator_index(key, names, argument) for key in value]
+    indices = [operator_index(key, names, argument) for key in value]
     if len(set(indices)) < len(indices):
         raise ValueError(f"`{argument}` gives one operator twice, by name and by index. Keep one.")
     entries = np.full(len(names), float(default))

@@ -65,6 +65,12 @@ def spend(operations: float) -> None:
         raise OutOfTimeError
 
 
+def check_time() -> None:
+    """End a long loop of small steps at the limit."""
+    if (limit := _limit.get()) is not None and limit.passed:
+        raise OutOfTimeError
+
+
 @cache
 def _operations_per_second() -> float:
     matrix = np.ones((_TIMED_SIZE, _TIMED_SIZE))

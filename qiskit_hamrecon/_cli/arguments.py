@@ -21,8 +21,10 @@ _OPERATORS = "JSON, a list of terms, or a table with the columns name,pauli,coef
 class _Parser(argparse.ArgumentParser):
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
-        # argparse would take -1e-3 for a flag.
-        self._negative_number_matcher = re.compile(r"-\.?[0-9]")
+        # argparse would take -1e-3, or the state -+r, for a flag.
+        self._negative_number_matcher = re.compile(
+            r"-\.?[0-9]|-[-+01rl,]*[-+01][-+01rl,]*$|-[rl]+$"
+        )
 
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"{self.prog}: error: {message}. See `{self.prog} --help`.\n")
@@ -113,12 +115,25 @@ def _add_dynamics(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--readout", metavar="FILE", help="calibration for counts, as for fit")
     parser.add_argument(
-        "--plot-changes", metavar="FILE", help="draw the measured and fitted changes"
+        "--plot-changes", metavar="FILE", help="draw measured points on fitted curves"
     )
     parser.add_argument("--method", choices=DYNAMICS_METHODS, default="auto", help="default: auto")
     parser.add_argument(
         "--known", action="append", metavar="NAME=VALUE", help="an exact coefficient; repeatable"
     )
+    parser.add_argument(
+        "--initial-states",
+        nargs="+",
+        metavar="STATE",
+        help="for each run a label such as 0+r1, with qubit 0 rightmost, or a circuit's file",
+    )
+    parser.add_argument(
+        "--layers",
+        nargs="+",
+        metavar="NAME,NAME",
+        help="for a repeated circuit, the operators of each layer; times then count repetitions",
+    )
+    _add_signs(parser)
     parser.add_argument(
         "--state-error", type=_state_error, metavar="0", help="insist on perfect evolution"
     )
@@ -178,10 +193,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "--level", type=int, action="append", help="0 is the ground state, -1 the top" + each
     )
     group.add_argument("--energy", type=float, action="append", help="the state's energy" + each)
-    group.add_argument(
-        "--signs", type=int, nargs="+", metavar="S", help="1 or -1 for all, or -1, 0 or 1 each"
-    )
-    group.add_argument("--initial", type=float, nargs="+", metavar="C", help="nominal coefficients")
+    _add_signs(group)
     group.add_argument(
         "--state-error",
         type=_state_error,
@@ -198,3 +210,10 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "--max-time", type=float, metavar="SECONDS", help="search budget (default: 60)"
     )
     group.add_argument("--jobs", type=int, help="workers for a long search; -1 for all")
+
+
+def _add_signs(group: Any) -> None:
+    group.add_argument(
+        "--signs", type=int, nargs="+", metavar="S", help="1 or -1 for all, or -1, 0 or 1 each"
+    )
+    group.add_argument("--initial", type=float, nargs="+", metavar="C", help="nominal coefficients")

@@ -145,7 +145,26 @@ def _dynamics(args: argparse.Namespace) -> Reconstruction:
     options = {
         key: getattr(args, key) for key in ("method", "state_error", "tolerance", "max_time")
     }
-    return reconstruct_dynamics(operators, runs, known=_known(args, operators), **options)
+    if args.initial_states:
+        options["initial_states"] = [
+            load_circuit_or_state(state) if Path(state).suffix else state
+            for entry in args.initial_states
+            for state in _entries(entry)
+        ]
+    if args.layers:
+        options["layers"] = [
+            [_key(name, operators) for name in ([layer] if layer in operators else _entries(layer))]
+            for layer in args.layers
+        ]
+    return reconstruct_dynamics(operators, runs, **_priors(args, operators), **options)
+
+
+def _entries(text: str) -> list[str]:
+    return [entry.strip() for entry in text.split(",") if entry.strip()]
+
+
+def _key(name: str, names: Container[str]) -> str | int:
+    return int(name) if name.isdecimal() and name not in names else name
 
 
 def _select(args: argparse.Namespace) -> Reconstruction:
@@ -205,26 +224,28 @@ def _known(args: argparse.Namespace, names: Container[str]) -> dict[str | int, f
     known: dict[str | int, float] = {}
     for entry in args.known or ():
         name, _, text = (part.strip() for part in entry.rpartition("="))
-        key = int(name) if name.isdecimal() and name not in names else name
         try:
             value = float(text.replace("\u2212", "-"))
         except ValueError:
             raise ValueError(
                 f"--known {entry!r} must have the form NAME=VALUE, as in J=1.5."
             ) from None
-        if known.setdefault(key, value) != value:
+        if known.setdefault(_key(name, names), value) != value:
             raise ValueError(f"--known gives {name!r} twice. Keep one.")
     return known
 
 
+def _priors(args: argparse.Namespace, names: Container[str]) -> dict[str, Any]:
+    signs = args.signs[0] if args.signs and len(args.signs) == 1 else args.signs
+    return {"known": _known(args, names), "signs": signs, "initial": args.initial}
+
+
 def _fitting(args: argparse.Namespace, names: Container[str]) -> dict[str, Any]:
     return {
+        **_priors(args, names),
         "method": args.method,
-        "known": _known(args, names),
         "level": args.level,
         "energy": args.energy,
-        "signs": args.signs[0] if args.signs and len(args.signs) == 1 else args.signs,
-        "initial": args.initial,
         "state_error": args.state_error,
         "tolerance": args.tolerance,
         "max_time": args.max_time,
@@ -239,6 +260,7 @@ def _check_destinations(args: argparse.Namespace) -> None:
     given = vars(args)
     taken = [given.get("circuit"), given.get("operators"), given.get("readout")]
     taken += given.get("measurements", ())
+    taken += given.get("initial_states") or ()
     for flag in filter(given.get, ("output", "plot", "plot_changes")):
         option = f"--{flag.replace('_', '-')} {given[flag]}"
         path = writable(given[flag])

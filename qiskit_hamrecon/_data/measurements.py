@@ -12,7 +12,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
-from .._checks import integer
+from .._checks import integer, real_array
 from .._files import documents
 from .._files.text import FilePath
 from .._operators.foreign import is_foreign
@@ -46,6 +46,8 @@ class Measurements:
     # For counts: the strings to list, if a plan chose them, and whether to list corrected values.
     _listed: Paulis | None = None
     _mitigated = False
+    # At time 0 of a run of `learn_dynamics`: the Bloch vectors that were meant, as X, Z and Y.
+    _prepared: np.ndarray | None = None
 
     def __init__(
         self,
@@ -210,7 +212,9 @@ class Measurements:
         """
         if self.readout is None:
             return self
-        return self._of_bases(self._bases, self._listed, mitigated=True)
+        return self._of_bases(self._bases, self._listed, mitigated=True)._prepared_as(
+            self._prepared
+        )
 
     def __len__(self) -> int:
         return len(self._data.values)
@@ -301,7 +305,12 @@ class Measurements:
             )
         calibration = read_readout(readout, self.num_qubits)
         bases = [replace(basis, readout=calibration) for basis in self._bases]
-        return self._of_bases(bases, self._listed)
+        return self._of_bases(bases, self._listed)._prepared_as(self._prepared)
+
+    def _prepared_as(self, bloch: Any) -> Measurements:
+        if bloch is not None:
+            self._prepared = real_array(bloch, "initial", (self.num_qubits, 3))
+        return self
 
     def _at_width(self, num_qubits: int) -> Observations:
         if self._open_width and num_qubits > self.num_qubits:

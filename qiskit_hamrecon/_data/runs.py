@@ -65,6 +65,7 @@ def read_states(result: Any, tags: Sequence[Mapping[str, Any]]) -> dict[Any, Mea
             states[key] = Measurements._wrap(read_estimates(entries, own_tags))
         else:
             states[key] = Measurements._of_bases(*read_sampled(entries, own_tags))
+        states[key]._prepared_as(tag.get("initial"))
     return states
 
 

@@ -24,7 +24,7 @@ from .value_inputs import binomial_errors, checked_observations
 if TYPE_CHECKING:
     from .measurements import Measurements
 
-_SHARED = {"format", "version", "num_qubits", "shots"}
+_SHARED = {"format", "version", "num_qubits", "shots", "initial"}
 _OF_OUTCOMES = {"counts", "shadows", "readout", "calibrations", "listed", "mitigated"}
 _OF_VALUES = {"observables", "values", "stds", "covariances", "truncation"}
 
@@ -36,6 +36,11 @@ def load(kind: type[Measurements], path: FilePath) -> Measurements:
 
 
 def to_dict(data: Measurements) -> dict[str, Any]:
+    prepared = {} if data._prepared is None else {"initial": data._prepared.tolist()}
+    return _data_to_dict(data) | prepared
+
+
+def _data_to_dict(data: Measurements) -> dict[str, Any]:
     if data._bases:
         counts = [basis for basis in data._bases if isinstance(basis, BasisCounts)]
         shadows = [batch for batch in data._bases if isinstance(batch, Shadows)]
@@ -59,6 +64,10 @@ def to_dict(data: Measurements) -> dict[str, Any]:
 
 
 def from_dict(kind: type[Measurements], fields: Mapping[str, Any]) -> Measurements:
+    return _data_from_dict(kind, fields)._prepared_as(fields.get("initial"))
+
+
+def _data_from_dict(kind: type[Measurements], fields: Mapping[str, Any]) -> Measurements:
     known = _SHARED | _OF_OUTCOMES | _OF_VALUES
     for key in set(fields) - known:
         # A misspelt "stds" must not turn noisy data into exact data.

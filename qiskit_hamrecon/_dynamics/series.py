@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from .._clock import check_time
 from .._data.observations import Observations
+from .._data.runs import Runs
 from .._operators.paulis import Paulis
 from .._operators.sums import PauliSums
 from .._problem.error_model import ErrorModel, Imperfection
@@ -17,6 +18,8 @@ from .._problem.error_model import ErrorModel, Imperfection
 # Checked on Ising chains and on ions: beyond this many radians from one time to the next, the
 # values between them cannot be interpolated.
 WIDEST_STEP = 1.6
+_EVEN = 0.02  # A guess: steps that differ by less than this share do not show an alias.
+_FINEST_GRID = 2  # Parts of the shortest step. A finer grid has its aliases beyond any search.
 _CLEAR_CORRELATION = 3  # Statistics: in units of its own error. The rest would only cost time.
 
 
@@ -29,14 +32,40 @@ class Series:
     times: np.ndarray
 
     @classmethod
-    def of(cls, runs: Sequence[dict[float, Observations]]) -> Series:
-        data = [_thinned(own).standardised() for run in runs for own in run.values()]
+    def of(cls, runs: Runs, strings: Paulis, thinned: bool = True) -> Series:
+        """From counts, take those of the `strings` that they cover."""
+        data, shared = [], dict[bytes, PauliSums]()
+        for measurements in (own for run in runs for own in run.values()):
+            check_time()
+            own = measurements._with_strings(strings)
+            own = (_thinned(own) if thinned else own).standardised()
+            parts = (
+                own.sums.terms.keys,
+                own.sums.matrix.indices,
+                own.sums.matrix.indptr,
+                own.sums.matrix.data,
+            )
+            key = b"".join(part.tobytes() for part in parts)
+            data.append(replace(own, sums=shared.setdefault(key, own.sums)))
+        if not all(len(own.values) for own in data):
+            raise ValueError("`runs` holds only the identity at some time. Leave that time out.")
         largest = max(own.stds.max() for own in data)
+        models = tuple(ErrorModel(own, Imperfection(), largest) for own in data)
+        for model in models:
+            check_time()
+            _ = model.data
         return cls(
-            tuple(ErrorModel(own, Imperfection(), largest) for own in data),
+            models,
             np.repeat(np.arange(len(runs)), list(map(len, runs))),
             np.array([time for run in runs for time in run]),
         )
+
+    def early(self, count: int) -> Series:
+        """Keep so many times of each run, those nearest to 0."""
+        nearest = [own[np.argsort(abs(self.times[own]))[:count]] for own in self.members]
+        if len(kept := np.sort(np.concatenate(nearest))) == len(self.times):
+            return self
+        return Series(tuple(self.models[k] for k in kept), self.runs[kept], self.times[kept])
 
     @property
     def num_qubits(self) -> int:
@@ -71,6 +100,8 @@ class Series:
         """The values' change by the errors of a readout calibration, which all times share."""
         parts = [model.data.calibration for model in self.models]
         width = max(0 if own is None else own.shape[1] for own in parts)
+        if not width:
+            return sparse.csr_array((len(self.values), 0))
         padded = [
             sparse.csr_array((size, width)) if own is None else own.copy()
             for size, own in zip(self.sizes, parts, strict=True)
@@ -89,6 +120,7 @@ class Series:
         """By qubit and axis: the share of a value that dephasing takes, and what damping adds."""
         dephasing, damping = [], []
         for model in self.models:
+            check_time()
             matrix = model.data.sums.matrix
             dephasing.append(-(matrix * matrix) @ (model.channels[0] != 0).astype(float))
             damping.append(matrix @ model.channels[1])
@@ -96,14 +128,19 @@ class Series:
 
     def express(self, targets: PauliSums) -> tuple[sparse.csr_array, np.ndarray]:
         """Return the map from `values` to each target in each set, and which of those it gives."""
-        parts = [model.data.express(targets) for model in self.models]
+        parts, plain = [], {}
+        for data in (model.data for model in self.models):
+            check_time()
+            if data.sums.is_plain and id(data.sums) not in plain:
+                plain[id(data.sums)] = data.express(targets)
+            parts.append(plain.get(id(data.sums)) or data.express(targets))
         return sparse.block_diag([part[0] for part in parts], format="csr"), np.array(
             [part[1] for part in parts]
         )
 
-    def differences(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    def differences(self, starts: np.ndarray, ends: np.ndarray) -> sparse.csr_array:
         """Return the rule, for `over_time`, that takes each set in `starts` from one in `ends`."""
-        sets = np.eye(len(self.times))
+        sets = sparse.eye_array(len(self.times), format="csr")
         return sets[ends] - sets[starts]
 
     def frequency(self, probes: Paulis) -> float:
@@ -139,10 +176,25 @@ class Series:
         ]
 
 
-def over_time(rule: np.ndarray, mapping: sparse.csr_array) -> sparse.csr_array:
+def over_time(rule: sparse.csr_array, mapping: sparse.csr_array) -> sparse.csr_array:
     """Combine the sets of data by each row of `rule`, for every target of `Series.express`."""
     targets = sparse.eye_array(mapping.shape[0] // rule.shape[1])
-    return sparse.kron(sparse.csr_array(rule), targets, format="csr") @ mapping
+    return sparse.kron(rule, targets, format="csr") @ mapping
+
+
+def even_step(times: np.ndarray) -> float | None:
+    """Return the longest step on whose multiples the times lie; None if they are uneven.
+
+    Time 0 may be off that grid, since a delay is allowed for.
+    """
+    times = np.unique(times)
+    for own in (times, times[times != 0]):
+        for parts in range(1, _FINEST_GRID + 1) if len(own) > 2 or own is times else ():
+            steps = np.diff(own)
+            counts = (steps / (steps.min() / parts)).round()
+            if abs(steps / (step := np.ptp(own) / counts.sum()) - counts).max() < _EVEN:
+                return float(step)
+    return None
 
 
 def _thinned(data: Observations) -> Observations:

@@ -33,12 +33,14 @@ class Preparation:
     Attributes:
         transpiled: Whether it has been laid out on some device.
         run: For time evolution, the number of its initial state and its time.
+        initial: At time 0 of a run, the Bloch vectors of the product state that was meant.
     """
 
     circuit: QuantumCircuit
     places: np.ndarray
     transpiled: bool
     run: tuple[int, float] | None = None
+    initial: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -83,6 +85,7 @@ class Preparation:
         return {
             "run": list(self.run),
             "layout": hashlib.sha256(self.places.tobytes()).hexdigest()[:16],
+            **({} if self.initial is None else {"initial": self.initial.round(12).tolist()}),
         }
 
     def through(self, pass_manager: Any) -> Preparation:
@@ -91,7 +94,7 @@ class Preparation:
         layout = recorded_layout(circuit)
         places = self.places if layout is None else layout[self.places]
         transpiled = self.transpiled or layout is not None
-        return Preparation(_without_layout(circuit), places, transpiled, self.run)
+        return replace(self, circuit=_without_layout(circuit), places=places, transpiled=transpiled)
 
     def best_layout(self, backend: Any, seed: int) -> list[int] | None:
         """Return the qubits on which the transpiler would start this circuit, if it chooses any."""

@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from scipy.spatial.transform import Rotation
 
 from .._checks import Seed, brief, choice, integer, real_array, seed_integer
+from .._data.initial_states import InitialState, as_circuits, product_circuit
 from .._operators.inputs import OperatorSet
 from .._operators.planning import ehrenfest_paulis
 from .circuits import Preparation
@@ -19,14 +20,6 @@ from .settings import pairwise_settings
 
 DEFAULT_STATES = 8
 _CORNERS = np.array(list(itertools.product((1, -1), repeat=3))) / np.sqrt(3)
-_POLES = {
-    "0": (0, 0, 1),
-    "1": (0, 0, -1),
-    "+": (1, 0, 0),
-    "-": (-1, 0, 0),
-    "r": (0, 1, 0),
-    "l": (0, -1, 0),
-}
 
 
 class DynamicsPlan:
@@ -106,8 +99,14 @@ class DynamicsPlan:
     def _preparations(self, evolution: Any) -> list[Preparation]:
         width = self._each.num_qubits
         steps = [_evolved(evolution, time, width) for time in self.times]
+        states = [InitialState.of(start) for start in self._initial]
+        products = [None if own is None or own.vector is not None else own.bloch for own in states]
         return [
-            replace(Preparation.of(step.compose(start, front=True), width), run=(index, time))
+            replace(
+                Preparation.of(step.compose(start, front=True), width),
+                run=(index, time),
+                initial=None if time else products[index],
+            )
             for index, start in enumerate(self._initial)
             for time, step in zip(self.times, steps, strict=True)
         ]
@@ -142,20 +141,8 @@ def _evolved(evolution: Any, time: float, width: int) -> QuantumCircuit:
 def _initial_circuits(states: Any, width: int, rng: np.random.Generator) -> list[QuantumCircuit]:
     if not isinstance(states, list | tuple | str | QuantumCircuit):
         count = DEFAULT_STATES if states is None else integer(states, "initial_states", least=1)
-        return list(map(_product_state, np.stack([_spread(count, rng) for _ in range(width)], 1)))
-    circuits = []
-    for state in [states] if isinstance(states, str | QuantumCircuit) else states:
-        if isinstance(state, str) and set(state) <= set(_POLES):
-            state = _product_state(np.array([_POLES[letter] for letter in reversed(state)]))
-        if not isinstance(state, QuantumCircuit) or state.num_qubits != width or state.num_clbits:
-            raise ValueError(
-                f"`initial_states` holds {brief(state)}. Give circuits on {width} qubits without "
-                f"classical bits, or labels with one of 0, 1, +, -, r, l for each qubit."
-            )
-        circuits.append(state)
-    if not circuits:
-        raise ValueError("`initial_states` is empty. Give a number, or at least one state.")
-    return circuits
+        return list(map(product_circuit, np.stack([_spread(count, rng) for _ in range(width)], 1)))
+    return as_circuits(states, width, "initial_states")
 
 
 def _spread(count: int, rng: np.random.Generator) -> np.ndarray:
@@ -165,11 +152,3 @@ def _spread(count: int, rng: np.random.Generator) -> np.ndarray:
         for _ in range(-(-count // 8))
     ]
     return np.vstack(cubes)[:count]
-
-
-def _product_state(vectors: np.ndarray) -> QuantumCircuit:
-    circuit = QuantumCircuit(len(vectors))
-    for qubit, (x, y, z) in enumerate(vectors):
-        circuit.ry(np.arccos(z), qubit)
-        circuit.rz(np.arctan2(y, x), qubit)
-    return circuit

@@ -70,7 +70,9 @@ def _fills_matrix(num_terms: Any, num_qubits: int) -> Any:
     return num_terms > 4.0 ** (num_qubits - 1)
 
 
-def _masks(paulis: Paulis, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def string_masks(
+    paulis: Paulis, coefficients: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return (x, z, factor): a string maps |j⟩ to factor (-1)^(j·z) |j xor x⟩."""
     letters, powers = paulis.letters(), 1 << np.arange(paulis.num_qubits, dtype=np.int32)
     phases = np.array([1, 1j, -1, -1j])[(letters == 3).sum(axis=1) % 4]
@@ -80,7 +82,7 @@ def _masks(paulis: Paulis, coefficients: np.ndarray) -> tuple[np.ndarray, np.nda
 def _dense_matrices(terms: Paulis, coefficients: np.ndarray) -> np.ndarray:
     """Return one sum for each row of `coefficients`."""
     # The sum over z is a Hadamard transform: far cheaper than adding up 4^n strings.
-    x, z, factors = _masks(terms, coefficients)
+    x, z, factors = string_masks(terms, coefficients)
     indices = np.arange(2**terms.num_qubits)
     table = np.zeros((len(coefficients), len(indices), len(indices)), complex)
     table[:, x, z] = factors
@@ -95,7 +97,7 @@ def _hadamard(dimension: int) -> np.ndarray:
 
 def _single_paulis(paulis: Paulis, coefficients: np.ndarray) -> sparse.csr_array:
     # Each row of a Pauli matrix has one entry, so thousands of them are built in one go.
-    x, z, factors = _masks(paulis, coefficients)
+    x, z, factors = string_masks(paulis, coefficients)
     dimension = 2**paulis.num_qubits
     columns = np.arange(dimension, dtype=np.int32) ^ x[:, None]
     odd = np.bitwise_count(columns & z[:, None]) & 1

@@ -220,10 +220,14 @@ class Paulis:
 
     def links(self) -> sparse.csr_array:
         """Return the matrix that counts the strings which act on both of two qubits."""
+        touches = self.incidence()
+        return sparse.csr_array(touches.T @ touches)
+
+    def incidence(self) -> sparse.csr_array:
+        """Return [string, qubit], with 1 where the string acts."""
         rows, slots = np.nonzero(self.codes)
         entries = (np.ones(len(rows)), (rows, self.codes[rows, slots] >> 2))
-        touches = sparse.csr_array(entries, shape=(len(self), self.num_qubits))
-        return sparse.csr_array(touches.T @ touches)
+        return sparse.csr_array(entries, shape=(len(self), self.num_qubits))
 
     def _bits(self, swapped: bool = False) -> sparse.csr_array:
         rows, slots, bits = np.nonzero(self.codes[..., None] & np.array([1, 2]))

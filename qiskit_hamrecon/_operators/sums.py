@@ -85,11 +85,23 @@ class PauliSums:
         return np.sqrt(np.bincount(self.owners, self.matrix.data**2, len(self)))
 
     @cached_property
+    def largest(self) -> np.ndarray:
+        """The size of each operator's largest Pauli term."""
+        sizes = np.zeros(len(self))
+        np.maximum.at(sizes, self.owners, abs(self.matrix.data))
+        return sizes
+
+    @cached_property
     def normalised(self) -> PauliSums:
         """The traceless parts, scaled to norm 1."""
         matrix = self.matrix.copy()
         matrix.data /= self.norms[self.owners]
         return PauliSums(self.terms, matrix, np.zeros(len(self)))
+
+    @cached_property
+    def supports(self) -> sparse.csr_array:
+        """[operator, qubit], with 1 where the operator acts."""
+        return sparse.csr_array(abs(self.matrix) @ self.terms.incidence() > 0, dtype=float)
 
     def mean_weights(self) -> np.ndarray:
         """Return the number of qubits in a typical term of each operator."""

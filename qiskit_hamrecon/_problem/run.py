@@ -95,6 +95,11 @@ class Run:
             self.interrupted = True
             self._stop()
 
+    def why_stopped(self) -> str:
+        if self.interrupted:
+            return f"The run was interrupted after {self.elapsed:.0f} s"
+        return f"The run stopped after {self.elapsed:.0f} s, and needs a longer `max_time`"
+
     def keep(self, x: np.ndarray) -> None:
         self.best = self.coefficients(x)
 

@@ -10,12 +10,16 @@ import numpy as np
 
 from .._files import documents
 
+LARGEST_CURVES, WORST_CURVES = 4, 2  # A plot shows those that move most, then the worst fits.
 _ARRAYS = ("runs", "starts", "ends", "measured", "fitted", "errors")
 
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """For each equation: in which run, and from when to when, which observable changed how much."""
+    """For each equation: in which run, and from when to when, which observable changed how much.
+
+    A simulation fits the values themselves, each at a time that is both its start and its end.
+    """
 
     names: tuple[str, ...]
     runs: np.ndarray
@@ -45,3 +49,28 @@ class Changes:
         return cls(
             names, *(documents.decode_numbers(fields[key]).reshape(len(names)) for key in _ARRAYS)
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Simulated `lines`, as [curve, time]."""
+
+    names: tuple[str, ...]
+    runs: np.ndarray
+    times: np.ndarray
+    lines: np.ndarray
+
+    def to_dict(self) -> dict[str, Any]:
+        arrays = {key: getattr(self, key) for key in ("runs", "times", "lines")}
+        return {"names": self.names} | {
+            key: documents.encode_numbers(array) for key, array in arrays.items()
+        }
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> Curves:
+        names = tuple(map(str, fields["names"]))
+        runs, times, lines = (
+            documents.decode_numbers(fields[key]) for key in ("runs", "times", "lines")
+        )
+        lines = lines.reshape(len(names), len(times))
+        return cls(names, runs.reshape(len(names)), times, lines)

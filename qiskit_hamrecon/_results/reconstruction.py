@@ -17,10 +17,12 @@ from .._operators.sums import PauliSums
 from .._solvers.fit import p_value
 from .._solvers.sparse_basis import sparse_basis
 from . import report, storage
-from .changes import Changes
+from .changes import Changes, Curves
 from .comparison import Comparison, compare
+from .decay import Decay
 from .eigenstate import Eigenstate
 from .plots.coefficients import plot_coefficients
+from .prediction import Prediction, predict
 from .status import Status
 
 if TYPE_CHECKING:
@@ -98,6 +100,9 @@ class Reconstruction:
     beta_std: float | None = None
     runs: list[dict[float, Measurements]] | None = None
     _changes: Changes | None = None
+    _curves: Curves | None = None
+    _decay: Decay | None = None
+    _layers: np.ndarray | None = None
     _statistical_stds: np.ndarray | None = None
     _interrupted: bool = False
     _trace: np.ndarray
@@ -190,6 +195,19 @@ class Reconstruction:
         return self.states[0].shrink_std
 
     @property
+    def rates(self) -> dict[str, np.ndarray] | None:
+        """Each qubit's "relaxation" 1 / T1, "dephasing" 1 / Tφ and "decoherence" 1 / T2.
+
+        They are for each unit of time, and None unless a simulation of time evolution fitted them.
+        """
+        return None if self._decay is None else self._decay.values()
+
+    @property
+    def rate_stds(self) -> dict[str, np.ndarray] | None:
+        """The standard errors of `rates`; infinite for a rate that the data do not show."""
+        return None if self._decay is None else self._decay.stds()
+
+    @property
     def p_value(self) -> float:
         """The chance of a χ² this large if the model is right."""
         return p_value(self.chi2, self.dof)
@@ -238,6 +256,19 @@ class Reconstruction:
             intended: That H as an operator, or its coefficients as a sequence or by name.
         """
         return compare(self, intended)
+
+    def predict(self, initial_state: Any, times: Any, observables: Any) -> Prediction:
+        """Evolve a state under the fitted H and `rates`. Return values and errors [time, observable].
+
+        The state and the measurement are taken as perfect. The errors are those of H and of the
+        rates, to first order, and reach any `candidates`.
+
+        Args:
+            initial_state: A label such as "0+r1", with qubit 0 rightmost, or a circuit.
+            times: In the unit of the fit; with `layers`, whole repetitions.
+            observables: As for `Measurements`.
+        """
+        return predict(self, initial_state, times, observables)
 
     def shots_for(self, accuracy: float) -> float:
         """Forecast the shots per setting at which every coefficient's error is `accuracy`.

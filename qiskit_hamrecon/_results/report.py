@@ -25,6 +25,7 @@ _COLOURS = {
 }
 _MOST_LISTED = 6
 _MOST_SOLUTIONS, _MOST_RIVAL_TERMS = 12, 24
+_CLEAR_DECAY = 3  # In errors. The inverse of a vaguer rate has no error that could be stated.
 _ALIKE = 0.1  # Coefficients that differ by less than this read as one sum.
 _SMALL_INFIDELITY = 1e-3  # Better than most prepared states, and too small for most data to show.
 
@@ -161,6 +162,27 @@ def _sensitivity(result: Reconstruction) -> list[tuple[str, str]]:
     return [("Sensitivity", text)] * bool(move)
 
 
+def _decay(result: Reconstruction) -> list[tuple[str, str]]:
+    """Give T1 and T2 of the qubits that clearly decay, the fastest first."""
+    rates, stds = result.rates, result.rate_stds
+    if rates is None or stds is None:
+        return []
+    kinds = {"T1": "relaxation", "T2": "decoherence"}
+    lines = []
+    for qubit in np.argsort(-rates["decoherence"], kind="stable"):
+        pairs = {name: (rates[kind][qubit], stds[kind][qubit]) for name, kind in kinds.items()}
+        times = [
+            f"{name} = {_value(1 / rate, std / rate**2)} ± {_error(std / rate**2)}"
+            for name, (rate, std) in pairs.items()
+            if rate > _CLEAR_DECAY * std
+        ]
+        if times:
+            lines.append(f"qubit {qubit}: {', '.join(times)}")
+    if len(lines) > _MOST_LISTED:
+        lines[_MOST_LISTED:] = [f"and {len(lines) - _MOST_LISTED} more qubits; see `rates`"]
+    return [("Decay", line) for line in lines or ["none is seen"]]
+
+
 def _facts(result: Reconstruction) -> list[tuple[str, str]]:
     several = len(result.states) > 1
     facts = [(f"State {k}" if several else "State", _state(s)) for k, s in enumerate(result.states)]
@@ -168,7 +190,7 @@ def _facts(result: Reconstruction) -> list[tuple[str, str]]:
         times = sorted({time for run in result.runs for time in run})
         states = f"{len(result.runs)} initial state{'s' * (len(result.runs) > 1)}"
         span = f"{len(times)} times from {times[0]:.3g} to {times[-1]:.3g}"
-        facts = [("Data", f"{states} at {span}; no level is involved")]
+        facts = [("Data", f"{states} at {span}; no level is involved"), *_decay(result)]
     facts = _dropped(result) + facts
     if result.beta is not None and result.beta_std is not None:
         facts.append(

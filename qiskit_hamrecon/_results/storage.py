@@ -16,7 +16,8 @@ from .._data.measurements import Measurements
 from .._files import documents
 from .._files.text import FilePath, naming_file, read_text
 from .._operators.sums import PauliSums
-from .changes import Changes
+from .changes import Changes, Curves
+from .decay import Decay
 from .eigenstate import Eigenstate
 from .status import Status
 
@@ -42,6 +43,11 @@ def load(kind: type[Reconstruction], path: FilePath) -> Reconstruction:
 def to_dict(result: Reconstruction) -> dict[str, Any]:
     data = result.measurements
     kept = [] if data is None else data if isinstance(data, list) else [data]
+    parts: dict[str, Any] = {
+        "changes": result._changes,
+        "curves": result._curves,
+        "decay": result._decay,
+    }
     return {
         "names": list(result.names),
         **_fit_to_dict(result),
@@ -50,7 +56,7 @@ def to_dict(result: Reconstruction) -> dict[str, Any]:
         "operators": documents.encode_sums(result._operators),
         "measurements": [state._to_dict() for state in kept],
         **({} if result.runs is None else {"runs": runs.to_list(result.runs)}),
-        **({} if result._changes is None else {"changes": result._changes.to_dict()}),
+        **{key: own.to_dict() for key, own in parts.items() if own is not None},
     }
 
 
@@ -68,6 +74,10 @@ def from_dict(kind: type[Reconstruction], fields: Mapping[str, Any]) -> Reconstr
         measurements=kept[0] if len(kept) == 1 else kept or None,
         runs=runs.from_list(fields["runs"]) if fields.get("runs") else None,
         _changes=Changes.from_dict(fields["changes"]) if fields.get("changes") else None,
+        _curves=Curves.from_dict(fields["curves"]) if fields.get("curves") else None,
+        _decay=Decay.from_dict(fields["decay"], len(sums), sums.num_qubits)
+        if fields.get("decay")
+        else None,
     )
 
 
@@ -90,6 +100,7 @@ def _fit_to_dict(result: Reconstruction) -> dict[str, Any]:
         "correlation_spectrum": None if spectrum is None else numbers(spectrum),
         "trace": numbers(result._trace),
         "equivalent_shots": numbers(result._shots),
+        **({} if result._layers is None else {"layers": numbers(result._layers)}),
         **{key: numbers(value) for key in _THERMAL if (value := getattr(result, key)) is not None},
     }
 
@@ -129,6 +140,7 @@ def _fit_from_dict(
         sensitivity=since_version_2("sensitivity"),
         _statistical_stds=since_version_2("statistical_stds"),
         _trace=array("trace", -1, 3),
+        _layers=array("layers", -1, len(names)) if fields.get("layers") else None,
         _operators=sums,
         _shots=float(fields["equivalent_shots"]),
         **texts,

@@ -18,7 +18,6 @@ from .next_observables import separating_observables
 from .notes import ask_for_errors, cannot_exclude, caveats, suggest_state_error
 from .representative import representative
 from .uncertainty import with_state_error
-from .unfinished import why_stopped
 
 _MOST_CANDIDATES = 20
 _LOOSEST_SCALE = 0.2  # Beyond this relative error a ratio is far from Gaussian.
@@ -84,7 +83,7 @@ def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _
     if not outcome.finished:
         found = best.acceptable and not conflict
         left = "ruled out other Hamiltonians or larger errors" if found else "found a fit"
-        advice = f"{why_stopped(run)}. It had not yet {left}."
+        advice = f"{run.why_stopped()}. It had not yet {left}."
         if not best.pull_names:
             advice += (
                 " `signs`, `initial` or `level` shorten a search, and data from plan='auto' need "

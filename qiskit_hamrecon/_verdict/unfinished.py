@@ -36,15 +36,9 @@ def without_errors(problem: Problem, run: Run) -> Reconstruction:
         exact_data=problem.exact,
         residuals=np.empty(0),
         residual_names=(),
-        advice=f"{why_stopped(run)}. The coefficients are {found}, and have no errors.",
+        advice=f"{run.why_stopped()}. The coefficients are {found}, and have no errors.",
         sensitivity=np.full(count, np.inf),
         _trace=np.empty((0, 3)),
         _operators=problem.operators.sums,
         _shots=np.inf,
     )
-
-
-def why_stopped(run: Run) -> str:
-    if run.interrupted:
-        return f"The run was interrupted after {run.elapsed:.0f} s"
-    return f"The run stopped after {run.elapsed:.0f} s, and needs a longer `max_time`"

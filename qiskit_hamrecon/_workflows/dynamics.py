@@ -5,19 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from .._checks import Seed
+from .._data.initial_states import InitialState
 from .._data.runs import Runs, as_runs, checked_runs
+from .._dynamics.choice import solve
 from .._dynamics.options import Options
-from .._dynamics.series import Series
-from .._dynamics.verdict.choice import judge_dynamics
+from .._dynamics.verdict.result import stopped
 from .._measuring.dynamics_plan import DynamicsPlan
 from .._measuring.runner import Runner
 from .._operators.inputs import OperatorSet
-from .._operators.paulis import Paulis
-from .._operators.planning import ehrenfest_paulis, planned_paulis
-from .._problem.problem import Problem
 from .._problem.run import Run
 from .._results.reconstruction import Reconstruction
-from .._verdict.unfinished import without_errors
+from .._routes.parallel import one_blas_thread
 from .request import warned
 from .rescue import rescuing_runs
 
@@ -26,7 +24,11 @@ def reconstruct_dynamics(
     operators: Any,
     runs: Any,
     *,
+    initial_states: Any = None,
     known: Any = None,
+    signs: Any = None,
+    initial: Any = None,
+    layers: Any = None,
     method: str = "auto",
     state_error: str | float | None = None,
     tolerance: float = 0.1,
@@ -35,18 +37,26 @@ def reconstruct_dynamics(
 ) -> Reconstruction:
     """Find H = Σ c_i A_i from states that evolved by exp(-iHt).
 
-    Ehrenfest's equations give H in radians for each unit of time. Where the data hold only the
-    ⟨A_i⟩, or the times are too far apart, the conservation of energy gives it up to a factor.
+    H comes in radians for each unit of time. Wherever the initial states are known, simulated
+    values are fitted to the measured ones, along with decay and the errors of the apparatus. Else
+    Ehrenfest's equations serve. The ⟨A_i⟩ alone give H up to a factor, by conservation of energy.
     The result has no level. Any status but "determined" raises a `ReconstructionWarning`.
 
     Args:
         operators: The A_i, as for `reconstruct`.
         runs: For each initial state, a mapping from the time to `Measurements`. Or the results of
             the jobs that `learn_dynamics` submitted.
+        initial_states: A label such as "0+r1", with qubit 0 rightmost, or a circuit, for each run.
+            By default those that `learn_dynamics` prepared, or the product states that the data show.
         known: Exact coefficients, as {index or name: value}.
-        method: "auto", "ehrenfest" or "energy".
-        state_error: By default, or with "auto", the errors cover decoherence, and a small misfit
-            such as Trotter steps leave. 0 insists on perfect evolution.
+        signs: +1 or -1 for all the coefficients, or -1, 0 or +1 for each. They settle mirror images.
+        initial: Nominal coefficients. The search starts there, and of mirror images and of the
+            aliases of even steps the nearest is taken.
+        layers: For a repeated circuit, the names of the operators in each layer. One unit of time
+            applies exp(-i Σ c_j A_j) for each layer in turn, and times are whole repetitions.
+        method: "auto", "simulation", "ehrenfest" or "energy".
+        state_error: By default, or with "auto", decay and errors of the apparatus are fitted, and
+            the errors cover a misfit. 0 insists on perfect evolution.
         tolerance: A direction that moves a term by this share of the largest is undetermined.
         max_time: As for `reconstruct`.
         progress: Likewise.
@@ -55,13 +65,18 @@ def reconstruct_dynamics(
     width = max(data.num_qubits for run in checked for data in run.values())
     options = Options.checked(
         OperatorSet.coerce(operators, width),
+        initial_states=initial_states,
         known=known,
+        signs=signs,
+        initial=initial,
+        layers=layers,
         method=method,
         state_error=state_error,
         tolerance=tolerance,
         max_time=max_time,
         progress=progress,
     )
+    options.check_runs(len(checked), {time for run in checked for time in run})
     return warned(_fit(options, checked, began))
 
 
@@ -76,6 +91,9 @@ def learn_dynamics(
     backend: Any = None,
     pass_manager: Any = None,
     known: Any = None,
+    signs: Any = None,
+    initial: Any = None,
+    layers: Any = None,
     method: str = "auto",
     state_error: str | float | None = None,
     tolerance: float = 0.1,
@@ -104,6 +122,9 @@ def learn_dynamics(
     options = Options.checked(
         checked,
         known=known,
+        signs=signs,
+        initial=initial,
+        layers=layers,
         method=method,
         state_error=state_error,
         tolerance=tolerance,
@@ -125,26 +146,18 @@ def learn_dynamics(
         or (plan._each._paulis.find(checked.sums.terms) < 0).any()
     ):
         raise ValueError("`times` is a plan for other operators. Build it from these.")
+    options.check_runs(len(plan._initial), plan.times)
+    states = [own for own in map(InitialState.of, plan._initial) if own is not None]
+    # The data record product states themselves.
+    if len(states) == len(plan._initial) and any(own.vector is not None for own in states):
+        options = replace(options, states=states)
     runs = as_runs(runner.measure(plan._preparations(evolution), plan._each))
     with rescuing_runs(runs):
         return warned(_fit(options, runs, time.monotonic()))
 
 
 def _fit(options: Options, runs: Runs, began: float) -> Reconstruction:
-    sums, run = options.operators.sums, Run(**options.limits, began=began)
-    strings, result = ehrenfest_paulis(sums), None
-
-    def series_of(paulis: Paulis) -> Series:
-        return Series.of(
-            [{t: data._with_strings(paulis) for t, data in own.items()} for own in runs]
-        )
-
-    def fuller() -> Series:
-        return series_of(Paulis.join([strings, planned_paulis(sums, "commutator")]).unique()[0])
-
-    with run.bar:
-        series = series_of(strings)
-        problem = Problem.of(options.operators, options.priors, (series.models[-1].measured,))
-        with run.judging():
-            result = judge_dynamics(problem, series, fuller, options.method, run.tolerance)
-    return replace(result or without_errors(problem, run), runs=runs, _interrupted=run.interrupted)
+    run, result = Run(**options.limits, began=began), None
+    with run.bar, one_blas_thread(), run.judging():
+        result = solve(options, runs, run)
+    return replace(result or stopped(options, run), runs=runs, _interrupted=run.interrupted)

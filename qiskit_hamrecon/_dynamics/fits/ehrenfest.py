@@ -14,13 +14,17 @@ import numpy as np
 from scipy import sparse
 
 from ..._operators.decompositions import eigh
+from ..._operators.paulis import Paulis
+from ..._problem.problem import Problem
 from ..._solvers.covariance import Covariance, Inverse
 from ..._solvers.fit import FREE, ROUNDING
 from .decoherence import Decoherence
 from .equations import Equations
+from .jackknife import blockings, jackknife_factors
+from .misfit import is_misfit
+from .omissions import Scores, Terms
 
 _MOST_STEPS, _SETTLED = 8, 0.5  # A step under this many errors ends the fit.
-_EXCESS_SIGMAS = 3  # Statistics: a larger χ² is more than the data's errors explain.
 _TOO_GOOD = 0.8  # Of χ² for each degree of freedom: the excess variance was overestimated.
 _NOISE_SIGMAS = 3  # Statistics: information within this many errors of the noise's is none.
 _POOLED_SHARE = 0.2  # A guess: of a row's quadrature variance, from the other intervals.
@@ -35,6 +39,7 @@ class EhrenfestFit:
         free: The entries of x that are fitted.
         unknowns: Those of `decoherence`, and then of the calibration, in units of their priors.
         excess: The variance of each row beyond what the known errors explain.
+        left_out: Marks the rows that get no weight.
         values: The nearest that solved the equations one step ago.
     """
 
@@ -45,6 +50,7 @@ class EhrenfestFit:
     values: np.ndarray
     unknowns: np.ndarray | None = None
     excess: float = 0.0
+    left_out: np.ndarray | bool = False
 
     @cached_property
     def response(self) -> sparse.csr_array:
@@ -88,6 +94,7 @@ class EhrenfestFit:
     def weights(self) -> Inverse:
         shots = self.response @ sparse.diags_array(np.sqrt(self._variances))
         own = self.quadrature[1] + self.excess + _RIDGE * self.variances + ROUNDING**2
+        own = np.where(self.left_out, FREE**2, own)
         return Covariance.of(len(own), sparse.diags_array(own), shots).inverse()
 
     @cached_property
@@ -130,7 +137,33 @@ class EhrenfestFit:
 
     @property
     def misfits(self) -> bool:
-        return self.chi2 > self.dof + _EXCESS_SIGMAS * np.sqrt(2 * self.dof + 2)
+        return is_misfit(self.chi2, self.dof)
+
+    @property
+    def beyond_noise(self) -> float:
+        """The part of χ² that the `excess` accounts for."""
+        return float(self.chi2 * self.excess / (self.excess + self.variances.mean()))
+
+    @property
+    def missed_share(self) -> float:
+        """The misfit beyond the known errors, as a share of a typical change."""
+        changes = self.equations.change @ self.equations.series.values
+        return float(np.sqrt(self.excess / (np.mean(changes**2) + 1e-30)))
+
+    def terms(self) -> Terms:
+        times = self.equations.series.times
+        step = Terms.longest_step(np.diff(times)[self.equations.intervals], np.ptp(times))
+        return Terms(self.equations.sums, self.x, self.free, step)
+
+    def scores(self, terms: Terms) -> tuple[Paulis, Scores]:
+        """Test the absent strings whose equations were measured."""
+        strings = terms.absent(terms.sums.terms[:0])
+        columns, whole = self.equations.further_columns(strings, self.values)
+        columns, count = columns[:, np.flatnonzero(whole)], self.slopes.shape[1]
+        quadratic = self.weights.quadratic(sparse.hstack([self.slopes, columns], format="csr"))
+        coupled, own = quadratic[:count, count:], quadratic[count:, count:]
+        slope = columns.T @ (self.weights @ self.residuals) + self.step @ coupled
+        return strings[whole], Scores(-slope, own, coupled, self.inverse.__matmul__)
 
     def moved(self) -> EhrenfestFit:
         x, count = self.x.copy(), len(self.free)
@@ -181,7 +214,25 @@ class EhrenfestFit:
             + (np.outer(bias, bias) + np.diag(bias**2)) / 2
         )
         widen = self._without_noise()
+        if self.excess:
+            factors = np.sqrt(self._jackknife())
+            total = total * np.outer(factors, factors)
         return widen @ total @ widen.T, widen @ shots @ widen.T
+
+    def _jackknife(self) -> np.ndarray:
+        series, starts, own = self.equations.series, self.equations.intervals, slice(len(self.free))
+
+        def without(runs: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            fit = replace(
+                self,
+                left_out=np.isin(series.runs[starts], runs) & np.isin(series.times[starts], times),
+            )
+            return fit.step[own], fit.inverse.diagonal()[own]
+
+        schemes = blockings(series.runs[starts], series.times[starts])
+        return jackknife_factors(
+            [[without(*block) for block in own] for own in schemes], self.inverse.diagonal()[own]
+        )
 
     def _without_noise(self) -> np.ndarray:
         """Noise in the integrals passes for information. Return the map that widens x for that."""
@@ -209,19 +260,18 @@ class EhrenfestFit:
         return gradient
 
 
-def fit_ehrenfest(
-    equations: Equations, x: np.ndarray, free: np.ndarray, perfect: bool
-) -> EhrenfestFit:
-    """Fit the `free` entries of x. Unless the device is `perfect`, allow for its decoherence."""
+def fit_ehrenfest(problem: Problem, equations: Equations) -> EhrenfestFit:
+    """Unless `state_error` is 0, allow for decoherence."""
+    x, free = np.zeros(problem.size), np.arange(problem.size - (problem.anchor is not None))
+    x[len(free) :] = 0 if problem.anchor is None else problem.anchor_size
     matrix = equations.columns.matrix(equations.series.values)
     slopes, rest = matrix[:, free], equations.change @ equations.series.values + matrix @ x
-    x = x.copy()
     x[free] -= np.linalg.lstsq((slopes.T @ slopes).toarray(), slopes.T @ rest, rcond=1e-12)[0]
     fit = EhrenfestFit(
         equations,
         x,
         free,
-        None if perfect else Decoherence(equations.series),
+        None if problem.priors.state_error == 0 else Decoherence(equations.series),
         equations.series.values,
     ).settled()
     if fit.decoherence is None or fit.unknowns is None:

@@ -39,10 +39,12 @@ class EnergyFit:
     errors: np.ndarray
     conserved: bool
     scatter: float
+    allowed: Decoherence | None
 
 
-def fit_energy(problem: Problem, series: Series, allowed: Decoherence | None) -> EnergyFit | None:
+def fit_energy(problem: Problem, series: Series) -> EnergyFit | None:
     """Return None if no run has the a_i at two times."""
+    allowed = None if problem.priors.state_error == 0 else Decoherence(series)
     mapping, covered = series.express(problem.sums)
     pairs = [pair for own in series.members for pair in pairwise(own[covered[own].all(axis=1)])]
     if not pairs:
@@ -72,7 +74,9 @@ def fit_energy(problem: Problem, series: Series, allowed: Decoherence | None) ->
         fit = replace(
             with_axes(embedded(problem, fit, keep), conserved), states=(StateFit(np.zeros(size)),)
         )
-        found = EnergyFit(fit, starts, ends, changes, errors, bool(len(conserved)), scatter)
+        found = EnergyFit(
+            fit, starts, ends, changes, errors, bool(len(conserved)), scatter, allowed
+        )
         if fit.acceptable:
             return found
         first = first or found

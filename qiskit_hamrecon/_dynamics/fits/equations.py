@@ -49,14 +49,18 @@ class Equations:
     """
 
     def __init__(self, series: Series, sums: PauliSums, probes: Paulis, frequency: float) -> None:
-        self.series, self.sums, self.probes = series, sums, probes
-        stretches, count = series.stretches(frequency), len(series.times)
+        self.series, self.sums, self.probes, self.frequency = series, sums, probes, frequency
+        stretches = series.stretches(frequency)
         starts = np.concatenate([np.empty(0, int), *(own[:-1] for own in stretches)])
-        self._rules = np.zeros((2, len(starts), count))
-        for own in stretches:
-            self._rules[:, np.isin(starts, own)[:, None] & np.isin(np.arange(count), own)] = (
-                np.reshape(interval_weights(series.times[own], frequency), (2, -1))
-            )
+        sets = sparse.eye_array(len(series.times), format="csr")
+        rules = [
+            [rule @ sets[own] for rule in interval_weights(series.times[own], frequency)]
+            for own in stretches
+        ]
+        self._rules = [
+            sparse.vstack([sets[:0], *(own[k] for own in rules)], format="csr") for k in range(2)
+        ]
+        self._uses = (self._rules[0] != 0).astype(float)
         mapping, covered = series.express(PauliSums.of_paulis(probes))
         self._own = self._entries(sums)
         usable = ~self._lacking(self._own, covered)
@@ -85,7 +89,7 @@ class Equations:
     ) -> tuple[sparse.csr_array, np.ndarray]:
         """Return the columns of other terms, and mark those that were measured for every row."""
         probe, column, _, covered = entries = self._entries(PauliSums.of_paulis(strings))
-        lacking = (self._rules[0] != 0) @ ~covered & (self._rows(probe) >= 0)
+        lacking = (self._uses @ ~covered > 0) & (self._rows(probe) >= 0)
         whole = np.bincount(column[lacking.any(axis=0)], minlength=len(strings)) == 0
         return self._columns(entries, self._rules[0], len(strings)).matrix(values), whole
 
@@ -98,17 +102,19 @@ class Equations:
         probe, _, _, known = entries
         gaps = ~covered | (np.bincount(probe, minlength=len(self.probes)) == 0)
         np.logical_or.at(gaps.T, probe, ~known.T)
-        return ((self._rules[0] != 0) @ gaps).ravel()
+        return (self._uses @ gaps > 0).ravel()
 
     def _rows(self, probe: np.ndarray) -> np.ndarray:
         return self._row_of.reshape(-1, len(self.probes))[:, probe]
 
-    def _columns(self, entries: _Entries, rule: np.ndarray, count: int) -> Columns:
+    def _columns(self, entries: _Entries, rule: sparse.csr_array, count: int) -> Columns:
         probe, column, mapping, _ = entries
         rows = self._rows(probe).ravel()
         kept = np.flatnonzero(rows >= 0)
         integrals = over_time(rule, mapping)[kept]
-        return Columns(rows[kept], np.tile(column, len(rule))[kept], integrals, (len(self), count))
+        return Columns(
+            rows[kept], np.tile(column, rule.shape[0])[kept], integrals, (len(self), count)
+        )
 
 
 _Entries = tuple[np.ndarray, np.ndarray, sparse.csr_array, np.ndarray]

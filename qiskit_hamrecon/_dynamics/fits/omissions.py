@@ -1,6 +1,10 @@
-"""Terms that would mend Ehrenfest's equations, and whether a Trotter error could bring them."""
+"""Terms that would mend a fit, and whether Trotter steps could bring them."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -8,13 +12,102 @@ from scipy.special import chdtri
 
 from ..._operators.paulis import Paulis
 from ..._operators.planning import near_pairs, one_qubit_probes
-from .ehrenfest import EhrenfestFit
+from ..._operators.sums import PauliSums
 
 _FALSE_ALARM = 1e-3  # Statistics: the chance that any absent term stands out.
 _SHARED_SHOTS = 1.3  # A guess: the weights understate a term's variance by up to this factor.
-_MOST_FOUND = 30
+_MOST_FOUND, _MOST_TESTED = 30, 300
 _FEWEST_TROTTER_STEPS = 6  # A guess: in a whole run, for a circuit of fixed depth.
-_LEAST_NEW = 1e-6  # A column with less of its own is a sum of those that are fitted already.
+_TROTTER_SIGMAS = 2.5  # Statistics. A false alarm only widens the errors a little.
+_TROTTER_SHARE = 0.1  # Of a misfit. Any smooth one resembles Trotter terms by less.
+_UNEVEN = 4  # A guess: the order of the gates makes some places err this much more than others.
+_LEAST_NEW = 1e-10  # A column with less of its own is a sum of those that are fitted already.
+_TROTTER_STRINGS_PER_QUBIT = 4  # The largest. A chain has no more, and each costs a derivative.
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The fitted H = Σ x_k `sums[k]`.
+
+    Attributes:
+        step: The longest Trotter step that may have been taken; 0 if the fit knows the circuit.
+    """
+
+    sums: PauliSums
+    x: np.ndarray
+    free: np.ndarray
+    step: float
+
+    @staticmethod
+    def longest_step(intervals: np.ndarray, span: float) -> float:
+        return max(intervals.max(), span / _FEWEST_TROTTER_STEPS)
+
+    @cached_property
+    def largest(self) -> float:
+        return float(abs(self.x @ self.sums.matrix).max())
+
+    def absent(self, more: Paulis) -> Paulis:
+        """Return the strings to test: those on one qubit and on near pairs, and `more`."""
+        strings = Paulis.join([one_qubit_probes(self.sums), near_pairs(self.sums), more]).unique()[
+            0
+        ]
+        return strings[
+            self.sums[self.free[self.sums.sizes[self.free] == 1]].terms.find(strings) < 0
+        ]
+
+    @property
+    def trotter_strings(self) -> Paulis:
+        strings, bounds = self._trotter[1]
+        order = np.argsort(-bounds, kind="stable")
+        order = order[(strings.weights[order] == 3) & (bounds[order] > 0)]
+        return strings[order[: _TROTTER_STRINGS_PER_QUBIT * self.sums.num_qubits]]
+
+    def trotter_bounds(self, strings: Paulis) -> np.ndarray:
+        """Return [order, string]: the largest coefficient that Trotter steps could give each."""
+        return np.array([np.r_[bounds, 0][own.find(strings)] for own, bounds in self._trotter])
+
+    @cached_property
+    def _trotter(self) -> list[tuple[Paulis, np.ndarray]]:
+        """A step δ errs by δ [A, B] / 2 at first order, and by δ² [A, [B, C]] / 12 at second.
+
+        Every commutator counts with its full size, whatever the order of the gates.
+        """
+        terms, sizes = self.sums.terms, abs(self.x @ self.sums.matrix)
+        inner, weights, found = terms, sizes / 2, []  # Each pair comes twice.
+        for factor in (self.step / 2, self.step**2 / 6):
+            one, other = inner.anticommuting(terms)
+            inner, places = inner[one].times(terms[other])[0].unique()
+            weights = np.bincount(places, 2 * weights[one] * sizes[other], len(inner))
+            inner, weights = inner[inner.weights <= 3], weights[inner.weights <= 3]
+            found.append((inner, factor * weights))
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """A fit's view of further effects. With K their slopes and J its own, in units of the errors:
+
+    Attributes:
+        slope: Kᵀ (measured - fitted).
+        own: Kᵀ K.
+        coupled: Jᵀ K. The free entries of x come first.
+        solve: Applies the covariance of all that is fitted.
+    """
+
+    slope: np.ndarray
+    own: np.ndarray | sparse.csr_array
+    coupled: np.ndarray | sparse.csr_array
+    solve: Callable[[np.ndarray], np.ndarray]
+
+    def beside_the_fit(self, groups: sparse.csc_array) -> tuple[np.ndarray, ...]:
+        """Score sums of the columns, with all else refitted.
+
+        Returns:
+            Their slopes, their information, the least that counts as any, and how the fit gives way.
+        """
+        own, coupled = _dense(groups.T @ self.own @ groups), _dense(self.coupled @ groups)
+        moves = self.solve(coupled)
+        return groups.T @ self.slope, own - coupled.T @ moves, _LEAST_NEW * own.diagonal(), moves
 
 
 @dataclass(frozen=True)
@@ -36,77 +129,95 @@ class Omission:
     is_known: bool
     gain: float
 
-    def __str__(self) -> str:
+    def described(self, unit: float) -> str:
         name = self.names[0] + " + ..." * (len(self.names) > 1)
-        return f"{name} = {self.coefficient:.3g} ± {self.error:.2g}"
+        return f"{name} = {self.coefficient / unit:.3g} ± {self.error / unit:.2g}"
 
 
-def omissions(fit: EhrenfestFit) -> list[Omission]:
+@dataclass(frozen=True, eq=False)
+class Omissions:
+    """The terms that were `found`, and what they mean for the free entries of x.
+
+    Attributes:
+        shift: Their move if all those terms were fitted too.
+        trotter_error: What second-order steps add to them unseen, by the terms that they add beside.
+    """
+
+    found: list[Omission]
+    shift: np.ndarray
+    trotter_error: np.ndarray
+
+
+def omissions(terms: Terms, strings: Paulis, scores: Scores, beyond_noise: float) -> Omissions:
     """Add, one after another, the terms that lower χ² by more than chance would."""
-    sums = fit.equations.sums
-    strings = Paulis.join([one_qubit_probes(sums), near_pairs(sums)])
-    strings = strings[sums[fit.free[sums.sizes[fit.free] == 1]].terms.find(strings) < 0]
-    columns, whole = fit.equations.further_columns(strings, fit.values)
-    strings, columns = strings[whole], columns[:, np.flatnonzero(whole)]
+    nothing = np.zeros(len(terms.free))
     if not len(strings):
-        return []
+        return Omissions([], nothing, nothing)
     patterns = np.unique([label.strip("I") for label in strings.labels()], return_inverse=True)[1]
-    groups = sparse.hstack(
-        [
-            sparse.csc_array((np.ones(len(strings)), (np.arange(len(strings)), patterns))),
-            sparse.eye_array(len(strings)),
-        ],
-        format="csc",
-    )
+    bounds, places = terms.trotter_bounds(strings), (np.arange(len(strings)), patterns)
+    seen = scores.own.diagonal() > _LEAST_NEW * scores.own.diagonal().max()
+    promise = seen * scores.slope**2 / (scores.own.diagonal() + 1e-300)
+    best = np.sort(np.argsort(-promise)[:_MOST_TESTED])
+    whole = sparse.csc_array((np.ones(len(strings)), places))
+    groups = sparse.hstack([whole, sparse.eye_array(len(strings), format="csc")[:, best]], "csc")
+    # A smooth misfit resembles many terms a little. So chance is measured by the typical string.
+    chance = max(_SHARED_SHOTS, np.median(promise[seen]) / chdtri(1, 0.5) if seen.any() else 0)
+    threshold = chance * chdtri(1, _FALSE_ALARM / (len(strings) + whole.shape[1]))
 
-    count = fit.slopes.shape[1]
-    quadratic = fit.weights.quadratic(sparse.hstack([fit.slopes, columns], format="csr"))
-    coupled, own = quadratic[:count, count:], quadratic[count:, count:]
-    slope = groups.T @ (columns.T @ (fit.weights @ fit.residuals) + fit.step @ coupled)
-    least = _LEAST_NEW * (groups * (own @ groups)).sum(axis=0)
-    information = groups.T @ (own - coupled.T @ fit.inverse @ coupled) @ groups
-
-    threshold = (
-        _SHARED_SHOTS * chdtri(1, _FALSE_ALARM / len(slope)) * max(fit.chi2 / max(fit.dof, 1), 1)
-    )
-    bounds, names, found = _trotter_bounds(fit, strings), strings.names(), []
-    known = sums[np.setdiff1d(np.arange(len(sums)), fit.free)].terms.find(strings) >= 0
-    taken, left = np.empty((0, len(slope))), information.diagonal().copy()
+    slope, information, least, moves = scores.beside_the_fit(groups)
+    sizes = abs(scores.slope) / (scores.own.diagonal() + 1e-300)
+    sizes[best] = (abs(slope) / np.maximum(information.diagonal(), least + 1e-300))[-len(best) :]
+    stepped = bounds * _spread_evenly(sizes, bounds.max(axis=0), patterns)
+    held = terms.sums[np.setdiff1d(np.arange(len(terms.sums)), terms.free)].terms
+    known, names, found, chosen = held.find(strings) >= 0, strings.names(), [], []
+    taken, left, rest = np.empty((0, len(slope))), information.diagonal().copy(), slope
     for _ in range(_MOST_FOUND):
-        gains = np.where(left > least, slope**2 / np.maximum(left, 1e-300), 0)
-        if gains[best := int(gains.argmax())] < threshold:
+        gains = np.where(left > least, rest**2 / np.maximum(left, 1e-300), 0)
+        if gains[pick := int(gains.argmax())] < threshold:
             break
-        members = groups[:, [best]].indices
+        members = groups[:, [pick]].indices
+        chosen.append(pick)
+        reach = (bounds if len(members) > 1 else stepped)[:, members].sum(axis=1)
         found.append(
             Omission(
                 tuple(names[k] for k in members),
-                -slope[best] / left[best],
-                left[best] ** -0.5,
-                1 if bounds[0, members].any() else 2 * bool(bounds[1, members].any()),
-                float(bounds[:, members].sum(axis=0).max()),
+                rest[pick] / left[pick],
+                left[pick] ** -0.5,
+                1 if reach[0] else 2 * bool(reach[1]),
+                float(reach.sum() / len(members)),
                 bool(known[members].all()),
-                gains[best],
+                gains[pick],
             )
         )
-        row = (information[best] - taken[:, best] @ taken) / np.sqrt(left[best])
-        slope, taken = slope - row * slope[best] / np.sqrt(left[best]), np.vstack([taken, row])
+        row = (information[pick] - taken[:, pick] @ taken) / np.sqrt(left[pick])
+        rest, taken = rest - row * rest[pick] / np.sqrt(left[pick]), np.vstack([taken, row])
         left = left - row**2
-    return found
+    sizes = np.linalg.lstsq(information[np.ix_(chosen, chosen)], slope[chosen])[0]
+    least_gain = chance * _TROTTER_SIGMAS**2 + _TROTTER_SHARE * beyond_noise
+    unseen = _trotter_error(terms, scores, sparse.csc_array((bounds[1], places)), least_gain)
+    return Omissions(found, -moves[: len(nothing), chosen] @ sizes, unseen)
 
 
-def _trotter_bounds(fit: EhrenfestFit, strings: Paulis) -> np.ndarray:
-    """Bound the errors of a step δ: δ [A, B] / 2 at first order, and δ² [A, [B, C]] / 12 at second.
+def _spread_evenly(sizes: np.ndarray, bounds: np.ndarray, patterns: np.ndarray) -> np.ndarray:
+    """Trotter steps err at all places. Mark the strings that do not stand out from their pattern."""
+    shares, even = sizes / np.where(bounds > 0, bounds, 1), np.zeros(len(sizes), bool)
+    for pattern in np.unique(patterns[bounds > 0]):
+        own = np.flatnonzero((patterns == pattern) & (bounds > 0))
+        even[own] = shares[own] <= _UNEVEN * np.quantile(shares[own], 0.5, method="lower")
+    return even
 
-    Every commutator counts with its full size, whatever the order of the gates.
-    """
-    terms, sizes = fit.equations.sums.terms, abs(fit.x @ fit.equations.sums.matrix)
-    times = fit.equations.series.times
-    step = max(np.diff(times)[fit.equations.intervals].max(), np.ptp(times) / _FEWEST_TROTTER_STEPS)
-    inner, weights, bounds = terms, sizes / 2, []  # Each pair comes twice.
-    for factor in (step / 2, step**2 / 6):
-        one, other = inner.anticommuting(terms)
-        inner, places = inner[one].times(terms[other])[0].unique()
-        weights = np.bincount(places, 2 * weights[one] * sizes[other], len(inner))
-        bounds.append(factor * np.r_[weights, 0][inner.find(strings)])
-        inner, weights = inner[inner.weights <= 3], weights[inner.weights <= 3]
-    return np.array(bounds)
+
+def _trotter_error(
+    terms: Terms, scores: Scores, bounds: sparse.csc_array, least_gain: float
+) -> np.ndarray:
+    """Steps that reach some share of their `bounds` in absent strings do so in those of H too."""
+    slope, information, least, _ = scores.beside_the_fit(bounds)
+    own = information.diagonal()
+    seen = (own > least) & (slope**2 > least_gain * own)
+    share = min(abs(slope[seen]).sum() / own[seen].sum(), 1) if seen.any() else 0.0
+    reach = abs(terms.sums.matrix) @ terms.trotter_bounds(terms.sums.terms)[1] / terms.sums.norms**2
+    return share * reach[terms.free]
+
+
+def _dense(matrix: np.ndarray | sparse.sparray) -> np.ndarray:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

@@ -5,6 +5,7 @@ quadrature. At a radian a step they err several times less than splines do, whic
 """
 
 import numpy as np
+from scipy import sparse
 
 # Measured on Ising and Heisenberg chains. A local system's spectrum falls off faster than a
 # Gaussian, so a narrower one suits it best. The rule for the full width errs about twice as much.
@@ -17,31 +18,31 @@ _NUGGETS = np.geomspace(
 )  # The least that tames the noise is added to each variance.
 
 
-def interval_weights(times: np.ndarray, frequency: float) -> np.ndarray:
+def interval_weights(times: np.ndarray, frequency: float) -> list[sparse.csr_array]:
     """Return a row of weights for each interval, by the best rule and by a cruder one.
 
     `frequency` is the rms of the spectrum. The rules' difference bounds the first one's error.
     """
-    weights, width = (
-        np.zeros((2, len(times) - 1, len(times))),
-        max(frequency, _SLOWEST / np.ptp(times)),
-    )
-    for k in range(len(times) - 1):
-        first = int(np.clip(k + 1 - _NEIGHBOURS // 2, 0, max(len(times) - _NEIGHBOURS, 0)))
-        near = slice(first, first + _NEIGHBOURS)
-        for nugget in _NUGGETS:
-            weights[:, k, near] = [
-                _weights(own * times[near], k - first, nugget) / own
-                for own in (_BEST_WIDTH * width, width)
-            ]
-            if np.linalg.norm(weights[0, k]) < _MOST_AMPLIFIED * (times[k + 1] - times[k]):
-                break
-    return weights
+    width, intervals = max(frequency, _SLOWEST / np.ptp(times)), np.arange(len(times) - 1)
+    firsts = (intervals + 1 - _NEIGHBOURS // 2).clip(0, max(len(times) - _NEIGHBOURS, 0))
+    near = firsts[:, None] + np.arange(min(_NEIGHBOURS, len(times)))
+    weights, left = np.zeros((2, *near.shape)), intervals
+    for nugget in _NUGGETS:
+        weights[:, left] = [
+            _weights(own * times[near[left]], left - firsts[left], nugget) / own
+            for own in (_BEST_WIDTH * width, width)
+        ]
+        left = left[
+            np.linalg.norm(weights[0, left], axis=1) >= _MOST_AMPLIFIED * np.diff(times)[left]
+        ]
+    places = intervals.repeat(near.shape[1]), near.ravel()
+    return [sparse.csr_array((own.ravel(), places), (len(near), len(times))) for own in weights]
 
 
-def _weights(phases: np.ndarray, interval: int, nugget: float) -> np.ndarray:
+def _weights(phases: np.ndarray, intervals: np.ndarray, nugget: float) -> np.ndarray:
     """Predict a change of y from its slopes, where y has the covariance exp(-(t - t')² / 2)."""
-    lags = phases[:, None] - phases
+    lags = phases[:, :, None] - phases[:, None]
     kernel = np.exp(-(lags**2) / 2)
-    with_change = np.diff(lags * kernel, axis=0)[interval]
-    return np.linalg.solve((1 - lags**2) * kernel + nugget * np.eye(len(phases)), with_change)
+    with_change = np.diff(lags * kernel, axis=1)[np.arange(len(phases)), intervals]
+    matrices = (1 - lags**2) * kernel + nugget * np.eye(phases.shape[1])
+    return np.linalg.solve(matrices, with_change[..., None])[..., 0]

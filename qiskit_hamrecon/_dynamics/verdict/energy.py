@@ -8,19 +8,16 @@ from ..._results.changes import Changes
 from ..._results.reconstruction import Reconstruction
 from ..._results.status import Status, leaves_free
 from ..._solvers.fit import ROUNDING
-from ..fits.decoherence import Decoherence
-from ..fits.energy import EnergyFit, fit_energy
+from ..fits.energy import EnergyFit
 from ..series import Series
 from .result import MORE_STATES, decoherence_notes, result_of
 
 _SMOOTH_MISFIT = 2  # A guess: a misfit that is smooth errs this much more than scatter would.
 
 
-def by_energy(problem: Problem, series: Series, tolerance: float) -> Reconstruction | None:
-    """Return None if the data lack the a_i."""
-    allowed = None if problem.priors.state_error == 0 else Decoherence(series)
-    if (found := fit_energy(problem, series, allowed)) is None:
-        return None
+def judge_energy(
+    problem: Problem, series: Series, found: EnergyFit, tolerance: float
+) -> Reconstruction:
     fit = found.fit
     widen = _SMOOTH_MISFIT if found.scatter else 1.0
     units = scaled(
@@ -29,7 +26,7 @@ def by_energy(problem: Problem, series: Series, tolerance: float) -> Reconstruct
     status, advice = _ruling(found, units.scale_error, tolerance)
     notes = [
         "Only the conservation of energy was used, which fixes H up to a factor.",
-        *decoherence_notes(allowed),
+        *decoherence_notes(found.allowed),
     ]
     if found.scatter:
         notes.append(
@@ -47,7 +44,7 @@ def by_energy(problem: Problem, series: Series, tolerance: float) -> Reconstruct
         factor * (found.errors + ROUNDING),
     )
     return result_of(
-        problem,
+        problem.operators,
         series,
         changes,
         coefficients=units.coefficients,

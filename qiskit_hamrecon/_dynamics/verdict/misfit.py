@@ -1,4 +1,4 @@
-"""Put the misfit of Ehrenfest's equations down to a device, Trotter steps or missing terms."""
+"""Put a misfit down to Trotter steps, to missing terms, or to a device that no model fits."""
 
 from __future__ import annotations
 
@@ -6,68 +6,87 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fits.ehrenfest import EhrenfestFit
-from ..fits.omissions import Omission, omissions
+from ..._checks import listing
+from ..._results.status import Status
+from ..fits.omissions import Omission, Omissions
 
-# The part of an error that looks like a change of H, as a share of the largest term: for each unit
-# of relative misfit, and of contrast lost in a run. Guesses, checked on simulated circuits.
-_HIDDEN_PER_MISFIT, _HIDDEN_PER_DECAY = 0.3, 0.15
-_HIDDEN_SIGMAS = 4  # A term within this many of those errors may be the device's doing.
+CONTRADICTS_KNOWN = "The data contradict `known`"
+
 _LARGEST_TROTTER_TERM = 0.15  # A guess, as a share of the largest term.
-_MOST_MISFIT = 0.03  # A guess: of a typical change, beyond decay and the terms that were found.
+_MOSTLY = 0.5  # Terms that explain less of a misfit may only mimic some other fault.
+_MOST_EXPLAINING = 3  # Given enough terms, any smooth misfit is mostly explained.
+_MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
 class Misfit:
-    """What a fit leaves over.
+    """The terms that the data show beside the operators. Their sizes are in radians for each `unit`.
 
     Attributes:
-        share: The misfit beyond the known errors, as a share of a typical change.
-        trotter: The terms that are put down to Trotter steps.
-        missing: Those that are not, and that no device could have caused.
-        hidden: The error that all this may have caused in any Pauli term's coefficient.
-        excused: Whether what the terms leave is no more than a device and long steps could cause.
+        trotter: Those that are put down to Trotter steps.
+        missing: Those that are not, if they account for most of the misfit.
+        doubtful: The same, if they do not.
+        variances: What the terms that are not `missing` add to the errors of the free entries of x.
     """
 
-    share: float
     trotter: list[Omission]
     missing: list[Omission]
-    hidden: float
-    excused: bool
+    doubtful: list[Omission]
+    variances: np.ndarray
+    unit: float
 
     @classmethod
-    def of(cls, fit: EhrenfestFit, frequency: float) -> Misfit:
-        equations, found = fit.equations, omissions(fit)
-        changes = equations.change @ equations.series.values
-        share = float(np.sqrt(fit.excess / (np.mean(changes**2) + 1e-30)))
-        largest = float(abs(fit.x @ equations.sums.matrix).max())
-        if fit.decoherence is None:
-            return cls(share, [], found, _HIDDEN_PER_MISFIT * share * largest, not fit.excess)
-
-        decay = fit.decoherence.decay
-        beyond_noise = fit.chi2 * fit.excess / (fit.excess + fit.variances.mean())
-        left = share * np.sqrt(max(1 - sum(term.gain for term in found) / max(beyond_noise, 1), 0))
-
-        def hidden(misfit: float) -> float:
-            return largest * float(np.hypot(_HIDDEN_PER_MISFIT * misfit, _HIDDEN_PER_DECAY * decay))
-
+    def of(
+        cls, omitted: Omissions, beyond_noise: float, largest: float, perfect: bool, unit: float = 1
+    ) -> Misfit:
+        """`beyond_noise` is the part of χ² that the data's errors do not explain."""
+        if perfect:
+            return cls([], omitted.found, [], 0 * omitted.shift, unit)
         trotter = [
             term
-            for term in found
+            for term in omitted.found
             if abs(term.coefficient) < min(term.trotter_bound, _LARGEST_TROTTER_TERM * largest)
         ]
-        missing = [
-            term
-            for term in found
-            if term not in trotter and abs(term.coefficient) > _HIDDEN_SIGMAS * hidden(left)
-        ]
-        first_order, second_order = (
-            sum(abs(term.coefficient) for term in trotter[:1] if term.trotter_order == order)
-            for order in (1, 2)
-        )
-        step = frequency * np.diff(equations.series.times)[equations.intervals].max()
-        excused = left <= _MOST_MISFIT * (1 + step**4) + decay / 2 + first_order / (
-            largest + 1e-300
-        )
-        # Second-order steps change the terms that H has by about as much as they add others.
-        return cls(share, trotter, missing, max(hidden(share), second_order), bool(excused))
+        others = [term for term in omitted.found if term not in trotter]
+        explained = sum(term.gain for term in others[:_MOST_EXPLAINING])
+        variances = omitted.shift**2 + omitted.trotter_error**2
+        if explained > _MOSTLY * beyond_noise:
+            return cls(trotter, others, [], variances, unit)
+        return cls(trotter, [], others, variances, unit)
+
+    def ruling(self) -> tuple[Status, str] | None:
+        if wrong := [term for term in self.missing if term.is_known]:
+            advice = f"{CONTRADICTS_KNOWN}: they show a further {self.listed(wrong)}."
+        elif self.missing:
+            advice = (
+                f"The operators lack a term. The data show {self.listed(self.missing)}. Add it, "
+                "and fit again."
+            )
+            if self.missing[0].trotter_order:
+                advice += (
+                    " Or give `layers`, or take more Trotter steps: long ones cause such a term."
+                )
+        else:
+            return None
+        return Status.INCONSISTENT, advice
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.trotter:
+            notes.append(
+                f"The data also show {self.listed(self.trotter)}, as Trotter steps may cause."
+            )
+        if self.doubtful:
+            notes.append(
+                f"Part of the misfit looks like {self.listed(self.doubtful)}. The errors allow for "
+                "such terms."
+            )
+        return notes
+
+    def missing_terms(self, status: Status) -> tuple[str, ...]:
+        terms = self.missing or (self.doubtful if status == Status.INCONSISTENT else [])
+        names = dict.fromkeys(name for term in terms if not term.is_known for name in term.names)
+        return tuple(names)[:_MOST_NAMED]
+
+    def listed(self, terms: list[Omission]) -> str:
+        return listing([term.described(self.unit) for term in terms[:3]])

@@ -1,15 +1,20 @@
-"""What the results of both kinds of equation share."""
+"""What the results of all the methods share."""
 
 from typing import Any
 
 import numpy as np
 
-from ..._problem.problem import Problem
+from ..._operators.inputs import OperatorSet
+from ..._problem.run import Run
 from ..._results.changes import Changes
 from ..._results.reconstruction import Eigenstate, Reconstruction
+from ..._results.status import Status
 from ..fits.decoherence import Decoherence
+from ..options import Options
 from ..series import Series
+from .absolute import CONVENTION
 
+_NO_LEVEL = (Eigenstate(np.nan, np.inf, None, None, None),)
 MORE_STATES = "Add initial states, above all random product states, or give a value in `known`."
 
 
@@ -29,19 +34,48 @@ def decoherence_notes(allowed: Decoherence | None) -> list[str]:
     return notes
 
 
-def result_of(problem: Problem, series: Series, changes: Changes, **fields: Any) -> Reconstruction:
+def result_of(
+    operators: OperatorSet, series: Series, changes: Changes, **fields: Any
+) -> Reconstruction:
     first = series.models[0]
     return Reconstruction(
-        names=problem.operators.names,
-        states=(Eigenstate(np.nan, np.inf, None, None, None),),
-        exact_data=False,  # Even exact values leave the errors of the quadrature.
+        names=operators.names,
+        states=_NO_LEVEL,
+        exact_data=False,  # Even exact values leave the errors of a quadrature or a simulation.
         residuals=changes.residuals,
         residual_names=changes.residual_names,
         _trace=np.empty((0, 3)),
-        _operators=problem.operators.sums,
+        _operators=operators.sums,
         _shots=np.inf
         if series.exact
         else float(first.measured.shots or np.median(first.data.stds) ** -2),
         _changes=changes,
         **fields,
+    )
+
+
+def stopped(options: Options, run: Run) -> Reconstruction:
+    """Report the best coefficients so far, if there are any, of a run that was cut short."""
+    known, found = options.priors.known, "the best so far"
+    if (coefficients := run.best) is None:
+        guess = 0 if options.priors.initial is None else options.priors.initial
+        coefficients, found = np.where(np.isnan(known), guess, known), "not fitted yet"
+    return Reconstruction(
+        names=options.operators.names,
+        coefficients=coefficients,
+        covariance=np.diag(np.where(np.isnan(known), np.inf, 0)),
+        states=_NO_LEVEL,
+        status=Status.UNFINISHED,
+        undetermined=np.empty((0, len(known))),
+        chi2=np.nan,
+        dof=0,
+        convention=CONVENTION,
+        methods=(),
+        exact_data=False,
+        residuals=np.empty(0),
+        residual_names=(),
+        advice=f"{run.why_stopped()}. The coefficients are {found}, and have no errors.",
+        _trace=np.empty((0, 3)),
+        _operators=options.operators.sums,
+        _shots=np.inf,
     )

@@ -1,4 +1,4 @@
-"""H, drawn on its interaction graph."""
+"""H, drawn on its interaction graph or as a matrix."""
 
 from __future__ import annotations
 
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..reconstruction import Reconstruction
+
+_MOST_NUMBERED = 12  # Qubits. A larger matrix has no room for its numbers.
+_Support = tuple[int, ...]
 
 
 def plot_couplings(
@@ -36,13 +39,7 @@ def plot_couplings(
     from matplotlib.collections import LineCollection
     from matplotlib.colors import CenteredNorm
 
-    sums, width = result._operators, result._operators.num_qubits
-    groups: dict[tuple[int, ...], list[float]] = {(qubit,): [0.0] for qubit in range(width)}
-    supports = [tuple(sorted(codes[codes > 0] >> 2)) for codes in sums.terms.codes]
-    for support, value in zip(supports, result.coefficients @ sums.matrix, strict=True):
-        groups.setdefault(support, []).append(value)
-    sizes = {key: np.copysign(np.linalg.norm(v), max(v, key=abs)) for key, v in groups.items()}
-    free = {supports[k] for k in np.flatnonzero(result._free @ abs(sums.matrix))}
+    width, (groups, sizes, free) = result._operators.num_qubits, _by_support(result)
     nodes, edges = ([key for key in sizes if len(key) == length] for length in (1, 2))
     if positions is None:
         positions = graph_layout(width, edges)
@@ -83,3 +80,52 @@ def plot_couplings(
     remarks += ", longer terms not drawn" * any(len(key) > 2 for key in sizes)
     ax.set_title(f"Couplings: {result.status}{remarks}")
     return figure
+
+
+def plot_coupling_matrix(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
+    """Draw the two-qubit terms as a matrix, for systems in which most pairs are coupled.
+
+    Each cell is the coefficient of the operator on that pair. Where several share a pair, it is the
+    signed size of the Pauli terms there, as in `plot_couplings`. Pairs without a term are blank.
+    """
+    figure, ax = figure_and_axes(ax)
+    from matplotlib.colors import CenteredNorm
+
+    sums, width = result._operators, result._operators.num_qubits
+    _, sizes, free = _by_support(result)
+    owners: dict[tuple[int, ...], set[int]] = {}
+    for owner, codes in zip(sums.owners, sums.terms.codes[sums.matrix.indices], strict=True):
+        if np.count_nonzero(codes) == 2:
+            owners.setdefault(tuple(sorted(codes[codes > 0] >> 2)), set()).add(owner)
+    if not owners:
+        raise ValueError("H has no terms on two qubits. Use `result.plot()`.")
+    alone, matrix = all(len(own) == 1 for own in owners.values()), np.full((width, width), np.nan)
+    for (a, b), own in owners.items():
+        matrix[a, b] = matrix[b, a] = result.coefficients[min(own)] if alone else sizes[a, b]
+    image = ax.imshow(matrix, cmap="PuOr_r", norm=CenteredNorm())
+    label = "coefficient" if alone else "two-qubit terms, root sum of squares"
+    figure.colorbar(image, ax=ax, label=label)
+    for a, b in np.argwhere(~np.isnan(matrix)) if width <= _MOST_NUMBERED else ():
+        dark = abs(matrix[a, b]) > 0.6 * np.nanmax(abs(matrix))
+        text = "free" if (min(a, b), max(a, b)) in free else f"{matrix[a, b]:.3g}"
+        text = f"{matrix[a, b]:.2g}" if len(text) > 4 else text
+        ax.text(
+            b, a, text, ha="center", va="center", size="x-small", c="white" if dark else "black"
+        )
+    ax.locator_params(integer=True, nbins=min(width, _MOST_NUMBERED))
+    ax.set(xlabel="qubit", ylabel="qubit", title=f"Couplings: {result.status}")
+    return figure
+
+
+def _by_support(
+    result: Reconstruction,
+) -> tuple[dict[_Support, list[float]], dict[_Support, float], set[_Support]]:
+    """Return the Pauli coefficients on each set of qubits, their signed size, and the free sets."""
+    sums, width = result._operators, result._operators.num_qubits
+    groups: dict[tuple[int, ...], list[float]] = {(qubit,): [0.0] for qubit in range(width)}
+    supports = [tuple(sorted(codes[codes > 0] >> 2)) for codes in sums.terms.codes]
+    for support, value in zip(supports, result.coefficients @ sums.matrix, strict=True):
+        groups.setdefault(support, []).append(value)
+    sizes = {key: np.copysign(np.linalg.norm(v), max(v, key=abs)) for key, v in groups.items()}
+    free = {supports[k] for k in np.flatnonzero(result._free @ abs(sums.matrix))}
+    return groups, sizes, free

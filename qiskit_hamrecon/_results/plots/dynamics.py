@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..changes import LARGEST_CURVES, WORST_CURVES, Changes, Curves
+from ..report import printable
 from .style import GREY, figure_and_axes
 
 if TYPE_CHECKING:
@@ -14,39 +16,67 @@ if TYPE_CHECKING:
 
     from ..reconstruction import Reconstruction
 
-_LARGEST, _WORST = 4, 2
+
+class _Drawn(NamedTuple):
+    """`points` are times, values and errors; `line` is times and values."""
+
+    name: str
+    run: float
+    points: tuple[np.ndarray, np.ndarray, np.ndarray]
+    line: tuple[np.ndarray, np.ndarray]
 
 
 def plot_dynamics(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
-    """Plot how observables changed since the first time: measured as points, and fitted as lines.
+    """Plot measured values as points, on the fitted curves.
 
-    It shows the four that changed most, and as open points the two that the fit misses most.
+    It shows the four observables that move most, and as open points the two that the fit misses
+    most. The linear equations fit no values, so for them it shows the changes since the first time.
     """
     if (changes := result._changes) is None:
-        raise ValueError("This result is not of time evolution. Use `plot_residuals`.")
-    figure, ax = figure_and_axes(ax, 26)
+        raise ValueError("This result has no fit of time evolution. Use `plot_residuals`.")
+    figure, ax = figure_and_axes(ax, 30)
+    curves = result._curves
+    drawn = _summed_changes(changes) if curves is None else _simulated(changes, curves)
+    for number, (name, run, points, line) in enumerate(drawn):
+        colour = f"C{number}"
+        face = colour if number < LARGEST_CURVES else "white"
+        size = 5 if len(points[0]) < 50 else 2.5
+        style: Any = {"fmt": "o", "c": colour, "mfc": face, "ms": size, "elinewidth": 0.8}
+        ax.errorbar(*points, label=f"{printable(name)}, run {run:.0f}", **style)
+        ax.plot(*line, c=colour, lw=1.2)
+    ax.axhline(0, c=GREY, lw=0.6, zorder=0)
+    ax.set_xlabel("time, in the unit of the data" if result._layers is None else "repetitions")
+    ax.set_ylabel("change of the expectation value" if curves is None else "expectation value")
+    ax.set_title(f"Measured (points) and fitted (lines): {result.status}", loc="left")
+    key = "filled: move most\nopen: fit worst" if len(drawn) > LARGEST_CURVES else None
+    sizes: Any = {"fontsize": "small", "title_fontsize": "small"}
+    ax.legend(title=key, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **sizes)
+    return figure
+
+
+def _simulated(changes: Changes, curves: Curves) -> list[_Drawn]:
+    names, drawn = np.array(changes.names), []
+    for name, run, line in zip(curves.names, curves.runs, curves.lines, strict=True):
+        rows = (names == name) & (changes.runs == run)
+        points = changes.ends[rows], changes.measured[rows], changes.errors[rows]
+        drawn.append(_Drawn(name, run, points, (curves.times, line)))
+    return drawn
+
+
+def _summed_changes(changes: Changes) -> list[_Drawn]:
     curves: dict[tuple[str, float], list[int]] = {}
     for row, key in enumerate(zip(changes.names, changes.runs, strict=True)):
         curves.setdefault(key, []).append(row)
-    pulls = changes.residuals
-    largest = sorted(curves, key=lambda key: -abs(changes.measured[curves[key]].cumsum()).max())[
-        :_LARGEST
-    ]
-    worst = sorted(
-        set(curves) - set(largest), key=lambda key: (-abs(pulls[curves[key]].sum()), key)
-    )[:_WORST]
-    for number, (name, run) in enumerate(largest + worst):
-        rows, colour = curves[name, run], f"C{number}"
+    pulls, drawn = changes.residuals, []
+    order = sorted(curves, key=lambda key: -abs(changes.measured[curves[key]].cumsum()).max())
+    worst = sorted(order[LARGEST_CURVES:], key=lambda key: -abs(pulls[curves[key]].sum()))
+    for key in order[:LARGEST_CURVES] + worst[:WORST_CURVES]:
+        rows = curves[key]
         times = np.r_[changes.starts[rows[0]], changes.ends[rows]]
         measured, fitted = (
             np.r_[0, own[rows].cumsum()] for own in (changes.measured, changes.fitted)
         )
-        face = "white" if (name, run) in worst else colour
-        style = {"fmt": "o", "c": colour, "mfc": face, "ms": 5, "label": f"{name}, run {run:.0f}"}
-        ax.errorbar(times, measured, np.r_[0, changes.errors[rows]], **style)  # type: ignore[arg-type]
-        ax.plot(times, fitted, c=colour, lw=1.2)
-    ax.axhline(0, c=GREY, lw=0.6, zorder=0)
-    ax.set(xlabel="time", ylabel="change of the expectation value")
-    ax.set_title(f"Measured (points) and fitted (lines): {result.status}", loc="left")
-    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return figure
+        drawn.append(
+            _Drawn(*key, (times, measured, np.r_[0, changes.errors[rows]]), (times, fitted))
+        )
+    return drawn

@@ -1,18 +1,25 @@
 """Choose between Ehrenfest's equations and the conservation of energy."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..._operators.locality import default_probes
-from ..._operators.planning import one_qubit_probes
-from ..._problem.problem import Problem
-from ..._results.reconstruction import Reconstruction
-from ..._results.status import Status
-from ..series import WIDEST_STEP, Series
-from .ehrenfest import by_ehrenfest
-from .energy import by_energy
+from .._data.runs import Runs
+from .._operators.locality import default_probes
+from .._operators.paulis import Paulis
+from .._operators.planning import ehrenfest_paulis, one_qubit_probes, planned_paulis
+from .._operators.products import commutators
+from .._operators.sums import PauliSums
+from .._problem.problem import Problem
+from .._results.reconstruction import Reconstruction
+from .._results.status import Status
+from .fits.ehrenfest import fit_ehrenfest
+from .fits.energy import fit_energy
+from .fits.equations import Equations
+from .options import Options
+from .series import WIDEST_STEP, Series
+from .verdict.ehrenfest import judge_ehrenfest
+from .verdict.energy import judge_energy
 
 _ALIAS_OVERLAP = 0.7  # A guess: a missing term does not part the two answers this far.
 _TOO_COARSE = (
@@ -21,44 +28,64 @@ _TOO_COARSE = (
 )
 
 
-def judge_dynamics(
-    problem: Problem, series: Series, fuller: Callable[[], Series], method: str, tolerance: float
-) -> Reconstruction:
-    """Take Ehrenfest's equations, unless they are missing or spoilt and the energy is not.
-
-    `fuller` gives the series with the strings that probes on two qubits need.
-    """
+def by_linear_equations(options: Options, runs: Runs, tolerance: float) -> Reconstruction:
+    """Take Ehrenfest's equations, unless they are missing or spoilt and the energy is not."""
+    method, strings = options.method, ehrenfest_paulis(options.operators.sums)
+    series = Series.of(runs, strings)
+    problem = Problem.of(options.operators, options.priors, (series.models[-1].measured,))
     probes, first = one_qubit_probes(problem.sums), None
     frequency = series.frequency(probes)
+
+    def by_ehrenfest(series: Series, probes: Paulis, frequency: float) -> Reconstruction | None:
+        if not len(equations := Equations(series, problem.sums, probes, frequency)):
+            return None
+        return judge_ehrenfest(problem, fit_ehrenfest(problem, equations), tolerance)
+
     steps = frequency * np.concatenate([np.diff(series.times[own]) for own in series.members])
     if method != "energy" and steps.min() <= WIDEST_STEP:
-        first = by_ehrenfest(problem, series, probes, frequency, tolerance)
+        first = by_ehrenfest(series, probes, frequency)
         if first and _is_unexplained(first) and steps.min() < WIDEST_STEP / 2 < steps.max():
-            first = by_ehrenfest(problem, series, probes, 2 * frequency, tolerance)
+            first = by_ehrenfest(series, probes, 2 * frequency)
         if first is None or _is_blind(first):
             # A state with symmetries can hide a term from every single qubit.
-            pairs = default_probes(problem.sums)
-            wider = by_ehrenfest(problem, fuller(), pairs, frequency, tolerance)
+            more = planned_paulis(options.operators.sums, "commutator")
+            fuller = Series.of(runs, Paulis.join([strings, more]).unique()[0])
+            wider = by_ehrenfest(fuller, default_probes(problem.sums), frequency)
             first = wider if first is None or (wider and not wider.advice) else first
     if first is not None and first.status == Status.DETERMINED:
         return first
 
     coarse, result = steps.max() > WIDEST_STEP / 2, first
     failed = first is None or first.status == Status.INCONSISTENT or _is_blind(first)
-    if method != "ehrenfest" and failed and (second := by_energy(problem, series, tolerance)):
+    if method != "ehrenfest" and failed and (found := fit_energy(problem, series)):
+        second = judge_energy(problem, series, found, tolerance)
         coarse = coarse or (first is not None and _is_alias(first, second))
-        if first is None or _replaces(second, first, coarse):
+        # Only `known` can keep the absolute units that Ehrenfest's equations have promised.
+        if first is None or (problem.anchor is not None and _replaces(second, first, coarse)):
             result = second
     if result is None:
-        lack = "The data lack the A_i, and the strings of i[P, A_j]. Measure a `DynamicsPlan`."
         raise ValueError(
-            f"method={method!r} has no equations here. {_TOO_COARSE if coarse else lack}"
+            f"method={method!r} has no equations here. {_why_none(problem, series, method)}"
         )
     if method == "energy" or not coarse:
         return result
     if result.status == Status.DETERMINED:
         return replace(result, notes=(*result.notes, _TOO_COARSE))
     return replace(result, advice=f"{result.advice} {_TOO_COARSE}")
+
+
+def _why_none(problem: Problem, series: Series, method: str) -> str:
+    probes, needed = one_qubit_probes(problem.sums), problem.sums.terms
+    if method != "energy":
+        moving, _, changes = commutators(probes, problem.sums)
+        needed = Paulis.join([probes[np.unique(moving)], changes.terms]).unique()[0]
+    lacking = needed[~series.express(PauliSums.of_paulis(needed))[1].all(axis=0)]
+    cause = (
+        f"The data lack {lacking.listed()}. Measure a `DynamicsPlan`."
+        if len(lacking)
+        else _TOO_COARSE
+    )
+    return f"{cause} Or give `initial_states`, so that a simulation can fit what was measured."
 
 
 def _is_alias(ehrenfest: Reconstruction, energy: Reconstruction) -> bool:

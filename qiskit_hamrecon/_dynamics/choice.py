@@ -1,0 +1,156 @@
+"""Take the simulation wherever it can run, and else the linear equations."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from .._data.initial_states import InitialState
+from .._data.runs import Runs
+from .._operators.locality import connected_sets, interaction_graph, paulis_on
+from .._operators.matrices import MAX_DENSE_QUBITS
+from .._operators.paulis import Paulis
+from .._operators.planning import ehrenfest_paulis, one_qubit_probes
+from .._operators.sums import PauliSums
+from .._problem.problem import Problem
+from .._problem.run import Run
+from .._results.reconstruction import Reconstruction
+from .._results.status import Status
+from .._solvers.evolution.kernel import Generator
+from .fits.ehrenfest import fit_ehrenfest
+from .fits.energy import fit_energy
+from .fits.equations import Equations
+from .fits.simulation.kernels import FEW_QUBITS
+from .fits.simulation.route import simulate, without_aliasing
+from .fits.simulation.search import Start
+from .fits.simulation.setting import Setting
+from .linear_choice import by_linear_equations
+from .options import Options
+from .series import Series
+from .states import States
+from .verdict.misfit import CONTRADICTS_KNOWN
+from .verdict.simulation import judge_simulation
+
+_FEW_SETS = 200  # Of data. With more, further strings cost more memory than they gain precision.
+_FIRST_TIMES = 40  # Of each run. They give the simulation as good a start as all would.
+_UNIQUE = 0.3  # Radians by the last time: so small an error leaves one valley of χ².
+_NO_STATES = (
+    "A simulation needs the initial states, and time 0 does not show pure product states. Give "
+    "`initial_states`."
+)
+_TOO_LARGE = (
+    "This system is too large to simulate: too many qubits are linked, or H turns them too many "
+    "times. Leave out weak terms or late times, or use method='ehrenfest'."
+)
+
+
+def solve(options: Options, runs: Runs, run: Run) -> Reconstruction:
+    if options.method in ("auto", "simulation"):
+        found = _by_simulation(options, runs, run)
+        if isinstance(found, Reconstruction):
+            return found
+        if options.method == "simulation":
+            raise ValueError(found)
+    return by_linear_equations(options, runs, run.tolerance)
+
+
+def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction | str:
+    """Return the result, or why there is none."""
+    sums = options.operators.sums
+    rich = sums.num_qubits <= MAX_DENSE_QUBITS and sum(map(len, runs)) <= _FEW_SETS
+    series = Series.of(runs, _useful_strings(sums, rich), thinned=not rich)
+    early = series.early(_FIRST_TIMES)
+    problem = Problem.of(options.operators, options.priors, (series.models[-1].measured,))
+    probes = one_qubit_probes(problem.sums)
+
+    stated = options.states or _as_prepared(runs)
+    active = np.flatnonzero(sums.supports.sum(axis=0))
+    states = States.as_stated(stated) if stated else States.as_shown(series, active)
+    if options.method == "auto" and not options.states:
+        # Without what Ehrenfest's equations need, the a_i alone are for the energy.
+        alone = all(
+            (sums.terms.find(data._data.sums.terms) >= 0).all() for data in runs[0].values()
+        )
+        doubtful = states is None or not states.whole or alone
+        if doubtful and not len(Equations(early, problem.sums, probes, 0)):
+            return _NO_STATES
+
+    guess, errors = _linear_answer(options, problem, early, probes)
+    if states is None:
+        if guess is None:
+            return _NO_STATES
+        states = States.as_suggested(series, Generator(sums), guess)
+    setting = Setting(options, series, states)
+    run.coefficients = setting.outward
+    start = Start()
+    if guess is not None:
+        start = Start(setting.inward(guess), bool(setting.inward(errors).max() < _UNIQUE))
+    if not start.unique:
+        start = replace(start, direction=_by_energy(setting, problem, early))
+    if (found := simulate(setting, start, run)) is None:
+        return _TOO_LARGE
+    if states.assumed and found.fit.misfits:
+        return _NO_STATES
+    result = judge_simulation(setting, found, run)
+    if result.status == Status.DETERMINED and not found.fit.misfits:
+        return result
+    direction = _by_energy(setting, problem, early)
+    if direction is not None and (faster := without_aliasing(setting, found, direction)):
+        return judge_simulation(setting, faster, run)
+    if guess is None or result.status == Status.DETERMINED or not found.fit.misfits:
+        return result
+    # A large term that is missing or wrong leads the simulation astray, but not linear equations.
+    if options.method == "auto" and not result.missing_terms:
+        linear = by_linear_equations(replace(options, method="ehrenfest"), runs, run.tolerance)
+        if linear.missing_terms or linear.advice.startswith(CONTRADICTS_KNOWN):
+            return linear
+    return result
+
+
+def _by_energy(setting: Setting, problem: Problem, series: Series) -> np.ndarray | None:
+    """Return the direction of x that conserves the energy, given enough equations."""
+    if len(series.times) - len(series.members) < problem.size or setting.options.layers is not None:
+        return None
+    found = fit_energy(problem, series)
+    return None if found is None else setting.inward(problem.embedding @ found.fit.x)
+
+
+def _linear_answer(
+    options: Options, problem: Problem, series: Series, probes: Paulis
+) -> tuple[np.ndarray | None, np.ndarray]:
+    """Return Ehrenfest's coefficients, and their errors."""
+    errors = np.full(len(options.priors.known), np.inf)
+    if not len(equations := Equations(series, problem.sums, probes, series.frequency(probes))):
+        return None, errors
+    fit, variances = fit_ehrenfest(problem, equations), np.zeros(problem.size)
+    variances[fit.free] = fit.covariances()[0].diagonal() * max(fit.chi2 / max(fit.dof, 1), 1)
+    coefficients, own = (
+        problem.embedding @ fit.moved().x,
+        abs(problem.embedding) @ abs(variances) ** 0.5,
+    )
+    # A coefficient that is mostly noise would lead the search astray.
+    coefficients *= coefficients**2 / (coefficients**2 + own**2 + 1e-300)
+    if options.layers is not None:  # Short steps act like the sum of their layers.
+        return coefficients / options.layers.sum(axis=0).clip(min=1), errors
+    return coefficients, own if fit.dof else errors
+
+
+def _as_prepared(runs: Runs) -> list[InitialState] | None:
+    """Return the states that `learn_dynamics` recorded with the data."""
+    found = [
+        next((d._prepared for d in run.values() if d._prepared is not None), None) for run in runs
+    ]
+    states = [InitialState(bloch) for bloch in found if bloch is not None]
+    return states if len(states) == len(runs) else None
+
+
+def _useful_strings(sums: PauliSums, rich: bool) -> Paulis:
+    """Return what to take from counts. Strings on three qubits gain a tenth in precision."""
+    width = sums.num_qubits
+    supports: set[tuple[int, ...]] = {(qubit,) for qubit in range(width)}
+    if rich and width <= FEW_QUBITS:
+        triples = next(islice(connected_sets(interaction_graph(sums.terms)), 2, None), set())
+        supports |= triples if len(triples) <= 2 * width else set()
+    return Paulis.join([ehrenfest_paulis(sums), paulis_on(supports, width)]).unique()[0]

@@ -1,0 +1,1 @@
+"""Fit simulated values to whatever was measured. Start at `route.py`."""

@@ -1,0 +1,114 @@
+"""Search where need be, fit in full, and keep the other Hamiltonians that fit as well."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...._problem.run import Run
+from ..misfit import as_good_as
+from .fit import SimulationFit, fit_from
+from .kernels import Kernels
+from .preferences import Preferences
+from .search import Minimum, Search, Start
+from .setting import Setting
+
+_WELL_FITTED = 0.3  # A smaller missed share leaves no room for another valley to be the right one.
+_MOST_TURNS = 10  # In one step. The energy cannot place a faster term within its valley.
+_MOST_REFITTED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """`rivals` hold x and χ². Without `finished`, time ran out before all were tried."""
+
+    fit: SimulationFit
+    rivals: tuple[tuple[np.ndarray, float], ...] = ()
+    finished: bool = True
+
+
+def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
+    """Return None if the system is beyond every kernel."""
+    unknowns, preferences = setting.unknowns, setting.preferences
+    kernels, first = Kernels(unknowns, setting.table), None
+    if start.x is not None and (start.unique or not len(unknowns.free)):
+        run.keep(start.x)
+        if (first := fit_from(kernels, setting.widths, unknowns.start(start.x))) is None:
+            return None
+        fits = first.missed_shares.max() < _WELL_FITTED and preferences.initial is None
+        if fits or not len(unknowns.free):
+            return Found(first)
+    if (patches := kernels.rough()) is None:
+        return None
+
+    search = Search(patches, preferences, run)
+    trusted = [own for own in (preferences.initial, first and first.x) if own is not None]
+    search.explore(trusted, start)
+    search.add_aliases()
+    if first is None:
+        search.add_mirrors()
+
+    found: list[Found] = []
+    for family in _families(search, preferences)[:_MOST_REFITTED]:
+        head, fit = family[0], first
+        if fit is None or not search.share_a_valley(head, search.at(fit.x, head)):
+            theta = unknowns.start(head.x)
+            theta[unknowns["dephasing"]] = (
+                0 if setting.perfect else head.theta[unknowns["fading"]].clip(min=0)
+            )
+            fit = fit_from(kernels, setting.widths, theta)
+        if fit is not None:
+            twins = tuple((_beside(fit.x, head.x, own.x), fit.chi2) for own in family[1:])
+            found.append(Found(fit, twins))
+    if first is not None and all(own.fit is not first for own in found):
+        found.append(Found(first))
+    return replace(_chosen(found, preferences), finished=search.finished) if found else None
+
+
+def without_aliasing(setting: Setting, found: Found, direction: np.ndarray) -> Found | None:
+    """Return a fast fit that leaves no misfit, if the energy points to one beside a slow alias.
+
+    The conservation of energy holds at any times, so it knows no aliases.
+    """
+    x, sizes = found.fit.x, abs(found.fit.x)
+    clear = (sizes >= np.median(sizes)) & (direction != 0)
+    faster = direction * np.median(x[clear] / direction[clear]) if clear.any() else x
+    if not setting.preferences.is_alias(faster, x):
+        return None
+    if abs(faster).max() * (setting.preferences.step or 0) > _MOST_TURNS * np.pi:
+        return None
+    theta = setting.unknowns.start(faster)
+    fit = fit_from(Kernels(setting.unknowns, setting.table), setting.widths, theta)
+    return None if fit is None or fit.misfits else Found(fit)
+
+
+def _families(search: Search, preferences: Preferences) -> list[list[Minimum]]:
+    """Group the minima that give the same values, the preferred one of each first."""
+    families: list[list[Minimum]] = []
+    for own in search.plausible():
+        if family := next((f for f in families if search.are_twins(f[0], own)), None):
+            family.append(own)
+        elif not any(search.share_a_valley(other, own) for f in families for other in f[:4]):
+            families.append([own])
+    families = [sorted(own, key=lambda minimum: preferences.rank(minimum.x)) for own in families]
+    preferred = min(families, key=lambda own: preferences.rank(own[0].x))
+    return sorted(families, key=lambda own: own is not families[0] and own is not preferred)
+
+
+def _beside(fitted: np.ndarray, rough: np.ndarray, twin: np.ndarray) -> np.ndarray:
+    """Carry the full fit's correction over to a twin of the rough one."""
+    return twin + np.where(abs(twin + rough) < abs(twin - rough), -1, 1) * (fitted - rough)
+
+
+def _chosen(found: list[Found], preferences: Preferences) -> Found:
+    """Take the preferred fit among those that are as good as the best."""
+    best = min((own.fit for own in found), key=lambda fit: fit.chi2)
+    good = [own for own in found if own.fit.chi2 <= as_good_as(best.chi2, best.dof)]
+    others = [pair for own in good for pair in ((own.fit.x, own.fit.chi2), *own.rivals)]
+    standing = [
+        own for own in good if not any(preferences.settles(x, own.fit.x) for x, _ in others)
+    ]
+    chosen = min(standing or good, key=lambda own: own.fit.chi2).fit
+    rivals = [(x, chi2) for x, chi2 in others if not preferences.settles(chosen.x, x)]
+    return Found(chosen, tuple(own for own in rivals if (own[0] != chosen.x).any()))

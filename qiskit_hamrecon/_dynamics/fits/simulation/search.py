@@ -1,0 +1,296 @@
+"""Find the Hamiltonians that fit roughly, by a simulation without decay or errors of the apparatus.
+
+χ² has about one valley for each radian that the run lasts. So each start is fitted to the early
+times first, and later ones are added in turn. Then the best fit's aliases and mirror images are
+tried, and while it still misfits, each coefficient is scanned for a faster value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count, product
+
+import numpy as np
+
+from ...._operators.paulis import Paulis
+from ...._problem.run import Run
+from ..misfit import as_good_as, is_misfit
+from .kernels import Patches
+from .least_squares import Model, descend
+from .mirrors import mirrors
+from .preferences import Preferences
+
+_LEAST_ERROR = 0.02  # Of a value: about what the rough simulation leaves out on a good device.
+_MOST_TIMES = (
+    64  # The first half of these are the first times, and the others are drawn from the rest.
+)
+_STARTS = 24
+_SLOW, _NYQUIST = 0.1, np.pi / 2  # Starts turn by between these in the run, and in the first step.
+_BUDGET = 3e9  # In the units of `Kernel.work`: about three seconds.
+_DESPERATE = 4  # This many times more is spent while nothing fits.
+_CALL_WORK, _STEP_CALLS = 4e5, 6  # Measured: Python's overhead in a call, and calls in a step.
+_SAME_COST = 1e-3
+_SAME = 0.02  # Radians between two minima.
+_SCANNED_TIMES, _SCAN = 8, 0.4 * np.arange(-128, 129)  # Radians by the last of those times.
+_FITS, _FAILS = 0.1, 0.7  # Misfits beyond the errors, as shares of the values.
+_CLEAR_GAIN = 0.8  # A scan that lowers the cost to this share is worth repeating.
+_DIPS = 3  # The deepest of a scan are followed.
+_SPARED = 0.2  # A smaller value, or component of a Bloch vector, may be a zero that was measured.
+_MOST_COMBINED = 10  # Mirrors. Of more, each is chosen on its own.
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What the linear equations say of x.
+
+    Attributes:
+        x: Ehrenfest's answer.
+        unique: Whether that is sharp enough to leave a single valley, up to the last time.
+        direction: The energy's answer.
+    """
+
+    x: np.ndarray | None = None
+    unique: bool = False
+    direction: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    theta: np.ndarray
+    x: np.ndarray
+    cost: float
+
+
+class Search:
+    """`minima` are sorted by their cost. `finished` is False if time ran out."""
+
+    def __init__(self, patches: Patches, preferences: Preferences, run: Run) -> None:
+        self._preferences = preferences
+        self._unknowns, self._run, self._rng = patches[0].unknowns, run, np.random.default_rng(0)
+        times = np.unique(np.concatenate([own.block.times for own in patches]))
+        times = times[np.argsort(abs(times), kind="stable")][int(0 in times) :]
+        self._times, half = abs(times), _MOST_TIMES // 2
+        later = self._rng.permutation(len(times) - half if len(times) > half else 0)[:half]
+        drawn = np.r_[: min(half, len(times)), half + later]
+
+        def stage(end: int) -> Model:
+            chosen = times[drawn[drawn < end]] if end > _MOST_TIMES else times[:end]
+            own = [
+                p.roughly(chosen, _LEAST_ERROR)
+                for p in patches
+                if np.isin(p.block.times, chosen).any()
+            ]
+            return Model(self._unknowns, tuple(own), self._unknowns.rough_widths())
+
+        counts = [1]
+        while counts[-1] < len(times):
+            doubled = np.searchsorted(self._times, 2.001 * self._times[counts[-1] - 1])
+            counts.append(max(int(doubled), counts[-1] + 1))
+        self._stages, self._scanned = (
+            list(map(stage, counts)),
+            stage(min(_SCANNED_TIMES, len(times))),
+        )
+        self._passed: list[list[np.ndarray]] = [[] for _ in counts]
+        self.model, self._spent = self._stages[-1], 0.0
+        self.minima: list[Minimum] = []
+        self.finished, self.count = True, self.model.count
+
+    def explore(self, trusted: Sequence[np.ndarray], start: Start) -> None:
+        """Start from the `trusted` x. Unless the linear equations leave one valley, try others."""
+        for x in trusted:
+            self._follow(self._unknowns.start(x), 0)
+        if not start.unique:
+            size = len(self._unknowns.known)
+            self._follow(self._unknowns.start(_SLOW * self._rng.uniform(-1, 1, size)), 0)
+            if start.x is not None and self._affords():
+                self._follow(self._unknowns.start(start.x), 0)
+            if start.direction is not None and self._affords():
+                unit = start.direction / (abs(start.direction).max() + 1e-300)
+                self._scan(self._unknowns.start(np.zeros(size)), unit / 2)
+            for number in count():
+                if not self._affords(number / _STARTS * _BUDGET):
+                    break
+                speed = (_NYQUIST / self._times[0]) ** self._rng.uniform()
+                self._follow(self._unknowns.start(speed * self._rng.uniform(-1, 1, size)))
+        self._scan_for_faster()
+
+    def _scan_for_faster(self) -> None:
+        self._spent, before = 0.0, np.inf
+        while (best := self.minima[0]).cost < _CLEAR_GAIN * before and self._missed() > _FITS:
+            before = best.cost
+            for k in self._by_misfit(best):
+                if self.minima[0].cost < _CLEAR_GAIN * before or not self._affords():
+                    break
+                self._scan(best.theta, np.arange(len(best.x)) == k)
+
+    def add_aliases(self) -> None:
+        """Add the fits that differ by whole turns in some interval between the times."""
+        best, self._spent = self.minima[0], 0.0
+        gaps = np.diff(np.r_[0, np.unique(self._times)])
+        free = np.isnan(self._unknowns.known)
+        along = np.where(free, best.x, 0) / (np.linalg.norm(best.x[free]) + 1e-300)
+        for gap, sign in product(np.unique([gaps[0], np.median(gaps), gaps.max()]), (-1, 1)):
+            for direction in [along, *(np.arange(len(free)) == k for k in np.flatnonzero(free))]:
+                if self._affords():
+                    self._try(best, best.x + sign * np.pi / gap * direction)
+
+    def add_mirrors(self) -> None:
+        """Add the images of the best fit, and the combination of them that is preferred."""
+        best, unknowns = self.minima[0], self._unknowns
+        flips = mirrors(
+            unknowns.generator.sums, np.nan_to_num(unknowns.known) != 0, self._spared(best)
+        )
+        flips += [np.arange(len(best.x)) == k for k in unknowns.free]
+        visible = abs(best.x) > _SAME / 2
+        signs = [
+            1 - 2 * own
+            for own in {own.tobytes(): own for own in (flip & visible for flip in flips)}.values()
+            if own.any() and self._in_time() and self._try(best, best.x * (1 - 2 * own))
+        ]
+        chosen = best.x
+        for k in range(0, len(signs), _MOST_COMBINED):
+            images = [chosen]
+            for sign in signs[k : k + _MOST_COMBINED]:
+                images += [image * sign for image in images]
+            chosen = min(images, key=self._preferences.rank)
+        for image in (
+            [chosen, *(chosen * sign for sign in signs)] if (chosen != best.x).any() else ()
+        ):
+            self._try(best, image)
+
+    def plausible(self) -> list[Minimum]:
+        """Return the minima that the full simulation might find to be as good as the best."""
+        return [own for own in self.minima if _is_near(own.cost, self.minima[0].cost)]
+
+    def are_twins(self, one: Minimum, other: Minimum) -> bool:
+        """Tell whether two fits give the same values."""
+        triples = zip(
+            self.model.patches, *map(self.model.residuals, (one.theta, other.theta)), strict=True
+        )
+        return bool(sum(np.sum(own.weights * (a - b) ** 2) for own, a, b in triples) < 1)
+
+    def at(self, x: np.ndarray, like: Minimum) -> Minimum:
+        theta = np.r_[x, like.theta[len(x) :]]
+        return Minimum(theta, x, self.model.cost(theta))
+
+    def share_a_valley(self, one: Minimum, other: Minimum) -> bool:
+        return self.model.cost((one.theta + other.theta) / 2) < max(one.cost, other.cost) + 0.1
+
+    def _follow(self, theta: np.ndarray, after: float | None = None) -> None:
+        """Add the later times in turn, by default from those by which this start has moved.
+
+        Give up on a path that was already taken, or that fits far worse than the best.
+        """
+        if after is None:
+            after = 1 / (abs(theta[self._unknowns["x"]]).max() + 1e-300)
+        for stage, passed in zip(self._stages, self._passed, strict=True):
+            if stage is not self.model and stage.horizon < after:
+                continue
+            theta = self._descend(stage, theta)
+            x = theta[self._unknowns["x"]]
+            taken = any(abs(x - other).max() * stage.horizon < _SAME for other in passed)
+            if self.minima and (
+                taken or not _is_near(stage.cost(theta), stage.cost(self.minima[0].theta))
+            ):
+                return
+            passed.append(x)
+        self._add(theta)
+
+    def _scan(self, theta: np.ndarray, direction: np.ndarray) -> None:
+        model, direction = self._scanned, direction * np.isnan(self._unknowns.known)
+        trials = np.tile(theta, (len(_SCAN), 1))
+        trials[:, : len(direction)] += np.outer(_SCAN / model.horizon, direction)
+        work = len(trials) * self._work(model, trials[len(trials) // 4])
+        self._spent += work
+        if work > self._budget():
+            return
+        costs = np.array([model.cost(own) for own in trials])
+        dips = (costs <= np.r_[costs[1:], np.inf]) & (costs < np.r_[np.inf, costs[:-1]])
+        dips = np.flatnonzero(dips & (_SCAN != 0))
+        for k in dips[np.argsort(costs[dips].round(1) + 1e-6 * abs(_SCAN[dips]))[:_DIPS]]:
+            self._follow(self._descend(model, trials[k]), model.horizon)
+
+    def _try(self, best: Minimum, x: np.ndarray) -> bool:
+        """Refine a variant of the best fit, if it fits about as well."""
+        theta = np.r_[x, best.theta[len(x) :]]
+        self._spent += self._work(self.model, theta)
+        if not _is_near(cost := self.model.cost(theta), best.cost):
+            return False
+        if abs(cost - best.cost) > _SAME_COST:
+            if self.model.cost((theta + best.theta) / 2) < cost:  # It would only roll back.
+                return False
+            theta = self._descend(self.model, theta)
+        self._add(theta)
+        return True
+
+    def _add(self, theta: np.ndarray) -> None:
+        new = Minimum(theta, theta[self._unknowns["x"]], self.model.cost(theta))
+        same = [own for own in self.minima if abs(own.x - new.x).max() < _SAME]
+        if any(own.cost < new.cost + 0.1 for own in same):
+            return
+        # In the full fit a delay would let a fast alias mimic other faults, so those go now.
+        if not any(self._is_alias(new, own) for own in self.minima):
+            others = [
+                own for own in self.minima if own not in same and not self._is_alias(own, new)
+            ]
+            self.minima = sorted([*others, new], key=lambda own: round(own.cost, 1))
+            self._run.keep(self.minima[0].x)
+
+    def _is_alias(self, one: Minimum, other: Minimum) -> bool:
+        return other.cost < as_good_as(one.cost, self.count) and self._preferences.is_alias(
+            one.x, other.x
+        )
+
+    def _missed(self) -> float:
+        signal = sum(np.sum(own.block.values**2 * own.weights) for own in self.model.patches)
+        beyond = (
+            self.minima[0].cost - self.count if is_misfit(self.minima[0].cost, self.count) else 0
+        )
+        return float(np.sqrt(beyond / (signal + 1)))
+
+    def _budget(self) -> float:
+        return _BUDGET * (_DESPERATE if not self.minima or self._missed() > _FAILS else 1)
+
+    def _affords(self, at_least: float = 0.0) -> bool:
+        return not self.minima or (max(self._spent, at_least) < self._budget() and self._in_time())
+
+    def _in_time(self) -> bool:
+        self.finished &= not self._run.deadline.passed
+        return self.finished
+
+    def _by_misfit(self, best: Minimum) -> np.ndarray:
+        """Return the free operators, those on the qubits that misfit most first."""
+        sums = self._unknowns.generator.sums
+        squares = np.zeros(sums.num_qubits)
+        for patch, rest in zip(self.model.patches, self.model.residuals(best.theta), strict=True):
+            squares += (
+                np.sum(patch.weights * rest**2, axis=(0, 1)) @ patch.detection.observables.supports
+            )
+        blame = (sums.supports @ squares / sums.supports.sum(axis=1))[self._unknowns.free]
+        return self._unknowns.free[np.argsort(-blame, kind="stable")]
+
+    def _spared(self, best: Minimum) -> Paulis:
+        directions = self._unknowns.states.directions
+        qubits, axes = np.nonzero((abs(directions) > _SPARED).any(axis=0))
+        parts = [Paulis.from_codes((4 * qubits + axes + 1)[:, None], directions.shape[1])]
+        point = self._unknowns.point(best.theta)
+        for patch in self.model.patches:
+            seen = abs(patch.values(best.theta, point)) * np.isfinite(patch.block.errors) > _SPARED
+            parts.append(patch.detection.observables[np.flatnonzero(seen.any(axis=(0, 1)))].terms)
+        return Paulis.join(parts)
+
+    def _descend(self, model: Model, theta: np.ndarray) -> np.ndarray:
+        theta, _, _, steps = descend(model, theta, near_enough=_SAME / 4)
+        columns = max(len(own.kernel.operators) for own in model.patches)
+        self._spent += steps * self._work(model, theta, _STEP_CALLS, 3 + columns / 2)
+        return theta
+
+    def _work(self, model: Model, theta: np.ndarray, calls: int = 1, columns: float = 1) -> float:
+        point = self._unknowns.point(theta)
+        return sum(calls * _CALL_WORK + columns * own.work(theta, point) for own in model.patches)
+
+
+def _is_near(cost: float, best: float) -> bool:
+    """The rough simulation may cause all of the `best` cost, and 30 more is beyond chance."""
+    return cost < 2 * best + 30

@@ -1,0 +1,97 @@
+"""Where the runs start: as stated, as time 0 shows, or as the first time suggests."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data.initial_states import InitialState
+from .._operators.paulis import Paulis
+from .._operators.sums import PauliSums
+from .._solvers.evolution.kernel import RATES, Generator, Point, tangents_of
+from .._solvers.evolution.simulate import kernels_for
+from .series import Series
+
+_SHORTEST = 0.7  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
+_MOST_CORRELATION, _SIGMAS = 0.1, 5  # Likewise for a product state, beyond so many errors.
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """`directions` are unit Bloch vectors, as [run, qubit, axis]. See `Point` for `vectors`.
+
+    Attributes:
+        stated: Whether the user or the job gave them.
+        assumed: Whether nothing shows that they are product states at all.
+        whole: Whether all three axes of each were given or measured.
+    """
+
+    directions: np.ndarray
+    vectors: tuple[np.ndarray | None, ...]
+    stated: bool = False
+    assumed: bool = False
+    whole: bool = True
+
+    @classmethod
+    def as_stated(cls, states: Sequence[InitialState]) -> States:
+        directions = _unit(np.array([own.bloch for own in states]))
+        return cls(directions, tuple(own.vector for own in states), stated=True)
+
+    @classmethod
+    def as_shown(cls, series: Series, active: np.ndarray) -> States | None:
+        """Return the pure product states that time 0 shows on the `active` qubits, if it does."""
+        firsts, bloch, seen = _first_bloch_vectors(series)
+        lengths = np.linalg.norm(bloch[:, active], axis=2)
+        if series.times[firsts].any() or not seen[:, active].any(axis=2).all():
+            return None
+        if min(lengths.mean(axis=0).min(), lengths.mean(axis=1).min()) < _SHORTEST:
+            return None
+        for first, own in zip(firsts, bloch, strict=True):
+            data, table = series.models[first].data, np.c_[np.ones(len(own)), own].ravel()
+            pairs = data.sums.terms[(data.sums.terms.weights == 2)]
+            mapping, covered = data.express(PauliSums.of_paulis(pairs))
+            correlations = abs(mapping @ data.values - table[pairs.codes].prod(axis=1))
+            if (covered * correlations > _MOST_CORRELATION + _SIGMAS * data.stds.max()).any():
+                return None
+        return cls(_unit(bloch), (None,) * len(bloch), whole=bool(seen[:, active].all()))
+
+    @classmethod
+    def as_suggested(cls, series: Series, generator: Generator, x: np.ndarray) -> States:
+        """Take each run's first data for a product state, and evolve that back to time 0."""
+        firsts, bloch, _ = _first_bloch_vectors(series)
+        directions, width = _unit(bloch), series.num_qubits
+        for time in set(series.times[firsts]) - {0}:
+            own = series.times[firsts] == time
+            start, values = directions[own], np.zeros((3 * width, own.sum()))
+            point = Point(
+                x * time,
+                np.zeros((len(RATES), width)),
+                start,
+                tangents_of(start),
+                (None,) * len(start),
+            )
+            for group, kernel, _ in kernels_for(generator, _axes(width), point, -np.ones(1)):
+                values[group] = 0 if kernel is None else kernel.values(point, -np.ones(1))[:, 0]
+            directions[own] = _unit(values.T.reshape(start.shape))
+        return cls(directions, (None,) * len(bloch), assumed=width > 1)
+
+
+def _first_bloch_vectors(series: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each run's set of data nearest to time 0, its Bloch vectors, and which parts it has."""
+    firsts = np.array([own[abs(series.times[own]).argmin()] for own in series.members])
+    axes, shape = PauliSums.of_paulis(_axes(series.num_qubits)), (len(firsts), -1, 3)
+    parts = [(data, *data.express(axes)) for data in (series.models[k].data for k in firsts)]
+    values = [seen * (mapping @ data.values) for data, mapping, seen in parts]
+    return firsts, np.reshape(values, shape), np.reshape([own[2] for own in parts], shape)
+
+
+def _axes(width: int) -> Paulis:
+    return Paulis((4 * np.arange(width)[:, None] + (1, 2, 3)).reshape(-1, 1), width)
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    """A qubit of which nothing is known is taken to be in 0."""
+    vectors = vectors + np.array([0, 1e-12, 0])
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

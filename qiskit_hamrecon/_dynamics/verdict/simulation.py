@@ -1,0 +1,186 @@
+"""Judge a fit by simulation, and give it the user's units."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..._checks import listing
+from ..._problem.run import Run
+from ..._results.decay import Decay
+from ..._results.reconstruction import Reconstruction
+from ..._results.status import Status, leaves_free
+from ..fits.omissions import Terms, omissions
+from ..fits.simulation.errors import Errors, errors_of
+from ..fits.simulation.fit import SimulationFit
+from ..fits.simulation.preferences import are_mirror_images
+from ..fits.simulation.route import Found
+from ..fits.simulation.setting import Setting
+from ..fits.simulation.strays import absent_terms, fluctuation_shift
+from .absolute import CONVENTION, NO_TEST, Estimate
+from .curves import curves_of, points_of
+from .misfit import Misfit
+from .result import MORE_STATES, result_of
+
+_MOST_MISSED = 0.6  # Of a qubit's motion. Real qubits reach a half, and a wrong valley nearly all.
+_UNSEEN = 0.9  # A rate that keeps this share of its prior's variance was not measured.
+_SIGMAS = 3  # Statistics: an error of the apparatus that is worth a note.
+_MOST_CANDIDATES = 16
+
+
+def judge_simulation(setting: Setting, found: Found, run: Run) -> Reconstruction:
+    fit, unknowns, operators = found.fit, setting.unknowns, setting.options.operators
+    errors, free, misfit = errors_of(fit, setting.series), unknowns.free, _misfit(setting, fit)
+    covariance = np.zeros((len(fit.x), len(fit.x)))
+    covariance[np.ix_(free, free)] = errors.covariance[: len(free), : len(free)]
+    covariance[free, free] += misfit.variances + fluctuation_shift(fit) ** 2
+    places = setting.kept, np.arange(len(fit.x))
+    embedding = sparse.csr_array((1 / setting.scales, places), (len(operators.names), len(fit.x)))
+
+    def estimated(x: np.ndarray) -> Estimate:
+        return Estimate.of(
+            setting.options.priors, embedding, x, covariance, fit.model.horizon, run.tolerance
+        )
+
+    first = estimated(fit.x)
+    rivals = [own for own in found.rivals if first.differs_from(setting.outward(own[0]))]
+    # A fit that is too close to count as another lies within the errors.
+    near = [x - fit.x for x, _ in found.rivals if not first.differs_from(setting.outward(x))]
+    covariance[np.diag_indices(len(fit.x))] += np.max(np.square(near), axis=0) / 4 if near else 0
+    estimate = estimated(fit.x) if near else first
+
+    status, advice = (
+        misfit.ruling()
+        or _gross_misfit(setting, fit)
+        or estimate.against_signs(operators.names, setting.options.priors)
+        or _ruling(fit, estimate, [x for x, _ in rivals], found.finished)
+    )
+    notes = _notes(setting, fit, errors) + misfit.notes()
+    notes += estimate.notes(operators.names, setting.series.times)
+    statistical = embedding[:, free] @ np.sqrt(errors.from_shots.clip(min=0))
+    result = result_of(
+        operators,
+        setting.series,
+        points_of(fit, setting.unit),
+        **vars(estimate),
+        status=status,
+        advice=advice,
+        chi2=fit.chi2,
+        dof=max(round(fit.dof), 0),
+        convention=CONVENTION
+        if unknowns.generator.layers is None
+        else "radians for each repetition",
+        methods=("simulation",),
+        notes=tuple(notes) if status != Status.INCONSISTENT else (),
+        missing_terms=misfit.missing_terms(status),
+        _statistical_stds=np.minimum(statistical, estimate.stds),
+        _layers=setting.options.layers,
+    )
+    bare = replace(result, residuals=np.empty(0), residual_names=(), _changes=None, notes=())
+    candidates = tuple(
+        replace(bare, coefficients=setting.outward(x), chi2=chi2)
+        for x, chi2 in rivals[:_MOST_CANDIDATES]
+    )
+    decay = None if setting.perfect else _decay(setting, fit, errors, embedding)
+    return replace(
+        result, candidates=candidates, _decay=decay, _curves=curves_of(fit, setting.unit)
+    )
+
+
+def _misfit(setting: Setting, fit: SimulationFit) -> Misfit:
+    unknowns, times = setting.unknowns, np.union1d(setting.table.times, [0])
+    step = 0.0
+    if unknowns.generator.layers is None:
+        step = Terms.longest_step(np.diff(times), np.ptp(times))
+    terms = Terms(unknowns.generator.sums, fit.x, unknowns.free, step)
+    omitted = omissions(terms, *absent_terms(fit, terms), fit.beyond_noise)
+    return Misfit.of(omitted, fit.beyond_noise, terms.largest, setting.perfect, setting.unit)
+
+
+def _gross_misfit(setting: Setting, fit: SimulationFit) -> tuple[Status, str] | None:
+    shares = fit.missed_shares
+    if shares.max() < _MOST_MISSED and not (setting.perfect and fit.misfits):
+        return None
+    worst = listing(
+        [str(qubit) for qubit in np.flatnonzero(shares >= min(shares.max(), _MOST_MISSED))]
+    )
+    return Status.INCONSISTENT, (
+        f"The best fit that was found misses {shares.max():.0%} of the motion, on qubit {worst}. "
+        "Check the initial states and the order of the qubits. H may lack terms, or change with "
+        "time. If the times are far apart, give nominal coefficients as `initial`."
+    )
+
+
+def _ruling(
+    fit: SimulationFit, estimate: Estimate, rivals: list[np.ndarray], finished: bool
+) -> tuple[Status, str]:
+    if flat := len(estimate.undetermined):
+        return Status.AMBIGUOUS, (
+            f"{leaves_free(flat)} {MORE_STATES} More shots, other bases or later times may help too."
+        )
+    if rivals and all(are_mirror_images(x, fit.x) for x in rivals):
+        return Status.AMBIGUOUS, (
+            "Mirror images of H, with other signs, fit as well: see `candidates`. Give `signs` or "
+            "`initial`, or measure in further bases."
+        )
+    if rivals:
+        return Status.AMBIGUOUS, (
+            "Other Hamiltonians fit as well: see `candidates`. Add initial states, bases or times "
+            "in between, or give `signs`."
+        )
+    if fit.dof < 1:
+        return Status.AMBIGUOUS, NO_TEST
+    if not finished:
+        return Status.UNFINISHED, "Other fits were not ruled out in time. Give a longer `max_time`."
+    return Status.DETERMINED, ""
+
+
+def _decay(
+    setting: Setting, fit: SimulationFit, errors: Errors, embedding: sparse.csr_array
+) -> Decay:
+    places, count = setting.unknowns.rates, len(setting.unknowns.free)
+    rows = errors.covariance[count:]
+    with_terms = rows[:, :count] @ embedding[:, setting.unknowns.free].T
+    variances = fit.normal.columns(count + np.arange(places.size))[count:].diagonal()
+    return Decay(
+        fit.theta[places] / setting.unit,
+        np.hstack([with_terms, rows[:, count:] / setting.unit]) / setting.unit,
+        variances.reshape(places.shape) < _UNSEEN * fit.model.widths[places] ** 2,
+    )
+
+
+def _notes(setting: Setting, fit: SimulationFit, errors: Errors) -> list[str]:
+    unknowns, notes = setting.unknowns, []
+
+    def seen(name: str) -> float:
+        """Return the mean of a group, if that is clearly not zero."""
+        places = unknowns[name][-1:] if name == "delay" else unknowns[name]
+        mean, weights = fit.theta[places].mean(), np.isin(fit.model.fitted, places) / places.size
+        return float(mean) if mean**2 > _SIGMAS**2 * weights @ fit.normal.solve(weights) else 0.0
+
+    if setting.states.assumed:
+        notes.append("The runs are taken to start in product states, which were fitted too.")
+    if loss := seen("contrast"):
+        notes.append(
+            f"The readout loses {-np.expm1(-loss):.1%} of each qubit's contrast, on average."
+        )
+    if delay := seen("delay") * setting.unit:
+        notes.append(
+            f"H acted for {abs(delay):.2g} {'longer' if delay > 0 else 'less'} than the times say."
+        )
+    lost = [
+        time * setting.unit
+        for own in fit.model.patches
+        if own.missed is not None
+        for time in own.block.times[np.median(abs(own.missed), axis=(0, 2)) > 0.5]
+    ]
+    if lost:
+        notes.append(
+            f"From the time {min(map(abs, lost)):.3g} on, some values are too costly to simulate, and were left out."
+        )
+    if fit.misfits:
+        notes.append(
+            f"The fit misses up to {fit.missed_shares.max():.1%} of a qubit's motion, beyond the "
+            "data's errors. The errors allow for that: they come from leaving out blocks of the data."
+        )
+    return notes

@@ -1,0 +1,54 @@
+"""The rates at which each qubit relaxes and dephases, as a fit of time evolution found them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._files import documents
+from .._solvers.evolution.kernel import RATES
+
+# What is reported, as combinations of `RATES`: 1 / T1, 1 / Tφ, and 1 / T2 = 1 / 2 T1 + 1 / Tφ.
+_REPORTED = {"relaxation": (1, 0, 0), "dephasing": (0, 1, 0), "decoherence": (0.5, 1, 0)}
+
+
+@dataclass(frozen=True, eq=False)
+class Decay:
+    """`rates` are [kind in `RATES`, qubit], and `measured` marks those that the data bear on.
+
+    Attributes:
+        covariance: Of the rates, with the coefficients of H and then with each other.
+    """
+
+    rates: np.ndarray
+    covariance: np.ndarray
+    measured: np.ndarray
+
+    def values(self) -> dict[str, np.ndarray]:
+        return {name: np.array(shares) @ self.rates for name, shares in _REPORTED.items()}
+
+    def stds(self) -> dict[str, np.ndarray]:
+        own = self.covariance[:, -self.rates.size :].reshape(*self.rates.shape, *self.rates.shape)
+        stds = {}
+        for name, shares in _REPORTED.items():
+            variances = np.einsum("a,aqbq,b->q", shares, own, shares)
+            stds[name] = np.where(self.measured[np.argmax(shares)], np.sqrt(abs(variances)), np.inf)
+        return stds
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: documents.encode_numbers(value) for key, value in vars(self).items()}
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any], operators: int, qubits: int) -> Decay:
+        rates, covariance, measured = (
+            documents.decode_numbers(fields[key]) for key in ("rates", "covariance", "measured")
+        )
+        rates = rates.reshape(len(RATES), qubits)
+        return cls(
+            rates,
+            covariance.reshape(rates.size, operators + rates.size),
+            measured.reshape(rates.shape) > 0,
+        )

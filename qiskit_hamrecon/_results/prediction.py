@@ -1,0 +1,97 @@
+"""The values that a fitted H and its decay give for other states and times."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._checks import brief, real_array
+from .._data.initial_states import checked_states
+from .._operators.inputs import as_items, to_sums
+from .._solvers.evolution.kernel import RATES, Generator, Point, tangents_of
+from .._solvers.evolution.simulate import kernels_for
+
+if TYPE_CHECKING:
+    from .reconstruction import Reconstruction
+
+_MOST_RIVALS = 4
+
+
+class Prediction(NamedTuple):
+    """Expectation values and their standard errors, each as [time, observable]."""
+
+    values: np.ndarray
+    stds: np.ndarray
+
+
+def predict(result: Reconstruction, initial_state: Any, times: Any, observables: Any) -> Prediction:
+    if not {"simulation", "ehrenfest"} & set(result.methods):
+        raise ValueError(
+            "Only a fit of time evolution in absolute units can predict, and this result is none. "
+            "Use `reconstruct_dynamics`, with more than the ⟨A_i⟩ or with `initial_states`."
+        )
+    sums, layers, width = result._operators, result._layers, result._operators.num_qubits
+    state, *others = checked_states(initial_state, width, "initial_state")
+    asked = np.atleast_1d(real_array(times, "times"))
+    wanted = to_sums(as_items(observables, "observables", width), "observables", width)
+    if others:
+        raise ValueError("`initial_state` holds several states. Predict for one at a time.")
+    if asked.ndim != 1 or not len(asked):
+        raise ValueError(f"`times` is {brief(times)}. List one time or more.")
+    if layers is not None and ((asked < 0) | (asked != asked.round())).any():
+        raise ValueError("This H is of `layers`, so `times` must be whole numbers from 0 on.")
+    if wanted.num_qubits != width:
+        raise ValueError(f"`observables` act on {wanted.num_qubits} qubits, but H on {width}.")
+
+    unit = abs(asked).max() or 1.0
+    sizes, count = np.where(sums.sizes, sums.largest, 1), len(sums)
+    generator = Generator(sums.mixed(sparse.diags_array(1 / sizes)), layers, 1 / unit)
+    scales = unit * np.r_[sizes, np.ones(len(RATES) * width)]
+    rates, covariance = _rates_and_covariance(result)
+    bloch = state.bloch[None] if state.vector is None else np.tile([0.0, 1, 0], (1, width, 1))
+
+    def simulated(coefficients: np.ndarray, with_slopes: bool) -> tuple[np.ndarray, ...]:
+        point = Point(
+            coefficients * sizes * unit, rates * unit, bloch, tangents_of(bloch), (state.vector,)
+        )
+        values, misses = np.zeros((2, len(wanted.terms), len(asked)))
+        slopes = np.zeros((*values.shape, len(scales) if with_slopes else 0))
+        for group, kernel, missed in kernels_for(generator, wanted.terms, point, asked / unit):
+            if kernel is None:
+                raise ValueError(
+                    f"{wanted.terms[group].listed()} cannot be simulated at these times. Ask for "
+                    "strings on fewer qubits, or for earlier times."
+                )
+            values[group], misses[group] = (
+                kernel.values(point, asked / unit)[..., 0],
+                missed[..., 0],
+            )
+            if with_slopes:
+                own = count + np.arange(rates.size).reshape(rates.shape)[:, kernel.qubits].ravel()
+                columns = np.r_[kernel.operators, own]
+                found = kernel.slopes(point, asked / unit)[:, :, 0, : len(columns)]
+                slopes[np.ix_(group, np.arange(len(asked)), columns)] = found * scales[columns]
+        matrix = wanted.matrix
+        slopes = (matrix @ slopes.reshape(len(values), slopes[0].size)).reshape(
+            len(wanted), *slopes.shape[1:]
+        )
+        return matrix @ values + wanted.offsets[:, None], abs(matrix) @ abs(misses), slopes
+
+    values, missed, slopes = simulated(result.coefficients, with_slopes=True)
+    free = np.isinf(covariance.diagonal())
+    variances = np.sum(slopes @ np.nan_to_num(covariance, posinf=0) * slopes, axis=2) + missed**2
+    variances[(abs(slopes / scales)[..., free] > 1e-9).any(axis=2)] = np.inf
+    for rival in result.candidates[:_MOST_RIVALS]:
+        variances = np.maximum(variances, (simulated(rival.coefficients, False)[0] - values) ** 2)
+    return Prediction(values.T, np.sqrt(variances.clip(min=0)).T)
+
+
+def _rates_and_covariance(result: Reconstruction) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rates, and the covariance of the coefficients and then of those."""
+    if (decay := result._decay) is None:
+        rates = np.zeros((len(RATES), result._operators.num_qubits))
+        return rates, np.pad(result.covariance, (0, rates.size))
+    across = decay.covariance[:, : len(result.names)].T
+    return decay.rates, np.vstack([np.hstack([result.covariance, across]), decay.covariance])

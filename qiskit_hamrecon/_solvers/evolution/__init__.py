@@ -1,0 +1,1 @@
+"""Simulate time evolution with its derivatives: by state vectors, or by Pauli equations."""
