@@ -1,7 +1,10 @@
-"""Learning H from time evolution: ideal shots, noisy devices, 100 qubits, and real ions."""
+"""Learning H from time evolution: ideal shots, noisy devices, many qubits and many times."""
 
 import argparse
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import reduce
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +13,23 @@ from joblib import Parallel, delayed
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
+from scipy.sparse.linalg import expm_multiply
 
 from qiskit_hamrecon import (
     DynamicsPlan,
     Measurements,
     learn_dynamics,
+    load_runs,
     measure,
     models,
     reconstruct_dynamics,
+    save_runs,
 )
 
-from .harness import one_thread, print_row, timed
+from .harness import RUNS, one_thread, peak_gigabytes, print_row, timed
 from .imperfect import fake_device
 from .instances import Planted, born_counts
+from .open_systems import TO_Z, Device, matrix_of
 
 TIMES = np.linspace(0, 1, 7)
 DEVICES = (("FakeManilaV2", 5, 5), ("FakeGuadalupeV2", 8, 10))  # Qubits, and seeds for each run.
@@ -76,13 +83,54 @@ def trotter(
     return circuit
 
 
-def ideal_case(seed: int) -> tuple[Any, np.ndarray]:
-    one_thread()
-    operators, truth = ising_chain(8, seed)
-    runs = exact_runs(
-        Planted(operators, truth, 0), DynamicsPlan(operators, TIMES, seed=seed), 1000, seed
+def stepped_runs(
+    operators: dict[str, SparsePauliOp],
+    truth: np.ndarray,
+    plan: DynamicsPlan,
+    shots: int,
+    seed: int,
+) -> list[dict[float, Measurements]]:
+    """Likewise by sparse matrices, for more qubits. The times must be even."""
+    rng, runs = np.random.default_rng([seed, 1]), []
+    matrix = sum(
+        c * a.to_matrix(sparse=True) for c, a in zip(truth, operators.values(), strict=True)
     )
-    return timed(reconstruct_dynamics, operators, runs)[0], truth
+    for circuit in plan.initial_states:
+        states = expm_multiply(
+            -1j * matrix, Statevector(circuit).data, 0, plan.times[-1], len(plan.times)
+        )
+        counts = [{b: born_counts(state, b, shots, rng) for b in plan.settings} for state in states]
+        runs.append(dict(zip(plan.times, map(Measurements.from_counts, counts), strict=True)))
+    return runs
+
+
+def ideal_case(
+    width: int, span: float, stated: bool, method: str, seed: int
+) -> tuple[Any, np.ndarray]:
+    one_thread()
+    operators, truth = ising_chain(width, seed)
+    plan = DynamicsPlan(operators, span * TIMES, seed=seed)
+    options = {"initial_states": plan.initial_states if stated else None, "method": method}
+    return timed(
+        reconstruct_dynamics, operators, stepped_runs(operators, truth, plan, 1000, seed), **options
+    )[0], truth
+
+
+def cramer_rao(width: int, span: float, seed: int) -> float:
+    """Return the least mean variance, from whole bit strings, if nothing but H were unknown."""
+    operators, truth = ising_chain(width, seed)
+    plan = DynamicsPlan(operators, span * TIMES, seed=seed)
+    starts = np.transpose([Statevector(circuit).data for circuit in plan.initial_states])
+    turns = np.array([reduce(np.kron, [TO_Z[letter] for letter in b]) for b in plan.settings])
+
+    def chances(coefficients: np.ndarray) -> np.ndarray:
+        energies, levels = np.linalg.eigh(matrix_of(operators, coefficients))
+        phases = np.exp(-1j * np.outer(plan.times, energies))[..., None]
+        return abs(turns[:, None] @ (levels @ (phases * (levels.conj().T @ starts)))).ravel() ** 2
+
+    exact = chances(truth)
+    slopes = np.array([chances(truth + 1e-6 * step) - exact for step in np.eye(len(truth))]) / 1e-6
+    return float(np.linalg.inv(1000 * slopes / (exact + 1e-12) @ slopes.T).diagonal().mean())
 
 
 def energy_case(seed: int) -> tuple[Any, np.ndarray]:
@@ -128,60 +176,87 @@ def report(
     )
 
 
-def hundred_qubits(seed: int) -> None:
-    operators = models.ising(100)
+def long_chain(width: int, seed: int, folder: Path) -> None:
+    """Aer takes minutes, so its counts are kept. Each fit runs in a process of its own."""
+    operators, path = models.ising(width), folder / f"chain-{width}-{seed}.json"
     truth = np.random.default_rng(seed).uniform(0.7, 1.3, len(operators))
-    backend = AerSimulator(
-        method="matrix_product_state", matrix_product_state_truncation_threshold=1e-10
-    )
-    options = {"backend": backend, "precision": 1000**-0.5, "seed": seed}
-    result, whole = timed(
-        learn_dynamics, trotter(operators, truth, 1 / 12), operators, TIMES, **options
-    )
-    result, took = timed(reconstruct_dynamics, operators, result.runs)
-    errors = abs(result.coefficients / truth - 1)
-    covered = np.mean(abs(result.coefficients - truth) < 1.96 * result.stds)
-    print_row(
-        "100 qubits",
-        result.status,
-        "largest relative error of a coupling",
-        errors[:99].max(),
-        "of a field",
-        errors[99:].max(),
-    )
-    print_row("", f"{covered:.1%} in 95%", "fit, s", took, "with Aer, s", whole)
+    if not path.exists():
+        backend = AerSimulator(
+            method="matrix_product_state", matrix_product_state_truncation_threshold=1e-10
+        )
+        options = {"backend": backend, "precision": 1000**-0.5, "seed": seed, "method": "ehrenfest"}
+        folder.mkdir(exist_ok=True)
+        save_runs(
+            timed(learn_dynamics, trotter(operators, truth, 1 / 12), operators, TIMES, **options)[
+                0
+            ].runs,
+            path,
+        )
+    for method in ("ehrenfest", "simulation"):
+        print_row(f"{width} qubits", method, *alone(_fit_saved, operators, truth, path, method))
 
 
-def ions(path: Path) -> None:
-    """The file holds seconds[t], bits[t, setting, shot, ion] and unitaries[t, setting, ion]."""
-    with np.load(path) as file:
-        rows = zip(file["seconds"], file["bits"], file["unitaries"], strict=True)
-        run = {time: Measurements.from_shadows(bits, unitaries=gates) for time, bits, gates in rows}
-    for neighbours in (4, 9):
-        hops = models.long_range_xy(10, neighbours=neighbours, summed=True)
-        print(timed(reconstruct_dynamics, {name: hop / 2 for name, hop in hops.items()}, run)[0])
+def _fit_saved(operators: Any, truth: np.ndarray, path: Path, method: str) -> tuple[Any, ...]:
+    result, seconds = timed(reconstruct_dynamics, operators, load_runs(path), method=method)
+    return *_quality(result, truth), seconds, peak_gigabytes()
+
+
+def many_times(width: int, count: int) -> tuple[Any, ...]:
+    """Idle qubits at steps of 0.4."""
+    operators = models.ising(width, field="Z") if width > 1 else {"Z": SparsePauliOp("Z")}
+    truth, times = (
+        np.r_[np.full(width - 1, 0.04), np.linspace(0.6, 0.8, width)],
+        0.4 * np.arange(count),
+    )
+    plan = DynamicsPlan(operators, times, initial_states=2, seed=0)
+    runs = Device(matrix_of(operators, truth)).runs(
+        plan.initial_states, times, plan.settings, 1000, 0
+    )
+    result, seconds = timed(reconstruct_dynamics, operators, runs, max_time=600)
+    return *_quality(result, truth), seconds, peak_gigabytes()
+
+
+def _quality(result: Any, truth: np.ndarray) -> tuple[Any, ...]:
+    errors = result.coefficients - truth
+    covered = np.mean(abs(errors) < 1.96 * result.stds)
+    return result.status, np.sqrt(np.mean(errors**2)), np.median(result.stds), f"{covered:.0%}"
+
+
+def alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, get_context("spawn"), one_thread) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ("ideal", "devices", "hundred")
+    parts = ("ideal", "devices", "qubits", "times")
     parser.add_argument("--parts", nargs="*", choices=parts, default=parts)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--count", type=int, default=40, help="the devices take a share of these")
-    parser.add_argument("--ions", type=Path, help="the ten-ion quench of Brydges et al., as .npz")
+    parser.add_argument("--count", type=int, default=40, help="slow cases take a share of these")
     options = parser.parse_args()
     one_thread()
     seeds = range(options.first_seed, options.first_seed + options.count)
     print_row("case", "determined", "rms error", "median bar", "in 95%", "largest pull")
     if "ideal" in options.parts:
-        report("8 qubits, ideal shots", ideal_case, (), seeds)
+        for span, some in ((1, seeds), (6, seeds[::4])):
+            report(
+                f"8 qubits to time {span}, stated states", ideal_case, (8, span, True, "auto"), some
+            )
+            bound = np.sqrt(np.mean([cramer_rao(8, span, seed) for seed in some]))
+            print_row("its Cramér-Rao bound", "", bound)
+        report("8 qubits, measured states", ideal_case, (8, 1, False, "auto"), seeds)
+        report("8 qubits, Ehrenfest", ideal_case, (8, 1, False, "ehrenfest"), seeds)
+        report("14 qubits, stated states", ideal_case, (14, 1, True, "auto"), seeds[::4])
         report("5 qubits, the energy alone", energy_case, (), seeds)
     for device, width, share in DEVICES if "devices" in options.parts else ():
         report(f"{width} qubits of {device}", device_case, (device, width), seeds[::share])
-    if "hundred" in options.parts:
-        hundred_qubits(options.first_seed)
-    if options.ions:
-        ions(options.ions)
+    print_row("case", "", "status", "rms error", "median bar", "in 95%", "seconds", "GB")
+    for width in (25, 50, 100) if "qubits" in options.parts else ():
+        long_chain(width, options.first_seed, RUNS)
+    for width, count in (
+        ((1, 2500), (1, 10_000), (4, 175), (4, 700)) if "times" in options.parts else ()
+    ):
+        print_row(f"{width} idle qubits", f"{count} times", *alone(many_times, width, count))
 
 
 if __name__ == "__main__":

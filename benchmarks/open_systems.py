@@ -13,7 +13,11 @@ from scipy.linalg import expm
 from qiskit_hamrecon import Measurements
 
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-_TO_Z = {"X": [[1, 1], [1, -1]], "Y": [[1, -1j], [1, 1j]], "Z": [[2**0.5, 0], [0, 2**0.5]]}
+TO_Z = {
+    "X": np.array([[1, 1], [1, -1]]) / 2**0.5,
+    "Y": np.array([[1, -1j], [1, 1j]]) / 2**0.5,
+    "Z": np.eye(2),
+}
 
 
 def matrix_of(operators: dict[str, SparsePauliOp], coefficients: Sequence[float]) -> np.ndarray:
@@ -53,8 +57,8 @@ class Device:
         axes *= self.tilt / np.linalg.norm(axes, axis=2, keepdims=True)
         pulses = [
             {
-                letter: expm(-0.5j * np.tensordot(axis, _PAULIS, 1)) @ gate / 2**0.5
-                for (letter, gate), axis in zip(_TO_Z.items(), own, strict=True)
+                letter: expm(-0.5j * np.tensordot(axis, _PAULIS, 1)) @ gate
+                for (letter, gate), axis in zip(TO_Z.items(), own, strict=True)
             }
             for own in axes
         ]

@@ -29,7 +29,7 @@ from .fits.simulation.setting import Setting
 from .linear_choice import by_linear_equations
 from .options import Options
 from .series import Series
-from .states import States
+from .states import States, starts_correlated
 from .verdict.misfit import CONTRADICTS_KNOWN
 from .verdict.simulation import judge_simulation
 
@@ -66,6 +66,8 @@ def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction | s
     probes = one_qubit_probes(problem.sums)
 
     stated = options.states or _as_prepared(runs)
+    if not stated and starts_correlated(series):
+        return _NO_STATES
     active = np.flatnonzero(sums.supports.sum(axis=0))
     states = States.as_stated(stated) if stated else States.as_shown(series, active)
     if options.method == "auto" and not options.states:

@@ -48,13 +48,6 @@ class States:
             return None
         if min(lengths.mean(axis=0).min(), lengths.mean(axis=1).min()) < _SHORTEST:
             return None
-        for first, own in zip(firsts, bloch, strict=True):
-            data, table = series.models[first].data, np.c_[np.ones(len(own)), own].ravel()
-            pairs = data.sums.terms[(data.sums.terms.weights == 2)]
-            mapping, covered = data.express(PauliSums.of_paulis(pairs))
-            correlations = abs(mapping @ data.values - table[pairs.codes].prod(axis=1))
-            if (covered * correlations > _MOST_CORRELATION + _SIGMAS * data.stds.max()).any():
-                return None
         return cls(_unit(bloch), (None,) * len(bloch), whole=bool(seen[:, active].all()))
 
     @classmethod
@@ -76,6 +69,20 @@ class States:
                 values[group] = 0 if kernel is None else kernel.values(point, -np.ones(1))[:, 0]
             directions[own] = _unit(values.T.reshape(start.shape))
         return cls(directions, (None,) * len(bloch), assumed=width > 1)
+
+
+def starts_correlated(series: Series) -> bool:
+    """Tell whether time 0 shows that some run starts in no product state."""
+    firsts, bloch, seen = _first_bloch_vectors(series)
+    for first, own in zip(firsts, np.where(seen, bloch, np.nan), strict=True):
+        data, table = series.models[first].data, np.c_[np.ones(len(own)), own].ravel()
+        pairs = data.sums.terms[data.sums.terms.weights == 2]
+        mapping, covered = data.express(PauliSums.of_paulis(pairs))
+        correlations = abs(mapping @ data.values - table[pairs.codes].prod(axis=1))[covered]
+        limit = _MOST_CORRELATION + _SIGMAS * data.stds.max()
+        if not series.times[first] and (correlations > limit).any():
+            return True
+    return False
 
 
 def _first_bloch_vectors(series: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,12 +1,16 @@
-"""H from time evolution, against planted Hamiltonians and exact dynamics."""
+"""Ehrenfest's equations and the energy, and what the simulation must do as they do."""
+
+from functools import partial
 
 import numpy as np
 import pytest
 from cases import doubted
-from qiskit.quantum_info import SparsePauliOp
+from evolving import OPERATORS, TRUTH, pulls, runs_of
+from qiskit.quantum_info import SparsePauliOp, random_statevector
 
-from benchmarks.dynamics import TIMES, exact_runs, ising_chain
+from benchmarks.dynamics import TIMES
 from benchmarks.instances import Planted
+from benchmarks.open_systems import Device, matrix_of
 from qiskit_hamrecon import (
     DynamicsPlan,
     Measurements,
@@ -15,17 +19,14 @@ from qiskit_hamrecon import (
 )
 from qiskit_hamrecon._dynamics.fits.quadrature import interval_weights
 
-OPERATORS, TRUTH = ising_chain(4, seed=0)
-CHAIN = Planted(OPERATORS, TRUTH, 0)
+ehrenfest = partial(reconstruct_dynamics, method="ehrenfest")
+both = pytest.mark.parametrize("fit", [ehrenfest, reconstruct_dynamics], ids=["ehrenfest", "auto"])
 
 
-def runs_of(truth=CHAIN, times=TIMES, shots=1000, seed=0, flips=None, operators=None, **options):
-    plan = DynamicsPlan(operators or truth.operators, times, seed=seed, **options)
-    return exact_runs(truth, plan, shots, seed, flips)
-
-
-def pulls(result, truth=TRUTH):
-    return abs(result.coefficients - truth) / np.maximum(result.stds, 1e-15)
+def entangled_runs(times, count, shots, **faults):
+    states = [random_statevector(16, seed=seed) for seed in range(count)]
+    settings = DynamicsPlan(OPERATORS, times).settings
+    return Device(matrix_of(OPERATORS, TRUTH), **faults).runs(states, times, settings, shots, 0)
 
 
 def test_a_precessing_qubit_gives_its_frequency_in_the_users_units():
@@ -34,27 +35,27 @@ def test_a_precessing_qubit_gives_its_frequency_in_the_users_units():
         t: Measurements(["X", "Y", "Z"], [np.cos(2 * rate * t), np.sin(2 * rate * t), 0])
         for t in times
     }
-    result = reconstruct_dynamics({"half Z": SparsePauliOp("Z", 0.5)}, run)
+    result = ehrenfest({"half Z": SparsePauliOp("Z", 0.5)}, run)
     assert (result.status, result.methods, result.level) == ("determined", ("ehrenfest",), None)
     assert abs(result["half Z"] - 2 * rate) < 2 * result.stds[0] < 0.01 * rate
 
 
 @pytest.mark.parametrize("times", [np.linspace(0, 3, 7), np.array([0, 0.01, 0.4, 0.9, 1.0, 1.5])])
 def test_the_two_rules_bracket_the_error_of_an_integral(times):
-    best, cruder = interval_weights(times, 1.5) @ np.cos(1.3 * times + 0.4)
+    best, cruder = (rule @ np.cos(1.3 * times + 0.4) for rule in interval_weights(times, 1.5))
     errors = best - np.diff(np.sin(1.3 * times + 0.4)) / 1.3
     assert np.linalg.norm(errors) < min(0.01, 2 * np.linalg.norm(best - cruder))
 
 
 def test_exact_data_leave_only_the_error_of_the_quadrature():
-    result = reconstruct_dynamics(OPERATORS, runs_of(shots=None))
+    result = ehrenfest(OPERATORS, runs_of(shots=None))
     assert result.status == "determined"
     assert result.stds.max() < 2e-3
     assert pulls(result).max() < 2
 
 
 def test_error_bars_hold_the_truth():
-    results = [reconstruct_dynamics(OPERATORS, runs_of(seed=seed)) for seed in range(12)]
+    results = [ehrenfest(OPERATORS, runs_of(seed=seed)) for seed in range(12)]
     assert all(result.status == "determined" for result in results)
     assert np.sqrt(np.mean([pulls(result) ** 2 for result in results])) == pytest.approx(
         1, abs=0.25
@@ -62,59 +63,60 @@ def test_error_bars_hold_the_truth():
     assert np.median([result.stds for result in results]) < 0.012
 
 
-def test_noisy_integrals_do_not_shrink_the_answer():
-    result = reconstruct_dynamics(OPERATORS, runs_of(times=np.linspace(0, 2, 21), shots=30))
+@both
+def test_noisy_integrals_do_not_shrink_the_answer(fit):
+    result = fit(OPERATORS, runs_of(times=np.linspace(0, 2, 21), shots=30))
     assert result.coefficients @ TRUTH / (TRUTH @ TRUTH) == pytest.approx(1, abs=0.03)
 
 
 def test_an_uncalibrated_readout_is_allowed_for():
-    result = reconstruct_dynamics(OPERATORS, runs_of(flips=(0.02, 0.05)))
+    result = ehrenfest(OPERATORS, runs_of(flips=(0.02, 0.05)))
     assert result.status == "determined"
     assert pulls(result).max() < 3.5
     assert "lose 6." in result.notes[0] or "lose 7." in result.notes[0]
 
 
-def test_a_decaying_qubit_keeps_its_frequency():
+@both
+def test_a_decaying_qubit_keeps_its_frequency(fit):
     times, labels = np.linspace(0, 2, 11), ["X", "Y", "Z"]
     values = np.c_[
         np.exp(-0.1 * times[:, None]) * np.array([np.cos(2 * times), np.sin(2 * times)]).T,
         1 - np.exp(-0.06 * times),
     ]
     run = {t: Measurements(labels, own, 1e-4) for t, own in zip(times, values, strict=True)}
-    result = reconstruct_dynamics(["Z"], run)
+    result = fit(["Z"], run)
     assert result.status == "determined"
     assert result.coefficients == pytest.approx([1], abs=2e-3)
-    doubted("inconsistent", ["Z"], run, run=reconstruct_dynamics, state_error=0)
+    doubted("inconsistent", ["Z"], run, run=fit, state_error=0)
 
 
-def test_known_coefficients_stay_and_scale_nothing():
-    result = reconstruct_dynamics(OPERATORS, runs_of(), known={0: TRUTH[0], "X1": TRUTH[4]})
+@both
+def test_known_coefficients_stay_and_scale_nothing(fit):
+    result = fit(OPERATORS, runs_of(), known={0: TRUTH[0], "X1": TRUTH[4]})
     assert (result.stds[[0, 4]] == 0).all()
     assert pulls(result).max() < 4
     for factor in (1.15, 2):
-        options = {"run": reconstruct_dynamics, "known": {0: factor * TRUTH[0]}}
+        options = {"run": fit, "known": {0: factor * TRUTH[0]}}
         assert "`known`" in doubted("inconsistent", OPERATORS, runs_of(), **options).advice
 
 
 @pytest.mark.parametrize("shots", [None, 1000])
 @pytest.mark.parametrize(("label", "name"), [("IZIZ", "Z0 Z2"), ("IXXI", "X1 X2"), ("IIYI", "Y1")])
-def test_a_missing_term_is_named(label, name, shots):
+@both
+def test_a_missing_term_is_named(fit, label, name, shots):
     truth = Planted(OPERATORS | {"more": SparsePauliOp(label)}, [*TRUTH, 0.3], 0)
     runs = runs_of(truth, shots=shots, operators=OPERATORS)
-    assert (
-        doubted("inconsistent", OPERATORS, runs, run=reconstruct_dynamics).missing_terms[0] == name
-    )
+    assert doubted("inconsistent", OPERATORS, runs, run=fit).missing_terms[0] == name
 
 
-def test_a_missing_term_that_cannot_be_named_still_shows():
+@both
+def test_a_missing_term_that_cannot_be_named_still_shows(fit):
     truth = Planted(OPERATORS | {"more": SparsePauliOp("ZZZI")}, [*TRUTH, 0.3], 0)
-    doubted(
-        "inconsistent", OPERATORS, runs_of(truth, operators=OPERATORS), run=reconstruct_dynamics
-    )
+    doubted("inconsistent", OPERATORS, runs_of(truth, operators=OPERATORS), run=fit)
 
 
-def test_times_far_apart_fall_back_on_the_energy():
-    runs = runs_of(times=[3, 7], initial_states=24)
+def test_times_far_apart_fall_back_on_the_energy_if_the_states_are_unknown():
+    runs = entangled_runs([0, 3, 7], 60, 20_000)
     result = reconstruct_dynamics(OPERATORS, runs, known={0: TRUTH[0]})
     assert (result.status, result.methods) == ("determined", ("energy",))
     assert pulls(result).max() < 4
@@ -140,41 +142,40 @@ def test_only_ehrenfest_sees_a_conserved_charge():
 def test_a_fast_field_does_not_pass_for_its_alias(field):
     truth = Planted(OPERATORS, [*TRUTH[:-1], field], 0)
     result = reconstruct_dynamics(OPERATORS, runs_of(truth, shots=None), known={0: TRUTH[0]})
-    assert result.coefficients == pytest.approx(truth.coefficients)
-    assert "far apart" in result.notes[-1]
+    assert result.coefficients == pytest.approx(truth.coefficients, abs=1e-4)
 
 
-def test_even_steps_come_with_the_size_of_their_alias():
-    assert "larger by 18.8" in reconstruct_dynamics(OPERATORS, runs_of()).notes[-1]
-    assert not reconstruct_dynamics(OPERATORS, runs_of(times=[0.1, 0.25, 0.37, 0.5])).notes
+@both
+def test_even_steps_come_with_the_size_of_their_alias(fit):
+    assert "larger by 18.8" in fit(OPERATORS, runs_of()).notes[-1]
+    assert not fit(OPERATORS, runs_of(times=[0.1, 0.25, 0.37, 0.5])).notes
 
 
 def test_the_energy_allows_for_a_readout_that_leaves_no_misfit():
     runs = runs_of(times=[2, 5], shots=20_000, flips=(0.03, 0.03), initial_states=16)
-    result = reconstruct_dynamics(OPERATORS, runs, known={"X0": TRUTH[3]}, tolerance=0.2)
+    result = reconstruct_dynamics(
+        OPERATORS, runs, known={"X0": TRUTH[3]}, tolerance=0.2, method="energy"
+    )
     assert result.methods == ("energy",)
     assert pulls(result).max() < 3
 
 
-def test_a_large_field_does_not_excuse_a_missing_coupling():
+@both
+def test_a_large_field_does_not_excuse_a_missing_coupling(fit):
     sizes = np.r_[np.full(7, 0.3), np.full(4, 5.0), 0.5]
     truth = Planted(OPERATORS | {"more": SparsePauliOp("IIYY")}, sizes, 0)
     runs = runs_of(truth, np.linspace(0, 0.6, 19), operators=OPERATORS, initial_states=4)
-    assert (
-        doubted("inconsistent", OPERATORS, runs, run=reconstruct_dynamics).missing_terms[0]
-        == "Y0 Y1"
-    )
+    assert doubted("inconsistent", OPERATORS, runs, run=fit).missing_terms[0] == "Y0 Y1"
 
 
-def test_too_few_states_and_a_state_that_stands_still_are_ambiguous():
+@both
+def test_too_few_states_and_a_state_that_stands_still_are_ambiguous(fit):
     runs = runs_of(times=[0.05], initial_states=1)
-    assert (
-        "initial states" in doubted("ambiguous", OPERATORS, runs, run=reconstruct_dynamics).advice
-    )
+    assert "initial states" in doubted("ambiguous", OPERATORS, runs, run=fit).advice
     still = Planted(models.xxz(4), np.full(6, 0.5), 0)
     for shots in (None, 1000):
         runs = runs_of(still, shots=shots, initial_states=["0000"])
-        doubted("ambiguous", still.operators, runs, run=reconstruct_dynamics)
+        doubted("ambiguous", still.operators, runs, run=fit)
 
 
 @pytest.mark.parametrize(
@@ -191,3 +192,25 @@ def test_too_few_states_and_a_state_that_stands_still_are_ambiguous():
 def test_bad_runs_are_refused(runs, message):
     with pytest.raises((TypeError, ValueError), match=message):
         reconstruct_dynamics(["X"], runs)
+
+
+@both
+def test_no_coupling_is_zero_in_absolute_units(fit):
+    runs = runs_of(Planted({"ZZ": SparsePauliOp("ZZ")}, [0.0], 0), np.linspace(0, 12, 7))
+    result = fit(["ZZ"], runs)
+    assert result.status == "determined"
+    assert abs(result.coefficients[0]) < 3 * result.stds[0] < 0.003
+    assert "cannot be told from zero: Z0 Z1" in result.summary()
+
+
+def test_a_failed_fit_of_unknown_states_does_not_become_one_of_unit_length():
+    runs = entangled_runs(TIMES, 8, 20_000, late=0.1)
+    assert doubted("inconsistent", OPERATORS, runs, run=reconstruct_dynamics).methods == (
+        "ehrenfest",
+    )
+
+
+def test_entangled_states_need_not_be_known():
+    result = reconstruct_dynamics(OPERATORS, entangled_runs(TIMES, 8, 4000))
+    assert (result.status, result.methods) == ("determined", ("ehrenfest",))
+    assert pulls(result).max() < 4

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.primitives import BackendEstimatorV2, StatevectorEstimator, StatevectorSampler
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.synthesis import SuzukiTrotter
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import EstimatorV2, SamplerV2
@@ -84,7 +84,7 @@ def test_a_noisy_device_stays_within_its_errors():
     result, truth = device_case("FakeNairobiV2", 3, seed=0)
     assert result.status == "determined"
     assert (abs(result.coefficients - truth) < 3 * result.stds).all()
-    assert "in a run" in result.notes[0]
+    assert (result.rates["decoherence"] > 0).all()
 
 
 def test_data_survive_a_fit_that_fails(caplog):
@@ -112,6 +112,12 @@ def test_data_survive_a_fit_that_fails(caplog):
         ({"initial_states": ["0+"]}, "for each qubit"),
         ({"initial_states": 0}, "initial_states"),
         ({"method": "bfgs"}, "ehrenfest"),
+        ({"layers": [list(OPERATORS)]}, "whole numbers"),
+        ({"layers": [["X0"]]}, "leaves out Z0 Z1"),
+        ({"layers": ["X0", "X1"]}, "for each layer"),
+        ({"layers": [["Q"]]}, "'Q'"),
+        ({"layers": [list(OPERATORS)], "method": "energy"}, "Only a simulation"),
+        ({"signs": [1, 1]}, "signs"),
         ({"state_error": 0.01}, "need not be known"),
     ],
 )
@@ -132,7 +138,18 @@ def test_reports_plots_and_files_have_no_level(result, tmp_path):
     assert again.compare(TRUTH).disagreeing == ()
     assert again.compare(1.5 * TRUTH).disagreeing
     axes = plots.plot_dynamics(again).axes[0]
-    measured, fitted = axes.containers[0][0].get_ydata(), axes.lines[1].get_ydata()
+    times, measured = axes.containers[0][0].get_data()
+    fitted = np.interp(times, *axes.lines[1].get_data())
+    assert len(axes.lines[1].get_xdata()) > 10 * len(times)
+    assert again.rates["dephasing"] == pytest.approx(result.rates["dephasing"])
+    assert again.rate_stds["relaxation"] == pytest.approx(result.rate_stds["relaxation"])
+    asked = "+0r", [0.3, 2], ["X0", "Z1 Y2"]
+    assert np.array(again.predict(*asked)) == pytest.approx(np.array(result.predict(*asked)))
+    linear = hr.reconstruct_dynamics(OPERATORS, result.runs, method="ehrenfest")
+    assert "change" in plots.plot_dynamics(linear).axes[0].get_ylabel()
+    assert linear.rates is None
+    matrix = plots.plot_coupling_matrix(again).axes[0].images[0].get_array()
+    assert (matrix[0, 1], matrix[2, 1], matrix.mask[0, 2]) == (again[0], again[1], True)
     assert 0 < abs(measured - fitted).max() < 0.1 < abs(measured).max()
     for plot in (plots.plot_residuals, plots.plot_couplings, plots.plot_candidates):
         assert plot(again).axes
@@ -156,8 +173,51 @@ def test_the_command_fits_saved_runs_and_tables(result, tmp_path, monkeypatch, c
     for name in ("runs.json", "result.json", "runs.csv"):
         assert main(["dynamics", "operators.csv", name, "--json", "--plot-changes", "fit.png"]) == 0
         fitted = json.loads(capsys.readouterr().out)["coefficients"]
-        assert fitted == pytest.approx(result.coefficients, abs=2e-3)
+        # A table has neither the covariances nor the initial states.
+        allowed = 2 * result.stds if name.endswith("csv") else 1e-6
+        assert (abs(fitted - result.coefficients) < allowed).all()
     assert (tmp_path / "fit.png").exists()
     (tmp_path / "runs.csv").write_text("pauli,value\nZ0,1")
     assert main(["dynamics", "operators.csv", "runs.csv"]) == 2
     assert "column of times" in capsys.readouterr().err
+
+
+def test_long_trotter_steps_are_no_error_with_layers():
+    def steps(count):
+        circuit = QuantumCircuit(3)
+        for _ in range(int(count)):
+            for qubit in range(3):
+                circuit.rx(0.4 * TRUTH[2 + qubit], qubit)
+            for bond in range(2):
+                circuit.rzz(0.4 * TRUTH[bond], bond, bond + 1)
+            for qubit in range(3):
+                circuit.rx(0.4 * TRUTH[2 + qubit], qubit)
+        return circuit
+
+    fields, bonds = ["X0", "X1", "X2"], ["Z0 Z1", "Z1 Z2"]
+    result = hr.learn_dynamics(steps, OPERATORS, [1, 2, 4], layers=[fields, bonds, fields], **FEW)
+    assert result.coefficients == pytest.approx(0.2 * TRUTH, abs=1e-5)
+    expected = (
+        Statevector.from_label("0+r").evolve(steps(9)).expectation_value(SparsePauliOp("IZX"))
+    )
+    assert result.predict("0+r", [9], ["IZX"]).values == pytest.approx(expected.real, abs=1e-4)
+
+
+def test_the_command_takes_states_signs_and_layers(tmp_path, monkeypatch, capsys):
+    """A qubit turns by 0.6 about X in each repetition, and Z counts from 0 or 1 hide the sign."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "operators.csv").write_text("name,pauli\ndrive,X")
+    rows = [
+        f"{name},{time},Z,{sign * np.cos(0.6 * time):.6f},0.01"
+        for name, sign in (("a", 1), ("b", -1), ("c", 0))
+        for time in range(9)
+    ]
+    (tmp_path / "runs.csv").write_text("\n".join(["state,time,pauli,value,std", *rows]))
+    command = ["dynamics", "operators.csv", "runs.csv", "--json", "--initial-states", "0", "1", "-"]
+    assert main(command) == 3
+    capsys.readouterr()
+    for flags in (["--signs", "-1"], ["--initial", "-0.2"], ["--signs", "-1", "--layers", "drive"]):
+        assert main(command + flags) == 0
+        assert json.loads(capsys.readouterr().out)["coefficients"] == pytest.approx(
+            [-0.3], abs=2e-3
+        )

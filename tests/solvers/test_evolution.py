@@ -85,8 +85,8 @@ def test_values_and_slopes_are_those_of_lindblads_equation(kind, decay, layers, 
         if layers is None:  # Where in a repetition the jumps fall is a convention.
             assert np.linalg.norm(misses[..., 4:13]) < 0.15 * np.linalg.norm(expected[..., 4:13])
         misses[..., 4:13] = 0
-    assert abs(misses).max() < 1e-4
-    assert kernel.slopes(point, times, first=2) == pytest.approx(expected[..., 2:4], abs=1e-4)
+    assert abs(misses).max() < 1e-3  # Some slopes are in single precision.
+    assert kernel.slopes(point, times, first=2) == pytest.approx(expected[..., 2:4], abs=1e-3)
 
 
 def test_truncated_equations_know_how_far_they_hold():

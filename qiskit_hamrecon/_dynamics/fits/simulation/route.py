@@ -37,7 +37,7 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
         if (first := fit_from(kernels, setting.widths, unknowns.start(start.x))) is None:
             return None
         fits = first.missed_shares.max() < _WELL_FITTED and preferences.initial is None
-        if fits or not len(unknowns.free):
+        if fits or not len(unknowns.free) or (setting.states.assumed and first.misfits):
             return Found(first)
     if (patches := kernels.rough()) is None:
         return None

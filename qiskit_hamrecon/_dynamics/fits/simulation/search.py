@@ -35,7 +35,7 @@ _SAME = 0.02  # Radians between two minima.
 _SCANNED_TIMES, _SCAN = 8, 0.4 * np.arange(-128, 129)  # Radians by the last of those times.
 _FITS, _FAILS = 0.1, 0.7  # Misfits beyond the errors, as shares of the values.
 _CLEAR_GAIN = 0.8  # A scan that lowers the cost to this share is worth repeating.
-_DIPS = 3  # The deepest of a scan are followed.
+_DIPS = 3  # So many of a scan are followed, if they are half as deep as the deepest.
 _SPARED = 0.2  # A smaller value, or component of a Bloch vector, may be a zero that was measured.
 _MOST_COMBINED = 10  # Mirrors. Of more, each is chosen on its own.
 
@@ -102,12 +102,12 @@ class Search:
             self._follow(self._unknowns.start(x), 0)
         if not start.unique:
             size = len(self._unknowns.known)
+            if start.direction is not None:
+                unit = start.direction / (abs(start.direction).max() + 1e-300)
+                self._scan(self._unknowns.start(np.zeros(size)), unit / 2)
             self._follow(self._unknowns.start(_SLOW * self._rng.uniform(-1, 1, size)), 0)
             if start.x is not None and self._affords():
                 self._follow(self._unknowns.start(start.x), 0)
-            if start.direction is not None and self._affords():
-                unit = start.direction / (abs(start.direction).max() + 1e-300)
-                self._scan(self._unknowns.start(np.zeros(size)), unit / 2)
             for number in count():
                 if not self._affords(number / _STARTS * _BUDGET):
                     break
@@ -208,7 +208,11 @@ class Search:
         costs = np.array([model.cost(own) for own in trials])
         dips = (costs <= np.r_[costs[1:], np.inf]) & (costs < np.r_[np.inf, costs[:-1]])
         dips = np.flatnonzero(dips & (_SCAN != 0))
-        for k in dips[np.argsort(costs[dips].round(1) + 1e-6 * abs(_SCAN[dips]))[:_DIPS]]:
+        order = np.argsort(costs[dips].round(1) + 1e-6 * abs(_SCAN[dips]))
+        for number, k in enumerate(dips[order[:_DIPS]]):
+            shallow = costs[k] > (costs.min() + np.median(costs)) / 2
+            if shallow or (number and not self._affords()):
+                break
             self._follow(self._descend(model, trials[k]), model.horizon)
 
     def _try(self, best: Minimum, x: np.ndarray) -> bool:

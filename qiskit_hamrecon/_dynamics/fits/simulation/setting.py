@@ -70,10 +70,12 @@ class Setting:
             if priors.initial is None
             else unknowns.start(self.inward(priors.initial))[unknowns["x"]]
         )
+        layers = unknowns.generator.layers
+        norms = unknowns.generator.sums.norms * (1 if layers is None else layers.sum(axis=0))
         return Preferences(
             priors.signs[self.kept],
             initial,
-            unknowns.generator.sums.norms,
+            norms,
             even_step(self.table.times),
         )
 
