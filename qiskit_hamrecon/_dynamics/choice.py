@@ -89,6 +89,8 @@ def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction | s
     start = Start()
     if guess is not None:
         start = Start(setting.inward(guess), bool(setting.inward(errors).max() < _UNIQUE))
+    if states.assumed and not start.unique:
+        return _NO_STATES
     if not start.unique:
         start = replace(start, direction=_by_energy(setting, problem, early))
     if (found := simulate(setting, start, run)) is None:
@@ -96,6 +98,9 @@ def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction | s
     if states.assumed and found.fit.misfits:
         return _NO_STATES
     result = judge_simulation(setting, found, run)
+    late = found.fit.given_up_from is not None and options.method == "auto"
+    if late and np.median(errors) < np.median(result.stds):
+        return _TOO_LARGE
     if result.status == Status.DETERMINED and not found.fit.misfits:
         return result
     direction = _by_energy(setting, problem, early)

@@ -79,7 +79,7 @@ def _why_none(problem: Problem, series: Series, method: str) -> str:
     if method != "energy":
         moving, _, changes = commutators(probes, problem.sums)
         needed = Paulis.join([probes[np.unique(moving)], changes.terms]).unique()[0]
-    lacking = needed[~series.express(PauliSums.of_paulis(needed))[1].all(axis=0)]
+    lacking = needed[np.flatnonzero(~series.express(PauliSums.of_paulis(needed))[1].all(axis=0))]
     cause = (
         f"The data lack {lacking.listed()}. Measure a `DynamicsPlan`."
         if len(lacking)

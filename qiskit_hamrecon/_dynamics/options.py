@@ -45,7 +45,7 @@ class Options:
         if state_error not in (None, "auto", 0):
             raise ValueError(
                 f"`state_error` is {brief(state_error)}. In time evolution the errors of the "
-                "initial states need not be known. Give 'auto', or 0 to insist on perfect evolution."
+                "initial states need not be known. Give 'auto', or 0 for perfect evolution."
             )
         method, width = choice(method, "method", METHODS), operators.sums.num_qubits
         if layers is not None and method in ("ehrenfest", "energy"):

@@ -86,7 +86,7 @@ def starts_correlated(series: Series) -> bool:
 
 
 def _first_bloch_vectors(series: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each run's set of data nearest to time 0, its Bloch vectors, and which parts it has."""
+    """Return each run's data nearest to time 0, their Bloch vectors, and the axes measured."""
     firsts = np.array([own[abs(series.times[own]).argmin()] for own in series.members])
     axes, shape = PauliSums.of_paulis(_axes(series.num_qubits)), (len(firsts), -1, 3)
     parts = [(data, *data.express(axes)) for data in (series.models[k].data for k in firsts)]

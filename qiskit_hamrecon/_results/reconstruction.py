@@ -258,10 +258,10 @@ class Reconstruction:
         return compare(self, intended)
 
     def predict(self, initial_state: Any, times: Any, observables: Any) -> Prediction:
-        """Evolve a state under the fitted H and `rates`. Return values and errors [time, observable].
+        """Evolve a state under the fitted H and `rates`. Return the values and their errors.
 
-        The state and the measurement are taken as perfect. The errors are those of H and of the
-        rates, to first order, and reach any `candidates`.
+        Both are arrays [time, observable]. The state and the measurement are taken as perfect. The
+        errors are those of H and of the rates, to first order, and reach any `candidates`.
 
         Args:
             initial_state: A label such as "0+r1", with qubit 0 rightmost, or a circuit.

@@ -47,9 +47,9 @@ def reconstruct_dynamics(
         runs: For each initial state, a mapping from the time to `Measurements`. Or the results of
             the jobs that `learn_dynamics` submitted.
         initial_states: A label such as "0+r1", with qubit 0 rightmost, or a circuit, for each run.
-            By default those that `learn_dynamics` prepared, or the product states that the data show.
+            By default those that `learn_dynamics` prepared, or product states that the data show.
         known: Exact coefficients, as {index or name: value}.
-        signs: +1 or -1 for all the coefficients, or -1, 0 or +1 for each. They settle mirror images.
+        signs: +1 or -1 for all coefficients, or -1, 0 or +1 for each, to settle mirror images.
         initial: Nominal coefficients. The search starts there, and of mirror images and of the
             aliases of even steps the nearest is taken.
         layers: For a repeated circuit, the names of the operators in each layer. One unit of time

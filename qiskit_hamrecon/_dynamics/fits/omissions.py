@@ -19,7 +19,6 @@ _SHARED_SHOTS = 1.3  # A guess: the weights understate a term's variance by up t
 _MOST_FOUND, _MOST_TESTED = 30, 300
 _FEWEST_TROTTER_STEPS = 6  # A guess: in a whole run, for a circuit of fixed depth.
 _TROTTER_SIGMAS = 2.5  # Statistics. A false alarm only widens the errors a little.
-_TROTTER_SHARE = 0.1  # Of a misfit. Any smooth one resembles Trotter terms by less.
 _UNEVEN = 4  # A guess: the order of the gates makes some places err this much more than others.
 _LEAST_NEW = 1e-10  # A column with less of its own is a sum of those that are fitted already.
 _TROTTER_STRINGS_PER_QUBIT = 4  # The largest. A chain has no more, and each costs a derivative.
@@ -103,7 +102,7 @@ class Scores:
         """Score sums of the columns, with all else refitted.
 
         Returns:
-            Their slopes, their information, the least that counts as any, and how the fit gives way.
+            Their slopes, their information, the least that counts, and how the fit gives way.
         """
         own, coupled = _dense(groups.T @ self.own @ groups), _dense(self.coupled @ groups)
         moves = self.solve(coupled)
@@ -140,7 +139,7 @@ class Omissions:
 
     Attributes:
         shift: Their move if all those terms were fitted too.
-        trotter_error: What second-order steps add to them unseen, by the terms that they add beside.
+        trotter_error: What second-order steps add to them unseen.
     """
 
     found: list[Omission]
@@ -148,7 +147,7 @@ class Omissions:
     trotter_error: np.ndarray
 
 
-def omissions(terms: Terms, strings: Paulis, scores: Scores, beyond_noise: float) -> Omissions:
+def omissions(terms: Terms, strings: Paulis, scores: Scores) -> Omissions:
     """Add, one after another, the terms that lower χ² by more than chance would."""
     nothing = np.zeros(len(terms.free))
     if not len(strings):
@@ -193,13 +192,13 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, beyond_noise: float
         rest, taken = rest - row * rest[pick] / np.sqrt(left[pick]), np.vstack([taken, row])
         left = left - row**2
     sizes = np.linalg.lstsq(information[np.ix_(chosen, chosen)], slope[chosen])[0]
-    least_gain = chance * _TROTTER_SIGMAS**2 + _TROTTER_SHARE * beyond_noise
+    least_gain = chance * _TROTTER_SIGMAS**2
     unseen = _trotter_error(terms, scores, sparse.csc_array((bounds[1], places)), least_gain)
     return Omissions(found, -moves[: len(nothing), chosen] @ sizes, unseen)
 
 
 def _spread_evenly(sizes: np.ndarray, bounds: np.ndarray, patterns: np.ndarray) -> np.ndarray:
-    """Trotter steps err at all places. Mark the strings that do not stand out from their pattern."""
+    """Trotter steps err at all places. Mark the strings that are typical of their pattern."""
     shares, even = sizes / np.where(bounds > 0, bounds, 1), np.zeros(len(sizes), bool)
     for pattern in np.unique(patterns[bounds > 0]):
         own = np.flatnonzero((patterns == pattern) & (bounds > 0))

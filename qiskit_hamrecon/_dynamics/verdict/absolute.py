@@ -39,7 +39,7 @@ class Estimate:
         duration: float,
         tolerance: float,
     ) -> Estimate:
-        """The coefficients are `embedding` x. If all may be zero, the run's length sets the scale."""
+        """The coefficients are `embedding` x. If all may be zero, the `duration` is the scale."""
         clear = (abs(x) > _CLEAR_SIGMAS * np.sqrt(abs(covariance.diagonal()))).any()
         scale, (variances, axes) = abs(x).max() if clear else 1 / duration, eigh(covariance)
         # A common error of a hundred couplings is a long vector, yet moves each of them little.

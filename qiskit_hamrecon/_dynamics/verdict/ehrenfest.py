@@ -19,7 +19,7 @@ _CLEAR_LOSS = 0.02  # Of contrast at time 0. Less does not widen the errors much
 def judge_ehrenfest(problem: Problem, plain: EhrenfestFit, tolerance: float) -> Reconstruction:
     fit, free, series = plain.with_excess(), plain.free, plain.equations.series
     end, terms = fit.moved(), fit.terms()
-    omitted = omissions(terms, *fit.scores(terms), fit.beyond_noise)
+    omitted = omissions(terms, *fit.scores(terms))
     misfit = Misfit.of(omitted, fit.beyond_noise, terms.largest, fit.decoherence is None)
 
     covariance, shots = np.zeros((2, problem.size, problem.size))
@@ -39,8 +39,8 @@ def judge_ehrenfest(problem: Problem, plain: EhrenfestFit, tolerance: float) -> 
     notes = [*decoherence_notes(fit.decoherence), *misfit.notes()]
     if fit.excess:
         notes.append(
-            f"The fit misses the changes by {fit.missed_share:.2%} more than the data's errors. The "
-            "errors allow for that, but a term that the operators lack could cause it too."
+            f"The fit misses the changes by {fit.missed_share:.2%} more than the data's errors. "
+            "The errors allow for that, but a term that the operators lack could cause it too."
         )
     starts = np.unique(fit.equations.intervals)
     notes += estimate.notes(problem.operators.names, series.times[np.r_[starts, starts + 1]])

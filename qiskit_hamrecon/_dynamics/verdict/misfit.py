@@ -20,7 +20,7 @@ _MOST_NAMED = 8
 
 @dataclass(frozen=True)
 class Misfit:
-    """The terms that the data show beside the operators. Their sizes are in radians for each `unit`.
+    """The terms that the data show beside the operators. Times are in this `unit`.
 
     Attributes:
         trotter: Those that are put down to Trotter steps.

@@ -13,10 +13,11 @@ from ..._results.status import Status, leaves_free
 from ..fits.omissions import Terms, omissions
 from ..fits.simulation.errors import Errors, errors_of
 from ..fits.simulation.fit import SimulationFit
+from ..fits.simulation.other_noise import other_noise_shift
 from ..fits.simulation.preferences import are_mirror_images
 from ..fits.simulation.route import Found
 from ..fits.simulation.setting import Setting
-from ..fits.simulation.strays import absent_terms, fluctuation_shift
+from ..fits.simulation.strays import absent_terms
 from .absolute import CONVENTION, NO_TEST, Estimate
 from .curves import curves_of, points_of
 from .misfit import Misfit
@@ -24,7 +25,6 @@ from .result import MORE_STATES, result_of
 
 _MOST_MISSED = 0.6  # Of a qubit's motion. Real qubits reach a half, and a wrong valley nearly all.
 _UNSEEN = 0.9  # A rate that keeps this share of its prior's variance was not measured.
-_SIGMAS = 3  # Statistics: an error of the apparatus that is worth a note.
 _MOST_CANDIDATES = 16
 
 
@@ -33,7 +33,7 @@ def judge_simulation(setting: Setting, found: Found, run: Run) -> Reconstruction
     errors, free, misfit = errors_of(fit, setting.series), unknowns.free, _misfit(setting, fit)
     covariance = np.zeros((len(fit.x), len(fit.x)))
     covariance[np.ix_(free, free)] = errors.covariance[: len(free), : len(free)]
-    covariance[free, free] += misfit.variances + fluctuation_shift(fit) ** 2
+    covariance[free, free] += misfit.variances + other_noise_shift(fit) ** 2
     places = setting.kept, np.arange(len(fit.x))
     embedding = sparse.csr_array((1 / setting.scales, places), (len(operators.names), len(fit.x)))
 
@@ -51,11 +51,11 @@ def judge_simulation(setting: Setting, found: Found, run: Run) -> Reconstruction
 
     status, advice = (
         misfit.ruling()
-        or _gross_misfit(setting, fit)
+        or _gross_misfit(setting, found)
         or estimate.against_signs(operators.names, setting.options.priors)
         or _ruling(fit, estimate, [x for x, _ in rivals], found.finished)
     )
-    notes = _notes(setting, fit, errors) + misfit.notes()
+    notes = _notes(setting, fit) + misfit.notes()
     notes += estimate.notes(operators.names, setting.series.times)
     statistical = embedding[:, free] @ np.sqrt(errors.from_shots.clip(min=0))
     result = result_of(
@@ -93,13 +93,17 @@ def _misfit(setting: Setting, fit: SimulationFit) -> Misfit:
     if unknowns.generator.layers is None:
         step = Terms.longest_step(np.diff(times), np.ptp(times))
     terms = Terms(unknowns.generator.sums, fit.x, unknowns.free, step)
-    omitted = omissions(terms, *absent_terms(fit, terms), fit.beyond_noise)
+    omitted = omissions(terms, *absent_terms(fit, terms))
     return Misfit.of(omitted, fit.beyond_noise, terms.largest, setting.perfect, setting.unit)
 
 
-def _gross_misfit(setting: Setting, fit: SimulationFit) -> tuple[Status, str] | None:
-    shares = fit.missed_shares
-    if shares.max() < _MOST_MISSED and not (setting.perfect and fit.misfits):
+def _gross_misfit(setting: Setting, found: Found) -> tuple[Status, str] | None:
+    shares = found.fit.missed_shares
+    if (
+        shares.max() < _MOST_MISSED
+        and found.thorough
+        and not (setting.perfect and found.fit.misfits)
+    ):
         return None
     worst = listing(
         [str(qubit) for qubit in np.flatnonzero(shares >= min(shares.max(), _MOST_MISSED))]
@@ -107,7 +111,7 @@ def _gross_misfit(setting: Setting, fit: SimulationFit) -> tuple[Status, str] | 
     return Status.INCONSISTENT, (
         f"The best fit that was found misses {shares.max():.0%} of the motion, on qubit {worst}. "
         "Check the initial states and the order of the qubits. H may lack terms, or change with "
-        "time. If the times are far apart, give nominal coefficients as `initial`."
+        "time. Or the search needs nominal coefficients as `initial`."
     )
 
 
@@ -116,7 +120,7 @@ def _ruling(
 ) -> tuple[Status, str]:
     if flat := len(estimate.undetermined):
         return Status.AMBIGUOUS, (
-            f"{leaves_free(flat)} {MORE_STATES} More shots, other bases or later times may help too."
+            f"{leaves_free(flat)} {MORE_STATES} More shots, bases or times may help too."
         )
     if rivals and all(are_mirror_images(x, fit.x) for x in rivals):
         return Status.AMBIGUOUS, (
@@ -149,38 +153,27 @@ def _decay(
     )
 
 
-def _notes(setting: Setting, fit: SimulationFit, errors: Errors) -> list[str]:
+def _notes(setting: Setting, fit: SimulationFit) -> list[str]:
     unknowns, notes = setting.unknowns, []
-
-    def seen(name: str) -> float:
-        """Return the mean of a group, if that is clearly not zero."""
-        places = unknowns[name][-1:] if name == "delay" else unknowns[name]
-        mean, weights = fit.theta[places].mean(), np.isin(fit.model.fitted, places) / places.size
-        return float(mean) if mean**2 > _SIGMAS**2 * weights @ fit.normal.solve(weights) else 0.0
 
     if setting.states.assumed:
         notes.append("The runs are taken to start in product states, which were fitted too.")
-    if loss := seen("contrast"):
+    if (loss := fit.clear_mean(unknowns["contrast"])) > 0:
         notes.append(
             f"The readout loses {-np.expm1(-loss):.1%} of each qubit's contrast, on average."
         )
-    if delay := seen("delay") * setting.unit:
+    if delay := fit.clear_mean(unknowns["delay"][1:]) * setting.unit:
         notes.append(
             f"H acted for {abs(delay):.2g} {'longer' if delay > 0 else 'less'} than the times say."
         )
-    lost = [
-        time * setting.unit
-        for own in fit.model.patches
-        if own.missed is not None
-        for time in own.block.times[np.median(abs(own.missed), axis=(0, 2)) > 0.5]
-    ]
-    if lost:
+    if fit.given_up_from is not None:
         notes.append(
-            f"From the time {min(map(abs, lost)):.3g} on, some values are too costly to simulate, and were left out."
+            f"From the time {fit.given_up_from * setting.unit:.3g} on, some values are too costly "
+            "to simulate, and were left out."
         )
     if fit.misfits:
         notes.append(
             f"The fit misses up to {fit.missed_shares.max():.1%} of a qubit's motion, beyond the "
-            "data's errors. The errors allow for that: they come from leaving out blocks of the data."
+            "data's errors. The error bars allow for that."
         )
     return notes

@@ -23,6 +23,9 @@ class Expectations:
             signs = 1.0 - 2 * (np.bitwise_count(indices & phases[own, None]) & 1)
             self._groups.append((own, indices ^ flip, signs, factors[own, None, None]))
 
+    def __len__(self) -> int:
+        return self._count
+
     def __call__(self, bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
         """Return [string, a, b] for `kets` as [amplitude, a, b]. `bras` may have a single b."""
         values = np.empty((self._count, *kets.shape[1:]))

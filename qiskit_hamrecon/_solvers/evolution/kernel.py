@@ -89,6 +89,11 @@ class Kernel(Protocol):
     def extended(self, more: PauliSums) -> Kernel | None:
         """Return a kernel with further operators, whose slopes may be rough."""
 
+    def gate_error_slopes(
+        self, point: Point, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return some of `Lattice.pairs`, by number, and rough slopes by their depolarisation."""
+
     def work(self, point: Point, times: np.ndarray) -> float:
         """Return the cost of one column of `slopes`, in products of a sparse matrix's entries."""
 

@@ -7,7 +7,7 @@ are taken as zero.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,21 +70,29 @@ class PauliEquations:
         entries = uses.data * _commutator_factors(terms[term], codes[rows])[uses.row]
         letters = window.letters(codes)
         used = np.flatnonzero(letters.any(axis=0))
-        parts = [(rows[uses.row], columns[uses.row], entries, owners)]
+        parts: list[tuple[np.ndarray, ...]] = [(rows[uses.row], columns[uses.row], entries, owners)]
         parts += _decay_entries(codes, letters[:, used], used, len(operators))
-        rows, columns, entries, owners = map(np.concatenate, zip(*parts, strict=True))
-        rows, columns, owners = (own.astype(np.int32) for own in (rows, columns, owners))
+        kinds = zip(zip(*parts, strict=True), (np.int32, np.int32, float, np.int32), strict=True)
+        i, j, sizes, k = (np.concatenate(own, dtype=kind) for own, kind in kinds)
         layers = None if generator.layers is None else generator.layers[:, operators]
-        flow = Flow(
-            len(codes), rows, columns, entries, owners, len(operators), layers, generator.period
-        )
+        flow = Flow(len(codes), i, j, sizes, k, len(operators), layers, generator.period)
         qubits, wanted = window.qubits[used], np.searchsorted(codes, seeds)
         return cls(
             generator, strings, lattice, width, operators, qubits, letters[:, used], wanted, flow
         )
 
-    def values(self, point: Point, times: np.ndarray, rough: bool = False) -> np.ndarray:
-        start = self._initial(point)[:, None].astype(np.float32 if rough else float)
+    @classmethod
+    def rough(
+        cls, generator: Generator, strings: Paulis, lattice: Lattice, may_close: bool = True
+    ) -> PauliEquations | None:
+        """Return the widest equations that are small enough for slopes."""
+        widths = (None, *_ROUGH_WIDTHS) if may_close else _ROUGH_WIDTHS
+        return next(
+            filter(None, (cls.of(generator, strings, lattice, own) for own in widths)), None
+        )
+
+    def values(self, point: Point, times: np.ndarray, single: bool = False) -> np.ndarray:
+        start = self._initial(point)[:, None].astype(np.float32 if single else float)
         return self._solved(point, start, times, range(0))[..., 0]
 
     def slopes(self, point: Point, times: np.ndarray, first: int | None = None) -> np.ndarray:
@@ -95,7 +103,7 @@ class PauliEquations:
         columns = [initial[:, None], np.zeros((len(initial), len(varied), initial.shape[1]))]
         if first is None:
             columns.append(self._initial_slopes(point))
-        # Truncated equations are too rough to gain from double precision, which takes twice as long.
+        # Truncated equations are too rough for double precision, which takes twice as long.
         start = np.hstack(columns, dtype=np.float32 if self.width else float)
         return self._solved(point, start, times, varied)[..., 1:]
 
@@ -108,11 +116,26 @@ class PauliEquations:
         return self
 
     def extended(self, more: PauliSums) -> PauliEquations | None:
-        generator = self.generator.extended(more)
-        for width in _ROUGH_WIDTHS if self.width else (None, *_ROUGH_WIDTHS):
-            if found := self.of(generator, self.strings, self.lattice, width):
-                return found
-        return None
+        return self.rough(self.generator.extended(more), self.strings, self.lattice, not self.width)
+
+    def gate_error_slopes(self, point: Point, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A pair that depolarises damps all the strings that touch it alike."""
+        acts = np.zeros((len(self.letters), self.strings.num_qubits), bool)
+        acts[:, self.qubits] = self.letters > 0
+        pairs = np.flatnonzero(np.isin(self.lattice.pairs, self.qubits).any(axis=1))
+        rows, owners = np.nonzero(acts[:, self.lattice.pairs[pairs]].any(axis=2))
+        flow, theta = self.flow, self._theta(point)
+        flow = replace(
+            flow,
+            rows=np.r_[flow.rows, rows],
+            columns=np.r_[flow.columns, rows],
+            entries=np.r_[flow.entries, -np.ones(len(rows))],
+            owners=np.r_[flow.owners, len(theta) + owners],
+        )
+        start = np.pad(self._initial(point)[:, None], ((0, 0), (0, len(pairs)), (0, 0)))
+        varied = range(len(theta), len(theta) + len(pairs))
+        found = replace(self, flow=flow)._solved(point, start.astype(np.float32), times, varied)
+        return pairs, found[..., 1:]
 
     def work(self, point: Point, times: np.ndarray) -> float:
         return self.flow.work(self._theta(point), times, len(point.bloch))
@@ -124,7 +147,9 @@ class PauliEquations:
         self, point: Point, start: np.ndarray, times: np.ndarray, varied: range
     ) -> np.ndarray:
         found = np.empty((len(self.wanted), len(times), start.shape[2], start.shape[1]))
-        for numbers, own in self.flow.solve(self._theta(point), start, times, self.wanted, varied):
+        theta = self._theta(point)
+        theta = np.pad(theta, (0, max(varied.stop - len(theta), 0)))
+        for numbers, own in self.flow.solve(theta, start, times, self.wanted, varied):
             found[:, numbers] = own.transpose(1, 0, 3, 2)
         return found
 

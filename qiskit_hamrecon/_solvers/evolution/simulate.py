@@ -19,7 +19,7 @@ _GOAL = 1e-3
 def kernels_for(
     generator: Generator, strings: Paulis, point: Point, times: np.ndarray
 ) -> Iterator[tuple[np.ndarray, Kernel | None, np.ndarray]]:
-    """Yield groups of strings, each with an anchored kernel if there is one, and what that misses."""
+    """Yield groups of strings, each with an anchored kernel or None, and what that misses."""
     lattice, small = Lattice(generator.sums.terms), strings.num_qubits <= MAX_DENSE_QUBITS
     homes = np.zeros(len(strings)) if small else lattice.regions()[strings.codes[:, 0] >> 2]
     for group in (np.flatnonzero(homes == home) for home in np.unique(homes)):

@@ -13,6 +13,8 @@ from ..._operators.sums import PauliSums
 from .amplitudes import Expectations, along, initial_kets, on_each_qubit
 from .flow import Chunks, Flow
 from .kernel import Generator, Point
+from .pauli_equations import PauliEquations
+from .windows import Lattice
 
 _JUMPS = np.array([MATRICES[2], [[0, 1], [0, 0]], [[0, 0], [1, 0]]])  # Z, down and up.
 _FEWEST_JUMP_TIMES, _MOST_JUMP_TIMES = (
@@ -21,6 +23,7 @@ _FEWEST_JUMP_TIMES, _MOST_JUMP_TIMES = (
 )  # One for each radian of a qubit's motion, within these.
 _DENSE_SPEED = 6  # Measured: dense products of complex entries are this much faster than sparse.
 _SAME_RESPONSE = 0.15  # Radians. A smaller move changes it less than its own error.
+_MOST_BORROWED_WORK = 5e8  # For slopes that only Pauli equations give: a few seconds in all.
 _DEGENERATE = 1e-6  # Radians by which two levels part in the whole run.
 _AT_ONCE = 2**21  # Amplitudes in one chunk of times or of operators.
 
@@ -35,6 +38,7 @@ class StateVectors:
     """
 
     generator: Generator
+    strings: Paulis
     flow: Flow
     expectations: Expectations
     response: np.ndarray | None = None
@@ -42,7 +46,7 @@ class StateVectors:
 
     @classmethod
     def of(cls, generator: Generator, strings: Paulis) -> StateVectors:
-        return cls(generator, _flow(generator), Expectations(strings))
+        return cls(generator, strings, _flow(generator), Expectations(strings))
 
     @property
     def operators(self) -> np.ndarray:
@@ -64,7 +68,8 @@ class StateVectors:
             lengths = np.linalg.norm(point.bloch, axis=2)[..., None, None].clip(min=1e-9)
             columns.append(on_each_qubit(along(point.tangents[:, :, :2] / lengths) / 2, kets))
         found = self._overlaps(point.x, np.hstack(columns), times, varied)
-        slopes, kept = 2 * found[..., 1:], np.exp(-self._losses(point, found[..., 0])[1])
+        slopes, kept = found[..., 1:], np.exp(-self._losses(point, found[..., 0])[1])
+        slopes *= 2
         if first is None:
             shape, width = slopes.shape[:3], len(self.qubits)
             response = np.zeros((*shape, 4 * width)) if self.response is None else self.response
@@ -76,7 +81,8 @@ class StateVectors:
                 starts.reshape(*shape, -1),
             )
             slopes = np.concatenate(parts, axis=3)
-        return slopes * kept[..., None]
+        slopes *= kept[..., None]
+        return slopes
 
     def anchored(
         self, point: Point, times: np.ndarray, goal: float
@@ -114,6 +120,16 @@ class StateVectors:
         generator = self.generator.extended(more)
         return replace(self, generator=generator, flow=_flow(generator))
 
+    def gate_error_slopes(
+        self, point: Point, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        equations = PauliEquations.rough(
+            self.generator, self.strings, Lattice(self.generator.sums.terms)
+        )
+        if equations is None or equations.work(point, times) > _MOST_BORROWED_WORK:
+            return None
+        return equations.gate_error_slopes(point, times)
+
     def work(self, point: Point, times: np.ndarray) -> float:
         runs = len(point.bloch)
         stepping, spectral = (
@@ -125,7 +141,7 @@ class StateVectors:
         )
 
     def _losses(self, point: Point, pure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the first-order change of the values, and for each state the share that it takes."""
+        """Return the first-order change of the values, and the share of each state that is lost."""
         if self.response is None:
             return 0 * pure, np.full(pure.shape[1:], 1e-300)
         rates = np.broadcast_to(point.rates.ravel(), (len(point.bloch), point.rates.size))
@@ -161,8 +177,8 @@ class StateVectors:
         return response.reshape(*pure.shape, -1)
 
     def _after_jumps(self, x: np.ndarray, kets: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Return what Lindblad's terms add in a unit of time, as [string, time, run, kind, qubit]."""
-        parts = {}
+        """Return what decay adds in a unit of time, as [string, time, run, kind, qubit]."""
+        found = np.empty((len(self.expectations), len(times), kets.shape[2], 3, len(self.qubits)))
         for numbers, states in self._solve(x, kets, times):
             own = _by_state(states)
             shape = (-1, len(numbers), kets.shape[2], len(self.qubits))
@@ -171,19 +187,19 @@ class StateVectors:
             z, down, up = (values[..., 1 + kind :: 3].reshape(shape) for kind in range(3))
             cross = self.expectations(own[..., :1], own[..., 1::3]).reshape(shape)
             kinds = [down - (pure - cross) / 2, (z - pure) / 2, (up - down - cross) / 2]
-            parts[tuple(numbers)] = np.stack(kinds, axis=3)
-        return _in_order(parts)
+            found[:, numbers] = np.stack(kinds, axis=3)
+        return found
 
     def _overlaps(
         self, x: np.ndarray, start: np.ndarray, times: np.ndarray, varied: range = range(0)
     ) -> np.ndarray:
         """Return Re ⟨column 0|P|each column⟩, as [string, time, run, column]."""
-        parts = {}
+        found = np.empty((len(self.expectations), len(times), start.shape[2], start.shape[1]))
         for numbers, states in self._solve(x, start, times, varied):
             own = _by_state(states)
-            found = self.expectations(own[..., :1], own)
-            parts[tuple(numbers)] = found.reshape(len(found), len(numbers), -1, own.shape[2])
-        return _in_order(parts)
+            values = self.expectations(own[..., :1], own)
+            found[:, numbers] = values.reshape(len(found), len(numbers), *found.shape[2:])
+        return found
 
     def _diagonals(self, x: np.ndarray, start: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Likewise, the values in each column."""
@@ -264,9 +280,3 @@ def _flow(generator: Generator) -> Flow:
 def _by_state(states: np.ndarray) -> np.ndarray:
     """Turn [time, amplitude, column, run] into [amplitude, time and run, column]."""
     return states.transpose(1, 0, 3, 2).reshape(states.shape[1], -1, states.shape[2])
-
-
-def _in_order(parts: dict[tuple[int, ...], np.ndarray]) -> np.ndarray:
-    """Join chunks of times, which lie on axis 1."""
-    order = np.argsort(np.concatenate(list(parts)))
-    return np.concatenate(list(parts.values()), axis=1)[:, order]

@@ -52,7 +52,7 @@ class Widening:
         found: list[tuple[PauliEquations, np.ndarray]] = []
         change = missed = np.zeros((1, len(times), 1))
         while level := self._level(len(found)):
-            found.append((level, level.values(point, times, rough=goal > _SINGLE_PRECISION)))
+            found.append((level, level.values(point, times, single=goal > _SINGLE_PRECISION)))
             if len(found) > 1:
                 before, change = change, found[-1][1] - found[-2][1]
                 missed = change * (_size(change) / (_size(before) + 1e-300)).clip(max=1)
@@ -71,6 +71,9 @@ class Widening:
 
     def extended(self, more: PauliSums) -> Kernel | None:
         return self.narrow.extended(more)
+
+    def gate_error_slopes(self, point: Point, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.narrow.gate_error_slopes(point, times)
 
     def work(self, point: Point, times: np.ndarray) -> float:
         return self.narrow.work(point, times)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..._operators.paulis import Paulis
@@ -19,6 +20,7 @@ class Lattice:
 
     def __init__(self, terms: Paulis) -> None:
         self.links = terms.links()
+        self.pairs = np.transpose(sparse.triu(self.links, 1).nonzero())
 
     def distances(self, qubits: np.ndarray, limit: float) -> np.ndarray:
         """Return the links from each of `qubits` to every qubit; infinite beyond `limit`."""

@@ -1,4 +1,4 @@
-"""The covariance of H and of the rates: from the curvature, or from the jackknife if that is wider."""
+"""The covariance of H and of the rates: from the curvature, or a wider jackknife."""
 
 from __future__ import annotations
 
@@ -19,13 +19,11 @@ class Errors:
 
     Attributes:
         from_shots: The variance of those of x that the shots cause.
-        jackknifed: Whether the jackknife widened it.
     """
 
     places: np.ndarray
     covariance: np.ndarray
     from_shots: np.ndarray
-    jackknifed: bool
 
 
 def errors_of(fit: SimulationFit, series: Series) -> Errors:
@@ -69,8 +67,7 @@ def errors_of(fit: SimulationFit, series: Series) -> Errors:
         ratio = np.mean(np.sum(moves**2, axis=0) / (own * factors[:count]))
         return bool(ratio > 1 + _DISAGREE_SIGMAS * np.sqrt(2 / moves.size))
 
-    widened = bool(count) and (fit.misfits or any(map(disagree, schemes)))
-    if widened:
+    if len(places) and (fit.misfits or (count and any(map(disagree, schemes)))):
         left_out = [list(map(without, scheme)) for scheme in schemes]
         factors = np.maximum(factors, jackknife_factors(left_out, covariance.diagonal()))
     covariance = covariance * np.sqrt(np.outer(factors, factors))
@@ -82,7 +79,7 @@ def errors_of(fit: SimulationFit, series: Series) -> Errors:
         if patch.missed is not None
     ]
     bias = fit.slopes.gradient(missed) @ gains
-    return Errors(places, covariance + np.diag(bias**2), shots, widened)
+    return Errors(places, covariance + np.diag(bias**2), shots)
 
 
 def _sandwich(

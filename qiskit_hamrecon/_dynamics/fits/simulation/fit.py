@@ -14,6 +14,7 @@ from .kernels import Kernels, Patches
 from .least_squares import Model, Slopes, descend
 from .patch import Patch
 
+_CLEAR_SIGMAS = 3  # Statistics.
 _MOST_ROUNDS = 10
 _SAME_WEIGHT = (
     1.3  # A smaller factor in a prior's width, or in a value's error, moves H too little.
@@ -49,6 +50,26 @@ class SimulationFit:
     @property
     def misfits(self) -> bool:
         return any(patch.excess for patch in self.model.patches)
+
+    def clear_mean(self, places: np.ndarray) -> float:
+        """Return the mean of these entries of θ if that is clearly not zero, and else 0."""
+        mean, weights = self.theta[places].mean(), np.isin(self.model.fitted, places) / places.size
+        return (
+            float(mean)
+            if mean**2 > _CLEAR_SIGMAS**2 * weights @ self.normal.solve(weights)
+            else 0.0
+        )
+
+    @cached_property
+    def given_up_from(self) -> float | None:
+        """The first time at which some simulation knows nothing."""
+        lost = [
+            abs(time)
+            for own in self.model.patches
+            if own.missed is not None
+            for time in own.block.times[np.median(abs(own.missed), axis=(0, 2)) > 0.5]
+        ]
+        return min(lost, default=None)
 
     @cached_property
     def beyond_noise(self) -> float:

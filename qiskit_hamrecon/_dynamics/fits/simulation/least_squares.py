@@ -1,4 +1,4 @@
-"""Weighted least squares over patches, with Gaussian priors, by Levenberg and Marquardt's method."""
+"""Weighted least squares over patches, with Gaussian priors, by Levenberg-Marquardt."""
 
 from __future__ import annotations
 

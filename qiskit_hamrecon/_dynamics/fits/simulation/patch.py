@@ -54,7 +54,7 @@ class Patch:
         return float(np.mean(missed / (missed + self.noise**2 + excess)))
 
     def values(self, theta: np.ndarray, point: Point) -> np.ndarray:
-        """Return the simulated values. In a wide system, most changes of θ leave them as they are."""
+        """Return the simulated values. In a wide system, most changes of θ leave them alone."""
         key = theta[self._inputs].tobytes()
         if (values := self._seen.pop(key, None)) is None:
             true = self.kernel.values(*self._arguments(theta, point))
@@ -122,6 +122,13 @@ class Patch:
         own, times = self._arguments(theta, point)
         true = kernel.values(replace(own, x=np.r_[own.x, more]), times)
         return self.block.independent(self._detected(theta, true[..., None]))[..., 0]
+
+    def gate_error_slopes(
+        self, theta: np.ndarray, point: Point
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        if (found := self.kernel.gate_error_slopes(*self._arguments(theta, point))) is None:
+            return None
+        return found[0], self.block.independent(self._detected(theta, found[1]))
 
     def anchored(self, theta: np.ndarray, point: Point) -> Patch:
         kernel, missed = self.kernel.anchored(

@@ -15,17 +15,22 @@ from .search import Minimum, Search, Start
 from .setting import Setting
 
 _WELL_FITTED = 0.3  # A smaller missed share leaves no room for another valley to be the right one.
+_ENOUGH_STARTS = 4
 _MOST_TURNS = 10  # In one step. The energy cannot place a faster term within its valley.
 _MOST_REFITTED = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """`rivals` hold x and χ². Without `finished`, time ran out before all were tried."""
+    """`rivals` hold x and χ². Without `finished`, time ran out before all were tried.
+
+    Without `thorough`, the fit is poor and few starts could be afforded, so a better one may exist.
+    """
 
     fit: SimulationFit
     rivals: tuple[tuple[np.ndarray, float], ...] = ()
     finished: bool = True
+    thorough: bool = True
 
 
 def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
@@ -43,7 +48,9 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
         return None
 
     search = Search(patches, preferences, run)
-    trusted = [own for own in (preferences.initial, first and first.x) if own is not None]
+    trusted = [
+        own for own in (preferences.initial, None if first is None else first.x) if own is not None
+    ]
     search.explore(trusted, start)
     search.add_aliases()
     if first is None:
@@ -63,7 +70,15 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
             found.append(Found(fit, twins))
     if first is not None and all(own.fit is not first for own in found):
         found.append(Found(first))
-    return replace(_chosen(found, preferences), finished=search.finished) if found else None
+    if not found:
+        return None
+    best = _chosen(found, preferences)
+    thorough = (
+        start.unique
+        or search.starts >= _ENOUGH_STARTS
+        or best.fit.missed_shares.max() < _WELL_FITTED
+    )
+    return replace(best, finished=search.finished, thorough=thorough)
 
 
 def without_aliasing(setting: Setting, found: Found, direction: np.ndarray) -> Found | None:

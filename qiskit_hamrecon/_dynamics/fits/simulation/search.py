@@ -26,6 +26,7 @@ _MOST_TIMES = (
     64  # The first half of these are the first times, and the others are drawn from the rest.
 )
 _STARTS = 24
+_LEAST_SHARE = 0.3  # Of a start's speed, for each term. Zero is often a saddle of χ².
 _SLOW, _NYQUIST = 0.1, np.pi / 2  # Starts turn by between these in the run, and in the first step.
 _BUDGET = 3e9  # In the units of `Kernel.work`: about three seconds.
 _DESPERATE = 4  # This many times more is spent while nothing fits.
@@ -63,7 +64,10 @@ class Minimum:
 
 
 class Search:
-    """`minima` are sorted by their cost. `finished` is False if time ran out."""
+    """`minima` are sorted by their cost. `finished` is False if time ran out.
+
+    `count` is the number of values, and `starts` that of the random starts so far.
+    """
 
     def __init__(self, patches: Patches, preferences: Preferences, run: Run) -> None:
         self._preferences = preferences
@@ -94,7 +98,7 @@ class Search:
         self._passed: list[list[np.ndarray]] = [[] for _ in counts]
         self.model, self._spent = self._stages[-1], 0.0
         self.minima: list[Minimum] = []
-        self.finished, self.count = True, self.model.count
+        self.finished, self.count, self.starts = True, self.model.count, 0
 
     def explore(self, trusted: Sequence[np.ndarray], start: Start) -> None:
         """Start from the `trusted` x. Unless the linear equations leave one valley, try others."""
@@ -105,15 +109,21 @@ class Search:
             if start.direction is not None:
                 unit = start.direction / (abs(start.direction).max() + 1e-300)
                 self._scan(self._unknowns.start(np.zeros(size)), unit / 2)
-            self._follow(self._unknowns.start(_SLOW * self._rng.uniform(-1, 1, size)), 0)
+            self._follow(self._drawn(_SLOW), 0)
             if start.x is not None and self._affords():
                 self._follow(self._unknowns.start(start.x), 0)
             for number in count():
                 if not self._affords(number / _STARTS * _BUDGET):
                     break
                 speed = (_NYQUIST / self._times[0]) ** self._rng.uniform()
-                self._follow(self._unknowns.start(speed * self._rng.uniform(-1, 1, size)))
+                self._follow(self._drawn(speed))
         self._scan_for_faster()
+
+    def _drawn(self, speed: float) -> np.ndarray:
+        signs = self._preferences.signs
+        self.starts += 1
+        signs = np.where(signs, signs, self._rng.choice([-1, 1], len(signs)))
+        return self._unknowns.start(speed * signs * self._rng.uniform(_LEAST_SHARE, 1, len(signs)))
 
     def _scan_for_faster(self) -> None:
         self._spent, before = 0.0, np.inf

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...._clock import spend
+from ...._data.observations import Observations
 from ...._operators.sums import PauliSums
 from ...series import Series
 
@@ -18,6 +19,9 @@ _MOST_COVARIANCES = (
 _LEAST_VARIANCE = (
     0.05  # Of a combination of values, as a share of theirs. Less is noise of counting.
 )
+# Measured: with fewer shots than these, in all and for each value that shares them, weights from
+# the counts bias H by over a thousandth.
+_FEW_SHOTS, _FEW_SHOTS_EACH = 200, 12
 _CELLS_AT_ONCE = 50_000
 
 
@@ -74,6 +78,12 @@ class Table:
         self._numbers = np.argsort(order)[numbers][places]
         self._signs = np.sign(marks * marks[first][numbers])[places]
         self._sets = np.repeat(np.arange(len(series.times)), series.sizes)
+        self._covariance = series.covariance
+        if any(_has_few_shots(own.data) for own in series.models):
+            self._covariance = sparse.block_diag(
+                [_for_weights(own.data) for own in series.models], format="csr"
+            )
+        self._variances = self._covariance.diagonal()
 
     def blocks(self, chosen: np.ndarray) -> list[Block]:
         """Return the data on the `chosen` observables."""
@@ -95,11 +105,11 @@ class Table:
         set_of[sets.ravel()], column_of[chosen] = range(sets.size), range(count)
         own = np.flatnonzero((set_of[self._sets] >= 0) & (column_of[self._numbers] >= 0))
         cells = set_of[self._sets[own]] * count + column_of[self._numbers[own]]
-        precisions = 1 / (series.variances[own] + _LEAST_ERROR**2)
+        precisions = 1 / (self._variances[own] + _LEAST_ERROR**2)
         totals = np.bincount(cells, precisions, sets.size * count)
         shares = self._signs[own] * precisions / totals[cells]
         pooling = sparse.csr_array((shares, (cells, own)), (len(totals), len(series.values)))
-        covariance = (pooling @ series.covariance @ pooling.T).tocoo()
+        covariance = (pooling @ self._covariance @ pooling.T).tocoo()
         variances = np.where(
             totals, covariance.diagonal().clip(min=_LEAST_ERROR**2), np.inf
         ).reshape(shape)
@@ -120,3 +130,17 @@ class Table:
         sizes, axes = np.linalg.eigh(matrices)
         least = _LEAST_VARIANCE * np.einsum("rtoj,rto->rtj", axes**2, diagonals)
         return Block(*fields, np.maximum(sizes, least), axes, pooling)
+
+
+def _has_few_shots(data: Observations) -> bool:
+    if data.pooled_shots is None:
+        return False
+    sharing = np.median(np.diff(data.covariance.indptr))
+    return bool(np.median(data.pooled_shots) < max(_FEW_SHOTS, _FEW_SHOTS_EACH * sharing))
+
+
+def _for_weights(data: Observations) -> sparse.csr_array:
+    """Few shots that happen to agree would get too much weight. So take the variance about zero."""
+    if data.pooled_shots is None or not _has_few_shots(data):
+        return data.covariance
+    return sparse.diags_array(data.stds**2 + data.values**2 / data.pooled_shots, format="csr")

@@ -126,7 +126,7 @@ class Unknowns:
         return Point(theta[self["x"]], theta[self.rates], bloch, tangents, self.states.vectors)
 
     def times(self, theta: np.ndarray, nominal: np.ndarray) -> np.ndarray:
-        """Return how long H really acted. Time 0 may be no pulse at all, so it has its own delay."""
+        """Return how long H really acted. Time 0 may have no pulse, so it has its own delay."""
         times = nominal + theta[self["delay"]][(nominal != 0).astype(int)]
         return np.where(times * nominal < 0, 0, times)
 
