@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_TIME_BLOCKS, _RUN_GROUPS = 5, 8  # Few blocks of times keep a slow misfit within one block.
+TIME_BLOCKS, _RUN_GROUPS = 5, 8  # Few blocks of times keep a slow misfit within one block.
 
 # The runs and the times that a block holds.
 Blocking = list[tuple[np.ndarray, np.ndarray]]
@@ -17,7 +17,7 @@ Blocking = list[tuple[np.ndarray, np.ndarray]]
 
 def blockings(runs: np.ndarray, times: np.ndarray) -> list[Blocking]:
     runs, times = np.unique(runs), np.unique(times)
-    by_time = [(runs, own) for own in np.array_split(times, min(len(times), _TIME_BLOCKS))]
+    by_time = [(runs, own) for own in np.array_split(times, min(len(times), TIME_BLOCKS))]
     by_run = [(own, times) for own in np.array_split(runs, min(len(runs), _RUN_GROUPS))]
     return [blocks for blocks in (by_time, by_run) if len(blocks) > 1]
 

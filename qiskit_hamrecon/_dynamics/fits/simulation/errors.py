@@ -7,70 +7,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...series import Series
-from ..jackknife import blockings, jackknife_factors
+from ..jackknife import TIME_BLOCKS, blockings, jackknife_factors
 from .fit import SimulationFit
 
-_DISAGREE_SIGMAS = 2  # Statistics: blocks that scatter by this much more than their shots explain.
+_SIGMAS = 2  # Statistics: 95%.
 
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """`covariance` is of the entries of θ in `places`: the free ones of x, then any rates.
+    """`covariance` is of the free entries of x, and then of any rates.
 
     Attributes:
         from_shots: The variance of those of x that the shots cause.
     """
 
-    places: np.ndarray
     covariance: np.ndarray
     from_shots: np.ndarray
 
 
 def errors_of(fit: SimulationFit, series: Series) -> Errors:
-    model, count = fit.model, len(fit.model.unknowns.free)
-    places = np.intersect1d(model.fitted, np.r_[model.unknowns.free, model.unknowns.rates.ravel()])
-    wanted = np.arange(len(places))  # They come first in θ.
-    gains = fit.normal.columns(wanted)
-    covariance = gains[wanted]
-    shots, assumed = _sandwich(fit, series, gains[:, :count])
+    model, free = fit.model, slice(len(fit.model.unknowns.free))
+    # x and the rates come first in θ.
+    count = len(
+        np.intersect1d(model.fitted, np.r_[model.unknowns.free, model.unknowns.rates.ravel()])
+    )
+    gains = fit.normal.columns(np.arange(count))
+    curvature = gains.diagonal()
     # Patches share shots, which the weights leave out.
-    own = covariance.diagonal()[:count]
-    factors = np.ones(len(places))
-    factors[:count] = ((own + shots - assumed) / own).clip(min=1)
+    shots, assumed = _sandwich(fit, series, gains[:, free])
+    variances = curvature.copy()
+    variances[free] += (shots - assumed).clip(min=0)
 
-    weights = [patch.weights for patch in model.patches]
-    pulls = [own * rest for own, rest in zip(weights, fit.residuals, strict=True)]
-    schemes = [
-        [
-            [
-                np.outer(np.isin(own.block.runs, runs), np.isin(own.block.times, times))[..., None]
-                for own in model.patches
-            ]
-            for runs, times in scheme
-        ]
-        for scheme in blockings(
-            np.concatenate([own.block.runs for own in model.patches]),
-            np.concatenate([own.block.times for own in model.patches]),
+    blocks = _Blocks(fit, count)
+    if count and (fit.misfits or blocks.disagree(gains[:, free], variances[free])):
+        variances = np.maximum(
+            variances, curvature * jackknife_factors(blocks.left_out(), curvature)
         )
-    ]
-
-    def gradient(marks: list[np.ndarray]) -> np.ndarray:
-        return fit.slopes.gradient([own * mark for own, mark in zip(pulls, marks, strict=True)])
-
-    def without(marks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        kept = [own * ~mark for own, mark in zip(weights, marks, strict=True)]
-        left = model.normal(fit.slopes.information(kept), fit.slopes).columns(wanted)
-        return -gradient(marks) @ left, left[wanted].diagonal()
-
-    def disagree(scheme: list[list[np.ndarray]]) -> bool:
-        moves = np.array([gradient(marks) @ gains[:, :count] for marks in scheme])
-        ratio = np.mean(np.sum(moves**2, axis=0) / (own * factors[:count]))
-        return bool(ratio > 1 + _DISAGREE_SIGMAS * np.sqrt(2 / moves.size))
-
-    if len(places) and (fit.misfits or (count and any(map(disagree, schemes)))):
-        left_out = [list(map(without, scheme)) for scheme in schemes]
-        factors = np.maximum(factors, jackknife_factors(left_out, covariance.diagonal()))
-    covariance = covariance * np.sqrt(np.outer(factors, factors))
+    factors = np.sqrt(variances / curvature)
 
     # What the simulation misses is no noise, and does not average out.
     missed = [
@@ -78,8 +51,61 @@ def errors_of(fit: SimulationFit, series: Series) -> Errors:
         for patch in model.patches
         if patch.missed is not None
     ]
-    bias = fit.slopes.gradient(missed) @ gains
-    return Errors(places, covariance + np.diag(bias**2), shots)
+    biases = (fit.slopes.gradient(missed) @ gains) ** 2
+    if fit.is_poor:
+        biases[free] += blocks.reach_of_first_times()[free]
+    return Errors(gains[:count] * np.outer(factors, factors) + np.diag(biases), shots)
+
+
+class _Blocks:
+    """Refit the first `count` unknowns, to first order, without some runs or times."""
+
+    def __init__(self, fit: SimulationFit, count: int) -> None:
+        self._fit, self._count, blocks = fit, count, [own.block for own in fit.model.patches]
+        self._runs = np.unique(np.concatenate([own.runs for own in blocks]))
+        self._times = np.unique(np.concatenate([own.times for own in blocks]))
+        self._schemes = blockings(self._runs, self._times)
+
+    def disagree(self, gains: np.ndarray, variances: np.ndarray) -> bool:
+        """Tell whether the blocks pull x apart. That shows misfits which drown in a large χ²."""
+        for scheme in self._schemes if len(variances) else ():
+            moves = np.array([self._gradient(self._marks(*block)) @ gains for block in scheme])
+            if np.mean(np.sum(moves**2, axis=0) / variances) > 1 + _SIGMAS * np.sqrt(
+                2 / moves.size
+            ):
+                return True
+        return False
+
+    def left_out(self) -> list[list[tuple[np.ndarray, np.ndarray]]]:
+        return [[self._without(*block) for block in scheme] for scheme in self._schemes]
+
+    def reach_of_first_times(self) -> np.ndarray:
+        """Return the variances at which the intervals reach what the first times alone give.
+
+        A qubit that jumps between two frequencies shows their mean at first. Later times can lock
+        a fit onto either, and leaving out one block does not free it.
+        """
+        by_age = self._times[np.argsort(abs(self._times))]
+        move, left = self._without(self._runs, by_age[-(-len(by_age) // TIME_BLOCKS) :])
+        return ((move / _SIGMAS) ** 2 - left).clip(min=0)
+
+    def _marks(self, runs: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
+        blocks = (own.block for own in self._fit.model.patches)
+        return [
+            np.outer(np.isin(own.runs, runs), np.isin(own.times, times))[..., None]
+            for own in blocks
+        ]
+
+    def _gradient(self, marks: list[np.ndarray]) -> np.ndarray:
+        parts = zip(self._fit.model.patches, self._fit.residuals, marks, strict=True)
+        return self._fit.slopes.gradient([own.weights * rest * mark for own, rest, mark in parts])
+
+    def _without(self, runs: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the move of the fit, and the variances that are left."""
+        model, slopes, marks = self._fit.model, self._fit.slopes, self._marks(runs, times)
+        kept = [own.weights * ~mark for own, mark in zip(model.patches, marks, strict=True)]
+        left = model.normal(slopes.information(kept), slopes).columns(np.arange(self._count))
+        return -self._gradient(marks) @ left, left.diagonal()
 
 
 def _sandwich(

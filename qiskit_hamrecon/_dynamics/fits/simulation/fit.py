@@ -15,6 +15,7 @@ from .least_squares import Model, Slopes, descend
 from .patch import Patch
 
 _CLEAR_SIGMAS = 3  # Statistics.
+_WELL_FITTED = 0.3  # A smaller missed share leaves no room for another valley to be the right one.
 _MOST_ROUNDS = 10
 _SAME_WEIGHT = (
     1.3  # A smaller factor in a prior's width, or in a value's error, moves H too little.
@@ -50,6 +51,10 @@ class SimulationFit:
     @property
     def misfits(self) -> bool:
         return any(patch.excess for patch in self.model.patches)
+
+    @property
+    def is_poor(self) -> bool:
+        return bool(self.missed_shares.max() > _WELL_FITTED)
 
     def clear_mean(self, places: np.ndarray) -> float:
         """Return the mean of these entries of θ if that is clearly not zero, and else 0."""

@@ -14,7 +14,6 @@ from .preferences import Preferences
 from .search import Minimum, Search, Start
 from .setting import Setting
 
-_WELL_FITTED = 0.3  # A smaller missed share leaves no room for another valley to be the right one.
 _ENOUGH_STARTS = 4
 _MOST_TURNS = 10  # In one step. The energy cannot place a faster term within its valley.
 _MOST_REFITTED = 3
@@ -41,7 +40,7 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
         run.keep(start.x)
         if (first := fit_from(kernels, setting.widths, unknowns.start(start.x))) is None:
             return None
-        fits = first.missed_shares.max() < _WELL_FITTED and preferences.initial is None
+        fits = not first.is_poor and preferences.initial is None
         if fits or not len(unknowns.free) or (setting.states.assumed and first.misfits):
             return Found(first)
     if (patches := kernels.rough()) is None:
@@ -73,11 +72,7 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
     if not found:
         return None
     best = _chosen(found, preferences)
-    thorough = (
-        start.unique
-        or search.starts >= _ENOUGH_STARTS
-        or best.fit.missed_shares.max() < _WELL_FITTED
-    )
+    thorough = start.unique or search.starts >= _ENOUGH_STARTS or not best.fit.is_poor
     return replace(best, finished=search.finished, thorough=thorough)
 
 

@@ -25,7 +25,9 @@ _DEVICE = {
     "turn": 0.02,  # Radians by which a stated Bloch vector is missed.
     "depth": 0.03,  # Contrast lost at every time but 0, as by a circuit of fixed depth.
 }
-_WIDEST_TILT = 0.04  # With free tilts, a turned frame could hide any field that the operators lack.
+# The priors of angles widen at most by this factor. A free frame could hide a field that the
+# operators lack, or a phase that no H gives.
+_WIDEST_ANGLES = 2
 _DELAY_PER_STEP, _MOST_DELAY = 0.3, 0.02  # Likewise: the pulses may start early or late.
 _WIDE = 1.0  # For decay in the whole run, and for the direction of a state that was not stated.
 _ROUGH = {"depth": 0.2, "fading": 10.0}  # These two stand for all losses while H is searched for.
@@ -108,7 +110,8 @@ class Unknowns:
                     (np.sum(theta[own] ** 2) + width**2) / (measured_shares[own].sum() + 1)
                 )
                 widths[own] = max(fitted, width) if width == _WIDE else fitted
-        widths[self["tilt"]] = widths[self["tilt"]].clip(max=_WIDEST_TILT)
+        for own in (self["tilt"], self["turn"]):
+            widths[own] = np.minimum(widths[own], _WIDEST_ANGLES * first[own])
         return widths
 
     def point(self, theta: np.ndarray) -> Point:
