@@ -13,7 +13,6 @@ from .._operators.locality import connected_sets, interaction_graph, paulis_on
 from .._operators.matrices import MAX_DENSE_QUBITS
 from .._operators.paulis import Paulis
 from .._operators.planning import ehrenfest_paulis, one_qubit_probes
-from .._operators.sums import PauliSums
 from .._problem.problem import Problem
 from .._problem.run import Run
 from .._results.reconstruction import Reconstruction
@@ -34,6 +33,7 @@ from .verdict.misfit import CONTRADICTS_KNOWN
 from .verdict.simulation import judge_simulation
 
 _FEW_SETS = 200  # Of data. With more, further strings cost more memory than they gain precision.
+_FEW_VALUES = 150  # So many that counts list anyway cost little.
 _FIRST_TIMES = 40  # Of each run. They give the simulation as good a start as all would.
 _UNIQUE = 0.3  # Radians by the last time: so small an error leaves one valley of χ².
 _NO_STATES = (
@@ -60,7 +60,7 @@ def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction | s
     """Return the result, or why there is none."""
     sums = options.operators.sums
     rich = sums.num_qubits <= MAX_DENSE_QUBITS and sum(map(len, runs)) <= _FEW_SETS
-    series = Series.of(runs, _useful_strings(sums, rich), thinned=not rich)
+    series = Series.of(runs, _useful_strings(options, runs, rich), thinned=not rich)
     early = series.early(_FIRST_TIMES)
     problem = Problem.of(options.operators, options.priors, (series.models[-1].measured,))
     probes = one_qubit_probes(problem.sums)
@@ -153,11 +153,18 @@ def _as_prepared(runs: Runs) -> list[InitialState] | None:
     return states if len(states) == len(runs) else None
 
 
-def _useful_strings(sums: PauliSums, rich: bool) -> Paulis:
+def _useful_strings(options: Options, runs: Runs, rich: bool) -> Paulis:
     """Return what to take from counts. Strings on three qubits gain a tenth in precision."""
-    width = sums.num_qubits
+    sums, first = options.operators.sums, next(iter(runs[0].values()))
+    width, parts = sums.num_qubits, [ehrenfest_paulis(sums)]
     supports: set[tuple[int, ...]] = {(qubit,) for qubit in range(width)}
     if rich and width <= FEW_QUBITS:
         triples = next(islice(connected_sets(interaction_graph(sums.terms)), 2, None), set())
         supports |= triples if len(triples) <= 2 * width else set()
-    return Paulis.join([ehrenfest_paulis(sums), paulis_on(supports, width)]).unique()[0]
+    if rich and len(first) <= _FEW_VALUES and first.num_qubits == width:
+        parts.append(first._data.sums.terms)
+    if any(state.vector is not None for state in options.states or ()):
+        # An entangled state may move nothing but the parity of all the qubits.
+        bases = {basis for run in runs for basis in next(iter(run.values())).counts or ()}
+        parts.append(Paulis.from_labels(sorted(bases - {"I" * width}), width))
+    return Paulis.join([*parts, paulis_on(supports, width)]).unique()[0]

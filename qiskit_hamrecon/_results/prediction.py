@@ -73,8 +73,9 @@ def predict(result: Reconstruction, initial_state: Any, times: Any, observables:
                 columns = np.r_[kernel.operators, own]
                 found = kernel.slopes(point, asked / unit)[:, :, 0, : len(columns)]
                 slopes[np.ix_(group, np.arange(len(asked)), columns)] = found * scales[columns]
-        matrix = wanted.matrix
-        slopes = (matrix @ slopes.reshape(len(values), slopes[0].size)).reshape(
+        # A simulation that is far beyond its reach still cannot leave the range of a string.
+        matrix, values, misses = wanted.matrix, values.clip(-1, 1), misses.clip(-1, 1)
+        slopes = (matrix @ slopes.reshape(len(values), len(asked) * slopes.shape[2])).reshape(
             len(wanted), *slopes.shape[1:]
         )
         return matrix @ values + wanted.offsets[:, None], abs(matrix) @ abs(misses), slopes

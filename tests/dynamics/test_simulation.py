@@ -1,6 +1,7 @@
 """Fits by simulation, against planted Hamiltonians on devices simulated by dense matrices."""
 
 import tracemalloc
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -13,6 +14,10 @@ from benchmarks.dynamics import TIMES, ising_chain, stepped_runs
 from benchmarks.dynamics_errors import case, idle_qubits
 from benchmarks.open_systems import Device, matrix_of
 from qiskit_hamrecon import DynamicsPlan, Measurements, reconstruct_dynamics
+from qiskit_hamrecon._dynamics.fits.equations import Equations
+from qiskit_hamrecon._dynamics.series import Series
+from qiskit_hamrecon._operators.paulis import Paulis
+from qiskit_hamrecon._operators.sums import PauliSums
 
 IDLE, IDLE_TRUTH = idle_qubits(3, seed=0)
 
@@ -173,14 +178,13 @@ def test_the_summary_names_the_terms_that_may_be_zero():
 
 
 def test_an_entangled_state_can_be_stated():
-    bell = QuantumCircuit(2)
-    bell.h(0)
-    bell.cx(0, 1)
-    operators, times = {"ZI": SparsePauliOp(["ZI", "IZ"])}, np.linspace(0, 5, 11)
-    runs = Device(matrix_of(operators, [0.4]), dephasing=0.1).runs(
-        [bell], times, ["XX", "XY"], 1000, 0
-    )
-    check(reconstruct_dynamics(operators, runs, initial_states=[bell]), [0.4], 0.01)
+    cat = QuantumCircuit(6)
+    cat.h(0)
+    cat.cx(0, range(1, 6))
+    operators = {"field": SparsePauliOp.from_sparse_list([("Z", [q], 1) for q in range(6)], 6)}
+    device = Device(matrix_of(operators, [0.4]), dephasing=0.02)
+    runs = device.runs([cat], np.linspace(0, 3, 21), ["XXXXXX", "XXXXXY"], 1000, 0)
+    check(reconstruct_dynamics(operators, runs, initial_states=[cat]), [0.4], 0.01)
 
 
 @pytest.mark.parametrize("fault", ["quasi-static", "drift", "drift between runs"])
@@ -201,22 +205,25 @@ def test_a_phase_that_is_not_linear_in_time_gets_no_sharp_answer():
         reconstruct_dynamics(["Z"], run)
 
 
-@pytest.mark.parametrize(("method", "count"), [("auto", 100), ("ehrenfest", 800)])
-def test_memory_follows_the_number_of_times(method, count):
-    def peak(count):
+def test_memory_follows_the_number_of_times():
+    def peaks(count):
         rng, times = np.random.default_rng(0), 0.2 * np.arange(count)
         values = np.c_[np.cos(times), np.sin(times), 0 * times] + rng.normal(0, 0.03, (count, 3))
         run = {
             t: Measurements(list("XYZ"), own, 0.03) for t, own in zip(times, values, strict=True)
         }
+        axes = Paulis.from_labels(list("XYZ"))
+        series = Series.of([run], axes)
         tracemalloc.start()
-        result = reconstruct_dynamics(["Z"], run, method=method)
-        size = tracemalloc.get_traced_memory()[1]
+        _ = Equations(series, PauliSums.of_paulis(axes), axes, 1).columns
+        linear = tracemalloc.get_traced_memory()[1]
+        result = reconstruct_dynamics(["Z"], run)
+        whole = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert abs(result["Z0"] - 0.5) < 4 * result.stds[0]
-        return size
+        return np.array([linear, whole])
 
-    assert peak(2 * count) < 2.5 * peak(count)
+    assert (peaks(400) < 5 * peaks(100)).all()
 
 
 def test_a_run_that_is_stopped_keeps_its_data_and_its_units(monkeypatch):
@@ -240,3 +247,61 @@ def test_a_run_that_is_stopped_keeps_its_data_and_its_units(monkeypatch):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         reconstruct_dynamics(OPERATORS, runs_of(shots=None), **options)
+
+
+@pytest.mark.parametrize(("term", "state"), [("X", "0"), ("Z", "+")])
+def test_a_window_that_opens_late(term, state):
+    operators, basis = {term: SparsePauliOp(term)}, "Z" if term == "X" else "X"
+    runs = Device(matrix_of(operators, [1.7])).runs(
+        [state], np.linspace(5, 7, 21), [basis], 1000, 0
+    )
+    check(reconstruct_dynamics(operators, runs, initial_states=state, signs=1), [1.7], 0.02)
+
+
+def test_a_detuning_that_shows_only_as_its_square_is_not_invented():
+    operators = {k: SparsePauliOp(k) for k in "XZ"}
+    device = Device(matrix_of(operators, [1, 0]), flips=(0.05, 0.12))
+    runs = device.runs(["0"], np.linspace(0, 10, 51), ["Z"], 10_000, 0)
+    result = reconstruct_dynamics(operators, runs, initial_states="0", signs=1, tolerance=1)
+    assert pulls(result, [1, 0]).max() < 3
+
+
+def test_a_blockade_leaves_a_long_rippled_valley():
+    number = [
+        SparsePauliOp.from_sparse_list([("", [], 0.5), ("Z", [q], -0.5)], 5) for q in range(5)
+    ]
+    drive = SparsePauliOp.from_sparse_list([("X", [q], 0.5) for q in range(5)], 5)
+    operators = {"Ω": drive, "Δ": -sum(number), "V": sum(a @ b for a, b in pairwise(number))}
+    device = Device(matrix_of(operators, truth := [6.3, 2, 48.3]), flips=(0.01, 0.08))
+    runs = device.runs(["00000"], np.linspace(0, 2, 41), ["ZZZZZ"], 300, 1)
+    options = {"initial_states": "00000", "signs": [1, 0, 1], "tolerance": 0.5}
+    assert pulls(reconstruct_dynamics(operators, runs, **options), truth).max() < 3
+
+
+def test_quasi_static_noise_is_no_missing_term():
+    device = Device(np.zeros((2, 2)), quasi_static=0.1)
+    runs = device.runs(["+"], np.linspace(0, 10, 41), ["X"], 10_000, 0)
+    result = doubted(
+        "ambiguous", ["Z"], runs, run=reconstruct_dynamics, initial_states="+", signs=1
+    )
+    assert not result.missing_terms
+
+
+def test_predictions_hold_late_and_refuse_what_they_cannot_use():
+    times = np.linspace(0, 10, 21)
+    runs = Device(np.diag([0.5, -0.5]), relaxation=0.1).runs(
+        ["+", "1"], times, list("XYZ"), 1000, 0
+    )
+    result = reconstruct_dynamics(["Z"], runs)
+    values, stds = result.predict("r", [0, 3000], ["Y", "Z"])
+    assert (abs(values - np.eye(2)) <= 4 * stds + 1e-9).all()
+    assert stds.max() < 0.05
+    assert np.array(result.predict("0", 1, "I")).ravel().tolist() == [1, 0]
+    for arguments, message in [
+        ((["0", "1"], [1], "Z"), "one at a time"),
+        (("00", [1], "Z"), "for each qubit"),
+        (("0", [], "Z"), "one time or more"),
+        (("0", [1], "ZZ"), "qubits"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            result.predict(*arguments)

@@ -19,6 +19,7 @@ _SHARED_SHOTS = 1.3  # A guess: the weights understate a term's variance by up t
 _MOST_FOUND, _MOST_TESTED = 30, 300
 _FEWEST_TROTTER_STEPS = 6  # A guess: in a whole run, for a circuit of fixed depth.
 _TROTTER_SIGMAS = 2.5  # Statistics. A false alarm only widens the errors a little.
+_USUAL_TROTTER_ERROR = 0.04  # Of the largest term: from steps of about a quarter of its inverse.
 _UNEVEN = 4  # A guess: the order of the gates makes some places err this much more than others.
 _LEAST_NEW = 1e-10  # A column with less of its own is a sum of those that are fitted already.
 _TROTTER_STRINGS_PER_QUBIT = 4  # The largest. A chain has no more, and each costs a derivative.
@@ -147,8 +148,11 @@ class Omissions:
     trotter_error: np.ndarray
 
 
-def omissions(terms: Terms, strings: Paulis, scores: Scores) -> Omissions:
-    """Add, one after another, the terms that lower χ² by more than chance would."""
+def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float = 1) -> Omissions:
+    """Add, one after another, the terms that lower χ² by more than chance would.
+
+    The weights are known to have `understated` the variance of H by that factor.
+    """
     nothing = np.zeros(len(terms.free))
     if not len(strings):
         return Omissions([], nothing, nothing)
@@ -160,7 +164,9 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores) -> Omissions:
     whole = sparse.csc_array((np.ones(len(strings)), places))
     groups = sparse.hstack([whole, sparse.eye_array(len(strings), format="csc")[:, best]], "csc")
     # A smooth misfit resembles many terms a little. So chance is measured by the typical string.
-    chance = max(_SHARED_SHOTS, np.median(promise[seen]) / chdtri(1, 0.5) if seen.any() else 0)
+    chance = max(
+        _SHARED_SHOTS * understated, np.median(promise[seen]) / chdtri(1, 0.5) if seen.any() else 0
+    )
     threshold = chance * chdtri(1, _FALSE_ALARM / (len(strings) + whole.shape[1]))
 
     slope, information, least, moves = scores.beside_the_fit(groups)
@@ -192,8 +198,7 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores) -> Omissions:
         rest, taken = rest - row * rest[pick] / np.sqrt(left[pick]), np.vstack([taken, row])
         left = left - row**2
     sizes = np.linalg.lstsq(information[np.ix_(chosen, chosen)], slope[chosen])[0]
-    least_gain = chance * _TROTTER_SIGMAS**2
-    unseen = _trotter_error(terms, scores, sparse.csc_array((bounds[1], places)), least_gain)
+    unseen = _trotter_error(terms, scores, sparse.csc_array((bounds[1], places)), chance)
     return Omissions(found, -moves[: len(nothing), chosen] @ sizes, unseen)
 
 
@@ -207,15 +212,17 @@ def _spread_evenly(sizes: np.ndarray, bounds: np.ndarray, patterns: np.ndarray) 
 
 
 def _trotter_error(
-    terms: Terms, scores: Scores, bounds: sparse.csc_array, least_gain: float
+    terms: Terms, scores: Scores, bounds: sparse.csc_array, chance: float
 ) -> np.ndarray:
     """Steps that reach some share of their `bounds` in absent strings do so in those of H too."""
     slope, information, least, _ = scores.beside_the_fit(bounds)
-    own = information.diagonal()
-    seen = (own > least) & (slope**2 > least_gain * own)
+    own, limits = information.diagonal(), terms.trotter_bounds(terms.sums.terms)[1]
+    # To claim steps that change H by more than a few percent takes more evidence.
+    slight = abs(slope) * limits.max() < _USUAL_TROTTER_ERROR * terms.largest * own
+    sigmas = np.where(slight, _TROTTER_SIGMAS, 2 * _TROTTER_SIGMAS)
+    seen = (own > least) & (slope**2 > chance * sigmas**2 * own)
     share = min(abs(slope[seen]).sum() / own[seen].sum(), 1) if seen.any() else 0.0
-    reach = abs(terms.sums.matrix) @ terms.trotter_bounds(terms.sums.terms)[1] / terms.sums.norms**2
-    return share * reach[terms.free]
+    return share * (abs(terms.sums.matrix) @ limits / terms.sums.norms**2)[terms.free]
 
 
 def _dense(matrix: np.ndarray | sparse.sparray) -> np.ndarray:

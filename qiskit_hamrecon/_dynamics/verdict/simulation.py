@@ -13,7 +13,7 @@ from ..._results.status import Status, leaves_free
 from ..fits.omissions import Terms, omissions
 from ..fits.simulation.errors import Errors, errors_of
 from ..fits.simulation.fit import SimulationFit
-from ..fits.simulation.other_noise import other_noise_shift
+from ..fits.simulation.other_noise import other_noise
 from ..fits.simulation.preferences import are_mirror_images
 from ..fits.simulation.route import Found
 from ..fits.simulation.setting import Setting
@@ -30,10 +30,16 @@ _MOST_CANDIDATES = 16
 
 def judge_simulation(setting: Setting, found: Found, run: Run) -> Reconstruction:
     fit, unknowns, operators = found.fit, setting.unknowns, setting.options.operators
-    errors, free, misfit = errors_of(fit, setting.series), unknowns.free, _misfit(setting, fit)
+    errors, free, (noise, noise_gain) = (
+        errors_of(fit, setting.series),
+        unknowns.free,
+        other_noise(fit),
+    )
+    misfit = _misfit(setting, fit, errors, noise_gain)
     covariance = np.zeros((len(fit.x), len(fit.x)))
     covariance[np.ix_(free, free)] = errors.covariance[: len(free), : len(free)]
-    covariance[free, free] += misfit.variances + other_noise_shift(fit) ** 2
+    covariance = found.valley.widened(fit.x, covariance)
+    covariance[free, free] += misfit.variances + noise
     places = setting.kept, np.arange(len(fit.x))
     embedding = sparse.csr_array((1 / setting.scales, places), (len(operators.names), len(fit.x)))
 
@@ -87,14 +93,16 @@ def judge_simulation(setting: Setting, found: Found, run: Run) -> Reconstruction
     )
 
 
-def _misfit(setting: Setting, fit: SimulationFit) -> Misfit:
+def _misfit(setting: Setting, fit: SimulationFit, errors: Errors, noise_gain: float) -> Misfit:
     unknowns, times = setting.unknowns, np.union1d(setting.table.times, [0])
     step = 0.0
     if unknowns.generator.layers is None:
         step = Terms.longest_step(np.diff(times), np.ptp(times))
     terms = Terms(unknowns.generator.sums, fit.x, unknowns.free, step)
-    omitted = omissions(terms, *absent_terms(fit, terms))
-    return Misfit.of(omitted, fit.beyond_noise, terms.largest, setting.perfect, setting.unit)
+    omitted = omissions(terms, *absent_terms(fit, terms), errors.understated)
+    # A term counts as missing only if it also explains more than other noise would.
+    unexplained = max(fit.beyond_noise, 2 * noise_gain)
+    return Misfit.of(omitted, unexplained, terms.largest, setting.perfect, setting.unit)
 
 
 def _gross_misfit(setting: Setting, found: Found) -> tuple[Status, str] | None:

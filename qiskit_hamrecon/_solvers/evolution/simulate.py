@@ -1,6 +1,7 @@
 """Simulate any strings once, by whichever kernel misses least."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .state_vectors import StateVectors
 from .widening import local_kernel
 from .windows import Lattice
 
-_MOST_WORK = 1e9  # For the values alone, in the units of `Kernel.work`.
+_QUICK, _MOST_WORK = 1e9, 2e10  # For the values alone, in the units of `Kernel.work`.
 _GOAL = 1e-3
 
 
@@ -25,8 +26,12 @@ def kernels_for(
     for group in (np.flatnonzero(homes == home) for home in np.unique(homes)):
         own = strings[group]
         best: tuple[Kernel | None, np.ndarray] = None, np.full(1, np.inf)
-        for kernel in _in_order(generator, own, lattice, small):
-            if kernel is not None and kernel.work(point, times) < _MOST_WORK:
+        slow: list[Kernel] = []
+        for kernel in chain(filter(None, _in_order(generator, own, lattice, small)), slow):
+            work = kernel.work(point, times)
+            if work > _QUICK and kernel not in slow:
+                slow.append(kernel)  # It is tried last.
+            elif work < _MOST_WORK:
                 best = min(
                     best, kernel.anchored(point, times, _GOAL), key=lambda own: abs(own[1]).mean()
                 )

@@ -21,7 +21,7 @@ class Detection:
     Its `errors` are the contrasts of `qubits`, their offsets, and then their six tilts each.
     """
 
-    def __init__(self, observables: PauliSums, imperfect: bool = True) -> None:
+    def __init__(self, observables: PauliSums, tilted: bool = True) -> None:
         self.observables, codes = observables, observables.terms.codes
         self.qubits = np.unique(codes[codes > 0] >> 2)
         self.weights = observables.mean_weights()
@@ -37,11 +37,11 @@ class Detection:
             changed[:, slots] = (codes[:, slots] & ~3) + letters
             parts.append((own, changed[own], first[own], second[own]))
 
-        slots = range(codes.shape[1] if imperfect else 0)
+        slots = range(codes.shape[1])
         for slot in slots:
             letters = codes[:, slot] & 3
             add([slot], 0, count + places[:, slot], ones)
-            for other in range(2):
+            for other in range(2 if tilted else 0):
                 tilts = 2 * count + 6 * places[:, slot] + 2 * (letters - 1) + other
                 add([slot], (letters[:, None] + other) % 3 + 1, tilts, ones)
         for one, other in combinations(slots, 2):

@@ -19,10 +19,12 @@ class Errors:
 
     Attributes:
         from_shots: The variance of those of x that the shots cause.
+        understated: The factor by which the weights take that for less, at most.
     """
 
     covariance: np.ndarray
     from_shots: np.ndarray
+    understated: float
 
 
 def errors_of(fit: SimulationFit, series: Series) -> Errors:
@@ -54,7 +56,8 @@ def errors_of(fit: SimulationFit, series: Series) -> Errors:
     biases = (fit.slopes.gradient(missed) @ gains) ** 2
     if fit.is_poor:
         biases[free] += blocks.reach_of_first_times()[free]
-    return Errors(gains[:count] * np.outer(factors, factors) + np.diag(biases), shots)
+    understated = float((shots / assumed.clip(min=1e-300)).max(initial=1))
+    return Errors(gains[:count] * np.outer(factors, factors) + np.diag(biases), shots, understated)
 
 
 class _Blocks:

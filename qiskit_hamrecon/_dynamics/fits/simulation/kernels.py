@@ -37,7 +37,7 @@ class Kernels:
     def rough(self) -> Patches | None:
         """Return the fastest, for a search."""
         if self._width <= FEW_QUBITS + 2 or self._regions is None:
-            return self._state_vectors(imperfect=False)
+            return self._state_vectors(tilted=False)
         return self._regions
 
     def accurate(self, theta: np.ndarray, present: Patches | None = None) -> Patches | None:
@@ -83,7 +83,7 @@ class Kernels:
 
     @cached_property
     def _vectors(self) -> Patches | None:
-        return self._state_vectors(imperfect=True)
+        return self._state_vectors(tilted=True)
 
     @cached_property
     def _regions(self) -> Patches | None:
@@ -104,20 +104,20 @@ class Kernels:
             patches += own
         return patches or None
 
-    def _state_vectors(self, imperfect: bool) -> Patches | None:
+    def _state_vectors(self, tilted: bool) -> Patches | None:
         if self._width > MAX_DENSE_QUBITS:
             return None
-        return self._whole(lambda strings: StateVectors.of(self._generator, strings), imperfect)
+        return self._whole(lambda strings: StateVectors.of(self._generator, strings), tilted)
 
     def _whole(
-        self, build: Callable[[Paulis], Kernel | None], imperfect: bool = True
+        self, build: Callable[[Paulis], Kernel | None], tilted: bool = True
     ) -> Patches | None:
-        return self._patches(np.arange(len(self._table.observables)), build, imperfect)
+        return self._patches(np.arange(len(self._table.observables)), build, tilted)
 
     def _patches(
-        self, chosen: np.ndarray, build: Callable[[Paulis], Kernel | None], imperfect: bool = True
+        self, chosen: np.ndarray, build: Callable[[Paulis], Kernel | None], tilted: bool = True
     ) -> Patches | None:
-        detection = Detection(self._table.observables[chosen], imperfect)
+        detection = Detection(self._table.observables[chosen], tilted)
         if (kernel := build(detection.strings)) is None:
             return None
         return tuple(

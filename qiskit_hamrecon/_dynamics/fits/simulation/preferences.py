@@ -11,11 +11,11 @@ _SLIGHT = 0.1  # Of the largest difference between two fits. A smaller one is pu
 
 @dataclass(frozen=True, eq=False)
 class Preferences:
-    """`signs`, `initial` and `norms` are for the entries of x. `step` is that of even times."""
+    """`signs`, `initial` and the `uses` in layers are by entry of x. `step` is of even times."""
 
     signs: np.ndarray
     initial: np.ndarray | None
-    norms: np.ndarray
+    uses: np.ndarray | int
     step: float | None
 
     def rank(self, x: np.ndarray) -> tuple[int, float, float]:
@@ -31,16 +31,18 @@ class Preferences:
             return self.is_alias(other, x)
         return self.initial is not None and bool(self.initial @ (x * (x * other < 0)) > 0)
 
-    def is_alias(self, x: np.ndarray, slower: np.ndarray) -> bool:
-        """Tell whether even steps let x pass for a fit that is slower, or nearer to `initial`."""
+    def is_alias(self, x: np.ndarray, slower: np.ndarray, turn: float = np.pi / 2) -> bool:
+        """Tell whether even steps let x pass for a fit that is slower, or nearer to `initial`.
+
+        One of the two must `turn` by more in a step: by default, Nyquist's limit for one term.
+        """
         if self.step is None or are_mirror_images(x, slower):
             return False
-        norms = self.norms * (abs(x - slower) > _SLIGHT * abs(x - slower).max())
+        changed = self.uses * (abs(x - slower) > _SLIGHT * abs(x - slower).max())
         centre = 0 if self.initial is None else self.initial
-        far, near = (np.linalg.norm((own - centre) * norms) for own in (x, slower))
-        # One of the two must be beyond Nyquist's limit, of half a turn in a step.
-        fastest = max(np.linalg.norm(own * norms) for own in (x, slower))
-        return bool(fastest * self.step > np.pi / 2 and far > _FASTER * near)
+        far, near = (np.linalg.norm((own - centre) * changed) for own in (x, slower))
+        fastest = max(np.linalg.norm(own * changed) for own in (x, slower))
+        return bool(fastest * self.step > turn and far > _FASTER * near)
 
     def _wrong_signs(self, x: np.ndarray) -> int:
         return int(np.count_nonzero(x * self.signs < -_CLEAR_SIGN))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from ...._problem.run import Run
 from ..misfit import as_good_as
 from .fit import SimulationFit, fit_from
 from .kernels import Kernels
+from .nonlinear import Valley
 from .preferences import Preferences
 from .search import Minimum, Search, Start
 from .setting import Setting
 
 _ENOUGH_STARTS = 4
 _MOST_TURNS = 10  # In one step. The energy cannot place a faster term within its valley.
-_MOST_REFITTED = 3
+_MOST_REFITTED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Found:
     rivals: tuple[tuple[np.ndarray, float], ...] = ()
     finished: bool = True
     thorough: bool = True
+    valley: Valley = field(default_factory=Valley)
 
 
 def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
@@ -52,8 +54,10 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
     ]
     search.explore(trusted, start)
     search.add_aliases()
+    valley = Valley()
     if first is None:
-        search.add_mirrors()
+        profiles = search.add_neighbours()
+        valley = Valley(search.add_mirrors(), profiles)
 
     found: list[Found] = []
     for family in _families(search, preferences)[:_MOST_REFITTED]:
@@ -73,7 +77,7 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
         return None
     best = _chosen(found, preferences)
     thorough = start.unique or search.starts >= _ENOUGH_STARTS or not best.fit.is_poor
-    return replace(best, finished=search.finished, thorough=thorough)
+    return replace(best, finished=search.finished, thorough=thorough, valley=valley)
 
 
 def without_aliasing(setting: Setting, found: Found, direction: np.ndarray) -> Found | None:

@@ -8,7 +8,7 @@ tried, and while it still misfits, each coefficient is scanned for a faster valu
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, product
 
 import numpy as np
@@ -20,12 +20,10 @@ from .kernels import Patches
 from .least_squares import Model, descend
 from .mirrors import mirrors
 from .preferences import Preferences
+from .stages import Stages
 
-_LEAST_ERROR = 0.02  # Of a value: about what the rough simulation leaves out on a good device.
-_MOST_TIMES = (
-    64  # The first half of these are the first times, and the others are drawn from the rest.
-)
 _STARTS = 24
+_MANY = 8  # Good fits. Further ones would only confirm that the data leave a choice.
 _LEAST_SHARE = 0.3  # Of a start's speed, for each term. Zero is often a saddle of χ².
 _SLOW, _NYQUIST = 0.1, np.pi / 2  # Starts turn by between these in the run, and in the first step.
 _BUDGET = 3e9  # In the units of `Kernel.work`: about three seconds.
@@ -33,7 +31,9 @@ _DESPERATE = 4  # This many times more is spent while nothing fits.
 _CALL_WORK, _STEP_CALLS = 4e5, 6  # Measured: Python's overhead in a call, and calls in a step.
 _SAME_COST = 1e-3
 _SAME = 0.02  # Radians between two minima.
-_SCANNED_TIMES, _SCAN = 8, 0.4 * np.arange(-128, 129)  # Radians by the last of those times.
+_SCAN_STEP = 0.4  # Radians by the last time of a scan: a few points in each valley.
+_FASTEST = 4 * _NYQUIST  # Radians in a typical early step, up to which a scan goes.
+_LONGEST_WALK = 100  # Such steps. A scan takes at least as many to either side.
 _FITS, _FAILS = 0.1, 0.7  # Misfits beyond the errors, as shares of the values.
 _CLEAR_GAIN = 0.8  # A scan that lowers the cost to this share is worth repeating.
 _DIPS = 3  # So many of a scan are followed, if they are half as deep as the deepest.
@@ -70,33 +70,11 @@ class Search:
     """
 
     def __init__(self, patches: Patches, preferences: Preferences, run: Run) -> None:
-        self._preferences = preferences
-        self._unknowns, self._run, self._rng = patches[0].unknowns, run, np.random.default_rng(0)
-        times = np.unique(np.concatenate([own.block.times for own in patches]))
-        times = times[np.argsort(abs(times), kind="stable")][int(0 in times) :]
-        self._times, half = abs(times), _MOST_TIMES // 2
-        later = self._rng.permutation(len(times) - half if len(times) > half else 0)[:half]
-        drawn = np.r_[: min(half, len(times)), half + later]
-
-        def stage(end: int) -> Model:
-            chosen = times[drawn[drawn < end]] if end > _MOST_TIMES else times[:end]
-            own = [
-                p.roughly(chosen, _LEAST_ERROR)
-                for p in patches
-                if np.isin(p.block.times, chosen).any()
-            ]
-            return Model(self._unknowns, tuple(own), self._unknowns.rough_widths())
-
-        counts = [1]
-        while counts[-1] < len(times):
-            doubled = np.searchsorted(self._times, 2.001 * self._times[counts[-1] - 1])
-            counts.append(max(int(doubled), counts[-1] + 1))
-        self._stages, self._scanned = (
-            list(map(stage, counts)),
-            stage(min(_SCANNED_TIMES, len(times))),
-        )
-        self._passed: list[list[np.ndarray]] = [[] for _ in counts]
-        self.model, self._spent = self._stages[-1], 0.0
+        self._unknowns, self._preferences, self._run = patches[0].unknowns, preferences, run
+        self._rng = np.random.default_rng(0)
+        self._stages = Stages(patches, self._rng)
+        self._passed: list[list[np.ndarray]] = [[] for _ in self._stages.models]
+        self.model, self._spent = self._stages.models[-1], 0.0
         self.minima: list[Minimum] = []
         self.finished, self.count, self.starts = True, self.model.count, 0
 
@@ -113,9 +91,12 @@ class Search:
             if start.x is not None and self._affords():
                 self._follow(self._unknowns.start(start.x), 0)
             for number in count():
-                if not self._affords(number / _STARTS * _BUDGET):
+                many = len(self.plausible()) >= _MANY and self._missed() < _FITS
+                if many or not self._affords(number / _STARTS * _BUDGET):
                     break
-                speed = (_NYQUIST / self._times[0]) ** self._rng.uniform()
+                speed = (
+                    _NYQUIST / min(self._stages.gaps[0], self._stages.early_gap)
+                ) ** self._rng.uniform()
                 self._follow(self._drawn(speed))
         self._scan_for_faster()
 
@@ -137,7 +118,7 @@ class Search:
     def add_aliases(self) -> None:
         """Add the fits that differ by whole turns in some interval between the times."""
         best, self._spent = self.minima[0], 0.0
-        gaps = np.diff(np.r_[0, np.unique(self._times)])
+        gaps = self._stages.gaps
         free = np.isnan(self._unknowns.known)
         along = np.where(free, best.x, 0) / (np.linalg.norm(best.x[free]) + 1e-300)
         for gap, sign in product(np.unique([gaps[0], np.median(gaps), gaps.max()]), (-1, 1)):
@@ -145,8 +126,57 @@ class Search:
                 if self._affords():
                     self._try(best, best.x + sign * np.pi / gap * direction)
 
-    def add_mirrors(self) -> None:
-        """Add the images of the best fit, and the combination of them that is preferred."""
+    def add_neighbours(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        """Walk along each term, the loosest first, and add the dips of χ² on the way.
+
+        A fast motion of small amplitude, as in a blockade, ripples the floor of a long valley.
+
+        Returns:
+            The `profiles` of a `Valley`.
+        """
+        best, model, self._spent = self.minima[0], self.model, 0.0
+        _, slopes, normal, _ = descend(model, best.theta, near_enough=np.inf)
+        gains, work = (
+            normal.columns(np.arange(len(self._unknowns.free))),
+            self._work(model, best.theta),
+        )
+
+        def profile(number: int, move: float) -> tuple[float, np.ndarray]:
+            """Refit all but that term, by one linear step."""
+            theta, own = best.theta.copy(), gains[:, number]
+            theta[model.fitted[number]] += move
+            gradient, self._spent = model.gradient(theta, slopes), self._spent + 2 * work
+            step = normal.solve(gradient)
+            step -= own * step[number] / own[number]
+            cost = model.cost(theta) - gradient @ step
+            theta[model.fitted] += step
+            return cost, theta
+
+        profiles = {}
+        for number in np.argsort(-gains.diagonal()):
+            path = {0.0: (best.cost, best.theta)}
+            for side in (-_SCAN_STEP, _SCAN_STEP):
+                for move in side * np.arange(1, _LONGEST_WALK):
+                    if not self._affords():
+                        break
+                    path[move] = profile(number, move)
+                    if not _is_near(path[move][0], best.cost):
+                        break
+            moves = np.array(sorted(path))
+            costs = np.array([path[move][0] for move in moves])
+            entry, rises = int(model.fitted[number]), costs - costs.min()
+            profiles[entry] = abs(best.x[entry] + moves), rises * gains[number, number]
+            for k in _dips(costs, moves)[:_DIPS]:
+                if _is_near(costs[k], best.cost):
+                    self._add(self._descend(model, path[moves[k]][1]))
+        return profiles
+
+    def add_mirrors(self) -> np.ndarray:
+        """Add the images of the best fit, and the combination of them that is preferred.
+
+        Returns:
+            A mask of the entries of x whose sign does not show, even if it alone is flipped.
+        """
         best, unknowns = self.minima[0], self._unknowns
         flips = mirrors(
             unknowns.generator.sums, np.nan_to_num(unknowns.known) != 0, self._spared(best)
@@ -168,6 +198,7 @@ class Search:
             [chosen, *(chosen * sign for sign in signs)] if (chosen != best.x).any() else ()
         ):
             self._try(best, image)
+        return np.any([own < 0 for own in signs if np.sum(own < 0) == 1] or [0 * visible], axis=0)
 
     def plausible(self) -> list[Minimum]:
         """Return the minima that the full simulation might find to be as good as the best."""
@@ -194,7 +225,7 @@ class Search:
         """
         if after is None:
             after = 1 / (abs(theta[self._unknowns["x"]]).max() + 1e-300)
-        for stage, passed in zip(self._stages, self._passed, strict=True):
+        for stage, passed in zip(self._stages.models, self._passed, strict=True):
             if stage is not self.model and stage.horizon < after:
                 continue
             theta = self._descend(stage, theta)
@@ -208,22 +239,25 @@ class Search:
         self._add(theta)
 
     def _scan(self, theta: np.ndarray, direction: np.ndarray) -> None:
-        model, direction = self._scanned, direction * np.isnan(self._unknowns.known)
-        trials = np.tile(theta, (len(_SCAN), 1))
-        trials[:, : len(direction)] += np.outer(_SCAN / model.horizon, direction)
-        work = len(trials) * self._work(model, trials[len(trials) // 4])
-        self._spent += work
-        if work > self._budget():
-            return
+        """Follow the deepest dips along a line, by the early times and without any loss."""
+        model, theta = self._stages.early, self._unknowns.start(theta[self._unknowns["x"]])
+        step = _SCAN_STEP / model.horizon
+        affordable = self._budget() / self._work(model, theta) / 2
+        reach = int(min(max(_FASTEST / self._stages.early_gap / step, _LONGEST_WALK), affordable))
+        moves = step * np.arange(-reach, reach + 1)
+        trials = self._along(theta, direction, moves)
+        self._spent += len(trials) * self._work(model, theta)
         costs = np.array([model.cost(own) for own in trials])
-        dips = (costs <= np.r_[costs[1:], np.inf]) & (costs < np.r_[np.inf, costs[:-1]])
-        dips = np.flatnonzero(dips & (_SCAN != 0))
-        order = np.argsort(costs[dips].round(1) + 1e-6 * abs(_SCAN[dips]))
-        for number, k in enumerate(dips[order[:_DIPS]]):
+        for number, k in enumerate(_dips(costs, moves)[:_DIPS]):
             shallow = costs[k] > (costs.min() + np.median(costs)) / 2
             if shallow or (number and not self._affords()):
                 break
             self._follow(self._descend(model, trials[k]), model.horizon)
+
+    def _along(self, theta: np.ndarray, direction: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        trials = np.tile(theta, (len(moves), 1))
+        trials[:, : len(direction)] += np.outer(moves, direction * np.isnan(self._unknowns.known))
+        return trials
 
     def _try(self, best: Minimum, x: np.ndarray) -> bool:
         """Refine a variant of the best fit, if it fits about as well."""
@@ -252,8 +286,20 @@ class Search:
             self._run.keep(self.minima[0].x)
 
     def _is_alias(self, one: Minimum, other: Minimum) -> bool:
-        return other.cost < as_good_as(one.cost, self.count) and self._preferences.is_alias(
-            one.x, other.x
+        is_alias, step = self._preferences.is_alias, self._preferences.step
+        if other.cost > as_good_as(one.cost, self.count) or not is_alias(one.x, other.x, turn=0):
+            return False
+        if is_alias(one.x, other.x):
+            return True
+        # Terms that act together alias sooner. They then agree at the times, but not between them.
+        if not step or not self.are_twins(one, other):
+            return False
+        if self._unknowns.generator.layers is not None:
+            return is_alias(one.x, other.x, turn=np.pi / 4)
+        between = np.zeros(len(one.theta))
+        between[self._unknowns["delay"][1]] = step / 2
+        return not self.are_twins(
+            *(replace(own, theta=own.theta + between) for own in (one, other))
         )
 
     def _missed(self) -> float:
@@ -303,6 +349,13 @@ class Search:
     def _work(self, model: Model, theta: np.ndarray, calls: int = 1, columns: float = 1) -> float:
         point = self._unknowns.point(theta)
         return sum(calls * _CALL_WORK + columns * own.work(theta, point) for own in model.patches)
+
+
+def _dips(costs: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """Return the local minima beside the start: the deepest first, and then the nearest."""
+    lowest = (costs <= np.r_[costs[1:], np.inf]) & (costs < np.r_[np.inf, costs[:-1]])
+    dips = np.flatnonzero(lowest & (abs(moves) > 1e-9))
+    return dips[np.lexsort((abs(moves[dips]), costs[dips].round(1)))]
 
 
 def _is_near(cost: float, best: float) -> bool:

@@ -71,11 +71,11 @@ class Setting:
             else unknowns.start(self.inward(priors.initial))[unknowns["x"]]
         )
         layers = unknowns.generator.layers
-        norms = unknowns.generator.sums.norms * (1 if layers is None else layers.sum(axis=0))
+        uses = 1 if layers is None else layers.sum(axis=0)
         return Preferences(
             priors.signs[self.kept],
             initial,
-            norms,
+            uses,
             even_step(self.table.times),
         )
 

@@ -17,8 +17,8 @@ from ...states import States
 # The widths of weak Gaussian priors: what an ordinary device does. The data then adjust them.
 _DEVICE = {
     "heating": 0.3,  # In the whole run.
-    "contrast": 0.05,  # Lost by each qubit's readout.
-    "offset": 0.03,  # Added to each qubit's outcomes.
+    "contrast": 0.1,  # Lost by each qubit's readout.
+    "offset": 0.06,  # Added to each qubit's outcomes.
     "tilt": 0.02,  # Radians by which each measured axis leans towards the two others.
     "mixing": 0.02,  # Lost from the length of each qubit's initial Bloch vectors,
     "shortening": 0.02,  # and further from that of one run.
@@ -30,7 +30,7 @@ _DEVICE = {
 _WIDEST_ANGLES = 2
 _DELAY_PER_STEP, _MOST_DELAY = 0.3, 0.02  # Likewise: the pulses may start early or late.
 _WIDE = 1.0  # For decay in the whole run, and for the direction of a state that was not stated.
-_ROUGH = {"depth": 0.2, "fading": 10.0}  # These two stand for all losses while H is searched for.
+_ROUGH = {"contrast": 0.3, "offset": 0.1, "fading": 10.0}  # These stand for all, in a search.
 
 
 @dataclass(frozen=True, eq=False)
