@@ -133,9 +133,13 @@ class Descent(NamedTuple):
 
 
 def descend(
-    model: Model, theta: np.ndarray, slopes: Slopes | None = None, near_enough: float = 0.0
+    model: Model,
+    theta: np.ndarray,
+    slopes: Slopes | None = None,
+    near_enough: float = 0.0,
+    low_enough: float = 0.0,
 ) -> Descent:
-    """Go to the nearest minimum, or until an undamped step moves less than `near_enough`."""
+    """Go to the nearest minimum, or until a step is `near_enough` or the cost `low_enough`."""
     weights, cost, damping = [patch.weights for patch in model.patches], model.cost(theta), 0.0
     size, count, information = max(len(model.fitted), _FEW_UNKNOWNS), 0, None
     stale = usual = _STALE if size <= DENSE_SIZE else _STALE_IF_MANY
@@ -157,7 +161,7 @@ def descend(
         if lower < cost:
             settled = max(gain, (cost - lower) / size) < _SETTLED or moved < near_enough
             theta, cost, stale = trial, lower, usual
-            if settled and damping <= _SLIGHT_DAMPING:
+            if cost < low_enough or (settled and damping <= _SLIGHT_DAMPING):
                 break
             damping = damping / 10 if damping > 1e-9 else 0.0
         elif gain > _ROUGH_SLOPES and moved > near_enough:

@@ -15,8 +15,8 @@ class Valley:
 
     Attributes:
         squared: Marks the entries of x of which the data see only the square.
-        profiles: For some entries: their sizes along the valley, and the squared distances that
-            a parabola of the same curvature would need for the rise of χ² there.
+        profiles: For some entries: the squared distances of points along the valley, and those at
+            which a parabola of the same curvature would rise as much as χ² does there.
     """
 
     squared: np.ndarray | bool = False
@@ -27,9 +27,9 @@ class Valley:
         # A square's error is 2 x times that of x. So zero may be only half as many errors away.
         reach = _FAR_SIGMAS * 2 * np.sqrt(variances) / abs(x).clip(min=1e-100)
         factors = np.where(self.squared, 2 / (1 + np.sqrt((1 - reach).clip(min=0))), 1) ** 2
-        for k, (sizes, distances) in self.profiles.items():
-            rises = distances / variances[k] + 1
-            needed = ((sizes - abs(x[k])) ** 2 / rises)[rises < _FAR_SIGMAS**2].max(initial=0)
+        for k, (distances, parabolic) in self.profiles.items():
+            rises = parabolic / variances[k] + 1
+            needed = (distances / rises)[rises < _FAR_SIGMAS**2].max(initial=0)
             factors[k] = max(factors[k], needed / variances[k])
         # The other entries follow along the valley.
         for k in np.argsort(-factors)[: np.count_nonzero(factors > 1)]:

@@ -22,13 +22,14 @@ from .mirrors import mirrors
 from .preferences import Preferences
 from .stages import Stages
 
-_STARTS = 24
+_STARTS = 40
 _MANY = 8  # Good fits. Further ones would only confirm that the data leave a choice.
 _LEAST_SHARE = 0.3  # Of a start's speed, for each term. Zero is often a saddle of χ².
 _SLOW, _NYQUIST = 0.1, np.pi / 2  # Starts turn by between these in the run, and in the first step.
 _BUDGET = 3e9  # In the units of `Kernel.work`: about three seconds.
 _DESPERATE = 4  # This many times more is spent while nothing fits.
 _CALL_WORK, _STEP_CALLS = 4e5, 6  # Measured: Python's overhead in a call, and calls in a step.
+_BETWEEN = 0.382  # Of a step. No alias turns by whole turns in an irrational share of it.
 _SAME_COST = 1e-3
 _SAME = 0.02  # Radians between two minima.
 _SCAN_STEP = 0.4  # Radians by the last time of a scan: a few points in each valley.
@@ -95,8 +96,10 @@ class Search:
                 if many or not self._affords(number / _STARTS * _BUDGET):
                     break
                 speed = (
-                    _NYQUIST / min(self._stages.gaps[0], self._stages.early_gap)
-                ) ** self._rng.uniform()
+                    (_NYQUIST / min(self._stages.gaps[0], self._stages.early_gap))
+                    ** self._rng.uniform()
+                    ** 2
+                )
                 self._follow(self._drawn(speed))
         self._scan_for_faster()
 
@@ -141,31 +144,29 @@ class Search:
             self._work(model, best.theta),
         )
 
-        def profile(number: int, move: float) -> tuple[float, np.ndarray]:
-            """Refit all but that term, by one linear step."""
-            theta, own = best.theta.copy(), gains[:, number]
+        def moved(theta: np.ndarray, number: int, move: float) -> tuple[float, np.ndarray]:
+            """Move one term, and refit the others by one linear step if that helps."""
+            theta, own, self._spent = theta.copy(), gains[:, number], self._spent + 3 * work
             theta[model.fitted[number]] += move
-            gradient, self._spent = model.gradient(theta, slopes), self._spent + 2 * work
-            step = normal.solve(gradient)
-            step -= own * step[number] / own[number]
-            cost = model.cost(theta) - gradient @ step
-            theta[model.fitted] += step
-            return cost, theta
+            step, refitted = normal.solve(model.gradient(theta, slopes)), theta.copy()
+            refitted[model.fitted] += step - own * step[number] / own[number]
+            trials = [theta, refitted] if model.moved(refitted, theta) < 1 else [theta]
+            return min(((model.cost(trial), trial) for trial in trials), key=lambda pair: pair[0])
 
         profiles = {}
         for number in np.argsort(-gains.diagonal()):
             path = {0.0: (best.cost, best.theta)}
             for side in (-_SCAN_STEP, _SCAN_STEP):
+                cost, theta = path[0.0]
                 for move in side * np.arange(1, _LONGEST_WALK):
-                    if not self._affords():
+                    if not _is_near(cost, best.cost) or not self._affords():
                         break
-                    path[move] = profile(number, move)
-                    if not _is_near(path[move][0], best.cost):
-                        break
+                    cost, theta = path[move] = moved(theta, number, side)
             moves = np.array(sorted(path))
             costs = np.array([path[move][0] for move in moves])
             entry, rises = int(model.fitted[number]), costs - costs.min()
-            profiles[entry] = abs(best.x[entry] + moves), rises * gains[number, number]
+            sizes = abs(best.x[entry] + moves)
+            profiles[entry] = (sizes - sizes[costs.argmin()]) ** 2, rises * gains[number, number]
             for k in _dips(costs, moves)[:_DIPS]:
                 if _is_near(costs[k], best.cost):
                     self._add(self._descend(model, path[moves[k]][1]))
@@ -228,7 +229,9 @@ class Search:
         for stage, passed in zip(self._stages.models, self._passed, strict=True):
             if stage is not self.model and stage.horizon < after:
                 continue
-            theta = self._descend(stage, theta)
+            # To fit the noise of a few early times would carry the start far off.
+            if stage is self.model or stage.cost(theta) > stage.count:
+                theta = self._descend(stage, theta, 0 if stage is self.model else stage.count)
             x = theta[self._unknowns["x"]]
             taken = any(abs(x - other).max() * stage.horizon < _SAME for other in passed)
             if self.minima and (
@@ -297,7 +300,7 @@ class Search:
         if self._unknowns.generator.layers is not None:
             return is_alias(one.x, other.x, turn=np.pi / 4)
         between = np.zeros(len(one.theta))
-        between[self._unknowns["delay"][1]] = step / 2
+        between[self._unknowns["delay"][1]] = _BETWEEN * step
         return not self.are_twins(
             *(replace(own, theta=own.theta + between) for own in (one, other))
         )
@@ -340,8 +343,8 @@ class Search:
             parts.append(patch.detection.observables[np.flatnonzero(seen.any(axis=(0, 1)))].terms)
         return Paulis.join(parts)
 
-    def _descend(self, model: Model, theta: np.ndarray) -> np.ndarray:
-        theta, _, _, steps = descend(model, theta, near_enough=_SAME / 4)
+    def _descend(self, model: Model, theta: np.ndarray, low_enough: float = 0) -> np.ndarray:
+        theta, _, _, steps = descend(model, theta, near_enough=_SAME / 4, low_enough=low_enough)
         columns = max(len(own.kernel.operators) for own in model.patches)
         self._spent += steps * self._work(model, theta, _STEP_CALLS, 3 + columns / 2)
         return theta
