@@ -35,6 +35,8 @@ class DynamicsPlan:
         seed: Fixes the random states.
     """
 
+    _whole = False  # Whether the times were given as integers, such as counts of repetitions.
+
     def __init__(
         self,
         operators: Any,
@@ -47,6 +49,7 @@ class DynamicsPlan:
         sums = OperatorSet.coerce(operators).sums
         given = np.atleast_1d(real_array(times, "times"))
         self._times = np.union1d(given, [0.0])
+        self._whole = np.asarray(times).dtype.kind in "iu"
         if given.ndim != 1 or len(self._times) < 2:
             raise ValueError(
                 f"`times` is {brief(times)}. List the times, one of them at least not 0."
@@ -98,7 +101,7 @@ class DynamicsPlan:
 
     def _preparations(self, evolution: Any) -> list[Preparation]:
         width = self._each.num_qubits
-        steps = [_evolved(evolution, time, width) for time in self.times]
+        steps = [_evolved(evolution, int(t) if self._whole else t, width) for t in self.times]
         states = [InitialState.of(start) for start in self._initial]
         products = [None if own is None or own.vector is not None else own.bloch for own in states]
         return [

@@ -185,7 +185,7 @@ def test_the_command_fits_saved_runs_and_tables(result, tmp_path, monkeypatch, c
 def test_long_trotter_steps_are_no_error_with_layers():
     def steps(count):
         circuit = QuantumCircuit(3)
-        for _ in range(int(count)):
+        for _ in range(count):
             for qubit in range(3):
                 circuit.rx(0.4 * TRUTH[2 + qubit], qubit)
             for bond in range(2):

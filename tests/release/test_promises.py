@@ -13,6 +13,7 @@ from qiskit_experiments.framework import ExperimentData, ExperimentDecoder
 from release.interface import interface
 
 import qiskit_hamrecon as hr
+from qiskit_hamrecon import plots
 from qiskit_hamrecon.experiment import HamiltonianReconstructionAnalysis, reconstruction_of
 
 # The stored objects are of ry(1)|0⟩, the ground state of this combination of X and Z.
@@ -32,6 +33,27 @@ def test_saved_runs_and_their_result_open():
         assert hr.reconstruct_dynamics(["Z"], runs).coefficients == pytest.approx([0.8], abs=1e-3)
     assert result.coefficients == pytest.approx([0.8], abs=1e-3)
     assert result.residual_names[0].endswith("run 0, t = 0.25")
+
+
+def test_a_saved_simulation_opens_with_its_decay():
+    """The sample is of H = 0.8 Z, with T1 = 10 and no further dephasing, from + and from 1."""
+    result = hr.Reconstruction.load(SAMPLES / "simulation-v2.json")
+    assert result.rates["relaxation"] == pytest.approx(
+        [0.1], abs=3 * result.rate_stds["relaxation"][0]
+    )
+    assert result.predict("+", [1], ["X"]).values == pytest.approx(
+        np.exp(-0.05) * np.cos(1.6), abs=0.01
+    )
+    assert len(plots.plot_dynamics(result).axes[0].containers) == 6
+    assert hr.reconstruct_dynamics(["Z"], result.runs).coefficients == pytest.approx(
+        [0.8], abs=0.003
+    )
+
+
+def test_older_results_of_time_evolution_can_predict():
+    result = hr.Reconstruction.load(SAMPLES / "dynamics-v2.json")
+    assert result.rates is None
+    assert result.predict("+", [2], ["Y"]).values == pytest.approx(np.sin(3.2), abs=0.01)
 
 
 def test_pickles_of_the_first_release_open(tmp_path):

@@ -12,8 +12,9 @@ from .fit import SimulationFit, fit_from
 from .kernels import Kernels
 from .nonlinear import Valley
 from .preferences import Preferences
-from .search import Minimum, Search, Start
+from .search import Search, Start
 from .setting import Setting
+from .variants import add_aliases, add_mirrors, add_neighbours
 
 _ENOUGH_STARTS = 4
 _MOST_TURNS = 10  # In one step. The energy cannot place a faster term within its valley.
@@ -53,16 +54,18 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
         own for own in (preferences.initial, None if first is None else first.x) if own is not None
     ]
     search.explore(trusted, start)
-    search.add_aliases()
+    add_aliases(search)
     valley = Valley()
     if first is None:
-        profiles = search.add_neighbours()
-        valley = Valley(search.add_mirrors(), profiles)
+        profiles = add_neighbours(search)
+        valley = Valley(add_mirrors(search, _MOST_REFITTED), profiles)
 
     found: list[Found] = []
-    for family in _families(search, preferences)[:_MOST_REFITTED]:
+    for family in search.minima.families()[:_MOST_REFITTED]:
         head, fit = family[0], first
-        if fit is None or not search.share_a_valley(head, search.at(fit.x, head)):
+        if fit is None or not search.minima.share_a_valley(
+            head, search.minima.at(fit.x, head.theta)
+        ):
             theta = unknowns.start(head.x)
             theta[unknowns["dephasing"]] = (
                 0 if setting.perfect else head.theta[unknowns["fading"]].clip(min=0)
@@ -95,19 +98,6 @@ def without_aliasing(setting: Setting, found: Found, direction: np.ndarray) -> F
     theta = setting.unknowns.start(faster)
     fit = fit_from(Kernels(setting.unknowns, setting.table), setting.widths, theta)
     return None if fit is None or fit.misfits else Found(fit)
-
-
-def _families(search: Search, preferences: Preferences) -> list[list[Minimum]]:
-    """Group the minima that give the same values, the preferred one of each first."""
-    families: list[list[Minimum]] = []
-    for own in search.plausible():
-        if family := next((f for f in families if search.are_twins(f[0], own)), None):
-            family.append(own)
-        elif not any(search.share_a_valley(other, own) for f in families for other in f[:4]):
-            families.append([own])
-    families = [sorted(own, key=lambda minimum: preferences.rank(minimum.x)) for own in families]
-    preferred = min(families, key=lambda own: preferences.rank(own[0].x))
-    return sorted(families, key=lambda own: own is not families[0] and own is not preferred)
 
 
 def _beside(fitted: np.ndarray, rough: np.ndarray, twin: np.ndarray) -> np.ndarray:
