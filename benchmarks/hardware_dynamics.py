@@ -58,7 +58,6 @@ def ions(folder: Path, figure: Path | None = None) -> None:
         operators | fields,
         run,
         {"J01": 379, "J89": 391},
-        signs=dict.fromkeys(["J45"], 1),
     )
     for distance, value in ((1, 415), (2, 204), (3, 113)):
         mean = np.r_[[b - a == distance for a, b in pairs], np.zeros(9)] / (10 - distance)

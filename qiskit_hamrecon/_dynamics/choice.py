@@ -28,7 +28,7 @@ from .fits.simulation.setting import Setting
 from .linear_choice import by_linear_equations
 from .options import Options
 from .series import Series
-from .states import States, starts_correlated
+from .states import States, contradicts, starts_correlated
 from .verdict.misfit import CONTRADICTS_KNOWN
 from .verdict.simulation import judge_simulation
 
@@ -65,9 +65,9 @@ def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction | s
     problem = Problem.of(options.operators, options.priors, (series.models[-1].measured,))
     probes = one_qubit_probes(problem.sums)
 
-    stated = options.states or _as_prepared(runs)
-    if not stated and starts_correlated(series):
+    if not options.states and starts_correlated(series):
         return _NO_STATES
+    stated = options.states or _as_prepared(runs, series)
     active = np.flatnonzero(sums.supports.sum(axis=0))
     states = States.as_stated(stated) if stated else States.as_shown(series, active)
     if options.method == "auto" and not options.states:
@@ -106,7 +106,7 @@ def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction | s
     direction = _by_energy(setting, problem, early)
     if direction is not None and (faster := without_aliasing(setting, found, direction)):
         return judge_simulation(setting, faster, run)
-    if guess is None or result.status == Status.DETERMINED or not found.fit.misfits:
+    if guess is None or result.status == Status.DETERMINED or not found.fit.is_poor:
         return result
     # A large term that is missing or wrong leads the simulation astray, but not linear equations.
     if options.method == "auto" and not result.missing_terms:
@@ -144,13 +144,13 @@ def _linear_answer(
     return coefficients, own if fit.dof else errors
 
 
-def _as_prepared(runs: Runs) -> list[InitialState] | None:
-    """Return the states that `learn_dynamics` recorded with the data."""
+def _as_prepared(runs: Runs, series: Series) -> list[InitialState] | None:
+    """Return the states that `learn_dynamics` recorded, unless more gates followed at once."""
     found = [
         next((d._prepared for d in run.values() if d._prepared is not None), None) for run in runs
     ]
     states = [InitialState(bloch) for bloch in found if bloch is not None]
-    return states if len(states) == len(runs) else None
+    return states if len(states) == len(runs) and not contradicts(series, states) else None
 
 
 def _useful_strings(options: Options, runs: Runs, rich: bool) -> Paulis:

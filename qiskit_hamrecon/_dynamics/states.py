@@ -15,6 +15,7 @@ from .._solvers.evolution.simulate import kernels_for
 from .series import Series
 
 _SHORTEST = 0.7  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
+_LEAST_COSINE = 0.9  # Likewise, no error of a pulse turns one further.
 _MOST_CORRELATION, _SIGMAS = 0.1, 5  # Likewise for a product state, beyond so many errors.
 
 
@@ -69,6 +70,15 @@ class States:
                 values[group] = 0 if kernel is None else kernel.values(point, -np.ones(1))[:, 0]
             directions[own] = _unit(values.T.reshape(start.shape))
         return cls(directions, (None,) * len(bloch), assumed=width > 1)
+
+
+def contradicts(series: Series, states: Sequence[InitialState]) -> bool:
+    """Tell whether, in most runs, time 0 shows some qubit clearly pointing elsewhere."""
+    firsts, bloch, seen = _first_bloch_vectors(series)
+    cosines = np.sum(_unit(bloch) * np.array([own.bloch for own in states]), axis=2)
+    shown = seen.all(axis=2) & (np.linalg.norm(bloch, axis=2) > _SHORTEST)
+    wrong = shown & (cosines < _LEAST_COSINE) & (series.times[firsts] == 0)[:, None]
+    return bool(wrong.mean(axis=0).max() >= 0.5)
 
 
 def starts_correlated(series: Series) -> bool:

@@ -7,7 +7,7 @@ import pytest
 from cases import VendorDevice
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.circuit.library import HGate, PauliEvolutionGate, RZZGate
 from qiskit.primitives import BackendEstimatorV2, StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.synthesis import SuzukiTrotter
@@ -221,3 +221,10 @@ def test_the_command_takes_states_signs_and_layers(tmp_path, monkeypatch, capsys
         assert json.loads(capsys.readouterr().out)["coefficients"] == pytest.approx(
             [-0.3], abs=2e-3
         )
+
+
+@pytest.mark.parametrize("gate", [HGate(), RZZGate(0.6)])
+def test_an_evolution_that_begins_with_gates_of_its_own(gate):
+    first = QuantumCircuit(3)
+    first.append(gate, range(gate.num_qubits))
+    check(hr.learn_dynamics(lambda t: first.compose(EVOLUTION(t)), OPERATORS, TIMES, seed=1))

@@ -139,12 +139,12 @@ class Omissions:
     """The terms that were `found`, and what they mean for the free entries of x.
 
     Attributes:
-        shift: Their move if all those terms were fitted too.
+        shifts: A column for each term: its part of their move if all were fitted too.
         trotter_error: What second-order steps add to them unseen.
     """
 
     found: list[Omission]
-    shift: np.ndarray
+    shifts: np.ndarray
     trotter_error: np.ndarray
 
 
@@ -155,7 +155,7 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float 
     """
     nothing = np.zeros(len(terms.free))
     if not len(strings):
-        return Omissions([], nothing, nothing)
+        return Omissions([], np.zeros((len(nothing), 0)), nothing)
     patterns = np.unique([label.strip("I") for label in strings.labels()], return_inverse=True)[1]
     bounds, places = terms.trotter_bounds(strings), (np.arange(len(strings)), patterns)
     seen = scores.own.diagonal() > _LEAST_NEW * scores.own.diagonal().max()
@@ -199,7 +199,7 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float 
         left = left - row**2
     sizes = np.linalg.lstsq(information[np.ix_(chosen, chosen)], slope[chosen])[0]
     unseen = _trotter_error(terms, scores, sparse.csc_array((bounds[1], places)), chance)
-    return Omissions(found, -moves[: len(nothing), chosen] @ sizes, unseen)
+    return Omissions(found, -moves[: len(nothing), chosen] * sizes, unseen)
 
 
 def _spread_evenly(sizes: np.ndarray, bounds: np.ndarray, patterns: np.ndarray) -> np.ndarray:

@@ -13,10 +13,9 @@ def points_of(fit: SimulationFit, unit: float) -> Changes:
     for patch in fit.model.patches:
         block, own = patch.block, patch.detection.observables.names()
         run, time, observable = cells = np.nonzero(np.isfinite(block.errors))
-        errors = block.errors if patch.missed is None else np.hypot(block.errors, patch.missed)
         times, fitted = block.times[time] * unit, patch.values(fit.theta, point)
         parts.append(
-            (block.runs[run], times, times, block.values[cells], fitted[cells], errors[cells])
+            (block.runs[run], times, times, block.values[cells], fitted[cells], patch.errors[cells])
         )
         names += [own[k] for k in observable]
     return Changes(tuple(names), *map(np.concatenate, zip(*parts, strict=True)))
@@ -27,13 +26,13 @@ def curves_of(fit: SimulationFit, unit: float) -> Curves:
     point, patches, rows = fit.model.unknowns.point(fit.theta), fit.model.patches, []
     for number, patch in enumerate(patches):
         block, seen = patch.block, np.isfinite(patch.block.errors)
-        means = block.values.sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True).clip(1)
-        motion = np.sum(seen * (block.values - means) ** 2, axis=1)
         misfit = np.sum(
             ((block.values - patch.values(fit.theta, point)) / block.errors) ** 2, axis=1
         )
         runs, columns = cells = np.nonzero(seen.any(axis=1))
-        rows.append(np.c_[np.full(len(runs), number), runs, columns, motion[cells], misfit[cells]])
+        rows.append(
+            np.c_[np.full(len(runs), number), runs, columns, block.motion[cells], misfit[cells]]
+        )
     table = np.vstack(rows)
     largest = np.argsort(-table[:, 3], kind="stable")[:LARGEST_CURVES]
     worst = np.argsort(-table[:, 4], kind="stable")

@@ -41,7 +41,7 @@ class Misfit:
     ) -> Misfit:
         """`beyond_noise` is the part of χ² that the data's errors do not explain."""
         if perfect:
-            return cls([], omitted.found, [], 0 * omitted.shift, unit)
+            return cls([], omitted.found, [], 0 * omitted.trotter_error, unit)
         trotter = [
             term
             for term in omitted.found
@@ -49,7 +49,9 @@ class Misfit:
         ]
         others = [term for term in omitted.found if term not in trotter]
         explained = sum(term.gain for term in others[:_MOST_EXPLAINING])
-        variances = omitted.shift**2 + omitted.trotter_error**2
+        # A term is believed as far as it explains the misfit.
+        shares = np.array([term.gain / max(beyond_noise, term.gain) for term in omitted.found])
+        variances = (omitted.shifts @ shares) ** 2 + omitted.trotter_error**2
         if explained > _MOSTLY * beyond_noise:
             return cls(trotter, others, [], variances, unit)
         return cls(trotter, [], others, variances, unit)

@@ -38,7 +38,9 @@ def judge_simulation(setting: Setting, found: Found, run: Run) -> Reconstruction
     misfit = _misfit(setting, fit, errors, noise_gain)
     covariance = np.zeros((len(fit.x), len(fit.x)))
     covariance[np.ix_(free, free)] = errors.covariance[: len(free), : len(free)]
-    covariance = found.valley.widened(fit.x, covariance)
+    covariance = found.valley.widened(
+        fit.x, covariance, np.bincount(free, errors.by_curvature, len(fit.x))
+    )
     covariance[free, free] += misfit.variances + noise
     places = setting.kept, np.arange(len(fit.x))
     embedding = sparse.csr_array((1 / setting.scales, places), (len(operators.names), len(fit.x)))

@@ -18,11 +18,13 @@ class Errors:
     """`covariance` is of the free entries of x, and then of any rates.
 
     Attributes:
-        from_shots: The variance of those of x that the shots cause.
+        by_curvature: The variances of those of x if the model were right.
+        from_shots: The part of that which the shots cause.
         understated: The factor by which the weights take that for less, at most.
     """
 
     covariance: np.ndarray
+    by_curvature: np.ndarray
     from_shots: np.ndarray
     understated: float
 
@@ -57,7 +59,12 @@ def errors_of(fit: SimulationFit, series: Series) -> Errors:
     if fit.is_poor:
         biases[free] += blocks.reach_of_first_times()[free]
     understated = float((shots / assumed.clip(min=1e-300)).max(initial=1))
-    return Errors(gains[:count] * np.outer(factors, factors) + np.diag(biases), shots, understated)
+    return Errors(
+        gains[:count] * np.outer(factors, factors) + np.diag(biases),
+        curvature[free],
+        shots,
+        understated,
+    )
 
 
 class _Blocks:

@@ -17,9 +17,7 @@ from .patch import Patch
 _CLEAR_SIGMAS = 3  # Statistics.
 _WELL_FITTED = 0.3  # A smaller missed share leaves no room for another valley to be the right one.
 _MOST_ROUNDS = 10
-_SAME_WEIGHT = (
-    1.3  # A smaller factor in a prior's width, or in a value's error, moves H too little.
-)
+_SAME_WEIGHT = 1.3  # A smaller factor in a prior's width, or in the weights, moves H too little.
 _SAME_VALUES = 0.03  # Likewise a change of the simulated values, as a share of their errors.
 _SAME_PLACE = 3  # A kernel's anchor holds for a move of this many errors of a value, in radians.
 
@@ -59,11 +57,8 @@ class SimulationFit:
     def clear_mean(self, places: np.ndarray) -> float:
         """Return the mean of these entries of θ if that is clearly not zero, and else 0."""
         mean, weights = self.theta[places].mean(), np.isin(self.model.fitted, places) / places.size
-        return (
-            float(mean)
-            if mean**2 > _CLEAR_SIGMAS**2 * weights @ self.normal.solve(weights)
-            else 0.0
-        )
+        variance = weights @ self.normal.solve(weights)
+        return float(mean) if mean**2 > _CLEAR_SIGMAS**2 * variance else 0.0
 
     @cached_property
     def given_up_from(self) -> float | None:
@@ -87,22 +82,13 @@ class SimulationFit:
         point = self.model.unknowns.point(self.theta)
         missed, moved = np.zeros((2, point.rates.shape[1]))
         for patch in (own for own in self.model.patches if own.excess):
-            block, sums = patch.block, patch.detection.observables
-            seen = np.isfinite(block.errors)
-            noise = np.where(seen, block.errors, 0) ** 2 + seen * np.square(
-                patch.missed if patch.missed is not None else 0
-            )
-            means = np.sum(block.values, axis=1, keepdims=True) / seen.sum(
-                axis=1, keepdims=True
-            ).clip(1)
-            rest = seen * (block.values - patch.values(self.theta, point)) ** 2
-            missed += (rest - noise).sum(axis=(0, 1)) @ sums.supports
-            moved += (seen * (block.values - means) ** 2).sum(axis=(0, 1)) @ sums.supports
+            block, supports = patch.block, patch.detection.observables.supports
+            rest = (block.values - patch.values(self.theta, point)) ** 2 - patch.errors**2
+            missed += np.sum(rest, axis=(0, 1), where=np.isfinite(rest)) @ supports
+            moved += block.motion.sum(axis=0) @ supports
         # A qubit that hardly moves is judged by the motion of the others.
-        return np.sqrt(
-            missed.clip(min=0)
-            / np.maximum(moved, moved.sum() / max(np.count_nonzero(moved), 1) + 1e-300)
-        )
+        typical = moved.sum() / max(np.count_nonzero(moved), 1) + 1e-300
+        return np.sqrt(missed.clip(min=0) / np.maximum(moved, typical))
 
 
 def fit_from(kernels: Kernels, first_widths: np.ndarray, theta: np.ndarray) -> SimulationFit | None:

@@ -12,6 +12,7 @@ from .preferences import Preferences, are_mirror_images
 
 SAME_X = 0.02  # Radians between two minima.
 _SAME_COST = 0.1
+_UNSETTLED = 0.01  # Of a misfit. It slows a descent, which then stops about so far short.
 _BETWEEN = 0.382  # Of a step. No alias turns by whole turns in an irrational share of it.
 _COMPARED = 4  # Members of a family. One with more has them from mirrors, which share no valley.
 
@@ -88,7 +89,8 @@ class Minima:
 
     def _are_twins(self, one: np.ndarray, other: np.ndarray) -> bool:
         parts = zip(self.model.patches, *map(self.model.residuals, (one, other)), strict=True)
-        return bool(sum(np.sum(own.weights * (a - b) ** 2) for own, a, b in parts) < 1)
+        distance = sum(np.sum(own.weights * (a - b) ** 2) for own, a, b in parts)
+        return bool(distance < 1 + _UNSETTLED * max(self.best.cost - self.model.count, 0))
 
     def _is_alias(self, one: Minimum, other: Minimum) -> bool:
         is_alias, step = self.preferences.is_alias, self.preferences.step

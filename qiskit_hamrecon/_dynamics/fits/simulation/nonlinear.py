@@ -22,13 +22,14 @@ class Valley:
     squared: np.ndarray | bool = False
     profiles: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
-    def widened(self, x: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    def widened(self, x: np.ndarray, covariance: np.ndarray, parabola: np.ndarray) -> np.ndarray:
+        """`parabola` holds the variances by the curvature alone."""
         variances = abs(covariance.diagonal())
         # A square's error is 2 x times that of x. So zero may be only half as many errors away.
         reach = _FAR_SIGMAS * 2 * np.sqrt(variances) / abs(x).clip(min=1e-100)
         factors = np.where(self.squared, 2 / (1 + np.sqrt((1 - reach).clip(min=0))), 1) ** 2
         for k, (distances, parabolic) in self.profiles.items():
-            rises = parabolic / variances[k] + 1
+            rises = parabolic / parabola[k] + 1
             needed = (distances / rises)[rises < _FAR_SIGMAS**2].max(initial=0)
             factors[k] = max(factors[k], needed / variances[k])
         # The other entries follow along the valley.

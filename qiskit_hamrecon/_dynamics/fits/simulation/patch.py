@@ -39,6 +39,11 @@ class Patch:
             return self.block.variances
         return self.block.variances + np.mean(self.missed**2, axis=2, keepdims=True)
 
+    @property
+    def errors(self) -> np.ndarray:
+        """Of each value: its own, and the simulation's."""
+        return np.hypot(self.block.errors, 0 if self.missed is None else self.missed)
+
     @cached_property
     def weights(self) -> np.ndarray:
         return 1 / (self.known_variances + self.excess)
@@ -65,9 +70,8 @@ class Patch:
         return values
 
     def residuals(self, theta: np.ndarray, point: Point) -> np.ndarray:
-        return self.block.independent((self.block.values - self.values(theta, point))[..., None])[
-            ..., 0
-        ]
+        rest = self.block.values - self.values(theta, point)
+        return self.block.independent(rest[..., None])[..., 0]
 
     def slopes(
         self, theta: np.ndarray, point: Point, fitted: np.ndarray
@@ -145,15 +149,11 @@ class Patch:
         """Return [time, observable] for one of the block's runs, at other times."""
         every, own = np.r_[self.block.times, times], point.of_runs(self.block.runs[[run]])
         true = self.kernel.loose().values(own, self.unknowns.times(theta, every))[..., 0]
-        rough = (self.detection.matrix(theta[self._detection_errors]) @ true).T * self._kept(
-            theta, every
-        )
+        rough = (self.detection.matrix(theta[self._detection_errors]) @ true).T
+        measured, between = np.split(rough * self._kept(theta, every), [len(self.block.times)])
         # What the anchor adds is known at the measured times, and is small.
-        count = len(self.block.times)
-        added = self.values(theta, point)[run] - rough[:count]
-        return rough[count:] + np.transpose(
-            [np.interp(times, every[:count], own) for own in added.T]
-        )
+        added = (self.values(theta, point)[run] - measured).T
+        return between + np.transpose([np.interp(times, self.block.times, own) for own in added])
 
     def work(self, theta: np.ndarray, point: Point) -> float:
         return self.kernel.work(*self._arguments(theta, point))

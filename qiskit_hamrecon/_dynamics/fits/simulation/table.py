@@ -48,6 +48,13 @@ class Block:
     def count(self) -> int:
         return int(np.isfinite(self.errors).sum())
 
+    @property
+    def motion(self) -> np.ndarray:
+        """[run, observable]: the sum of squares about the mean over time."""
+        seen = np.isfinite(self.errors)
+        means = self.values.sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True).clip(1)
+        return np.sum(seen * (self.values - means) ** 2, axis=1)
+
     def independent(self, cells: np.ndarray) -> np.ndarray:
         """Turn [run, time, observable, column] into the independent combinations."""
         cells = cells * np.isfinite(self.errors)[..., None]

@@ -93,6 +93,8 @@ def add_mirrors(search: Search, most_families: int) -> np.ndarray:
             for own in visible.values()
             if own.any() and search.in_time() and _try(search, head, head.x * (1 - 2 * own))
         ]
+        if head is heads[0]:  # The others have no further symmetries.
+            flips = [own < 0 for own in signs]
         alone |= np.any([own < 0 for own in signs if np.sum(own < 0) == 1], axis=0)
         chosen = head.x
         for k in range(0, len(signs), _MOST_COMBINED):
