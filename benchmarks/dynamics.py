@@ -157,6 +157,8 @@ def device_case(device: str, width: int, seed: int) -> tuple[Any, np.ndarray]:
 def report(
     name: str, case: Callable[..., tuple[Any, np.ndarray]], setting: tuple, seeds: range
 ) -> None:
+    """All but the count are of the determined results."""
+
     def summary(seed: int) -> tuple[str, np.ndarray, np.ndarray]:
         result, truth = case(*setting, seed)
         fitted = result.stds > 0
@@ -165,6 +167,7 @@ def report(
     statuses, errors, bars = map(
         np.array, zip(*Parallel(2)(delayed(summary)(s) for s in seeds), strict=True)
     )
+    errors, bars = errors[statuses == "determined"], bars[statuses == "determined"]
     pulls, sure = abs(errors / bars), f"{np.sum(statuses == 'determined')}/{len(seeds)}"
     print_row(
         name,

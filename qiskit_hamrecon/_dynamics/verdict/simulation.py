@@ -129,9 +129,10 @@ def _ruling(
     fit: SimulationFit, estimate: Estimate, rivals: list[np.ndarray], finished: bool
 ) -> tuple[Status, str]:
     if flat := len(estimate.undetermined):
-        return Status.AMBIGUOUS, (
-            f"{leaves_free(flat)} {MORE_STATES} More shots, bases or times may help too."
-        )
+        more = "More shots, bases or times may help too."
+        if fit.misfits:
+            more = "A misfit widens the errors, too: H may lack terms, or change with time."
+        return Status.AMBIGUOUS, f"{leaves_free(flat)} {MORE_STATES} {more}"
     if rivals and all(are_mirror_images(x, fit.x) for x in rivals):
         return Status.AMBIGUOUS, (
             "Mirror images of H, with other signs, fit as well: see `candidates`. Give `signs` or "
