@@ -180,23 +180,23 @@ def report(
 
 
 def long_chain(width: int, seed: int, folder: Path) -> None:
-    """Aer takes minutes, so its counts are kept. Each fit runs in a process of its own."""
+    """Aer takes minutes, so its counts are kept. Each step runs in a process of its own."""
     operators, path = models.ising(width), folder / f"chain-{width}-{seed}.json"
     truth = np.random.default_rng(seed).uniform(0.7, 1.3, len(operators))
     if not path.exists():
-        backend = AerSimulator(
-            method="matrix_product_state", matrix_product_state_truncation_threshold=1e-10
-        )
-        options = {"backend": backend, "precision": 1000**-0.5, "seed": seed, "method": "ehrenfest"}
         folder.mkdir(exist_ok=True)
-        save_runs(
-            timed(learn_dynamics, trotter(operators, truth, 1 / 12), operators, TIMES, **options)[
-                0
-            ].runs,
-            path,
-        )
+        alone(_sample_chain, operators, truth, path, seed)
     for method in ("ehrenfest", "simulation"):
         print_row(f"{width} qubits", method, *alone(_fit_saved, operators, truth, path, method))
+
+
+def _sample_chain(operators: Any, truth: np.ndarray, path: Path, seed: int) -> None:
+    backend = AerSimulator(
+        method="matrix_product_state", matrix_product_state_truncation_threshold=1e-10
+    )
+    options = {"backend": backend, "precision": 1000**-0.5, "seed": seed, "method": "ehrenfest"}
+    evolution = trotter(operators, truth, 1 / 12)
+    save_runs(timed(learn_dynamics, evolution, operators, TIMES, **options)[0].runs, path)
 
 
 def _fit_saved(operators: Any, truth: np.ndarray, path: Path, method: str) -> tuple[Any, ...]:
