@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from .._data.initial_states import InitialState
 from .._data.runs import Runs
-from .._operators.locality import connected_sets, interaction_graph, paulis_on
+from .._operators.locality import linked_triples, paulis_on
 from .._operators.matrices import MAX_DENSE_QUBITS
 from .._operators.paulis import Paulis
 from .._operators.planning import ehrenfest_paulis, one_qubit_probes
@@ -159,7 +158,7 @@ def _useful_strings(options: Options, runs: Runs, rich: bool) -> Paulis:
     width, parts = sums.num_qubits, [ehrenfest_paulis(sums)]
     supports: set[tuple[int, ...]] = {(qubit,) for qubit in range(width)}
     if rich and width <= FEW_QUBITS:
-        triples = next(islice(connected_sets(interaction_graph(sums.terms)), 2, None), set())
+        triples = linked_triples(sums.terms)
         supports |= triples if len(triples) <= 2 * width else set()
     if rich and len(first) <= _FEW_VALUES and first.num_qubits == width:
         parts.append(first._data.sums.terms)

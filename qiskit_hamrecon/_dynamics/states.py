@@ -14,7 +14,7 @@ from .._solvers.evolution.kernel import RATES, Generator, Point, tangents_of
 from .._solvers.evolution.simulate import kernels_for
 from .series import Series
 
-_SHORTEST = 0.7  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
+SHORTEST_BLOCH = 0.7  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
 _LEAST_COSINE = 0.9  # Likewise, no error of a pulse turns one further.
 _MOST_CORRELATION, _SIGMAS = 0.1, 5  # Likewise for a product state, beyond so many errors.
 
@@ -47,7 +47,7 @@ class States:
         lengths = np.linalg.norm(bloch[:, active], axis=2)
         if series.times[firsts].any() or not seen[:, active].any(axis=2).all():
             return None
-        if min(lengths.mean(axis=0).min(), lengths.mean(axis=1).min()) < _SHORTEST:
+        if min(lengths.mean(axis=0).min(), lengths.mean(axis=1).min()) < SHORTEST_BLOCH:
             return None
         return cls(_unit(bloch), (None,) * len(bloch), whole=bool(seen[:, active].all()))
 
@@ -76,7 +76,7 @@ def contradicts(series: Series, states: Sequence[InitialState]) -> bool:
     """Tell whether, in most runs, time 0 shows some qubit clearly pointing elsewhere."""
     firsts, bloch, seen = _first_bloch_vectors(series)
     cosines = np.sum(_unit(bloch) * np.array([own.bloch for own in states]), axis=2)
-    shown = seen.all(axis=2) & (np.linalg.norm(bloch, axis=2) > _SHORTEST)
+    shown = seen.all(axis=2) & (np.linalg.norm(bloch, axis=2) > SHORTEST_BLOCH)
     wrong = shown & (cosines < _LEAST_COSINE) & (series.times[firsts] == 0)[:, None]
     return bool(wrong.mean(axis=0).max() >= 0.5)
 

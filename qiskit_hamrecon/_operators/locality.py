@@ -67,6 +67,11 @@ def interaction_graph(terms: Paulis) -> dict[int, set[int]]:
     return neighbours
 
 
+def linked_triples(terms: Paulis) -> set[tuple[int, ...]]:
+    """Return the sets of three qubits that are connected in the terms' interaction graph."""
+    return next(itertools.islice(connected_sets(interaction_graph(terms)), 2, None), set())
+
+
 def nearby_paulis(terms: Paulis) -> Paulis:
     """Return the one- and two-qubit strings: on all pairs if few, else on linked pairs."""
     qubits = range(terms.num_qubits)

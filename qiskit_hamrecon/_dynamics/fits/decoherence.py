@@ -17,12 +17,12 @@ from ..._operators.locality import paulis_on
 from ..._operators.sums import PauliSums
 from ..._problem.error_model import TYPICAL_READOUT
 from ..series import Series
+from ..states import SHORTEST_BLOCH
 from .equations import Equations
 
 _TYPICAL_DECAY = 0.1  # A guess: the contrast that a qubit loses in a whole run, until it is seen.
 _UNEVENNESS = 0.7  # A guess: qubits differ by this share of their mean error.
 _LEAST_UNEVENNESS = 0.2  # A guess, for a spread that the shots hide.
-_MOST_FIRST_LOSS = 0.3  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
 _LOSS_SIGMAS = 2.5  # Statistics.
 
 
@@ -98,7 +98,7 @@ class Decoherence:
             1 - np.sqrt(abs(squares[seen]) / counts[seen]),
             variances[seen] / counts[seen] ** 2,
         )
-        if not seen.any() or losses.mean() > _MOST_FIRST_LOSS:
+        if not seen.any() or losses.mean() > 1 - SHORTEST_BLOCH:
             typical = 0.0 if series.exact else TYPICAL_READOUT
             return FirstLoss(typical, _UNEVENNESS * typical, measured=False)
         if losses.mean() < _LOSS_SIGMAS * np.sqrt(noise.sum()) / len(noise) + 1e-9:

@@ -9,7 +9,7 @@ _FEWEST_POINTS, _POINTS_PER_RADIAN, _MOST_POINTS = 60, 10, 3000
 
 
 def points_of(fit: SimulationFit, unit: float) -> Changes:
-    point, parts, names = fit.model.unknowns.point(fit.theta), [], []
+    point, parts, names = fit.point, [], []
     for patch in fit.model.patches:
         block, own = patch.block, patch.detection.observables.names()
         run, time, observable = cells = np.nonzero(np.isfinite(block.errors))
@@ -23,7 +23,7 @@ def points_of(fit: SimulationFit, unit: float) -> Changes:
 
 def curves_of(fit: SimulationFit, unit: float) -> Curves:
     """Follow the observables that move most, and then those that the fit misses most."""
-    point, patches, rows = fit.model.unknowns.point(fit.theta), fit.model.patches, []
+    point, patches, rows = fit.point, fit.model.patches, []
     for number, patch in enumerate(patches):
         block, seen = patch.block, np.isfinite(patch.block.errors)
         misfit = np.sum(

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
+from ...._solvers.evolution.kernel import Point
 from ...._solvers.normal_equations import NormalEquations
 from ..misfit import is_misfit
 from .kernels import Kernels, Patches
@@ -35,6 +36,10 @@ class SimulationFit:
     @property
     def x(self) -> np.ndarray:
         return self.theta[self.model.unknowns["x"]]
+
+    @cached_property
+    def point(self) -> Point:
+        return self.model.unknowns.point(self.theta)
 
     @cached_property
     def residuals(self) -> list[np.ndarray]:
@@ -79,7 +84,7 @@ class SimulationFit:
     @cached_property
     def missed_shares(self) -> np.ndarray:
         """For each qubit, the misfit beyond the errors, as a share of how far its values move."""
-        point = self.model.unknowns.point(self.theta)
+        point = self.point
         missed, moved = np.zeros((2, point.rates.shape[1]))
         for patch in (own for own in self.model.patches if own.excess):
             block, supports = patch.block, patch.detection.observables.supports

@@ -28,7 +28,7 @@ def other_noise(fit: SimulationFit) -> tuple[np.ndarray, float]:
     unknowns, count = fit.model.unknowns, len(fit.model.unknowns.free)
     if not count or not (fit.misfits or fit.clear_mean(unknowns.rates[:2])):
         return np.zeros(count), 0.0
-    point, sums = unknowns.point(fit.theta), unknowns.generator.sums
+    point, sums = fit.point, unknowns.generator.sums
     width, total = sums.num_qubits, sums.num_qubits + len(Lattice(sums.terms).pairs)
 
     def columns(patch: Patch, kernel: Kernel | None, qubits: np.ndarray) -> Columns | None:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from itertools import islice, starmap
+from itertools import starmap
 
 import numpy as np
 
-from ...._operators.locality import connected_sets, interaction_graph, paulis_on
+from ...._operators.locality import linked_triples, paulis_on
 from ...._operators.paulis import Paulis
 from ...._solvers.evolution.kernel import Kernel
 from ..omissions import Scores, Terms
@@ -19,15 +19,12 @@ _FEW_QUBITS = 6
 
 
 def absent_terms(fit: SimulationFit, terms: Terms) -> tuple[Paulis, Scores]:
-    strings, point = (
-        terms.absent(_three_qubit_strings(fit, terms)),
-        fit.model.unknowns.point(fit.theta),
-    )
+    strings = terms.absent(_three_qubit_strings(fit, terms))
 
     def columns(patch: Patch, kernel: Kernel | None, numbers: np.ndarray) -> Columns | None:
         if kernel is None:
             return None
-        return (numbers, patch.further_slopes(fit.theta, point, kernel, len(strings)))
+        return (numbers, patch.further_slopes(fit.theta, fit.point, kernel, len(strings)))
 
     return strings, scores_of(fit, len(strings), starmap(columns, with_strings(fit, strings)))
 
@@ -35,7 +32,7 @@ def absent_terms(fit: SimulationFit, terms: Terms) -> tuple[Paulis, Scores]:
 def _three_qubit_strings(fit: SimulationFit, terms: Terms) -> Paulis:
     """Return those of Trotter steps or, where that is cheap, all on linked qubits."""
     width, values = terms.sums.num_qubits, sum(own.size for own in fit.residuals)
-    triples = next(islice(connected_sets(interaction_graph(terms.sums.terms)), 2, None), set())
+    triples = linked_triples(terms.sums.terms)
     every = paulis_on(triples if width <= _FEW_QUBITS else (), width)
     if len(every) and len(every) * values < _MOST_SLOPES:
         return every

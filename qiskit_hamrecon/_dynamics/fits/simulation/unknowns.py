@@ -28,7 +28,7 @@ _DEVICE = {
 # The priors of angles widen at most by this factor. A free frame could hide a field that the
 # operators lack, or a phase that no H gives.
 _WIDEST_ANGLES = 2
-_DELAY_PER_STEP, _MOST_DELAY = 0.3, 0.02  # Likewise: the pulses may start early or late.
+_DELAY_PER_STEP, _MOST_DELAY = 0.3, 0.02  # A guess: the pulses may start early or late.
 _WIDE = 1.0  # For decay in the whole run, and for the direction of a state that was not stated.
 _ROUGH = {"contrast": 0.3, "offset": 0.1, "fading": 10.0}  # These stand for all, in a search.
 
