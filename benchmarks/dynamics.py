@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 from scipy.sparse.linalg import expm_multiply
@@ -81,6 +82,17 @@ def trotter(
         return evolution
 
     return circuit
+
+
+def fixed_depth(
+    operators: dict[str, SparsePauliOp], coefficients: np.ndarray, steps: int
+) -> QuantumCircuit:
+    """Return so many second-order steps, which stretch with the time."""
+    time, step = Parameter("t"), trotter(operators, coefficients, 1)(1)
+    evolution = step.copy_empty_like()
+    for item in list(step.data) * steps:
+        evolution.append(type(item.operation)(item.params[0] * time / steps), item.qubits)
+    return evolution
 
 
 def stepped_runs(

@@ -71,6 +71,19 @@ def integer(value: Any, name: str, least: int | None = None) -> int:
     return int(value)
 
 
+def physical_qubits(qubits: Any, count: int | None, name: str = "physical_qubits") -> Any:
+    """Return None, or a tuple of `count` different qubits."""
+    if qubits is None:
+        return None
+    if not isinstance(qubits, list | tuple | range | np.ndarray) or not len(qubits):
+        raise TypeError(f"`{name}` must list qubits of the device, but got {brief(qubits)}.")
+    chosen = tuple(integer(qubit, name, least=0) for qubit in qubits)
+    if len(set(chosen)) < len(chosen) or count not in (None, len(chosen)):
+        wanted = "each qubit once" if count is None else f"{count} different qubits"
+        raise ValueError(f"`{name}` is {brief(list(chosen))}. List {wanted}.")
+    return chosen
+
+
 def level_index(level: Any, num_qubits: int) -> int:
     """Return `level` counted from the ground state; negative levels count from the top."""
     index, dimension = integer(level, "level"), 2**num_qubits

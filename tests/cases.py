@@ -85,3 +85,12 @@ def mixture(truth, populations, labels):
     """Return the values of Pauli strings on a mixture of the levels of a planted H."""
     density = (truth.vectors * populations / np.sum(populations)) @ truth.vectors.conj().T
     return np.array([np.trace(SparsePauliOp(p).to_matrix() @ density).real for p in labels])
+
+
+def ibm_device(fake):
+    """Return Runtime's class for real devices, with a fake one's description and no account."""
+    from qiskit_ibm_runtime import IBMBackend
+
+    device = IBMBackend(fake.configuration(), service=None, api_client=None)
+    device._properties, device._target = fake.properties(), fake.target
+    return device

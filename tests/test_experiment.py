@@ -8,6 +8,7 @@ from cases import THREE_QUBITS as TRUTH
 from cases import VendorDevice, python
 from qiskit import QuantumCircuit
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import (
@@ -173,3 +174,24 @@ def test_the_experiment_refuses_bad_options_before_it_runs():
         HamiltonianReconstruction(TRUTH.circuit(), TRUTH.operators, [0, 1, 7], FakeManilaV2()).run()
     with pytest.raises(ValueError, match="goes in `backend=`"):
         HamiltonianReconstruction(TRUTH.circuit(), TRUTH.operators, FakeManilaV2())
+
+
+def test_a_wide_hamiltonian_is_an_operator_that_the_table_does_not_make_dense():
+    width = 24  # Its matrix would take petabytes.
+    circuit = QuantumCircuit(width)
+    circuit.h(range(width))
+    operators = {
+        "field": SparsePauliOp.from_sparse_list([("X", [q], 1) for q in range(width)], width)
+    }
+    data = HamiltonianReconstruction(circuit, operators).run(AerSimulator(), shots=100)
+    table = data.block_for_results().analysis_results("hamiltonian", dataframe=True)
+    hamiltonian, fitted = table.iloc[0].value, reconstruction_of(data).hamiltonian
+    assert isinstance(hamiltonian, SparsePauliOp)
+    assert hamiltonian == fitted
+    assert fitted == hamiltonian
+    assert (hamiltonian + fitted).simplify() == 2 * fitted
+    assert "hamiltonian" in str(table)
+    assert dict(hamiltonian) == dict(fitted.to_list())
+    assert (
+        json.loads(json.dumps(hamiltonian, cls=ExperimentEncoder), cls=ExperimentDecoder) == fitted
+    )

@@ -1,9 +1,8 @@
-"""From the forms in which users hold counts and readout calibrations to checked ones."""
+"""From the forms in which users hold counts to checked ones."""
 
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -14,15 +13,11 @@ from qiskit.result import Counts, ProbDistribution, QuasiDistribution
 from .._checks import brief, by_name, holds_quantum_object, integer, real_array
 from .._operators.paulis import MAX_QUBITS, Paulis, is_label
 from .counts import BasisCounts
-from .readout import Readout
 
 _ROUNDED_COUNT = 1e-6  # As from a chance times the shots.
-_ROUNDED_SUM = 2e-3  # Chances that were printed to three digits may miss 1 by this much.
 
 
-def read_counts(
-    counts: Any, qubits: Sequence[int] | None = None, readout: Any = None
-) -> tuple[BasisCounts, ...]:
+def read_counts(counts: Any, qubits: Sequence[int] | None = None) -> tuple[BasisCounts, ...]:
     """Check the user's mapping from basis labels to outcomes, and keep the chosen qubits."""
     pairs = list(counts.items()) if isinstance(counts, Mapping) else counts
     if not isinstance(pairs, list | tuple) or not pairs or not all(map(_is_pair, pairs)):
@@ -35,15 +30,14 @@ def read_counts(
         raise ValueError(f"`qubits` is {brief(qubits)}; list each wanted bit once.")
     if chosen and max(chosen) > 100 * MAX_QUBITS:
         raise ValueError(f"`qubits` names bit {max(chosen)}, which no outcome has. Check it.")
-    tallies = [_tally(outcomes, f"`counts[{brief(label)}]`") for label, outcomes in pairs]
+    tallies = [tally(outcomes, f"`counts[{brief(label)}]`") for label, outcomes in pairs]
     labels = _dense_labels([str(label) for label, _ in pairs], tallies, chosen)
     bases = [_read_basis(*pair, chosen) for pair in zip(labels, tallies, strict=True)]
     if len({len(basis.label) for basis in bases}) > 1:
         raise ValueError("`counts` has basis labels of different lengths. Pad them with I.")
     if not any(basis.label.strip("I") for basis in bases):
         raise ValueError("`counts` measures no qubit. Give bases with the letters X, Y or Z.")
-    calibration = None if readout is None else read_readout(readout, len(bases[0].label), chosen)
-    return tuple(replace(basis, readout=calibration) for basis in bases)
+    return tuple(bases)
 
 
 def read_bits(bits: Any, place: str) -> np.ndarray:
@@ -61,7 +55,7 @@ def read_bits(bits: Any, place: str) -> np.ndarray:
     return array.astype(bool)
 
 
-def _tally(outcomes: Any, place: str) -> Mapping[Any, Any]:
+def tally(outcomes: Any, place: str) -> Mapping[Any, Any]:
     """Return how often each outcome was seen. In an array, a row is a shot."""
     if isinstance(outcomes, BitArray):
         if outcomes.size > 1:
@@ -120,10 +114,10 @@ def _read_basis(name: str, outcomes: Any, qubits: list[int] | None) -> BasisCoun
         )
     if len(qubits or label) > MAX_QUBITS:
         raise ValueError(f"{place} has {len(qubits or label)} qubits; the limit is {MAX_QUBITS}.")
-    return _read_outcomes(label, outcomes, qubits, place)
+    return read_outcomes(label, outcomes, qubits, place)
 
 
-def _read_outcomes(label: str, outcomes: Any, qubits: list[int] | None, place: str) -> BasisCounts:
+def read_outcomes(label: str, outcomes: Any, qubits: list[int] | None, place: str) -> BasisCounts:
     numbers = real_array(list(outcomes.values()), place.strip("`"), (len(outcomes),))
     numbers, fractions = numbers.round(), abs(numbers - numbers.round())
     if (numbers < 0).any() or (fractions > _ROUNDED_COUNT).any() or not 0 < numbers.sum() < 2**53:
@@ -151,8 +145,10 @@ def _read_outcomes(label: str, outcomes: Any, qubits: list[int] | None, place: s
         )
     if len(bits) == 1:
         return BasisCounts(label, bits, numbers)
-    distinct, inverse = np.unique(bits, axis=0, return_inverse=True)
-    return BasisCounts(label, distinct, np.bincount(inverse.ravel(), numbers))
+    packed = np.ascontiguousarray(np.packbits(bits, axis=1))
+    rows = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
+    return BasisCounts(label, bits[first], np.bincount(inverse, numbers))
 
 
 def _bit_string(key: Any, width: int, truncate: bool, place: str) -> str:
@@ -165,61 +161,3 @@ def _bit_string(key: Any, width: int, truncate: bool, place: str) -> str:
     if isinstance(key, str) and re.fullmatch("[01][01 _]*", key):
         return key.replace(" ", "").replace("_", "")
     raise ValueError(f"{place} has the outcome {brief(key)}. Give bit strings such as '01 10'.")
-
-
-def read_readout(readout: Any, width: int, qubits: Sequence[int] | None = None) -> Readout:
-    """Check a calibration for `width` qubits. From a longer one, take the bits `qubits`."""
-    if isinstance(readout, Mapping):
-        return _from_calibration_counts(readout, width, qubits)
-    if hasattr(readout, "assignment_matrix"):
-        if type(readout).__name__ == "CorrelatedReadoutMitigator":
-            raise TypeError("`readout` must treat each qubit alone. Use a LocalReadoutMitigator.")
-        readout = [readout.assignment_matrix([qubit]) for qubit in readout.qubits]
-    table = real_array(readout, "readout")
-    if table.shape[1:] == (2, 2):
-        table = _flips_of_matrices(table)
-    if table.shape[1:] == (2,) and qubits is not None and width != len(table) > max(qubits):
-        table = table[list(qubits)]
-    if table.shape != (width, 2):
-        raise ValueError(
-            f"`readout` has shape {table.shape}, but the counts have {width} qubits. For each "
-            "qubit, from qubit 0 on, give (P(1|0), P(0|1)) or a 2 × 2 assignment matrix."
-        )
-    return Readout(table, np.zeros_like(table))
-
-
-def _flips_of_matrices(matrices: np.ndarray) -> np.ndarray:
-    """Mitigators put the prepared state in the column, and Aer's `ReadoutError` in the row."""
-    by_column, by_row = (abs(matrices.sum(axis=axis) - 1).max() for axis in (1, 2))
-    if min(by_column, by_row) > _ROUNDED_SUM:
-        raise ValueError(
-            "`readout` holds a matrix whose columns do not add up to 1. Entry [i][j] is the chance "
-            "to read i when j was prepared."
-        )
-    flips = matrices[:, (1, 0), (0, 1)]
-    return flips if by_column <= by_row else flips[:, ::-1]
-
-
-def _from_calibration_counts(runs: Mapping, width: int, qubits: Sequence[int] | None) -> Readout:
-    wrong, shots = np.zeros((2, width, 2))
-    for key, outcomes in runs.items():
-        place, label = f"`readout[{brief(key)}]`", str(key).replace(" ", "")
-        if not re.fullmatch("[01]+", label) or len(label) < width:
-            raise ValueError(
-                f"{place}: a key is the state that was prepared, such as {'0' * width!r} or "
-                f"{'1' * width!r}, and its value the counts that were then read."
-            )
-        run = _read_outcomes(
-            label, _tally(outcomes, place), None if qubits is None else list(qubits), place
-        )
-        if len(run.label) != width:
-            raise ValueError(f"{place} has {len(run.label)} qubits, but the counts have {width}.")
-        prepared = np.array([int(bit) for bit in reversed(run.label)])
-        wrong[np.arange(width), prepared] += run.counts @ (run.bits != prepared)
-        shots[np.arange(width), prepared] += run.counts.sum()
-    for qubit, bit in np.argwhere(shots == 0):
-        raise ValueError(
-            f"`readout` never prepares qubit {qubit} in {bit}. Add counts for {str(bit) * width!r}."
-        )
-    # No flip among the shots does not prove a rate of zero: allow for one.
-    return Readout(wrong / shots, np.sqrt(np.maximum(wrong * (1 - wrong / shots), 1)) / shots)

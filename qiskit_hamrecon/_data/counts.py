@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._operators.paulis import LETTERS, Paulis
 from .._operators.sums import PauliSums
 from .observations import Observations
 from .readout import Readout
+from .twirls import scatter_between
 
 # Covariances within a basis are quadratic in its strings. Beyond this many in all, they are kept
 # only within blocks of neighbouring strings, of at least the second size.
@@ -23,12 +25,27 @@ _FEW_SHOTS = 50  # Statistics: the scatter about the mean of fewer shots is over
 
 @dataclass(frozen=True, eq=False)
 class BasisCounts:
-    """The outcomes in one basis: `bits[k, q]` of qubit q was seen `counts[k]` times."""
+    """The outcomes in one basis: `bits[k, q]` of qubit q was seen `counts[k]` times.
+
+    If the shots were twirled, `twirls` holds the number of rows of each twirl, in order.
+    """
 
     label: str
     bits: np.ndarray
     counts: np.ndarray
     readout: Readout | None = None
+    twirls: tuple[int, ...] = ()
+
+    @classmethod
+    def of_twirls(cls, parts: Sequence[BasisCounts]) -> BasisCounts:
+        bits, counts = np.vstack([p.bits for p in parts]), np.hstack([p.counts for p in parts])
+        sizes = tuple(len(part.counts) for part in parts) if len(parts) > 1 else ()
+        return replace(parts[0], bits=bits, counts=counts, twirls=sizes)
+
+    def by_twirl(self) -> list[BasisCounts]:
+        ends = np.cumsum(self.twirls[:-1], dtype=int)
+        rows = zip(np.split(self.bits, ends), np.split(self.counts, ends), strict=True)
+        return [BasisCounts(self.label, bits, counts, self.readout) for bits, counts in rows]
 
     @property
     def num_qubits(self) -> int:
@@ -66,7 +83,10 @@ class BasisCounts:
 
     def as_dict(self) -> dict[str, int]:
         rows = (self.bits[:, ::-1] + ord("0")).astype(np.uint8)
-        return {row.tobytes().decode(): int(n) for row, n in zip(rows, self.counts, strict=True)}
+        pooled = Counter[str]()
+        for row, count in zip(rows, self.counts, strict=True):
+            pooled[row.tobytes().decode()] += int(count)
+        return dict(pooled)
 
 
 def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Observations:
@@ -79,11 +99,13 @@ def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Ob
     members = [order[basis.covers(paulis)[order]] for basis in bases]
     block = max(_SMALLEST_BLOCK, int(_MOST_COVARIANCES / max(sum(map(len, members)), 1)))
     totals, shots, blocks = np.zeros(size), np.zeros(size), []
+    beyond_shots = np.zeros(size)
     drifts: dict[Readout, sparse.csr_array] = {}
     for basis, strings in zip(bases, members, strict=True):
         readout = basis.readout if mitigate else None
         for inside in (strings[k : k + block] for k in range(0, len(strings), block)):
-            first, second, partial = basis.sums(paulis[inside], readout)
+            first, second, partial, between = _added_up(basis, paulis[inside], readout)
+            beyond_shots[inside] += between
             totals[inside] += first
             shots[inside] += basis.counts.sum()
             blocks.append((inside.astype(np.int32), first, second, basis.counts.sum()))
@@ -97,7 +119,7 @@ def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Ob
         entries.append((second.ravel(), inside.repeat(len(inside)), np.tile(inside, len(inside))))
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     scatter = sparse.csr_array((values, (rows, columns)), shape=(size, size))
-    scatter = with_least_scatter(scatter)
+    scatter = with_least_scatter(scatter) + sparse.diags_array(beyond_shots)
     scale = sparse.diags_array(1 / shots)
     return Observations(
         PauliSums.of_paulis(paulis),
@@ -109,6 +131,20 @@ def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Ob
         float(sum(basis.counts.sum() for basis in bases)),
         shots,
     )
+
+
+def _added_up(
+    basis: BasisCounts, paulis: Paulis, readout: Readout | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | float]:
+    """Return the `sums`, and the variance that twirls add to the first of them."""
+    if not basis.twirls:
+        return *basis.sums(paulis, readout), 0.0
+    first, second, partial = basis.sums(paulis, readout)
+    twirls = basis.by_twirl()
+    totals = np.array([own.sums(paulis, readout)[0] for own in twirls])
+    between = scatter_between(totals, np.array([own.counts.sum() for own in twirls]))
+    within = second.diagonal() - first**2 / basis.counts.sum()
+    return first, second, partial, (between - within).clip(min=0)
 
 
 def with_least_scatter(

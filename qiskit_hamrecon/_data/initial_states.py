@@ -55,6 +55,11 @@ class InitialState:
         return cls(bloch, None if np.allclose(np.linalg.norm(bloch, axis=1), 1) else vector)
 
 
+def bloch_vectors(label: str) -> np.ndarray:
+    """Return the `bloch` of a label such as "0+r1"."""
+    return np.array([_POLES[letter] for letter in reversed(label)], float)[:, (0, 2, 1)]
+
+
 def checked_states(states: Any, width: int, argument: str) -> list[InitialState]:
     found = [InitialState.of(circuit) for circuit in as_circuits(states, width, argument)]
     if None in found:

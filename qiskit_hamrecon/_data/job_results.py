@@ -1,12 +1,16 @@
 """Take apart what a user passes as a job's result: one, a slice of one, or a list of several."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from os import PathLike
 from typing import Any, NamedTuple
 
 from qiskit.primitives import PrimitiveResult, PubResult
 from qiskit.result import Result
 
 from .._checks import brief
+from .._files.documents import parse_json
+from .._files.job_files import jobs_in
+from .._files.text import FilePath, naming_file, read_text
 
 TAG = "qiskit_hamrecon"
 
@@ -31,6 +35,8 @@ class Entry(NamedTuple):
 
 
 def entries_of(result: Any) -> list[Entry]:
+    if isinstance(result, str | PathLike):
+        return _saved_entries(result)
     whole = isinstance(result, PrimitiveResult | PubResult | Result)
     parts = [result] if whole or not isinstance(result, Iterable) else list(result)
     if len(set(map(id, parts))) < len(parts):
@@ -49,6 +55,17 @@ def check_one_state(tags: Sequence[Mapping[str, Any]], builder: str) -> None:
             f"`result` holds different states, or one state on different qubits. Read the results "
             f"for one call of `{builder}` at a time."
         )
+
+
+def _saved_entries(path: FilePath) -> list[Entry]:
+    text = read_text(path)
+    with naming_file(path):
+        if (jobs := jobs_in(parse_json(text))) is None:
+            raise ValueError(
+                "it holds no job's result. Save one by "
+                "json.dump(list(result), file, cls=RuntimeEncoder)."
+            )
+        return entries_of(jobs)
 
 
 def _entries(part: Any, job: int) -> Iterator[Entry]:

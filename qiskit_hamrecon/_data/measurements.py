@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from numbers import Number
 from typing import Any, cast
 
@@ -12,6 +11,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
+from .. import _checks
 from .._checks import integer, real_array
 from .._files import documents
 from .._files.text import FilePath
@@ -21,11 +21,12 @@ from .._operators.locality import Interior
 from .._operators.paulis import Paulis, fixes_width
 from .._operators.sums import PauliSums
 from . import outcomes, storage
-from .count_inputs import read_counts, read_readout
+from .count_inputs import read_counts
 from .counts import BasisCounts
-from .job_results import entries_of
+from .job_results import Entry, entries_of
 from .observations import Observations
 from .pub_results import read_estimates
+from .readout_inputs import calibrated
 from .sampled_results import read_sampled
 from .shadow_inputs import read_shadows
 from .value_inputs import by_observable, checked_observations
@@ -48,6 +49,7 @@ class Measurements:
     _mitigated = False
     # At time 0 of a run of `learn_dynamics`: the Bloch vectors that were meant, as X, Z and Y.
     _prepared: np.ndarray | None = None
+    _physical: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -108,7 +110,12 @@ class Measurements:
 
     @classmethod
     def from_counts(
-        cls, counts: Any, *, qubits: Sequence[int] | None = None, readout: Any = None
+        cls,
+        counts: Any,
+        *,
+        qubits: Sequence[int] | None = None,
+        readout: Any = None,
+        physical_qubits: Sequence[int] | None = None,
     ) -> Measurements:
         """Build from outcomes in Pauli bases.
 
@@ -126,24 +133,47 @@ class Measurements:
                 the pair (P(1|0), P(0|1)) or a 2 × 2 assignment matrix; or a
                 `LocalReadoutMitigator`; or calibration counts, as a mapping from the prepared
                 bits, such as "000" and "111", to counts. Only counts carry their own error.
+            physical_qubits: The device's qubit for each qubit of the data. `readout` may then be
+                of the whole device: in any of those forms, or a backend, its properties, or
+                mthree's mitigator.
         """
-        return cls._of_bases(read_counts(counts, qubits, readout))
+        return cls._of_outcomes(read_counts(counts, qubits), readout, qubits, physical_qubits)
+
+    @classmethod
+    def _of_outcomes(
+        cls, bases: Sequence[outcomes.Batch], readout: Any, bits: Any, physical: Any
+    ) -> Measurements:
+        physical = _checks.physical_qubits(physical, bases[0].num_qubits)
+        self = cls._of_bases(
+            calibrated(bases, readout, None if bits is None else list(bits), physical)
+        )
+        self._physical = physical
+        return self
 
     @classmethod
     def from_shadows(
-        cls, bits: Any, recipes: Any = None, *, unitaries: Any = None, readout: Any = None
+        cls,
+        bits: Any,
+        recipes: Any = None,
+        *,
+        unitaries: Any = None,
+        readout: Any = None,
+        physical_qubits: Sequence[int] | None = None,
     ) -> Measurements:
         """Build from classical shadows, or from any randomised one-qubit measurements.
 
         The shots are kept, so a fit can use any Pauli string that they cover.
 
         Args:
-            bits: 0 or 1 for each [shot, qubit], or for each [setting, shot, qubit].
+            bits: 0 or 1 for each [shot, qubit], or for each [setting, shot, qubit]. Or, with no
+                `recipes`, PennyLane's `ClassicalShadow`; numbered wires are sorted.
             recipes: 0, 1 or 2 for X, Y or Z, as in PennyLane, for each [shot or setting, qubit].
             unitaries: In place of `recipes`, the 2 × 2 gate that came before each Z measurement.
             readout: The readout errors, as for `from_counts`.
+            physical_qubits: Likewise.
         """
-        return cls._of_bases([read_shadows(bits, recipes, unitaries, readout)])
+        shadows = [read_shadows(bits, recipes, unitaries)]
+        return cls._of_outcomes(shadows, readout, None, physical_qubits)
 
     @classmethod
     def from_result(cls, result: Any) -> Measurements:
@@ -153,17 +183,29 @@ class Measurements:
 
         Args:
             result: Of an Estimator, a Sampler or `backend.run`; or the slice of one that belongs
-                to this state; or a list of results, if its circuits went into several jobs.
+                to this state; or a list of results, if its circuits went into several jobs;
+                or the path of one that `RuntimeEncoder` saved as JSON.
         """
-        result = list(result) if isinstance(result, Iterator) else result
-        if "evs" in entries_of(result)[0].data:
-            return cls._wrap(read_estimates(result))
-        return cls._of_bases(*read_sampled(result))
+        entries = entries_of(result)
+        return cls._of_entries(entries, [entry.tag for entry in entries])
+
+    @classmethod
+    def _of_entries(cls, entries: list[Entry], tags: Sequence[Mapping[str, Any]]) -> Measurements:
+        if "evs" in entries[0].data:
+            self = cls._wrap(read_estimates(entries, tags))
+        else:
+            self = cls._of_bases(*read_sampled(entries, tags))
+        return self._with_origin(next((tag for tag in tags if "prepared" not in tag), {}))
 
     @property
     def num_qubits(self) -> int:
         """The width of the state."""
         return self._data.sums.num_qubits
+
+    @property
+    def physical_qubits(self) -> tuple[int, ...] | None:
+        """The device's qubit on which each qubit was read, where known."""
+        return self._physical
 
     @property
     def observables(self) -> list[SparsePauliOp]:
@@ -212,9 +254,7 @@ class Measurements:
         """
         if self.readout is None:
             return self
-        return self._of_bases(self._bases, self._listed, mitigated=True)._prepared_as(
-            self._prepared
-        )
+        return self._of_bases(self._bases, self._listed, mitigated=True)._with_origin(self._origin)
 
     def __len__(self) -> int:
         return len(self._data.values)
@@ -237,12 +277,15 @@ class Measurements:
         """Return these data joined with an independent run on the same state."""
         if not isinstance(other, Measurements) or other.num_qubits != self.num_qubits:
             raise ValueError(f"`other` must be Measurements on {self.num_qubits} qubits.")
+        shared = {"physical_qubits": self._physical} if self._physical == other._physical else {}
         if self._bases and other._bases:
             listed = None
             if self._listed is not None and other._listed is not None:
                 listed = Paulis.join([self._listed, other._listed]).unique()[0]
             mitigated = self._mitigated or other._mitigated
-            return self._of_bases(self._bases + other._bases, listed, mitigated)
+            return self._of_bases(self._bases + other._bases, listed, mitigated)._with_origin(
+                shared
+            )
         if any(run._bases and run._listed is None for run in (self, other)):
             raise ValueError(
                 "Counts merge only with counts, because a fit takes more from them than the "
@@ -254,7 +297,8 @@ class Measurements:
         shots = a.shots if a.shots == b.shots else None
         sums = PauliSums.join([a.sums, b.sums])
         values, truncation = np.r_[a.values, b.values], max(a.truncation, b.truncation)
-        return self._wrap(Observations(sums, values, covariance, shots, truncation=truncation))
+        joined = Observations(sums, values, covariance, shots, truncation=truncation)
+        return self._wrap(joined)._with_origin(shared)
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON. The file is replaced whole or not at all."""
@@ -262,7 +306,7 @@ class Measurements:
 
     @classmethod
     def load(cls, path: FilePath) -> Measurements:
-        """Read a file from `save`, other JSON, or a table or workbook of values or of counts."""
+        """Read a file from `save`, a saved job, other JSON, or a table of values or of counts."""
         return storage.load(cls, path)
 
     def _to_dict(self) -> dict[str, Any]:
@@ -303,13 +347,18 @@ class Measurements:
             raise ValueError(
                 "A readout calibration needs counts, but these are expectation values."
             )
-        calibration = read_readout(readout, self.num_qubits)
-        bases = [replace(basis, readout=calibration) for basis in self._bases]
-        return self._of_bases(bases, self._listed)._prepared_as(self._prepared)
+        bases = calibrated(self._bases, readout, physical=self._physical)
+        return self._of_bases(bases, self._listed)._with_origin(self._origin)
 
-    def _prepared_as(self, bloch: Any) -> Measurements:
-        if bloch is not None:
+    @property
+    def _origin(self) -> dict[str, Any]:
+        return {"initial": self._prepared, "physical_qubits": self._physical}
+
+    def _with_origin(self, fields: Mapping[str, Any]) -> Measurements:
+        """Note how these data were prepared, and on which qubits."""
+        if (bloch := fields.get("initial")) is not None:
             self._prepared = real_array(bloch, "initial", (self.num_qubits, 3))
+        self._physical = _checks.physical_qubits(fields.get("physical_qubits"), self.num_qubits)
         return self
 
     def _at_width(self, num_qubits: int) -> Observations:

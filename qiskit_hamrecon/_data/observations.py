@@ -61,6 +61,16 @@ class Observations:
         terms = Paulis(self.sums.terms.codes, num_qubits)
         return replace(self, sums=replace(self.sums, terms=terms))
 
+    def part(self, chosen: np.ndarray) -> Observations:
+        """Return the data of some observables. Any calibration's error must be `folded` in."""
+        return replace(
+            self,
+            sums=self.sums[chosen],
+            values=self.values[chosen],
+            covariance=self.covariance[chosen][:, chosen],
+            pooled_shots=None if self.pooled_shots is None else self.pooled_shots[chosen],
+        )
+
     def standardised(self) -> Observations:
         """Return the data for traceless observables of norm 1, identities left out."""
         keep = np.flatnonzero(self.sums.sizes)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._operators.paulis import Paulis, largest_plausible
 from .._operators.sums import PauliSums
-from .job_results import check_one_state, entries_of
+from .job_results import Entry, check_one_state
 from .observations import Observations
 from .reported_errors import values_and_errors
 
@@ -26,10 +26,8 @@ def pub_tag(paulis: Paulis, part: int, parts: int, state: str) -> dict[str, Any]
     }
 
 
-def read_estimates(result: Any, tags: Sequence[Mapping[str, Any]] | None = None) -> Observations:
-    """Collect the pub results of one state. Without `tags`, their metadata must carry them."""
-    entries = entries_of(result)
-    tags = tags or [entry.tag for entry in entries]
+def read_estimates(entries: Sequence[Entry], tags: Sequence[Mapping[str, Any]]) -> Observations:
+    """Collect the pub results of one state."""
     check_one_state(tags, "build_pubs")
     if sorted(tag["part"] for tag in tags) != list(range(tags[0]["parts"])):
         raise ValueError(

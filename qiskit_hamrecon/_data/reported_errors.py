@@ -8,8 +8,8 @@ import numpy as np
 
 from .._operators.paulis import Paulis
 from .job_results import Entry
+from .twirls import FEWEST_TWIRLED_SHOTS, twirls_for
 
-_FEWEST_TWIRLED_SHOTS = 64  # Runtime's least default for one twirl.
 _OUT_OF_RANGE = 1.5  # A guess: noise does not carry a sound extrapolation this far.
 _SAME_RATIO = 0.01  # Only straight lines agree this well on the noise factors.
 _CLEAR_SIGMAS = 5  # Statistics: an exponential through smaller values is far from Gaussian.
@@ -79,16 +79,9 @@ def _shots(
     metadata: Mapping[str, Any], values: np.ndarray, pooled: np.ndarray, paulis: Paulis
 ) -> int:
     """Return the shots that Runtime took. It states only those that were asked for."""
-    twirling = _option(metadata, "options", "twirling") or {}
     if not (asked := metadata.get("shots")):
         return _shots_from_errors(values, pooled, paulis)
-    if not (twirling.get("enable_gates") or twirling.get("enable_measure")):
-        return int(asked)
-    twirls, each = (twirling.get(key) for key in ("num_randomizations", "shots_per_randomization"))
-    if not isinstance(each, int):
-        least = max(_FEWEST_TWIRLED_SHOTS, math.ceil(asked / 32))
-        each = math.ceil(asked / twirls) if isinstance(twirls, int) else least
-    return each * (twirls if isinstance(twirls, int) else math.ceil(asked / each))
+    return math.prod(twirls_for(_option(metadata, "options", "twirling"), int(asked)))
 
 
 def _shots_from_errors(values: np.ndarray, pooled: np.ndarray, paulis: Paulis) -> int:
@@ -102,7 +95,7 @@ def _shots_from_errors(values: np.ndarray, pooled: np.ndarray, paulis: Paulis) -
         return max(1, round(-(spread @ spread) / (spread @ variances)))
     scattered = (variances > 0) & (squares < 1)
     if not scattered.any():
-        return _FEWEST_TWIRLED_SHOTS
+        return FEWEST_TWIRLED_SHOTS
     return max(1, round(np.max((1 - squares[scattered]) / variances[scattered])))
 
 

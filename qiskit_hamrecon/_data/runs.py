@@ -5,17 +5,16 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import PrimitiveResult
+from qiskit.primitives import PrimitiveResult, PubResult
 from qiskit.result import Result
 
 from .._checks import brief
 from .._files import documents, measurement_files
+from .._files.job_files import SavedJobs
 from .._files.text import FilePath, naming_file
 from . import storage
 from .job_results import entries_of
 from .measurements import Measurements
-from .pub_results import read_estimates
-from .sampled_results import read_sampled
 
 Runs = list[dict[float, Measurements]]
 
@@ -25,7 +24,7 @@ def checked_runs(runs: Any) -> Runs:
     if isinstance(runs, str) or hasattr(runs, "__fspath__"):
         raise TypeError(f"`runs` is a path. Pass `load_runs({str(runs)!r})`.")
     items = list(runs) if isinstance(runs, list | tuple) else [runs]
-    if items and all(isinstance(item, PrimitiveResult | Result) for item in items):
+    if items and all(isinstance(item, PrimitiveResult | PubResult | Result) for item in items):
         return _of_jobs(items)
     if isinstance(runs, Mapping) and runs and all(isinstance(r, Mapping) for r in runs.values()):
         items = list(runs.values())
@@ -61,11 +60,7 @@ def read_states(result: Any, tags: Sequence[Mapping[str, Any]]) -> dict[Any, Mea
             if its == key or ("prepared" in other and other["layout"] == tag["layout"])
         ]
         entries, own_tags = map(list, zip(*own, strict=True))
-        if "evs" in entries[0].data:
-            states[key] = Measurements._wrap(read_estimates(entries, own_tags))
-        else:
-            states[key] = Measurements._of_bases(*read_sampled(entries, own_tags))
-        states[key]._prepared_as(tag.get("initial"))
+        states[key] = Measurements._of_entries(entries, own_tags)
     return states
 
 
@@ -104,9 +99,10 @@ def save_runs(runs: Any, path: FilePath) -> None:
 def load_runs(path: FilePath) -> list[dict[float, Measurements]]:
     """Read the `runs` of `reconstruct_dynamics`.
 
-    The file is from `save_runs`, or a saved result of that function. Or it is a table of values or
-    of counts, as for `Measurements.load`, with a column `time` and, for several runs, `state`.
+    The file is from `save_runs`, or a saved result of that function, or a job of
+    `learn_dynamics` that `RuntimeEncoder` saved. Or it is a table of values or of counts, as for
+    `Measurements.load`, with a column `time` and, for several runs, `state`.
     """
     runs = measurement_files.read_run_fields(path)
     with naming_file(path):
-        return from_list(runs)
+        return _of_jobs(runs) if isinstance(runs, SavedJobs) else from_list(runs)

@@ -3,15 +3,18 @@
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.primitives import BitArray
 
 from .._operators.paulis import Paulis
-from .count_inputs import read_counts
+from .count_inputs import read_outcomes, tally
 from .counts import BasisCounts
-from .job_results import Entry, check_one_state, entries_of
+from .job_results import Entry, check_one_state
 from .outcomes import covered
+from .readout_inputs import of_calibration_counts
 
 
 def circuit_tag(
@@ -34,11 +37,9 @@ def circuit_tag(
 
 
 def read_sampled(
-    result: Any, tags: Sequence[Mapping[str, Any]] | None = None
+    entries: Sequence[Entry], tags: Sequence[Mapping[str, Any]]
 ) -> tuple[tuple[BasisCounts, ...], Paulis | None]:
-    """Return one state's counts and its plan's strings. Without `tags`, metadata must hold them."""
-    entries = entries_of(result)
-    tags = tags or [entry.tag for entry in entries]
+    """Return one state's counts and its plan's strings."""
     check_one_state(tags, "build_circuits")
     pairs = list(zip(entries, tags, strict=True))
     if len({(entry.job, tag["part"]) for entry, tag in pairs}) < len(pairs):
@@ -56,22 +57,45 @@ def read_sampled(
 
 
 def read_records(records: Sequence[tuple[Mapping[str, Any], Any]]) -> tuple[BasisCounts, ...]:
-    """Pool (metadata, counts) by the `basis` or by what was `prepared`."""
-    measured, calibration = dict[str, Counter](), dict[str, Counter]()
+    """Pool (metadata, counts) by the `basis` or by what was `prepared`.
+
+    The counts of a twirled circuit are a list, with an entry for each twirl.
+    """
+    measured, calibration = dict[str, list[Any]](), dict[str, list[Any]]()
     for tag, counts in records:
         pool, key = (calibration, "prepared") if "prepared" in tag else (measured, "basis")
-        pool.setdefault(tag[key], Counter()).update(counts)
+        pool.setdefault(tag[key], []).append(counts)
+    if not measured:
+        raise ValueError("`result` holds no counts of the state. Pass all the circuits' results.")
+    bases = tuple(_pooled(*pair) for pair in measured.items())
     if len(calibration) == 1:
         warnings.warn("Half the readout calibration is missing, so none is used.", stacklevel=2)
-    return read_counts(measured, readout=calibration if len(calibration) > 1 else None)
+    if len(calibration) < 2:
+        return bases
+    runs = [_pooled(*pair) for pair in calibration.items()]
+    readout = of_calibration_counts(runs, bases[0].num_qubits)
+    return tuple(replace(basis, readout=readout) for basis in bases)
 
 
-def _counts(entry: Entry, tag: Mapping[str, Any]) -> Mapping[Any, int]:
+def _pooled(label: str, parts: list[Any]) -> BasisCounts:
+    twirls = [own for part in parts if isinstance(part, list) for own in part]
+    if plain := sum((Counter(part) for part in parts if not isinstance(part, list)), Counter()):
+        twirls.append(plain)
+    return BasisCounts.of_twirls([read_outcomes(label, own, None, "`result`") for own in twirls])
+
+
+def _counts(entry: Entry, tag: Mapping[str, Any]) -> Any:
     if not isinstance(entry.data, dict):
         bits = entry.data[tag["register"]]
         if not hasattr(bits, "get_counts"):
             raise ValueError("`result` holds unclassified signals. Ask the job for counts.")
-        return bits.get_counts()
+        twirls = entry.metadata.get("num_randomizations") or 1
+        if twirls == 1 or bits.num_shots % twirls:
+            return bits.get_counts()
+        rows = bits.array.reshape(twirls, -1, bits.array.shape[-1])
+        return [BitArray(own, bits.num_bits).get_counts() for own in rows]
+    if not tag["own_bits"]:
+        return dict(tally(entry.data, "`result`"))
     kept = Counter[int]()
     for outcome, count in entry.data.int_outcomes().items() if entry.data else ():  # type: ignore[attr-defined]
         kept[outcome >> tag["own_bits"]] += count

@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import brief, holds_quantum_object
+from .._checks import brief, comes_from, holds_quantum_object
 from .._operators.paulis import LETTERS, MATRICES, MAX_QUBITS
-from .count_inputs import read_bits, read_readout
+from .count_inputs import read_bits
 from .shadows import Shadows
 
 RECIPES = "XYZ"  # As PennyLane numbers them.
 _ROUNDED = 1e-3  # Unitaries that were printed to four digits miss by less.
 
 
-def read_shadows(bits: Any, recipes: Any, unitaries: Any, readout: Any) -> Shadows:
+def read_shadows(bits: Any, recipes: Any, unitaries: Any) -> Shadows:
+    if recipes is None and unitaries is None:
+        bits, recipes = _of_pennylane(bits)
     if (recipes is None) == (unitaries is None):
         raise TypeError("Give either `recipes` or `unitaries`: they say what each bit measured.")
     outcomes = read_bits(bits, "`bits`")
@@ -28,7 +30,24 @@ def read_shadows(bits: Any, recipes: Any, unitaries: Any, readout: Any) -> Shado
         axes = _letters(_array(recipes, "recipes", (settings, width)))
     else:
         axes = _directions(_array(unitaries, "unitaries", (settings, width, 2, 2)))
-    return Shadows(axes, outcomes, None if readout is None else read_readout(readout, width))
+    return Shadows(axes, outcomes)
+
+
+def is_classical_shadow(thing: Any) -> bool:
+    return comes_from(thing, "pennylane") and hasattr(thing, "recipes")
+
+
+def _of_pennylane(shadow: Any) -> tuple[Any, Any]:
+    """Take apart a `ClassicalShadow`, or the [bits, recipes] of `qml.classical_shadow`."""
+    if is_classical_shadow(shadow):
+        wires = list(shadow.wire_map)
+        numbered = all(isinstance(wire, int | np.integer) for wire in wires)
+        order = np.argsort(wires) if numbered else np.arange(len(wires))
+        return np.asarray(shadow.bits)[:, order], np.asarray(shadow.recipes)[:, order]
+    # Bits of two settings have that shape too, but hold no 2.
+    if getattr(shadow, "ndim", 0) == 3 and len(shadow) == 2 and (shadow[1] == 2).any():
+        return shadow[0], shadow[1]
+    return shadow, None
 
 
 def _array(value: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:

@@ -73,10 +73,11 @@ class Pool:
                 counts.append(np.ones(len(bits[-1])))
                 sizes += [batch.bits.shape[1]] * len(batch.bits)
             else:
-                axes.append(np.array([list(map(LETTERS.index, reversed(batch.label)))], np.uint8))
+                letters = list(map(LETTERS.index, reversed(batch.label)))
+                axes.append(np.array([letters] * max(len(batch.twirls), 1), np.uint8))
                 bits.append(batch.bits)
                 counts.append(batch.counts)
-                sizes.append(len(batch.counts))
+                sizes += batch.twirls or [len(batch.counts)]
         self._tilted = any(own.ndim == 3 for own in axes)
         if self._tilted:
             axes = [own if own.ndim == 3 else np.eye(4)[own, 1:] for own in axes]

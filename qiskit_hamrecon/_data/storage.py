@@ -10,42 +10,49 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from .._checks import brief, integer, positive, real_array
+from .._checks import brief, integer, physical_qubits, positive, real_array
 from .._files import documents, measurement_files
+from .._files.job_files import SavedJobs
 from .._files.text import FilePath, naming_file
 from .._operators.paulis import Paulis
 from .count_inputs import read_counts
 from .counts import BasisCounts
 from .outcomes import Batch, covered
 from .readout import Readout
+from .readout_inputs import calibrated
 from .shadows import Shadows
 from .value_inputs import binomial_errors, checked_observations
 
 if TYPE_CHECKING:
     from .measurements import Measurements
 
-_SHARED = {"format", "version", "num_qubits", "shots", "initial"}
-_OF_OUTCOMES = {"counts", "shadows", "readout", "calibrations", "listed", "mitigated"}
+_SHARED = {"format", "version", "num_qubits", "shots", "initial", "physical_qubits"}
+_OF_OUTCOMES = {"counts", "shadows", "readout", "calibrations", "listed", "mitigated", "twirls"}
 _OF_VALUES = {"observables", "values", "stds", "covariances", "truncation"}
 
 
 def load(kind: type[Measurements], path: FilePath) -> Measurements:
     fields = measurement_files.read_fields(path)
     with naming_file(path):
+        if isinstance(fields, SavedJobs):
+            return kind.from_result(fields)
         return from_dict(kind, fields)
 
 
 def to_dict(data: Measurements) -> dict[str, Any]:
     prepared = {} if data._prepared is None else {"initial": data._prepared.tolist()}
-    return _data_to_dict(data) | prepared
+    placed = {} if data._physical is None else {"physical_qubits": list(data._physical)}
+    return _data_to_dict(data) | prepared | placed
 
 
 def _data_to_dict(data: Measurements) -> dict[str, Any]:
     if data._bases:
         counts = [basis for basis in data._bases if isinstance(basis, BasisCounts)]
         shadows = [batch for batch in data._bases if isinstance(batch, Shadows)]
+        twirls = [len(basis.twirls) or 1 for basis in counts]
         return {
-            "counts": [[basis.label, basis.as_dict()] for basis in counts],
+            "counts": [[own.label, own.as_dict()] for basis in counts for own in basis.by_twirl()],
+            **({"twirls": twirls} if max(twirls, default=1) > 1 else {}),
             "shadows": list(map(_encode_shadows, shadows)),
             "calibrations": _encode_calibrations([*counts, *shadows]),
             "listed": None if data._listed is None else data._listed.names(),
@@ -64,7 +71,7 @@ def _data_to_dict(data: Measurements) -> dict[str, Any]:
 
 
 def from_dict(kind: type[Measurements], fields: Mapping[str, Any]) -> Measurements:
-    return _data_from_dict(kind, fields)._prepared_as(fields.get("initial"))
+    return _data_from_dict(kind, fields)._with_origin(fields)
 
 
 def _data_from_dict(kind: type[Measurements], fields: Mapping[str, Any]) -> Measurements:
@@ -78,7 +85,7 @@ def _data_from_dict(kind: type[Measurements], fields: Mapping[str, Any]) -> Meas
         raise ValueError(f"it has both 'counts' and {key!r}. Keep one kind of data in each file.")
     bases: list[Batch] = list(map(_decode_shadows, fields.get("shadows") or ()))
     if fields.get("counts") or not bases:
-        bases[:0] = read_counts(fields.get("counts"), None, fields.get("readout"))
+        bases[:0] = _decode_counts(fields)
     if len({basis.num_qubits for basis in bases}) > 1:
         raise ValueError("its outcomes have different numbers of qubits.")
     bases, listed = _with_calibrations(bases, fields.get("calibrations") or ()), None
@@ -111,6 +118,18 @@ def _of_values(kind: type[Measurements], fields: Mapping[str, Any]) -> Measureme
     data = kind._wrap(replace(values, shots=shots, truncation=truncation))
     data._open_width = open_width
     return data
+
+
+def _decode_counts(fields: Mapping[str, Any]) -> tuple[Batch, ...]:
+    """Each number in "twirls" says how many entries of "counts" are twirls of one basis."""
+    bases = read_counts(fields.get("counts"))
+    sizes = [integer(size, "twirls", least=1) for size in fields.get("twirls") or [1] * len(bases)]
+    groups = [bases[end - size : end] for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+    if sum(sizes) != len(bases) or any(len({own.label for own in g}) > 1 for g in groups):
+        raise ValueError("'twirls' does not match 'counts'. Leave it out.")
+    physical = physical_qubits(fields.get("physical_qubits"), bases[0].num_qubits)
+    bases = tuple(map(BasisCounts.of_twirls, groups))
+    return calibrated(bases, fields.get("readout"), physical=physical)
 
 
 def _encode_shadows(batch: Shadows) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 from .._checks import brief
 from .._operators.paulis import is_label, largest_plausible
 from . import cells, documents
+from .job_files import SavedJobs, jobs_in
 from .label_columns import OTHER_PAULIS, QUBITS, read_labels
 from .tables import PAULIS, STDS, VALUES, Table, word
 from .text import FilePath, decode, looks_like_json, naming_file, read_bytes
@@ -28,21 +29,26 @@ _LARGEST_STD = 2  # The whole range of a Pauli string.
 _REPEAT_SIGMAS = 6  # Statistics: repeats that differ by more are not of one state.
 
 
-def read_fields(path: FilePath) -> dict[str, Any]:
+def read_fields(path: FilePath) -> dict[str, Any] | SavedJobs:
     content = read_bytes(path)
     with naming_file(path):
         if isinstance(found := _table_or_json(content), Table):
             return _fields(found)
+        if isinstance(found, SavedJobs):
+            return found
         return _by_label(found) or documents.fields_of(found, "measurements")
 
 
-def read_run_fields(path: FilePath) -> list[list[tuple[float, dict[str, Any]]]]:
+def read_run_fields(path: FilePath) -> list[list[tuple[float, dict[str, Any]]]] | SavedJobs:
     """Return, for each initial state, its times and the fields of their measurements."""
     content = read_bytes(path)
     with naming_file(path):
-        if not isinstance(found := _table_or_json(content), Table):
-            is_result = isinstance(found, dict) and "reconstruction" in str(found.get("format"))
-            runs = documents.fields_of(found, "reconstruction" if is_result else "runs").get("runs")
+        if isinstance(found := _table_or_json(content), SavedJobs):
+            return found
+        if not isinstance(found, Table):
+            stated = str(found.get("format")) if isinstance(found, dict) else ""
+            kind = next((own for own in ("reconstruction", "idle-chip") if own in stated), "runs")
+            runs = documents.fields_of(found, kind).get("runs")
             if not runs:
                 raise ValueError("it holds no runs. Give data of time evolution.")
             return runs
@@ -70,7 +76,9 @@ def _table_or_json(content: bytes) -> Any:
     elif not looks_like_json(text := decode(content)):
         table = Table.in_text(text, _is_header)
     else:
-        found = _as_rows(documents.parse_json(text))
+        if jobs := jobs_in(document := documents.parse_json(text)):
+            return jobs
+        found = _as_rows(document)
         return Table.in_records(found, _is_header) or found
     if table is None:
         raise ValueError(

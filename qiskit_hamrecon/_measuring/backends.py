@@ -1,7 +1,7 @@
 """Tell the kinds of backend and primitive apart, and supply the defaults."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,14 @@ def check_runs_for_real(primitive: Any) -> None:
         )
 
 
+def check_has_qubits(backend: Any, qubits: Sequence[int], argument: str) -> None:
+    if (size := getattr(backend, "num_qubits", None)) and max(qubits) >= size:
+        raise ValueError(
+            f"`{argument}` has qubit {max(qubits)}, but the backend's qubits are 0 to {size - 1}. "
+            "Choose among those."
+        )
+
+
 def simulation_method(num_qubits: int) -> str:
     """Choose Aer's method. Its own choice runs out of memory on wide circuits."""
     return "statevector" if num_qubits <= _STATEVECTOR_QUBITS else "matrix_product_state"
@@ -127,6 +135,26 @@ def ready_for(primitive: Any, circuit: QuantumCircuit) -> Any:
         primitive = copy.copy(primitive)
         primitive._backend = wide
     return primitive
+
+
+def reseeded(primitive: Any) -> Iterator[Any] | None:
+    """Return copies with seeds of their own, if it would give all its circuits the same noise.
+
+    Runtime's primitives do so in local mode.
+    """
+    simulator = getattr(getattr(primitive, "options", None), "simulator", None)
+    seed = getattr(simulator, "seed_simulator", None)
+    if not isinstance(seed, int) or is_ibm_device(backend_of(primitive)):
+        return None
+
+    def copies(rng: np.random.Generator) -> Iterator[Any]:
+        while True:
+            other = copy.copy(primitive)
+            other.options = copy.deepcopy(primitive.options)
+            other.options.simulator.seed_simulator = int(rng.integers(1, 2**31 - 1))
+            yield other
+
+    return copies(np.random.default_rng(seed))
 
 
 def sampled_trajectories(estimator: Any, num_qubits: int) -> int | None:

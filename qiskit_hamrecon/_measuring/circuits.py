@@ -80,9 +80,10 @@ class Preparation:
     @property
     def origin(self) -> dict[str, Any]:
         """Metadata by which a job's result is sorted into runs. A calibration serves one layout."""
+        placed = {"physical_qubits": self.places.tolist()} if self.transpiled else {}
         if self.run is None:
-            return {}
-        return {
+            return placed
+        return placed | {
             "run": list(self.run),
             "layout": hashlib.sha256(self.places.tobytes()).hexdigest()[:16],
             **({} if self.initial is None else {"initial": self.initial.round(12).tolist()}),
@@ -101,14 +102,14 @@ class Preparation:
         unlimited = backends.is_unconstrained_aer(backend) or backend.num_qubits is None
         if unlimited or self.circuit.num_qubits > backend.num_qubits:
             return None
-        state = self if backends.is_ibm_device(backend) else self.as_simulated(backend)
+        state = self.as_run_on(backend)
         manager = generate_preset_pass_manager(2, **_device_of(backend), seed_transpiler=seed)
         layout = manager.run(state.circuit).layout
         return None if layout is None else layout.initial_index_layout(filter_ancillas=True)
 
     def for_backend(self, backend: Any, seed: int, layout: list[int] | None = None) -> Preparation:
         """Transpile for `backend`, unless the user already did. Start on any given `layout`."""
-        state = self if backends.is_ibm_device(backend) else self.as_simulated(backend)
+        state = self.as_run_on(backend)
         if backends.is_unconstrained_aer(backend) or backend.num_qubits is None:
             return replace(state, circuit=_for_simulator(state.circuit, backend))
         if self.circuit.num_qubits > backend.num_qubits:
@@ -130,13 +131,16 @@ class Preparation:
             state = state.through(PassManager([passes.FoldRzzAngle()]))
         return state
 
-    def as_simulated(self, backend: Any = None) -> Preparation:
-        """Leave out what no simulator knows, unless `backend` is a device of another provider."""
-        if backends.is_foreign(backend):
+    def as_run_on(self, backend: Any) -> Preparation:
+        """Open boxes that `backend` does not take. For a simulator, leave out what none knows."""
+        rule: instructions.Rule = instructions.as_simulated
+        if backends.is_ibm_device(backend) or backends.is_foreign(backend):
+            if "box" in backend.operation_names:
+                return self
+            rule = instructions.without_boxes
+        if set(self.circuit.count_ops()) <= instructions.STANDARD_NAMES - {"delay"}:
             return self
-        return replace(
-            self, circuit=instructions.rewritten(self.circuit, instructions.as_simulated)
-        )
+        return replace(self, circuit=instructions.rewritten(self.circuit, rule))
 
     def with_measurements_averaged(self) -> Preparation:
         circuit = instructions.rewritten(self.circuit, instructions.opened)
@@ -210,7 +214,7 @@ def _without_layout(circuit: QuantumCircuit, least_width: int = 0) -> QuantumCir
 
 
 def _standard_gates() -> set[str]:
-    return set(get_standard_gate_name_mapping()) - _DIRECTIVES
+    return instructions.STANDARD_NAMES - _DIRECTIVES
 
 
 def _device_of(backend: Any) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,8 +16,12 @@ from .._data.initial_states import InitialState, as_circuits, product_circuit
 from .._operators.inputs import OperatorSet
 from .._operators.planning import ehrenfest_paulis
 from .circuits import Preparation
+from .evolutions import circuit_at, exactly, on_grid
+from .placement import Link
 from .plan import MeasurementPlan
+from .runner import check_transpiling, transpiled
 from .settings import pairwise_settings
+from .timing import seconds_for_a_shot
 
 DEFAULT_STATES = 8
 _CORNERS = np.array(list(itertools.product((1, -1), repeat=3))) / np.sqrt(3)
@@ -36,6 +41,7 @@ class DynamicsPlan:
     """
 
     _whole = False  # Whether the times were given as integers, such as counts of repetitions.
+    _links: Sequence[Link] = ()  # The pairs of qubits that terms on two qubits couple.
 
     def __init__(
         self,
@@ -60,6 +66,8 @@ class DynamicsPlan:
             else ehrenfest_paulis(sums)
         )
         self._each = MeasurementPlan._of(paulis, pairwise_settings(paulis))
+        pairs = np.unique(np.sort(sums.terms.codes[sums.terms.weights == 2, :2] >> 2), axis=0)
+        self._links = [(a, b) for a, b in pairs.tolist()]
         rng = np.random.default_rng(seed_integer(seed))
         self._initial = _initial_circuits(initial_states, sums.num_qubits, rng)
 
@@ -92,53 +100,55 @@ class DynamicsPlan:
         """Return the cost at `shots` in each circuit. A precision p means 1 / p² shots."""
         return integer(shots, "shots", least=1) * self.num_circuits
 
+    def device_time(
+        self, shots: int = 4096, *, backend: Any = None, evolution: Any = None
+    ) -> float:
+        """Estimate the seconds for which the shots occupy a device.
+
+        Each shot is followed by a pause, which is 250 µs unless `backend` says otherwise. With
+        `backend` and `evolution`, the length of the circuits counts too.
+        """
+        check_transpiling(backend, None)
+        circuits = [QuantumCircuit()]
+        if backend is not None and evolution is not None:
+            last = self._preparations(evolution, backend)[-len(self._times) :]
+            circuits = [own.circuit for own in transpiled(last, backend, None, 0, self._links)]
+        return self.total_shots(shots) * seconds_for_a_shot(circuits, backend) / len(circuits)
+
     def __repr__(self) -> str:
         return (
             f"<DynamicsPlan: {len(self._initial)} states, {len(self._times)} times and "
             f"{len(self.settings)} settings on {self._each.num_qubits} qubits: "
-            f"{self.num_circuits} circuits>"
+            f"{self.num_circuits} circuits, which at 4096 shots take a device over "
+            f"{self.device_time():.0f} s>"
         )
 
-    def _preparations(self, evolution: Any) -> list[Preparation]:
+    def _step(self, evolution: Any, time: float) -> QuantumCircuit:
+        return circuit_at(evolution, int(time) if self._whole else time, self._each.num_qubits)
+
+    def _preparations(
+        self, evolution: Any, backend: Any, exact: bool = False, counted: bool = False
+    ) -> list[Preparation]:
+        """With `exact`, nothing is split into steps. `counted` times are repetitions."""
+        steps = [self._step(evolution, time) for time in self.times]
+        as_run = on_grid(
+            self.times, list(map(exactly, steps)) if exact else steps, backend, counted
+        )
         width = self._each.num_qubits
-        steps = [_evolved(evolution, int(t) if self._whole else t, width) for t in self.times]
+        checked = {time: Preparation.of(step, width) for time, step in as_run.items()}
         states = [InitialState.of(start) for start in self._initial]
         products = [None if own is None or own.vector is not None else own.bloch for own in states]
+        starts = [Preparation.of(start, width).circuit for start in self._initial]
         return [
             replace(
-                Preparation.of(step.compose(start, front=True), width),
+                step,
+                circuit=step.circuit.compose(start, front=True),
                 run=(index, time),
                 initial=None if time else products[index],
             )
-            for index, start in enumerate(self._initial)
-            for time, step in zip(self.times, steps, strict=True)
+            for index, start in enumerate(starts)
+            for time, step in checked.items()
         ]
-
-
-def _evolved(evolution: Any, time: float, width: int) -> QuantumCircuit:
-    if isinstance(evolution, QuantumCircuit):
-        if evolution.num_parameters != 1:
-            raise ValueError(
-                f"`evolution` has {evolution.num_parameters} parameters, but must have one, the "
-                "time. Bind the others, or give a function from the time to a circuit."
-            )
-        circuit = evolution.assign_parameters([time])
-    elif not callable(evolution) or not isinstance(circuit := evolution(time), QuantumCircuit):
-        raise TypeError(
-            "`evolution` must be a circuit with one time Parameter, or a function from the time to "
-            f"a circuit, but got {brief(evolution)}."
-        )
-    if circuit.layout is not None:
-        raise ValueError(
-            "`evolution` is transpiled, so the initial states cannot be put before it. Give the "
-            "circuit as it was, and pass `backend` or `pass_manager`."
-        )
-    if circuit.num_qubits != width:
-        raise ValueError(
-            f"`evolution` has {circuit.num_qubits} qubits, but `operators` act on {width}. "
-            "Give both the same width."
-        )
-    return circuit
 
 
 def _initial_circuits(states: Any, width: int, rng: np.random.Generator) -> list[QuantumCircuit]:

@@ -1,6 +1,6 @@
 """Measure a plan with an Estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,7 +23,7 @@ from .._progress import Progress
 from . import backends
 from .circuits import Preparation
 from .instructions import randomness
-from .jobs import DEFAULT_SHOTS, JobLimits, read_when_done, shots_for
+from .jobs import JobLimits, announce_cost, default_shots, read_when_done, shots_for
 from .plan import MeasurementPlan
 from .simulation import exact_values
 
@@ -91,7 +91,8 @@ def _with_noise(
 
 def _widened(data: Measurements, errors: np.ndarray, values: np.ndarray) -> Measurements:
     covariance = data._data.covariance + sparse.diags_array(errors**2)
-    return Measurements._wrap(replace(data._data, values=values, covariance=covariance))
+    widened = replace(data._data, values=values, covariance=covariance)
+    return Measurements._wrap(widened)._with_origin(data._origin)
 
 
 def _run(
@@ -104,9 +105,14 @@ def _run(
     """`state` is any one of those in the jobs."""
     estimator, width = backends.ready_for(estimator, state.circuit), state.circuit.num_qubits
     tags = [pub[0].metadata[TAG] for pubs in jobs for pub in pubs]
-    submissions = (estimator.run(pubs, precision=precision) for pubs in jobs)
+    submissions: Iterable[Any] = (estimator.run(pubs, precision=precision) for pubs in jobs)
+    if estimators := backends.reseeded(estimator) if len(tags) > 1 else None:
+        every = [pub for pubs in jobs for pub in pubs]
+        submissions = (next(estimators).run([pub], precision=precision) for pub in every)
     try:
-        found = read_when_done(submissions, partial(read_states, tags=tags), progress)
+        found = read_when_done(
+            submissions, partial(read_states, tags=tags), progress, bool(estimators)
+        )
     except QiskitError as error:
         if "Insufficient memory" not in str(error):
             raise
@@ -150,21 +156,19 @@ def _within_limits(
 ) -> list[list[Pub]]:
     """Return the pubs of each job. An Estimator itself keeps to the limit on circuits."""
     backend = backends.backend_of(estimator)
-    limits = JobLimits.of(backend)
-    default = getattr(getattr(estimator, "options", None), "default_precision", None)
-    wanted = precision or (default if isinstance(default, float) else None)
-    shots = shots_for(wanted) if wanted else DEFAULT_SHOTS
+    limits = JobLimits.of(backend, estimator)
+    shots = shots_for(precision) if precision else default_shots(estimator)
     if shots > limits.shots and not backends.is_ibm_device(backend):
         raise ValueError(
             f"`precision` needs {shots} shots a setting, but the backend allows {limits.shots}. "
             "Pass it as `backend=` with no `estimator`, which splits them into several jobs."
         )
-    if np.isinf(limits.executions) or len(states) * plan.total_shots(shots) <= limits.executions:
-        return [
-            [pub for state in states for pub in estimator_pubs(state, plan, state.run is not None)]
-        ]
-    pubs = [pub for state in states for pub in estimator_pubs(state, plan, by_setting=True)]
-    jobs = JobLimits(executions=limits.executions).split(len(pubs), shots)
+    each = limits.expansion.executions(shots)[0] * len(plan.settings)
+    announce_cost([state.circuit for state in states], each, backend)
+    # Given all the strings at once, an Estimator may at worst take a setting for each.
+    by_setting = len(states) > 1 or len(plan._paulis) > limits.room(shots)
+    pubs = [pub for state in states for pub in estimator_pubs(state, plan, by_setting)]
+    jobs = replace(limits, circuits=np.inf, shots=np.inf).split(len(pubs), shots)
     return [pubs[span] for span, _ in jobs]
 
 

@@ -1,19 +1,22 @@
 """Walk through a circuit's instructions, inside its control flow too, and rewrite some."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, ControlFlowOp, Gate, Instruction, Measure, Reset
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import Initialize
+from qiskit.circuit.library import Initialize, get_standard_gate_name_mapping
 from qiskit.quantum_info import Kraus
 
 # Returns what stands in for an instruction, on the same bits; None keeps it.
 Rule = Callable[[Any], QuantumCircuit | Sequence[Instruction] | None]
 
+STANDARD_NAMES = {*get_standard_gate_name_mapping(), "barrier"}
+
+_SYNTHESISED = ("unitary", "initialize", "state_preparation")  # A transpiler does these better.
 _MEASUREMENT = re.compile(r"measure(_[0-9]+)?")  # IBM numbers its faster ones.
 _HARMLESS = ("barrier", "delay", "store", "break_loop", "continue_loop", "clifford", "annotated")
 
@@ -81,6 +84,10 @@ def without_saves(operation: Any) -> list[Instruction] | None:
     return [] if operation.name.startswith("save_") else None
 
 
+def without_boxes(operation: Any) -> QuantumCircuit | None:
+    return operation.blocks[0] if operation.name == "box" else None
+
+
 def as_simulated(operation: Any) -> QuantumCircuit | list[Instruction] | None:
     """Replace what only IBM's devices know: boxes, stretched delays and their fast measurements."""
     if operation.name == "box":
@@ -104,6 +111,24 @@ def opened(operation: Any) -> QuantumCircuit | None:
     """Open a sub-circuit that is no gate: it may hide a reset or a measurement."""
     closed = isinstance(operation, Gate | Initialize | ControlFlowOp)
     return None if closed else getattr(operation, "definition", None)
+
+
+def opened_if_custom(operation: Any) -> QuantumCircuit | None:
+    """Open any gate that is not one of Qiskit's basic ones."""
+    closed = operation.name in STANDARD_NAMES or operation.name in _SYNTHESISED
+    return None if closed else getattr(operation, "definition", None)
+
+
+def holds(operation: Any, name: str) -> bool:
+    inner = opened_if_custom(operation) if type(operation) in (Gate, Instruction) else None
+    return any(item.name == name or holds(item.operation, name) for item in inner or ())
+
+
+def with_open_angles(circuit: QuantumCircuit, native: Collection[str]) -> QuantumCircuit:
+    """Open all but standard and `native` gates, so that every angle shows."""
+    if set(circuit.count_ops()) <= STANDARD_NAMES:
+        return circuit
+    return rewritten(circuit, lambda op: None if op.name in native else opened_if_custom(op))
 
 
 def opened_if_measuring(operation: Any) -> QuantumCircuit | None:

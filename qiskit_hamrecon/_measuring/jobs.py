@@ -2,49 +2,112 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from qiskit import QuantumCircuit
+
 from .._checks import comes_from, positive
+from .._data.twirls import twirls_for
 from .._progress import Progress
 from . import backends
+from .timing import seconds_for_a_shot
 
 DEFAULT_SHOTS = 4096  # As in Qiskit's Estimators.
 _MOST_SHOTS = 10**8  # For one setting: hours on a device, and gigabytes on a simulator.
 _IBM_EXECUTIONS = 10**7  # Circuits times shots, from IBM's guide "Job limits".
+_NOISE_FACTORS = 3  # Runtime's default.
+_LONG_JOB = 60  # Seconds of device time: a tenth of what IBM's open plan gives in a month.
 
 Data = TypeVar("Data")
 
 
 @dataclass(frozen=True)
+class Expansion:
+    """Runtime rounds shots up to whole twirls, amplifies the noise, and calibrates the readout.
+
+    Attributes:
+        copies: Of each circuit, one for each noise factor.
+        calibration_twirls: "auto" for as many as a circuit has; 0 without a calibration.
+    """
+
+    twirling: Mapping[str, Any] | None = None
+    copies: int = 1
+    calibration_twirls: int | str = 0
+
+    @classmethod
+    def of(cls, primitive: Any) -> "Expansion":
+        if not comes_from(primitive, "qiskit_ibm_runtime"):
+            return cls()
+        options = primitive.options
+        level = _stated(
+            options, "resilience_level", default=1 if hasattr(options, "resilience") else 0
+        )
+        calibrated = _stated(options, "resilience", "measure_mitigation", default=level > 0)
+        amplified = _stated(options, "resilience", "zne_mitigation", default=level > 1)
+        defaults = {"enable_measure": calibrated, "enable_gates": level > 1}
+        defaults |= {"num_randomizations": "auto", "shots_per_randomization": "auto"}
+        factors = _stated(options, "resilience", "zne", "noise_factors", default="auto")
+        twirls = ("resilience", "measure_noise_learning", "num_randomizations")
+        return cls(
+            {key: _stated(options, "twirling", key, default=own) for key, own in defaults.items()},
+            (_NOISE_FACTORS if factors == "auto" else len(factors)) if amplified else 1,
+            _stated(options, *twirls, default="auto") if calibrated else 0,
+        )
+
+    def executions(self, shots: int) -> tuple[int, int]:
+        """Return those of one circuit, and those that each job adds."""
+        twirls, each = twirls_for(self.twirling, shots)
+        added = twirls if self.calibration_twirls == "auto" else int(self.calibration_twirls)
+        return self.copies * twirls * each, added * each
+
+
+def _stated(options: Any, *path: str, default: Any) -> Any:
+    for name in path:
+        options = getattr(options, name, None)
+    return options if isinstance(options, int | float | str | list | tuple) else default
+
+
+@dataclass(frozen=True)
 class JobLimits:
-    """The most that one job may hold. `executions` are circuits times shots."""
+    """The most that one job may hold. `executions` are circuits times shots.
+
+    Attributes:
+        expansion: What a primitive makes of each circuit and its shots.
+    """
 
     circuits: float = math.inf
     shots: float = math.inf
     executions: float = math.inf
+    expansion: Expansion = Expansion()
 
     @classmethod
-    def of(cls, backend: Any) -> "JobLimits":
+    def of(cls, backend: Any, primitive: Any = None) -> "JobLimits":
         """A simulator enforces no limit on shots, and with a seed would repeat split ones."""
         if backend is None:
             return cls()
         circuits = backend.max_circuits or math.inf
         executions = _IBM_EXECUTIONS if comes_from(backend, "qiskit_ibm_runtime") else math.inf
         if not backends.is_ibm_device(backend) and backends.is_simulated(backend):
-            return cls(circuits, math.inf, executions)
+            return cls(circuits, math.inf, executions, Expansion.of(primitive))
         settings = backend.configuration() if hasattr(backend, "configuration") else None
         allowed = backend.options.validator.get("shots")
         stated = [getattr(holder, "max_shots", None) for holder in (backend, settings)]
         stated.append(allowed[1] if isinstance(allowed, tuple) else None)
-        return cls(circuits, min([executions, *filter(None, stated)]), executions)
+        shots = min([executions, *filter(None, stated)])
+        return cls(circuits, shots, executions, Expansion.of(primitive))
+
+    def room(self, shots: int) -> float:
+        """Return how many circuits one job's executions suffice for."""
+        each, calibration = self.expansion.executions(shots)
+        return (self.executions - calibration) / each
 
     def split(self, count: int, shots: int) -> list[tuple[slice, int]]:
         """Return, for each job, which of `count` circuits it runs, and with how many shots."""
         rounds = max(1, math.ceil(shots / self.shots))
         shares = [shots // rounds + (k < shots % rounds) for k in range(rounds)]
-        size = max(1, int(min(count, self.circuits, self.executions / shares[0])))
+        size = max(1, int(min(count, self.circuits, self.room(shares[0]))))
         return [(slice(k, k + size), share) for share in shares for k in range(0, count, size)]
 
 
@@ -65,24 +128,50 @@ def checked_precision(precision: Any, sampled: bool) -> float | None:
     return precision
 
 
+def default_shots(primitive: Any) -> int:
+    for holder in (primitive, getattr(primitive, "options", None)):
+        if isinstance(shots := getattr(holder, "default_shots", None), int):
+            return shots
+    precision = _stated(primitive, "options", "default_precision", default=None)
+    return shots_for(precision) if precision else DEFAULT_SHOTS
+
+
+def announce_cost(circuits: Sequence[QuantumCircuit], shots: int, backend: Any) -> None:
+    """Say how long a real device will be busy, if that is long."""
+    if backend is None or not (backends.is_ibm_device(backend) or backends.is_foreign(backend)):
+        return
+    if (seconds := shots * seconds_for_a_shot(circuits, backend)) > _LONG_JOB:
+        logging.getLogger("qiskit_hamrecon").warning(
+            "These shots take about %.0f s of %s's time. A larger `precision` takes fewer.",
+            seconds,
+            backend.name,
+        )
+
+
 def shots_for(precision: float) -> int:
     return max(1, math.ceil(round(precision**-2, 6)))
 
 
 def read_when_done(
-    submissions: Iterable[Any], read: Callable[[list[Any]], Data], progress: bool | None
+    submissions: Iterable[Any],
+    read: Callable[[list[Any]], Data],
+    progress: bool | None,
+    in_turn: bool = False,
 ) -> Data:
     """Submit all the jobs, so that they queue together, wait for each, and `read` their results.
 
+    Simulations run `in_turn`, since each would hold its own copy of the device at once.
     If that fails or is interrupted, their ids are logged, and the exception carries them as `jobs`.
     """
     jobs: list[Any] = []
     try:
         with Progress("Measuring", progress) as bar:
+            results = []
             for job in submissions:
                 jobs.append(job)  # One by one, to keep those before a failure.
-            results = []
-            for number, job in enumerate(jobs, 1):
+                if in_turn:
+                    results.append(job.result())
+            for number, job in enumerate(jobs[len(results) :], 1):
                 bar.detail = f"job {number} of {len(jobs)}: {_id_of(job)}"
                 results.append(job.result())
         return read(results)
@@ -93,7 +182,7 @@ def read_when_done(
             logging.getLogger("qiskit_hamrecon").warning(
                 "Measuring stopped, but no job was cancelled. Job ids: %s. Once they are done, "
                 "`Measurements.from_result` reads a list of their results; for time evolution, "
-                "`reconstruct_dynamics` does.",
+                "`reconstruct_dynamics` does, and for an idle chip `reconstruct_idle`.",
                 ", ".join(map(_id_of, jobs)),
             )
         raise

@@ -6,17 +6,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit.primitives import BaseSamplerV2
+from qiskit.primitives import BaseSamplerV2, StatevectorEstimator, StatevectorSampler
 from qiskit.providers import BackendV2
 
-from .._checks import Seed, brief, comes_from, seed_integer
+from .._checks import Seed, brief, comes_from, physical_qubits, seed_integer
 from .._data.measurements import Measurements
 from . import backends
 from .circuits import Preparation
 from .estimators import estimate
 from .jobs import checked_precision
+from .placement import Link, common_layout, warn_of_unlinked
 from .plan import MeasurementPlan
 from .sampling import sample
+from .templates import transpiled_alike
+
+_STATEVECTOR_PRIMITIVES = (StatevectorEstimator, StatevectorSampler)
 
 
 @dataclass(frozen=True)
@@ -48,19 +52,50 @@ class Runner:
         check_transpiling(backend, pass_manager)
         return cls(estimator, precision, backend, pass_manager, seed_integer(seed), progress)
 
+    @property
+    def runs_on(self) -> Any:
+        return self.backend if self.estimator is None else backends.backend_of(self.estimator)
+
+    @property
+    def device(self) -> Any:
+        """The backend to transpile for."""
+        return self.runs_on if self.backend is None else self.backend
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the state is computed as it stands, with no gates of a device."""
+        if self.backend is not None or self.pass_manager is not None:
+            return False
+        if (simulator := self.runs_on) is None:
+            return self.estimator is None or isinstance(self.estimator, _STATEVECTOR_PRIMITIVES)
+        plain = backends.is_unconstrained_aer(simulator) and backends.is_ideal_aer(simulator)
+        return plain and backends.takes_no_shots(self.estimator)
+
+    def checked_layout(self, qubits: Any, width: int) -> tuple[int, ...] | None:
+        if (layout := physical_qubits(qubits, width)) is None:
+            return None
+        device = self.device
+        if self.pass_manager is not None or device is None or backends.is_unconstrained_aer(device):
+            raise ValueError(
+                "`physical_qubits` needs a device as `backend`, and no `pass_manager`. Give a pass "
+                "manager its own `initial_layout`."
+            )
+        backends.check_has_qubits(device, layout, "physical_qubits")
+        return layout
+
     def measure(
-        self, states: Sequence[Preparation], plan: MeasurementPlan
+        self,
+        states: Sequence[Preparation],
+        plan: MeasurementPlan,
+        links: Sequence[Link] = (),
+        layout: Sequence[int] | None = None,
     ) -> dict[Any, Measurements]:
         """Measure all the states in as few jobs as the limits allow. The keys are their `run`."""
-        estimator, backend = self.estimator, self.backend
-        runs_on = backend if estimator is None else backends.backend_of(estimator)
-        states = transpiled(
-            states, runs_on if backend is None else backend, self.pass_manager, self.seed
-        )
-        if not backends.is_ibm_device(runs_on):
-            states = [state.as_simulated(runs_on) for state in states]
-            if comes_from(estimator, "qiskit_ibm_runtime"):
-                states = [state.in_native_rotations() for state in states]
+        estimator, backend, runs_on = self.estimator, self.backend, self.runs_on
+        states = transpiled(states, self.device, self.pass_manager, self.seed, links, layout)
+        states = [state.as_run_on(runs_on) for state in states]
+        if comes_from(estimator, "qiskit_ibm_runtime") and not backends.is_ibm_device(runs_on):
+            states = [state.in_native_rotations() for state in states]
         options = self.precision, self.seed, self.progress
         if takes_counts(estimator, backend):
             return sample(states, plan, estimator, backend, *options)
@@ -68,16 +103,36 @@ class Runner:
 
 
 def transpiled(
-    states: Sequence[Preparation], backend: Any, pass_manager: Any, seed: int
+    states: Sequence[Preparation],
+    backend: Any,
+    pass_manager: Any,
+    seed: int,
+    links: Sequence[Link] = (),
+    layout: Sequence[int] | None = None,
 ) -> list[Preparation]:
-    """All the circuits of one experiment start on the same qubits: those best for the longest."""
-    if pass_manager is not None:
-        return [state.through(pass_manager) for state in states]
-    if backend is None:
+    """Give the circuits of one experiment the same qubits and, where they allow, the same gates.
+
+    Unless a `layout` is given, those qubits are coupled as the operators' `links` are.
+    """
+    if pass_manager is None and backend is None:
         return list(states)
-    longest = max(states, key=lambda state: (state.circuit.size(), state.run))
-    layout = longest.best_layout(backend, seed) if len(states) > 1 else None
-    return [state.for_backend(backend, seed, layout) for state in states]
+    if pass_manager is None and (len(states) == 1 or backends.is_unconstrained_aer(backend)):
+        return [state.for_backend(backend, seed) for state in states]
+    if len(states) == 1:
+        return [states[0].through(pass_manager)]
+
+    native = () if backend is None else backend.operation_names
+    if pass_manager is not None:
+        done = transpiled_alike(states, lambda state: state.through(pass_manager), native)
+    else:
+        states = [state.as_run_on(backend) for state in states]
+        qubits = common_layout(states, links, backend, seed) if layout is None else list(layout)
+        done = transpiled_alike(states, lambda own: own.for_backend(backend, seed, qubits), native)
+        if "rzz" in native:  # Its angle has a range, which only the bound circuits can be held to.
+            done = [state.for_backend(backend, seed) for state in done]
+    if done[-1].transpiled:
+        warn_of_unlinked(states[-1], done[-1].places, links, backend)
+    return done
 
 
 def check_transpiling(backend: Any, pass_manager: Any) -> None:

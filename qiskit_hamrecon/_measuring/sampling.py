@@ -1,6 +1,6 @@
 """Take counts in a plan's settings, with a readout calibration in the same job."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -15,7 +15,14 @@ from .._data.sampled_results import circuit_tag
 from . import backends
 from .circuits import Preparation
 from .instructions import randomness
-from .jobs import DEFAULT_SHOTS, JobLimits, read_when_done, shots_for
+from .jobs import (
+    Data,
+    JobLimits,
+    announce_cost,
+    default_shots,
+    read_when_done,
+    shots_for,
+)
 from .plan import MeasurementPlan
 
 _REGISTER = "meas"
@@ -37,7 +44,7 @@ def sampling_circuits(
     def finished(start: QuantumCircuit, gates: QuantumCircuit, **metadata: str) -> QuantumCircuit:
         circuit, register = start.copy(), ClassicalRegister(len(places), name)
         circuit.barrier(places)
-        circuit.compose(_in_basis(gates, basis_gates), inplace=True)
+        circuit.compose(in_basis(gates, basis_gates), inplace=True)
         circuit.add_register(register)
         circuit.measure(places, register)
         circuit.metadata = metadata
@@ -85,26 +92,41 @@ def sample(
     progress: bool | None,
 ) -> dict[Any, Measurements]:
     """Run the settings, and a calibration for each layout, on `sampler` or else on `backend`."""
-    if sampler is None and backends.is_ibm_device(backend):
-        sampler = optional_module("qiskit_ibm_runtime", "runtime").SamplerV2(mode=backend)
     if isinstance(sampler, StatevectorSampler) and any(randomness(own.circuit) for own in states):
         raise ValueError(
             "`circuit` has noise, measures midway or resets an entangled qubit, and "
             "StatevectorSampler would follow one random branch. Use Aer's SamplerV2."
         )
+    device = backends.backend_of(sampler) if backend is None else backend
+    circuits, calibrated = [], set()
+    for state in states:
+        circuits += tagged_circuits(state, plan, device, tuple(state.places) not in calibrated)
+        calibrated.add(tuple(state.places))
+    return run_circuits(circuits, sampler, backend, precision, seed, progress, read_states)
+
+
+def run_circuits(
+    circuits: Sequence[QuantumCircuit],
+    sampler: Any,
+    backend: Any,
+    precision: float | None,
+    seed: int,
+    progress: bool | None,
+    read: Callable[[list[Any], list[Any]], Data],
+) -> Data:
+    """Run tagged circuits in as few jobs as the limits allow, and `read` results and tags."""
+    if sampler is None and backends.is_ibm_device(backend):
+        sampler = optional_module("qiskit_ibm_runtime", "runtime").SamplerV2(mode=backend)
     execution = getattr(getattr(sampler, "options", None), "execution", None)
     if "kerneled" in str(getattr(execution, "meas_type", "")):
         raise ValueError("The Sampler's `meas_type` gives no counts. Set it to 'classified'.")
     runs_on = backend if sampler is None else backends.backend_of(sampler)
-    circuits, calibrated = [], set()
-    for state in states:
-        fresh = tuple(state.places) not in calibrated
-        circuits += tagged_circuits(state, plan, runs_on if backend is None else backend, fresh)
-        calibrated.add(tuple(state.places))
-    shots = _default_shots(sampler) if precision is None else shots_for(precision)
-    jobs = JobLimits.of(runs_on).split(len(circuits), shots)
-    sampler = backends.ready_for(sampler, state.circuit)
-    device = backends.wide_enough(backend, state.circuit) if sampler is None else None
+    shots = default_shots(sampler) if precision is None else shots_for(precision)
+    announce_cost(circuits, shots, runs_on)
+    jobs = JobLimits.of(runs_on, sampler).split(len(circuits), shots)
+    widest = max(circuits, key=lambda circuit: (circuit.num_qubits, circuit.size()))
+    sampler = backends.ready_for(sampler, widest)
+    device = backends.wide_enough(backend, widest) if sampler is None else None
 
     def submit(number: int, span: slice, count: int) -> Any:
         if device is None:
@@ -113,14 +135,11 @@ def sample(
         return device.run(circuits[span], shots=count, **seeded)
 
     tags = [circuit.metadata[TAG] for span, _ in jobs for circuit in circuits[span]]
-    submissions = (submit(number, *job) for number, job in enumerate(jobs))
-    return read_when_done(submissions, lambda done: read_states(done, tags), progress)
-
-
-def _default_shots(sampler: Any) -> int:
-    holders = (sampler, getattr(sampler, "options", None))
-    stated = (getattr(holder, "default_shots", None) for holder in holders)
-    return next((shots for shots in stated if isinstance(shots, int)), DEFAULT_SHOTS)
+    submissions: Iterable[Any] = (submit(number, *job) for number, job in enumerate(jobs))
+    if samplers := backends.reseeded(sampler):
+        submissions = (next(samplers).run([circuit], shots=shots) for circuit in circuits)
+        tags = [circuit.metadata[TAG] for circuit in circuits]
+    return read_when_done(submissions, lambda done: read(done, tags), progress, bool(samplers))
 
 
 def _one_qubit_basis(state: Preparation, backend: Any) -> set[str] | None:
@@ -133,7 +152,7 @@ def _one_qubit_basis(state: Preparation, backend: Any) -> set[str] | None:
     return {"rz", "sx", "x"} if state.transpiled or "sx" in used else None
 
 
-def _in_basis(gates: QuantumCircuit, basis: set[str] | None) -> QuantumCircuit:
+def in_basis(gates: QuantumCircuit, basis: set[str] | None) -> QuantumCircuit:
     if basis is None or set(gates.count_ops()) <= basis:
         return gates
     return Optimize1qGatesDecomposition(basis=list(basis))(gates)

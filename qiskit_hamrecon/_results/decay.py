@@ -11,6 +11,8 @@ import numpy as np
 from .._files import documents
 from .._solvers.evolution.kernel import RATES
 
+CLEAR_DECAY = 3  # In errors. The inverse of a vaguer rate has no error that could be stated.
+
 # What is reported, as combinations of `RATES`: 1 / T1, 1 / Tφ, and 1 / T2 = 1 / 2 T1 + 1 / Tφ.
 _REPORTED = {"relaxation": (1, 0, 0), "dephasing": (0, 1, 0), "decoherence": (0.5, 1, 0)}
 

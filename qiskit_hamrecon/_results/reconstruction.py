@@ -208,6 +208,14 @@ class Reconstruction:
         return None if self._decay is None else self._decay.stds()
 
     @property
+    def physical_qubits(self) -> tuple[int, ...] | None:
+        """The device's qubit on which each qubit was read, if all the data name the same."""
+        data = self.measurements if isinstance(self.measurements, list) else [self.measurements]
+        every = [*data, *(own for run in self.runs or () for own in run.values())]
+        named = {own.physical_qubits for own in every if own is not None}
+        return named.pop() if len(named) == 1 else None
+
+    @property
     def p_value(self) -> float:
         """The chance of a χ² this large if the model is right."""
         return p_value(self.chi2, self.dof)

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._checks import listing
+from .decay import CLEAR_DECAY
 from .status import Status
 
 if TYPE_CHECKING:
@@ -23,48 +25,56 @@ _COLOURS = {
     Status.UNFINISHED: "#57606a",
     Status.INCONSISTENT: "#cf222e",
 }
-_MOST_LISTED = 6
+_LEFT = ' style="text-align:left"'
+_MOST_LISTED, _MOST_QUBITS = 6, 30
 _MOST_SOLUTIONS, _MOST_RIVAL_TERMS = 12, 24
-_CLEAR_DECAY = 3  # In errors. The inverse of a vaguer rate has no error that could be stated.
 _ALIKE = 0.1  # Coefficients that differ by less than this read as one sum.
 _SMALL_INFIDELITY = 1e-3  # Better than most prepared states, and too small for most data to show.
 
 
 def as_text(result: Reconstruction) -> str:
-    rows = _table(result)
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    table = [
-        "  ".join(["", name.ljust(first), *map(str.rjust, numbers, widths)])
-        for name, *numbers in rows
-    ]
     facts = [
         textwrap.fill(f"{title + ':':<13}{text}", 100, subsequent_indent=" " * 13)
         for title, text in _facts(result)
     ]
-    return "\n".join([f"{'Status:':<13}{result.status}", "", *table, "", *facts])
+    return "\n".join([f"{'Status:':<13}{result.status}", "", *aligned(_table(result)), "", *facts])
 
 
 def as_html(result: Reconstruction) -> str:
-    left = ' style="text-align:left"'
-    head, *body = (
-        f"<tr><{tag}{left}>{_html(name)}</{tag}>"
-        + "".join(f"<{tag}>{number}</{tag}>" for number in numbers)
-        + "</tr>"
-        for row, (name, *numbers) in enumerate(_table(result))
-        for tag in ["td" if row else "th"]
-    )
     facts = "".join(
-        f"<tr><th{left}>{title}</th><td{left}>{_html(text)}</td></tr>"
+        f"<tr><th{_LEFT}>{title}</th><td{_LEFT}>{_html(text)}</td></tr>"
         for title, text in _facts(result)
     )
-    badge = f"background:{_COLOURS[result.status]};color:white;padding:2px 8px;border-radius:4px"
     return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f'<p><b style="{badge}">{result.status}</b></p>'
-        '<div style="max-height:30em;overflow:auto"><table>'
-        f"{head}{''.join(body)}</table></div>"
+        f'<div class="tex2jax_ignore mathjax_ignore">{badge(result.status)}'
+        f'<div style="max-height:30em;overflow:auto">{html_table(_table(result))}</div>'
         f"<table>{facts}</table></div>"
     )
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """Lay out a table whose first column holds names, and the others numbers."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        "  ".join(["", name.ljust(first), *map(str.rjust, numbers, widths)]).rstrip()
+        for name, *numbers in rows
+    ]
+
+
+def html_table(rows: list[list[str]]) -> str:
+    lines = (
+        f"<tr><{tag}{_LEFT}>{_html(name)}</{tag}>"
+        + "".join(f"<{tag}>{_html(number)}</{tag}>" for number in numbers)
+        + "</tr>"
+        for row, (name, *numbers) in enumerate(rows)
+        for tag in ["td" if row else "th"]
+    )
+    return f"<table>{''.join(lines)}</table>"
+
+
+def badge(status: Status) -> str:
+    style = f"background:{_COLOURS[status]};color:white;padding:2px 8px;border-radius:4px"
+    return f'<p><b style="{style}">{status}</b></p>'
 
 
 def printable(text: str) -> str:
@@ -174,7 +184,7 @@ def _decay(result: Reconstruction) -> list[tuple[str, str]]:
         times = [
             f"{name} = {_value(1 / rate, std / rate**2)} ± {_error(std / rate**2)}"
             for name, (rate, std) in pairs.items()
-            if rate > _CLEAR_DECAY * std
+            if rate > CLEAR_DECAY * std
         ]
         if times:
             lines.append(f"qubit {qubit}: {', '.join(times)}")
@@ -192,6 +202,8 @@ def _facts(result: Reconstruction) -> list[tuple[str, str]]:
         span = f"{len(times)} times from {times[0]:.3g} to {times[-1]:.3g}"
         facts = [("Data", f"{states} at {span}; no level is involved"), *_decay(result)]
     facts = _dropped(result) + facts
+    if (qubits := result.physical_qubits) is not None:
+        facts.append(("On qubits", listing(list(map(str, qubits)), most=_MOST_QUBITS)))
     if result.beta is not None and result.beta_std is not None:
         facts.append(
             (

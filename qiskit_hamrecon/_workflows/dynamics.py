@@ -1,6 +1,8 @@
 """`reconstruct_dynamics` and `learn_dynamics`: the Hamiltonian from time evolution."""
 
 import time
+import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +13,7 @@ from .._dynamics.choice import solve
 from .._dynamics.options import Options
 from .._dynamics.verdict.result import stopped
 from .._measuring.dynamics_plan import DynamicsPlan
+from .._measuring.evolutions import ONE_STEP, takes_one_step
 from .._measuring.runner import Runner
 from .._operators.inputs import OperatorSet
 from .._problem.run import Run
@@ -90,6 +93,7 @@ def learn_dynamics(
     precision: float | None = None,
     backend: Any = None,
     pass_manager: Any = None,
+    physical_qubits: Sequence[int] | None = None,
     known: Any = None,
     signs: Any = None,
     initial: Any = None,
@@ -117,6 +121,8 @@ def learn_dynamics(
             coefficient suit a chain. Or a `DynamicsPlan`, which is then followed.
         estimator: Any V2 Estimator or Sampler. With neither it nor `backend`, Aer is exact.
         initial_states: As for `DynamicsPlan`.
+        physical_qubits: The device's qubit for each of the operators'. By default the transpiler
+            chooses good ones that are linked as the operators are.
     """
     checked = OperatorSet.coerce(operators, getattr(evolution, "num_qubits", None))
     options = Options.checked(
@@ -151,9 +157,27 @@ def learn_dynamics(
     # The data record product states themselves.
     if len(states) == len(plan._initial) and any(own.vector is not None for own in states):
         options = replace(options, states=states)
-    runs = as_runs(runner.measure(plan._preparations(evolution), plan._each))
+    runs, stepped = _measured(evolution, plan, runner, physical_qubits, layers is not None)
     with rescuing_runs(runs):
-        return warned(_fit(options, runs, time.monotonic()))
+        result = _fit(options, runs, time.monotonic())
+        if stepped and result.advice:
+            result = replace(result, advice=f"{ONE_STEP} Or else: {result.advice}")
+        elif stepped:
+            result = replace(result, notes=(ONE_STEP, *result.notes))
+        return warned(result)
+
+
+def _measured(
+    evolution: Any, plan: DynamicsPlan, runner: Runner, qubits: Any, layered: bool
+) -> tuple[Runs, bool]:
+    """Also tell whether a gate that was meant to be exact ran as one Trotter step."""
+    layout = runner.checked_layout(qubits, plan._each.num_qubits)
+    exact = not layered and runner.is_exact
+    states = plan._preparations(evolution, runner.device, exact, counted=layered)
+    stepped = not layered and takes_one_step(states[-1].circuit)
+    if stepped:
+        warnings.warn(ONE_STEP, stacklevel=3)
+    return as_runs(runner.measure(states, plan._each, plan._links, layout)), stepped
 
 
 def _fit(options: Options, runs: Runs, began: float) -> Reconstruction:

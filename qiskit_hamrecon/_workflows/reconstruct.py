@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from .._checks import Seed, brief, by_name, dimensions, holds_quantum_object, real_array
 from .._data.measurements import Measurements
+from .._data.shadow_inputs import is_classical_shadow
 from .._operators.inputs import OperatorSet
 from .._results.reconstruction import Reconstruction
 from .request import Request, warned
@@ -118,6 +119,7 @@ def _states(data: Any, stds: Any) -> list[tuple[Any, Any]]:
             [row for _, row in t.iterrows()] if hasattr(t, "columns") else t for t in (data, stds)
         )
     items = list(data) if isinstance(data, list | tuple) else [data]
+    items = [Measurements.from_shadows(own) if is_classical_shadow(own) else own for own in items]
     if any(isinstance(item, Measurements) for item in items):
         if not all(isinstance(item, Measurements) for item in items):
             raise TypeError("`data` mixes Measurements with other things. Give only Measurements.")

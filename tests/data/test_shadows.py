@@ -109,3 +109,21 @@ def test_shadows_merge_with_counts():
 def test_bad_arrays(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         Measurements.from_shadows(**arguments)
+
+
+def test_pennylanes_own_objects():
+    qml = pytest.importorskip("pennylane")
+
+    @qml.set_shots(3000)
+    @qml.qnode(qml.device("default.qubit", wires=2, seed=1))
+    def shadow(wires):
+        qml.X(0)
+        qml.H(1)
+        return qml.classical_shadow(wires=wires, seed=1)
+
+    swapped = qml.ClassicalShadow(*shadow([1, 0]), wire_map=[1, 0])
+    for given in (shadow([0, 1]), qml.ClassicalShadow(*shadow([0, 1])), swapped):
+        assert Measurements.from_shadows(given).expectation_values(["Z0", "X1"]) == pytest.approx(
+            [-1, 1]
+        )
+    assert reconstruct(["Z0", "X0"], swapped, level=0)["Z0"] == pytest.approx(1, abs=0.01)

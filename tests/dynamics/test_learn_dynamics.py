@@ -9,13 +9,14 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import HGate, PauliEvolutionGate, RZZGate
 from qiskit.primitives import BackendEstimatorV2, StatevectorEstimator, StatevectorSampler
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 from qiskit.synthesis import SuzukiTrotter
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import EstimatorV2, SamplerV2
+from scipy.linalg import logm
 
 import qiskit_hamrecon as hr
-from benchmarks.dynamics import device_case, trotter
+from benchmarks.dynamics import device_case, ising_chain, trotter
 from qiskit_hamrecon import plots
 from qiskit_hamrecon._cli.main import main
 
@@ -83,6 +84,10 @@ def test_the_cost_does_not_grow_along_a_chain():
 def test_a_noisy_device_stays_within_its_errors():
     result, truth = device_case("FakeNairobiV2", 3, seed=0)
     assert result.status == "determined"
+    # The H that ran is that of a Trotter step, which is off by more than the shots resolve.
+    operators = ising_chain(3, 0)[0]
+    ran = 6j * logm(Operator(trotter(operators, truth, 1 / 6)(1 / 6)).data)
+    truth = [np.trace(ran @ own.to_matrix()).real / 8 for own in operators.values()]
     assert (abs(result.coefficients - truth) < 3 * result.stds).all()
     assert (result.rates["decoherence"] > 0).all()
 

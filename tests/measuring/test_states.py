@@ -5,6 +5,7 @@ from functools import reduce
 import numpy as np
 import pytest
 from cases import THREE_QUBITS as TRUTH
+from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import DensityMatrix, Pauli, Statevector, random_statevector
 from qiskit_aer import AerSimulator
@@ -120,3 +121,21 @@ def test_several_states_a_thermal_one_and_a_primitive():
 def test_bad_states(state, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         learn_hamiltonian(state, TRUTH.operators, **options)
+
+
+def test_quimb_states_that_are_permuted_or_squeezed():
+    tensors = pytest.importorskip("quimb.tensor")
+    permuted, circuit = tensors.CircuitPermMPS(5), QuantumCircuit(5)
+    for own in (permuted, circuit):
+        for qubit in range(5):
+            own.ry(0.4 + 0.3 * qubit, qubit)
+        for pair in ((0, 4), (1, 3), (4, 2), (3, 0)):
+            own.cx(*pair)
+    strings = ["Z0", "X1", "Z2", "X3", "Z4", "Z1 Z3", "X0 X4", "Y2 Y4"]
+    expected = measure(circuit, strings, plan="terms").expectation_values(strings)
+    for precision, error in ((None, 1e-9), (0.01, 0.04)):
+        data = measure(permuted.psi, strings, plan="terms", precision=precision, seed=0)
+        assert data.expectation_values(strings) == pytest.approx(expected, abs=error)
+    squeezed = tensors.MPS_computational_state("011").squeeze()
+    fields = ["Z0", "Z1", "Z2"]
+    assert measure(squeezed, fields).expectation_values(fields) == pytest.approx([1, -1, -1])

@@ -33,7 +33,8 @@ def members(name, kind):
         return
     if "__init__" in vars(kind):
         yield from arguments(name, kind)
-    names = set(vars(kind))
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("qiskit_hamrecon")]
+    names = {member for base in ours for member in vars(base)}
     if dataclasses.is_dataclass(kind):
         names |= {field.name for field in dataclasses.fields(kind)}
     for member in names:

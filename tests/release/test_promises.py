@@ -10,6 +10,7 @@ from cases import SAMPLES
 from qiskit import qpy
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import ExperimentData, ExperimentDecoder
+from release.calls import calls
 from release.interface import interface
 
 import qiskit_hamrecon as hr
@@ -23,6 +24,37 @@ TILT = [-np.sin(1), -np.cos(1)]
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("interface-*.txt")), ids=lambda p: p.name)
 def test_nothing_public_has_gone_or_moved(path: Path):
     assert set(path.read_text(encoding="utf-8").splitlines()) - interface() == set()
+
+
+def test_calls_accept_and_return_what_they_did():
+    paths = sorted(SAMPLES.glob("calls-*.txt"))
+    promised = {line for path in paths for line in path.read_text(encoding="utf-8").splitlines()}
+    # One release broke the promise of the first here. The operator now also reads as a mapping.
+    wide = "the experiment's hamiltonian on 13 qubits"
+    assert promised - calls() == {
+        f"{wide} is dict",
+        f"{wide}, first is str",
+        f"{wide}, first value is float",
+    }
+
+
+def test_a_saved_chip_opens():
+    """The sample has T1 = 100 µs, detunings of 20 and -30 kHz, and 50 kHz of ZZ."""
+    path = SAMPLES / "chip-v2.json"
+    for chip in (hr.IdleChip.load(path), hr.reconstruct_idle(path)):
+        for (value, std), true in (
+            (chip.t1[0], 1e-4),
+            (chip.detuning[1], -3e4),
+            (chip.zz[0, 1], 5e4),
+        ):
+            assert abs(value - true) < 3 * std < 0.2 * abs(true)
+
+
+def test_saved_twirls_open():
+    """Two twirls of 100 shots gave ⟨Z⟩ = 0.2 and -0.2, on the device's qubit 3."""
+    data = hr.Measurements.load(SAMPLES / "twirls-v2.json")
+    assert (data.counts, data.physical_qubits) == ({"Z": {"0": 100, "1": 100}}, (3,))
+    assert data.stds == pytest.approx([0.2])
 
 
 def test_saved_runs_and_their_result_open():

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import DensityMatrix, Statevector
 
-from ..._checks import brief, comes_from, holds_quantum_object
+from ..._checks import comes_from, holds_quantum_object
 from ..._operators.matrix_product import MatrixProductState
 from .dense import DenseState
+from .tensor_networks import Chain, of_quimb, of_tenpy
 
-State = DenseState | MatrixProductState
+State = DenseState | MatrixProductState | Chain
 
 _ROUNDED = 1e-5  # How far from Hermitian and positive a density matrix may be, from rounding.
 _CHECKED_DIMENSION = 2048  # Up to here, positivity is tested in under a second.
@@ -30,9 +31,9 @@ def as_state(thing: Any) -> State:
     if isinstance(thing, State):
         return thing
     if comes_from(thing, "tenpy"):
-        return MatrixProductState(_tenpy_tensors(thing))
+        return of_tenpy(thing)
     if comes_from(thing, "quimb") and not isinstance(thing, np.ndarray):
-        return MatrixProductState(_quimb_tensors(thing))
+        return of_quimb(thing)
     if isinstance(thing, Statevector | DensityMatrix):
         if thing.num_qubits is None:
             raise ValueError(f"The state has the dimensions {thing.dims()}. Give one on qubits.")
@@ -82,39 +83,3 @@ def _is_positive(matrix: np.ndarray) -> bool:
     return bool(
         (np.linalg.eigvalsh(matrix) if checked else matrix.diagonal().real).min() > -_ROUNDED
     )
-
-
-def _tenpy_tensors(state: Any) -> list[np.ndarray]:
-    if (
-        not hasattr(state, "get_B")
-        or state.bc != "finite"
-        or "q" in state.get_B(0).get_leg_labels()
-    ):
-        raise TypeError(f"The state is {brief(state)}. From TeNPy, give a finite, pure `MPS`.")
-    tensors = []
-    for index, site in enumerate(state.sites):
-        tensor = state.get_B(index, "B").transpose(["vL", "p", "vR"]).to_ndarray()
-        # With a conserved charge, TeNPy sorts a site's states by it.
-        zero = site.state_labels.get("up", np.argsort(site.perm)[0])
-        tensors.append(tensor[:, ::-1] if zero else tensor)
-    return tensors
-
-
-def _quimb_tensors(state: Any) -> list[np.ndarray]:
-    if (
-        not hasattr(state, "site_ind")
-        or not hasattr(state, "cyclic")
-        or state.cyclic
-        or state.num_tensors != state.L
-    ):
-        raise TypeError(
-            f"The state is {brief(state)}. From quimb, give a `MatrixProductState` with open ends."
-        )
-    tensors = []
-    for index in range(state.L):
-        left = [state.bond(index - 1, index)] if index else []
-        right = [state.bond(index, index + 1)] if index + 1 < state.L else []
-        tensor = np.asarray(state[index].transpose(*left, state.site_ind(index), *right).data)
-        tensor = tensor if left else tensor[None]
-        tensors.append(tensor if right else tensor[..., None])
-    return tensors

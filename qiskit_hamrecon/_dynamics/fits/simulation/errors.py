@@ -38,15 +38,18 @@ def errors_of(fit: SimulationFit, series: Series) -> Errors:
     gains = fit.normal.columns(np.arange(count))
     curvature = gains.diagonal()
     # Patches share shots, which the weights leave out.
-    shots, assumed = _sandwich(fit, series, gains[:, free])
-    variances = curvature.copy()
-    variances[free] += (shots - assumed).clip(min=0)
+    shots, assumed = _sandwich(fit, series, gains)
+    variances = curvature + (shots - assumed).clip(min=0)
+    shots, assumed = shots[free], assumed[free]
 
     blocks = _Blocks(fit, count)
-    if count and (fit.misfits or blocks.disagree(gains[:, free], variances[free])):
-        variances = np.maximum(
-            variances, curvature * jackknife_factors(blocks.left_out(), curvature)
-        )
+    doubted = np.isin(np.arange(count), _in_misfits(fit))
+    calm = np.flatnonzero(~doubted[free])
+    if blocks.disagree(gains[:, calm], variances[calm]):
+        doubted[:] = True
+    if doubted.any():
+        widened = curvature * jackknife_factors(blocks.left_out(), curvature)
+        variances = np.maximum(variances, widened * doubted)
     factors = np.sqrt(variances / curvature)
 
     # What the simulation misses is no noise, and does not average out.
@@ -65,6 +68,12 @@ def errors_of(fit: SimulationFit, series: Series) -> Errors:
         shots,
         understated,
     )
+
+
+def _in_misfits(fit: SimulationFit) -> np.ndarray:
+    """Return the places of the unknowns that some patch with a misfit depends on."""
+    pairs = zip(fit.model.patches, fit.slopes.places, strict=True)
+    return np.concatenate([[], *(places.ravel() for patch, places in pairs if patch.excess)])
 
 
 class _Blocks:

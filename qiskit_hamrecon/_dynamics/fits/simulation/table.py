@@ -93,10 +93,10 @@ class Table:
         self._variances = self._covariance.diagonal()
 
     def blocks(self, chosen: np.ndarray) -> list[Block]:
-        """Return the data on the `chosen` observables."""
+        """Return the data on the `chosen` observables, in the runs that have any."""
         alike: dict[bytes, list[int]] = {}
-        for run, own in enumerate(self.series.members):
-            alike.setdefault(self.times[own].tobytes(), []).append(run)
+        for run in np.unique(self.series.runs[self._sets[np.isin(self._numbers, chosen)]]):
+            alike.setdefault(self.times[self.series.members[run]].tobytes(), []).append(run)
         blocks = []
         for runs in alike.values():
             step = max(_CELLS_AT_ONCE // (len(self.series.members[runs[0]]) * len(chosen)), 1)

@@ -40,12 +40,14 @@ class Unknowns:
     Attributes:
         known: The fixed entries of x, and NaN for the others.
         step: The median interval between the times.
+        spans: For each entry of θ, the share of the run in which decay lets it show.
     """
 
     generator: Generator
     known: np.ndarray
     states: States
     step: float
+    spans: np.ndarray | float = 1.0
 
     @cached_property
     def _groups(self) -> dict[str, np.ndarray]:
@@ -105,11 +107,10 @@ class Unknowns:
         """
         widths = first.copy()
         for own in self._groups.values():
-            if 0 < (width := first[own].max()) < np.inf:
-                fitted = np.sqrt(
-                    (np.sum(theta[own] ** 2) + width**2) / (measured_shares[own].sum() + 1)
-                )
-                widths[own] = max(fitted, width) if width == _WIDE else fitted
+            if 0 < first[own].max() < np.inf:
+                squares = np.sum((theta[own] / first[own]) ** 2)
+                factor = np.sqrt((squares + 1) / (measured_shares[own].sum() + 1))
+                widths[own] *= max(factor, 1) if first[own].min() >= _WIDE else factor
         for own in (self["tilt"], self["turn"]):
             widths[own] = np.minimum(widths[own], _WIDEST_ANGLES * first[own])
         return widths

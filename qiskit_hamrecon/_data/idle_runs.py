@@ -1,0 +1,75 @@
+"""The runs of an `IdlePlan`. They name their own qubits, links and initial states."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from .job_results import entries_of
+from .runs import Runs, as_runs, checked_runs, load_runs, read_states
+
+FAULTY = "faulty_qubits"  # In the circuits' metadata: those that were asked for, and left out.
+
+_OTHER_DATA = (
+    "These data are not from `learn_idle` or from the circuits of an `IdlePlan`. For other time "
+    "evolution, use `reconstruct_dynamics`."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class IdleRuns:
+    """Qubit k of the data is the device's `qubits[k]`, and `pairs` are links between those k.
+
+    Attributes:
+        bloch: [run, qubit, axis] of the initial states. The axes are X, Z and Y.
+    """
+
+    runs: Runs
+    qubits: tuple[int, ...]
+    pairs: np.ndarray
+    bloch: np.ndarray
+    faulty: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, runs: Runs, faulty: Any = ()) -> IdleRuns:
+        """A run that lacks time 0, as after a job that failed, is left out."""
+        started = [run for run in runs if 0 in run and run[0]._prepared is not None]
+        every = [data for run in started for data in run.values()]
+        if not every or any(d._listed is None or d.physical_qubits is None for d in every):
+            raise ValueError(_OTHER_DATA)
+        if len({data.physical_qubits for data in every}) > 1:
+            raise ValueError("These data are of different qubits. Read one plan's at a time.")
+        bloch = np.array([run[0]._prepared for run in started])
+        if not np.isin(bloch, (-1, 0, 1)).all() or bloch[..., 2].any():
+            raise ValueError(_OTHER_DATA)
+        terms = [run[0]._data.sums.terms for run in started]
+        codes = [own.codes[own.weights == 2, :2].reshape(-1, 2) for own in terms]
+        pairs = np.unique(np.sort(np.vstack(codes) >> 2), axis=0)
+        return cls(started, every[0].physical_qubits or (), pairs, bloch, tuple(faulty))
+
+    @classmethod
+    def read(cls, data: Any) -> IdleRuns:
+        """Take jobs' results, runs, or the path of a file with either."""
+        if isinstance(data, str | PathLike):
+            return cls.of(load_runs(data))
+        if isinstance(data, list | tuple) and data and isinstance(data[0], Mapping):
+            return cls.of(checked_runs(data))
+        entries = entries_of(data)
+        return cls.of_jobs(entries, [entry.tag for entry in entries])
+
+    @classmethod
+    def of_jobs(cls, results: Any, tags: list[Any]) -> IdleRuns:
+        if not all(FAULTY in tag for tag in tags):
+            raise ValueError(_OTHER_DATA)
+        runs = [run for run in as_runs(read_states(results, tags)) if len(run) > 1]
+        return cls.of(checked_runs(runs) if runs else [], tags[0][FAULTY])
+
+    @property
+    def links(self) -> list[tuple[int, int]]:
+        """The `pairs` by the device's qubits, the lower first."""
+        ends = np.sort(np.array(self.qubits)[self.pairs]).tolist()
+        return [(a, b) for a, b in ends]

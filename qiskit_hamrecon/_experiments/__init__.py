@@ -1,0 +1,1 @@
+"""The classes for qiskit-experiments. Import them through `experiment`."""

@@ -1,0 +1,77 @@
+"""What the experiments share: running on any device, and storing their results."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit_experiments.framework import BaseExperiment, ExperimentData
+from uncertainties import ufloat
+
+from .._checks import brief
+from .._measuring import backends
+from .._measuring.jobs import DEFAULT_SHOTS, JobLimits
+
+
+class DeviceExperiment(BaseExperiment):
+    """Keeps to a device's limits, and runs another provider's device for real."""
+
+    _runs_alone = False
+
+    def run(self, *args: Any, **options: Any) -> ExperimentData:
+        """Run and analyse. The arguments are those of any experiment."""
+        self._runs_alone = True
+        try:
+            return super().run(*args, **options)
+        finally:
+            self._runs_alone = False
+
+    def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
+        """qiskit-experiments hands any backend to Runtime, which simulates all but IBM's."""
+        self._runs_alone = False  # This may be a copy, which the data keep.
+        backends.check_runs_for_real(sampler)
+        direct = self._backend_run or (sampler is None and backends.is_foreign(self.backend))
+        limits, shots = JobLimits.of(self.backend, sampler), options.get("shots") or DEFAULT_SHOTS
+        limits = replace(limits, circuits=self._max_circuits(self.backend) or np.inf)
+        jobs = []
+        for span, share in limits.split(len(circuits), shots):
+            own = options | {"shots": share} if direct or share != shots else options
+            if direct:
+                jobs.append(self.backend.run(circuits[span], **own))
+            else:
+                jobs += super()._run_jobs(circuits[span], sampler, **own)
+        return jobs
+
+    def _check_device(self, circuit: QuantumCircuit) -> None:
+        """Refuse, before any shot is taken, what would fail later."""
+        if self._runs_alone and backends.is_unconstrained_aer(self.backend):
+            placed = QuantumCircuit(max(self.physical_qubits) + 1)
+            placed.compose(circuit, self.physical_qubits, inplace=True)
+            self._set_backend(backends.wide_enough(self.backend, placed))
+        backends.check_has_qubits(self.backend, self.physical_qubits, "physical_qubits")
+        if self.run_options.get("meas_level", 2) != 2:
+            raise ValueError("`meas_level` must be 2: the analysis needs counts. Leave it out.")
+        if backends.is_foreign(self.backend) and not self._runs_alone:
+            warnings.warn(
+                f"Unless it is run with `backend_run=True` or the provider's own `sampler`, a "
+                f"composite experiment only simulates {brief(self.backend.name)} on Aer.",
+                stacklevel=2,
+            )
+
+
+def stored_artifacts(data: ExperimentData, name: str) -> list[Any]:
+    data.block_for_results()
+    own = [a.data for a in _as_list(data.artifacts()) if a.name == name]
+    return own or [found for child in data.child_data() for found in stored_artifacts(child, name)]
+
+
+def _as_list(items: Any) -> list[Any]:
+    return items if isinstance(items, list) else [items]
+
+
+def with_error(value: float, error: float) -> Any:
+    # `uncertainties` warns of an error of zero, which a known coefficient has.
+    return ufloat(value, error if np.isfinite(error) else np.nan) if error else float(value)

@@ -1,0 +1,1 @@
+"""Plan the circuits that measure an idle chip, and run them."""

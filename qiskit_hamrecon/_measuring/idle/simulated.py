@@ -1,0 +1,87 @@
+"""Simulate a wide fake device a few qubits at a time.
+
+Its idle qubits do not interact, yet Aer would hold them all in one state: for hours, or out of
+memory. Shots of separate simulations, set side by side, have the same distribution.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit
+
+from ..._checks import comes_from
+from ..._data.job_results import TAG, Entry
+from ..._progress import Progress
+from .. import backends
+
+_AT_ONCE = 5  # Qubits. Their density matrix still costs less than the handling of a circuit.
+_PARTS_IN_A_JOB = 2500  # Each job copies the whole noise model, and each part takes 0.3 MB.
+
+
+def has_independent_qubits(backend: Any) -> bool:
+    """Tell whether it is a simulation in which only two-qubit gates couple the qubits."""
+    if backends.is_ibm_device(backend) or not backends.is_simulated(backend):
+        return False
+    if not comes_from(backend, "qiskit_aer"):
+        return not getattr(backend.options, "noise_model", None)
+    if backends.is_ideal_aer(backend):
+        return True
+    noise = backend.options.noise_model
+    passes = {type(own).__name__ for own in noise._custom_noise_passes}
+    readouts = [*noise._local_readout_errors.values(), noise._default_readout_error]
+    return passes <= {"RelaxationNoisePass"} and all(
+        own is None or own.number_of_qubits == 1 for own in readouts
+    )
+
+
+def run_in_parts(
+    circuits: Sequence[QuantumCircuit], backend: Any, shots: int, seed: int, progress: bool | None
+) -> list[Entry]:
+    """Every circuit measures `physical_qubits[k]` into bit k, and has no gate on two qubits."""
+    qubits = circuits[0].metadata[TAG]["physical_qubits"]
+    groups = [qubits[k : k + _AT_ONCE] for k in range(0, len(qubits), _AT_ONCE)]
+    if not comes_from(backend, "qiskit_aer") and backend.target.qubit_properties:
+        from qiskit_aer import AerSimulator
+
+        # A fake device's own noise fails on a qubit whose stated T2 is over 2 T1. Aer cuts it down.
+        backend = AerSimulator.from_backend(backend)
+    backend = backends.wide_enough(backend, circuits[0])
+    bits, rng = np.empty((len(circuits), shots, len(qubits)), np.uint8), np.random.default_rng(seed)
+    step = max(_PARTS_IN_A_JOB // len(groups), 1)
+    with Progress("Measuring", progress) as bar:
+        for first in range(0, len(circuits), step):
+            bar.detail = f"circuit {first + 1} of {len(circuits)}"
+            parts = [part for own in circuits[first : first + step] for part in _split(own, groups)]
+            job = backend.run(parts, shots=shots, seed_simulator=int(rng.integers(2**31)))
+            for number, part in enumerate(parts):
+                index, group = divmod(number, len(groups))
+                seen, places = (
+                    job.result().get_counts(number).int_outcomes(),
+                    np.arange(part.num_clbits),
+                )
+                drawn = rng.permutation(np.repeat(list(seen), list(seen.values())))
+                bits[first + index][:, _AT_ONCE * group + places] = drawn[:, None] >> places & 1
+    return [
+        Entry(
+            dict(Counter(row.tobytes().decode() for row in rows[:, ::-1] + ord("0"))),
+            {"circuit_metadata": circuit.metadata},
+            0,
+        )
+        for circuit, rows in zip(circuits, bits, strict=True)
+    ]
+
+
+def _split(circuit: QuantumCircuit, groups: list[list[int]]) -> list[QuantumCircuit]:
+    parts = [QuantumCircuit(*circuit.qregs, ClassicalRegister(len(group))) for group in groups]
+    homes = {
+        circuit.qubits[qubit]: (part, bit)
+        for part, group in zip(parts, groups, strict=True)
+        for qubit, bit in zip(group, part.clbits, strict=True)
+    }
+    for item in circuit.data:
+        if item.name != "barrier":
+            part, bit = homes[item.qubits[0]]
+            part._append(item.replace(clbits=[bit]) if item.clbits else item)
+    return parts

@@ -1,0 +1,126 @@
+"""`learn_idle` and `reconstruct_idle`: T1, T2, detuning and ZZ of a whole chip."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from qiskit.primitives import BaseSamplerV2
+
+from .._checks import Seed, brief
+from .._data.idle_runs import IdleRuns
+from .._data.job_results import TAG
+from .._dynamics.idle.route import ChipFit, fit_chip, operators_of
+from .._dynamics.options import Options
+from .._dynamics.verdict.result import stopped
+from .._measuring.idle.plan import IDLE_SHOTS, IdlePlan
+from .._measuring.idle.simulated import has_independent_qubits, run_in_parts
+from .._measuring.jobs import shots_for
+from .._measuring.runner import Runner
+from .._measuring.sampling import run_circuits
+from .._problem.run import Run, checked_limits
+from .._results.chip import FAULTY, IdleChip
+from .._routes.parallel import one_blas_thread
+from .request import warned
+from .rescue import rescuing_runs
+
+# Only terms that the scan of the fringes has placed are fitted, and each is reported with its own
+# error. So no error is too large for the verdict, until it means that the term is free.
+_ANY_ERROR = 100.0
+
+
+def learn_idle(
+    backend: Any,
+    qubits: Any = None,
+    times: Any = None,
+    *,
+    links: Any = None,
+    sampler: Any = None,
+    precision: float | None = None,
+    seed: Seed = None,
+    max_time: float | None = None,
+    progress: bool | None = None,
+) -> IdleChip:
+    """Measure T1, T2 and the detuning of each qubit, and the ZZ of each link, in one job.
+
+    Qubits that are not linked do Ramsey experiments at once, while their neighbours wait in 0 or
+    in 1. One simulation is fitted to all of it. `IdlePlan` shows the cost beforehand, and builds
+    the circuits for a job that you submit yourself.
+
+    If the wait fails, the exception carries the `jobs`. If the fit fails, it carries the `runs`,
+    and a logged warning names a temporary file that holds them. `reconstruct_idle` reads either.
+
+    Args:
+        backend: The device.
+        qubits: As for `IdlePlan`.
+        times: Likewise; or an `IdlePlan`, which is then followed.
+        links: As for `IdlePlan`.
+        sampler: Runs the circuits, in place of `backend`. It must not use dynamical decoupling.
+        precision: Each circuit takes 1 / precision² shots; by default 1024.
+        seed: Fixes the order of the circuits, and seeds a simulated `backend`.
+        max_time: Seconds for the fit, as for `reconstruct`.
+        progress: Likewise.
+    """
+    if sampler is not None and not isinstance(sampler, BaseSamplerV2):
+        raise TypeError(f"`sampler` must be a V2 Sampler, but got {brief(sampler)}.")
+    check_no_decoupling(sampler)
+    precision = IDLE_SHOTS**-0.5 if precision is None else precision
+    runner = Runner.checked(sampler, precision, backend, None, seed, progress)
+    checked_limits(1, max_time, _ANY_ERROR, progress)
+    if not isinstance(plan := times, IdlePlan):
+        plan = IdlePlan(backend, qubits, times, links=links, seed=runner.seed)
+    elif qubits is not None or links is not None or plan._backend.name != backend.name:
+        raise ValueError(
+            f"`times` is a plan for {plan._backend.name}, with its qubits and links. Give that "
+            "backend, and leave `qubits` and `links` out."
+        )
+    circuits = plan.circuits()
+    if sampler is None and has_independent_qubits(backend):
+        entries = run_in_parts(circuits, backend, shots_for(precision), runner.seed, progress)
+        idle = IdleRuns.of_jobs(entries, [circuit.metadata[TAG] for circuit in circuits])
+    else:
+        options = precision, runner.seed, progress
+        idle = run_circuits(circuits, sampler, backend, *options, IdleRuns.of_jobs)
+    with rescuing_runs(idle.runs):
+        chip = fit_idle(idle, max_time, progress)
+        warned(chip.reconstruction)
+    return chip
+
+
+def reconstruct_idle(
+    data: Any, *, max_time: float | None = None, progress: bool | None = None
+) -> IdleChip:
+    """Fit the data of an `IdlePlan`, at any later time and in any process.
+
+    Args:
+        data: The result of the job that ran `plan.circuits()`, or a list of results; or
+            `chip.reconstruction.runs`; or the path of a file that holds a chip, runs or a job.
+        max_time: As for `reconstruct`.
+        progress: Likewise.
+    """
+    chip = fit_idle(IdleRuns.read(data), max_time, progress)
+    warned(chip.reconstruction)
+    return chip
+
+
+def check_no_decoupling(sampler: Any) -> None:
+    decoupling = getattr(getattr(sampler, "options", None), "dynamical_decoupling", None)
+    if getattr(decoupling, "enable", None) is True:
+        raise ValueError(
+            "Dynamical decoupling would cancel what is to be measured. Set the Sampler's "
+            "`options.dynamical_decoupling.enable` to False."
+        )
+
+
+def fit_idle(idle: IdleRuns, max_time: float | None, progress: bool | None) -> IdleChip:
+    unused = dict.fromkeys(("known", "signs", "initial", "layers", "state_error"))
+    limits: dict[str, Any] = {"max_time": max_time, "tolerance": _ANY_ERROR, "progress": progress}
+    options = Options.checked(operators_of(idle), method="simulation", **unused, **limits)
+    run, found = Run(**options.limits, began=time.monotonic()), None
+    with run.bar, one_blas_thread(), run.judging():
+        found = fit_chip(idle, options, run)
+    found = found or ChipFit(stopped(options, run), {})
+    flags = {idle.qubits[k]: flag for k, flag in found.flags.items()}
+    return IdleChip(
+        replace(found.reconstruction, runs=idle.runs, _interrupted=run.interrupted),
+        dict(sorted((flags | dict.fromkeys(idle.faulty, FAULTY)).items())),
+    )
