@@ -92,7 +92,7 @@ def plot_chip(chip: IdleChip, quantity: str, positions: Any, ax: Any) -> Figure:
     remarks = ["red rings are flagged"] if chip.flags else []
     if np.ma.is_masked(values) or np.isnan(sizes).any():
         remarks.append("white or dotted is unknown")
-    ax.set_title("; ".join([f"Idle chip: {chip.status}", *remarks]), size="medium")
+    ax.set_title(f"Idle chip: {chip.status}\n{'; '.join(remarks)}".strip(), size="medium")
     return figure
 
 
