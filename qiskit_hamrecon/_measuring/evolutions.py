@@ -25,6 +25,7 @@ ONE_STEP = (
 )
 
 _EXPONENTIATED_QUBITS = 8  # A wider matrix takes longer than short steps do.
+_SLIGHT_ROUNDING = 1e-3  # Of the delays. Shots seldom fix H better than this.
 _SHORT_STEP = 0.25  # Radians of all the terms on a qubit. Fourth order then errs by under 1e-5.
 
 
@@ -99,15 +100,30 @@ def on_grid(
 ) -> dict[float, QuantumCircuit]:
     """Round the delays to what the device can time, and return the circuits by the time as run.
 
-    That time has grown as the delays that depend on it have. Times that are `counted` stay.
+    Where the circuits differ only in their delays, the time has grown as those have. Else, or if
+    the times are `counted`, they stay.
     """
     if (grid := DelayGrid.of(backend)) is None:
         return dict(zip(times, circuits, strict=True))
     rounded, totals = zip(*(_rounded(circuit, grid) for circuit in circuits), strict=True)
     asked, run = (np.array(totals) - totals[list(times).index(0)]).T
+    # Time 0 may do without the pulses of an echo.
+    compared = [own for time, own in zip(times, rounded, strict=True) if time or len(times) == 2]
+    gates = [
+        [item for item in own.data if item.name not in ("delay", "barrier")] for own in compared
+    ]
+    if counted or any(own != gates[0] for own in gates):
+        if (change := abs(run - asked).max() / max(abs(asked).max(), 1)) > _SLIGHT_ROUNDING:
+            warnings.warn(
+                f"Rounding to the device's steps of {grid.step * grid.dt:.3g} s changes the "
+                "delays by "
+                f"{change:.1%}. If H acts during them, give delays that are multiples of that.",
+                stacklevel=2,
+            )
+        return dict(zip(times, rounded, strict=True))
     found: dict[float, QuantumCircuit] = {}
     for time, circuit, before, after in zip(times, rounded, asked, run, strict=True):
-        same = counted or not before or math.isclose(before, after, rel_tol=1e-12)
+        same = not before or math.isclose(before, after, rel_tol=1e-12)
         found.setdefault(time if same else float(f"{time * after / before:.12g}"), circuit)
     if len(found) < len(times):
         fault = f"The device times delays in steps of {grid.step * grid.dt:.3g} s"

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.transpiler import TranspilerError
 
 from .._checks import listing
 from . import backends
@@ -30,7 +31,10 @@ def common_layout(
     for link in idle:
         probe.barrier(*link)
         probe.cz(*link)
-    return replace(longest, circuit=probe).best_layout(backend, seed)
+    try:
+        return replace(longest, circuit=probe).best_layout(backend, seed)
+    except TranspilerError:  # No connected part of the device is large enough.
+        return longest.best_layout(backend, seed)
 
 
 def warn_of_unlinked(

@@ -18,7 +18,7 @@ from .jobs import checked_precision
 from .placement import Link, common_layout, warn_of_unlinked
 from .plan import MeasurementPlan
 from .sampling import sample
-from .templates import transpiled_alike
+from .templates import transpiled_alike, warn_of_dropped_gates
 
 _STATEVECTOR_PRIMITIVES = (StatevectorEstimator, StatevectorSampler)
 
@@ -130,6 +130,7 @@ def transpiled(
         done = transpiled_alike(states, lambda own: own.for_backend(backend, seed, qubits), native)
         if "rzz" in native:  # Its angle has a range, which only the bound circuits can be held to.
             done = [state.for_backend(backend, seed) for state in done]
+    warn_of_dropped_gates(states, done)
     if done[-1].transpiled:
         warn_of_unlinked(states[-1], done[-1].places, links, backend)
     return done

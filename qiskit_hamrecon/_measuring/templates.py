@@ -5,10 +5,11 @@ would lose their two-qubit gates at time 0, and the noise of those gates would l
 couplings.
 """
 
+import warnings
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
-from numbers import Number
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from qiskit.exceptions import QiskitError
 
 from . import instructions
 from .circuits import Preparation
+
+_REPEATING = ("for_loop", "box")  # Blocks that run whatever is measured.
 
 Transpiler = Callable[[Preparation], Preparation]
 
@@ -38,7 +41,9 @@ def transpiled_alike(
         values = dict(zip(members, columns, strict=True))
         # A transpiler cannot schedule a delay of unknown length.
         for alike in _grouped(members, lambda k: layouts[k][2]):
-            template = replace(states[alike[0]], circuit=_with_slots(circuits[alike[0]], slots))
+            template = replace(
+                states[alike[0]], circuit=_with_slots(circuits[alike[0]], slots, count())
+            )
             try:
                 template = transpile(template)
             except (QiskitError, TypeError):  # Some passes take no parameters.
@@ -65,31 +70,79 @@ def _gates_and_angles(circuit: QuantumCircuit) -> tuple[Any, list[float], Any]:
     index = {bit: k for k, bit in enumerate((*circuit.qubits, *circuit.clbits))}
     gates, angles, delays = [], [], []
     for item in circuit.data:
-        standard = item.is_standard_gate()
-        if standard:
+        content: Any = None
+        if _has_angles(item):
             angles += item.params
         elif item.name == "delay":
             delays.append((str(item.params[0]), item.operation.unit))
+        elif item.name in _REPEATING:
+            content, inner, waits = _gates_and_angles(item.operation.blocks[0])
+            content = content, str(item.params[:-1])
+            angles, delays = [*angles, *inner], [*delays, *waits]
+        elif item.params or item.name not in instructions.STANDARD_NAMES:
+            content = _Constant(item.operation)
         bits = tuple(index[bit] for bit in (*item.qubits, *item.clbits))
-        gates.append((item.name, item.label, bits, None if standard else _content(item)))
+        gates.append((item.name, item.label, bits, content))
     return tuple(gates), angles, tuple(delays)
 
 
-def _content(item: CircuitInstruction) -> Any:
-    """Return the numbers of an operation. One that may hide some is like nothing else."""
-    if item.name in instructions.STANDARD_NAMES:
-        return None
-    if item.params and all(isinstance(own, np.ndarray | Number) for own in item.params):
-        return tuple(np.asarray(own).tobytes() for own in item.params)
-    return object()
+def _has_angles(item: CircuitInstruction) -> bool:
+    """A loop's counter is no angle that could be given a slot."""
+    return item.is_standard_gate() and bool(item.params) and not item.is_parameterized()
 
 
-def _with_slots(circuit: QuantumCircuit, slots: dict[int, Any]) -> QuantumCircuit:
+class _Constant:
+    """An operation that must be the very same in all the circuits of a template."""
+
+    def __init__(self, operation: Any) -> None:
+        self._operation = operation
+
+    def __hash__(self) -> int:
+        return hash(self._operation.name)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Constant) and self._operation == other._operation
+
+
+def _with_slots(
+    circuit: QuantumCircuit, slots: dict[int, Any], numbers: Iterator[int]
+) -> QuantumCircuit:
     """Put a parameter in place of each angle whose number is in `slots`."""
-    template, count = circuit.copy_empty_like(), 0
+    template = circuit.copy_empty_like()
     for item in circuit.data:
-        if item.is_standard_gate() and item.params:
-            angles = [slots.get(count + k, angle) for k, angle in enumerate(item.params)]
-            item, count = item.replace(params=angles), count + len(angles)
-        template._append(item)
+        operation = None
+        if _has_angles(item):
+            angles = [slots.get(next(numbers), angle) for angle in item.params]
+            # A new gate: an instruction would keep its old one beside any new parameters.
+            operation = item.operation.base_class(*angles)
+            operation.label = item.label
+        elif item.name in _REPEATING:
+            body = _with_slots(item.operation.blocks[0], slots, numbers)
+            operation = item.operation.replace_blocks([body])
+        template._append(item if operation is None else item.replace(operation=operation))
     return template
+
+
+def warn_of_dropped_gates(sources: Sequence[Preparation], done: Sequence[Preparation]) -> None:
+    """Matrices have no angles to hold, so those of time 0 may still have been optimised away."""
+    ages = [abs(state.run[1]) if state.run else 0 for state in sources]
+    first, last = int(np.argmin(ages)), int(np.argmax(ages))
+    before, after = (
+        [_two_qubit_gates(own[k].circuit) for k in (first, last)] for own in (sources, done)
+    )
+    if before[0] == before[1] and after[0] < after[1]:
+        warnings.warn(
+            f"The transpiler left {after[0]} two-qubit gates at time 0, and {after[1]} later. "
+            "Their "
+            "noise then looks like weaker couplings. Write `evolution` in standard gates such as "
+            "rzz, which are kept at every time.",
+            stacklevel=2,
+        )
+
+
+def _two_qubit_gates(circuit: QuantumCircuit) -> int:
+    items = instructions.flattened(circuit)
+    return sum(
+        len(qubits) > 1 and item.name != "barrier" and not item.is_control_flow()
+        for item, qubits in items
+    )

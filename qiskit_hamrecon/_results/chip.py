@@ -20,7 +20,7 @@ from .status import Status
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DEAD, FLUCTUATING, FAULTY = "dead", "fluctuating", "faulty"
+DEAD, FLUCTUATING, UNRESOLVED, FAULTY = "dead", "fluctuating", "unresolved", "faulty"
 
 
 class Quantity(NamedTuple):
@@ -48,8 +48,8 @@ class IdleChip:
         reconstruction: H in radians a second, with the verdict and the `runs`. Its operators are
             n = (1 − Z) / 2 of each qubit, and n n of each link.
         flags: The bad qubits. A "dead" one shows no contrast or no fringe, a "fluctuating" one no
-            steady frequency or decay, and a "faulty" one was marked so by the device and not
-            measured. The verdict is on the others.
+            steady frequency or decay, and several frequencies fit an "unresolved" one. A "faulty"
+            one was marked so by the device, and not measured. The verdict is on the others.
     """
 
     reconstruction: Reconstruction

@@ -19,6 +19,7 @@ _ROWS_IN_A_NOTEBOOK = 5
 _MEANINGS = {
     "dead": "A dead qubit shows no contrast, or loses its phase at once.",
     "fluctuating": "A fluctuating qubit has no steady frequency or decay.",
+    "unresolved": "Several frequencies fit an unresolved qubit: take more times or shots.",
     "faulty": "A faulty qubit is marked so by the device, and was not measured.",
 }
 

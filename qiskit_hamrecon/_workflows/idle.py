@@ -60,6 +60,8 @@ def learn_idle(
         max_time: Seconds for the fit, as for `reconstruct`.
         progress: Likewise.
     """
+    if backend is None:
+        raise TypeError("`backend` is None. Give the device whose qubits are to be measured.")
     if sampler is not None and not isinstance(sampler, BaseSamplerV2):
         raise TypeError(f"`sampler` must be a V2 Sampler, but got {brief(sampler)}.")
     check_no_decoupling(sampler)

@@ -1,14 +1,16 @@
 """What `learn_dynamics` runs on a device is what it then fits."""
 
 import logging
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from cases import VendorDevice
+from cases import VendorDevice, ibm_device
 from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.circuit.library import PauliEvolutionGate, XGate
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Clifford, Operator, SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import EstimatorV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
@@ -37,7 +39,7 @@ def evolution_gate(operators, truth):
     return circuit
 
 
-@pytest.mark.parametrize("form", ["parameter", "function", "gate", "pass manager"])
+@pytest.mark.parametrize("form", ["parameter", "function", "gate", "clifford", "pass manager"])
 def test_every_time_has_the_same_gates(form):
     device, steps = FakeManilaV2(), fixed_depth(OPERATORS, TRUTH, 5)
 
@@ -46,12 +48,92 @@ def test_every_time_has_the_same_gates(form):
         circuit.append(steps.assign_parameters([time]).to_gate(), range(3))
         return circuit
 
-    evolution = {"function": lambda t: steps.assign_parameters([t]), "gate": wrapped}
+    def with_clifford(time):
+        circuit = steps.assign_parameters([time])
+        circuit.append(Clifford(XGate()), [0])
+        return circuit
+
+    evolution = {
+        "function": lambda t: steps.assign_parameters([t]),
+        "gate": wrapped,
+        "clifford": with_clifford,
+    }
     manager = generate_preset_pass_manager(3, device) if form == "pass manager" else None
     states = hr.DynamicsPlan(OPERATORS, TIMES)._preparations(evolution.get(form, steps), device)
     gates = [own.circuit.count_ops() for own in transpiled(states, device, manager, 0)]
     assert all(own == gates[0] for own in gates)
     assert gates[0]["cx"] == 5 * 2 * 2
+
+
+@pytest.mark.parametrize(
+    "device", [FakeManilaV2(), ibm_device(FakeManilaV2())], ids=["fake", "real"]
+)
+@pytest.mark.parametrize("extra", ["nothing", "delay", "box", "u"])
+def test_each_transpiled_circuit_prepares_the_state_of_its_source(extra, device):
+    def evolution(time):
+        circuit = QuantumCircuit(2)
+        circuit.rzz(time, 0, 1)
+        if extra == "delay":
+            circuit.delay(time, unit="us")
+        if extra == "u":
+            circuit.cu(time, 0.2, 2 * time, 0.1, 1, 0)
+        with circuit.box() if extra == "box" else nullcontext():
+            circuit.rx(2 * time, 0)
+        return circuit
+
+    plan = hr.DynamicsPlan(["ZZ", "IX"], [0.32, 0.64], initial_states=3, seed=0)
+    sources = plan._preparations(evolution, device)
+    for source, done in zip(sources, transpiled(sources, device, None, 0), strict=True):
+        expected = Statevector(source.as_run_on(None).circuit).probabilities()
+        assert done.run == source.run
+        assert Statevector(done.circuit).probabilities(done.places) == pytest.approx(expected)
+
+
+def test_steps_in_a_loop_are_kept_and_matrices_that_cannot_be_are_named():
+    step, device = fixed_depth(OPERATORS, TRUTH, 1), FakeManilaV2()
+
+    def looped(time):
+        circuit = QuantumCircuit(3)
+        with circuit.for_loop(range(5)):
+            circuit.compose(step.assign_parameters([time / 5]), inplace=True)
+        return circuit
+
+    def matrix(time):
+        circuit = QuantumCircuit(3)
+        circuit.unitary(Operator(step.assign_parameters([time])), range(3))
+        return circuit
+
+    plan = hr.DynamicsPlan(OPERATORS, [1], initial_states=["000"])
+    for time, own in enumerate(transpiled(plan._preparations(looped, device), device, None, 0)):
+        body = next(item for item in own.circuit.data if item.name == "for_loop").params[2]
+        assert body.count_ops()["cx"] == 4
+        assert (Statevector(body).probabilities()[0] == pytest.approx(1)) == (time == 0)
+    with pytest.warns(UserWarning, match="left 0 two-qubit gates at time 0"):
+        transpiled(plan._preparations(matrix, device), device, None, 0)
+
+
+def test_rounded_padding_leaves_the_times_of_gates_alone():
+    def padded(count):
+        circuit = QuantumCircuit(1)
+        for _ in range(count):
+            circuit.rx(0.3, 0)
+            circuit.delay(50, 0, "ns")
+        return circuit
+
+    device = GenericBackendV2(2, seed=1, dt=4e-9)
+    with pytest.warns(UserWarning, match="changes the delays by 4.0%"):
+        result = hr.learn_dynamics(
+            padded, ["X"], range(8), initial_states=3, backend=device, seed=1
+        )
+    assert list(result.runs[0]) == list(range(8))
+    assert abs(result["X0"] - 0.15) < 3 * result.stds[0] < 0.005
+
+
+def test_links_that_fit_no_connected_part_are_only_named():
+    device = GenericBackendV2(4, coupling_map=[[0, 1], [2, 3]], seed=0)
+    states = hr.DynamicsPlan(IDLE, [1])._preparations(lambda t: QuantumCircuit(3), device)
+    with pytest.warns(UserWarning, match="does not link"):
+        transpiled(states, device, None, 0, [(0, 1), (1, 2)])
 
 
 def test_a_circuit_of_fixed_depth_gives_its_couplings():

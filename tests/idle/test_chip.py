@@ -132,14 +132,29 @@ def test_a_zz_beyond_the_reach_of_the_times_is_unknown_and_comes_first():
     assert chip.summary().split("ZZ (kHz)")[1].split()[:2] == ["3-4", "unknown"]
 
 
-def test_coarse_times_get_short_ones_against_aliases():
-    """Steps of 30 µs alone would fold every frequency into ± 17 kHz."""
+@pytest.mark.parametrize("times", [30e-6 * np.arange(1, 6), 2e-6 * np.arange(11)])
+def test_even_times_get_short_ones_against_aliases(times):
+    """These steps alone would fold every frequency into ± 17 kHz, or ± 250 kHz."""
     truth = Truth.random(LINE, 0)
-    chip = hr.learn_idle(IdleDevice(truth), times=30e-6 * np.arange(1, 6), seed=0)
+    truth.zz[0, 1] = 3e5
+    chip = hr.learn_idle(IdleDevice(truth), times=times, seed=0)
     assert not unknown(chip)
     assert abs(pulls(chip, truth)).max() < 4
-    fine = 1e-6 * np.arange(11)
-    assert hr.IdlePlan(IdleDevice(truth), times=fine).times == pytest.approx(fine)
+
+
+def test_too_few_times_leave_a_qubit_unresolved_and_not_blamed():
+    with pytest.warns(hr.ReconstructionWarning):
+        chip = hr.learn_idle(AerSimulator(), [0], [3e-7, 3e-5, 6e-5], precision=0.1, seed=0)
+    assert chip.flags == {0: "unresolved"}
+
+
+def test_further_links_join_those_of_the_device():
+    truth = Truth.random(LINE, 0)
+    device = IdleDevice(truth)
+    truth.zz[0, 2] = 2e3
+    chip = hr.learn_idle(device, links=[(2, 0), (0, 1)], seed=0)
+    assert (set(chip.zz), unknown(chip)) == (set(truth.zz), set())
+    assert abs(pulls(chip, truth)).max() < 4
 
 
 def test_links_in_triangles_and_missing_properties():
@@ -181,7 +196,7 @@ def test_the_circuits_are_the_devices_own():
             qubit = circuit.find_bit(item.qubits[0]).index
             assert qubit in (3, 4)
             assert device.target.instruction_supported(item.name, (qubit,))
-            assert item.name != "delay" or item.params[0] in (4496, 8992, 13504)
+            assert item.name != "delay" or item.params[0] % 16 == 0
 
 
 def test_a_job_is_read_later_even_if_part_of_it_is_lost(tmp_path):
@@ -235,6 +250,8 @@ def test_a_simulator_without_decay_has_no_lifetimes():
         ({"times": [10, 20, 30]}, "10 µs is 10e-6"),
         ({"times": [1e-12, 2e-12, 3e-12]}, "at least 3"),
         ({"links": [0, 1]}, "links"),
+        ({"links": [(1, 99)]}, "not both measured"),
+        ({"backend": None, "times": hr.IdlePlan(FakeManilaV2())}, "is None"),
         ({"sampler": EstimatorV2()}, "V2 Sampler"),
         (
             {"sampler": RuntimeSampler(FakeManilaV2(), {"dynamical_decoupling": {"enable": True}})},

@@ -13,6 +13,7 @@ from qiskit_experiments.framework import (
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from benchmarks.idle_device import IdleDevice, Truth
+from qiskit_hamrecon import IdlePlan
 from qiskit_hamrecon.experiment import IdleCharacterization, IdleCharacterizationAnalysis, chip_of
 
 
@@ -54,12 +55,12 @@ def test_a_config_is_rebuilt_and_takes_its_backend_later():
         again.circuits()
     again.backend = FakeManilaV2()
     assert again.physical_qubits == (0, 1, 2, 3, 4)
-    assert len(again.circuits()) == 2 * 8 * 4
+    assert len(again.circuits()) == IdlePlan(again.backend, times=[1e-6, 2e-6, 3e-6]).num_circuits
 
 
 def test_inside_a_parallel_experiment():
     truth = Truth.random(CouplingMap.from_line(5), 0)
-    device, times = IdleDevice(truth), [1e-6, 3e-6, 1e-5, 5e-5]
+    device, times = IdleDevice(truth), [1e-7, 1e-6, 3e-6, 1e-5, 5e-5]
     parts = [IdleCharacterization(qubits, device, times) for qubits in ([0, 1], [3, 4])]
     with pytest.warns(UserWarning, match="backend_run=True"):
         rows = table(ParallelExperiment(parts, device).run(backend_run=True, shots=1000))

@@ -14,7 +14,7 @@ from ..._operators.inputs import OperatorSet
 from ..._operators.paulis import LETTERS, Paulis
 from ..._operators.sums import PauliSums
 from ..._problem.run import Run
-from ..._results.chip import DEAD, FLUCTUATING
+from ..._results.chip import DEAD, FLUCTUATING, UNRESOLVED
 from ..._results.reconstruction import Reconstruction
 from ..._results.status import Status
 from ..fits.simulation.fit import SimulationFit, fit_from
@@ -62,7 +62,12 @@ def fit_chip(idle: IdleRuns, options: Options, run: Run) -> ChipFit:
     start, width = Start.of(idle), len(idle.qubits)
     nearby = np.eye(width, dtype=bool)
     nearby[tuple(idle.pairs.T)] = nearby[tuple(idle.pairs.T[::-1])] = True
-    flags = np.where(start.lasting & start.relaxing, np.where(start.turning, "", FLUCTUATING), DEAD)
+    unsteady = (start.lines.misfits * (start.excited < 0)).any(axis=0)
+    flags = np.select(
+        [~(start.lasting & start.relaxing), start.turning, unsteady],
+        [DEAD, "", FLUCTUATING],
+        UNRESOLVED,
+    )
     while (start.relaxing | start.turning).any():
         setting, fit = _fitted(idle, options, start, run)
         fringes, relaxations = _misfits(fit, start, idle)

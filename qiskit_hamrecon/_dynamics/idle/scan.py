@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._clock import check_time
-from ..fits.misfit import as_good_as
+from ..fits.misfit import as_good_as, is_misfit
 
 _STEP = 0.4  # Radians by the last time: a few points in each valley.
 _MOST_STEPS = 50_000  # To either side. They reach 20,000 radians.
@@ -21,11 +21,13 @@ class Lines:
     Attributes:
         widths: Half the range of frequencies that fit as well; infinite if another valley does.
             Without data, the rate is infinite too.
+        misfits: 1 where even the best fit is clearly wrong, and else 0.
     """
 
     frequencies: np.ndarray
     rates: np.ndarray
     widths: np.ndarray
+    misfits: np.ndarray
 
 
 def decay_rates(times: np.ndarray, signals: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -48,7 +50,7 @@ def lines(times: np.ndarray, signals: np.ndarray, weights: np.ndarray) -> Lines:
     grid, envelopes = step * np.arange(-reach, reach + 1), np.exp(-np.outer(rates, times))
     phases = np.outer(times, grid)
     turns = np.vstack([np.cos(phases), np.sin(phases)]).astype(np.float32)
-    found = np.tile([0, np.inf, np.inf], (len(signals), 1))
+    found = np.tile([0, np.inf, np.inf, 0], (len(signals), 1))
     for row, signal, weight in zip(found, signals, weights, strict=True):
         check_time()
         if (dof := 2 * int(np.count_nonzero(weight)) - 3) < 1:
@@ -59,6 +61,7 @@ def lines(times: np.ndarray, signals: np.ndarray, weights: np.ndarray) -> Lines:
         best = chi2.argmin()
         good = np.flatnonzero(chi2 <= as_good_as(chi2[best], dof))
         row[:2] = grid[best], rates[matches[:, best].argmax()]
+        row[3] = is_misfit(chi2[best], dof)
         if np.ptp(good) < len(good) and good[0] > 0 and good[-1] < len(grid) - 1:
             row[2] = step * len(good) / 2
     return Lines(*found.T)

@@ -37,16 +37,20 @@ def usable_qubits(backend: Any, qubits: Any) -> tuple[list[int], list[int]]:
     return usable, [qubit for qubit in chosen if qubit not in usable]
 
 
-def links_among(backend: Any, qubits: Sequence[int], links: Any) -> list[Link]:
+def links_among(backend: Any, qubits: Sequence[int], further: Any) -> list[Link]:
     """A link whose gate is faulty has left the target, but its ZZ has not left the chip."""
-    if links is None:
-        links = [] if backend.coupling_map is None else list(backend.coupling_map.get_edges())
-        with suppress(AttributeError):
-            links += list(backend.configuration().coupling_map or ())
-    elif isinstance(links, str) or not hasattr(links, "__iter__"):
-        raise TypeError(f"`links` must list pairs of qubits, but got {brief(links)}.")
-    pairs = {tuple(sorted(physical_qubits(pair, 2, "links"))) for pair in links}
-    return sorted((a, b) for a, b in pairs if {a, b} <= set(qubits))
+    links = [] if backend.coupling_map is None else list(backend.coupling_map.get_edges())
+    with suppress(AttributeError):
+        links += list(backend.configuration().coupling_map or ())
+    if further is not None and (isinstance(further, str) or not hasattr(further, "__iter__")):
+        raise TypeError(f"`links` must list pairs of qubits, but got {brief(further)}.")
+    for pair in (physical_qubits(own, 2, "links") for own in (() if further is None else further)):
+        if not set(pair) <= set(qubits):
+            raise ValueError(
+                f"`links` has {pair}, but those qubits are not both measured. Check it."
+            )
+        links.append(pair)
+    return sorted({(min(pair), max(pair)) for pair in links if set(pair) <= set(qubits)})
 
 
 def ramsey_patterns(width: int, links: Sequence[Link]) -> list[str]:

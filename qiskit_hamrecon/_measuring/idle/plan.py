@@ -27,7 +27,6 @@ _USUAL_LIFETIME = 100e-6  # Seconds, for a device that states none.
 # give the precision, and run from a share of the shorter lifetime to one of the longer.
 _FIRST, _EARLY_TIMES = 0.002, 4
 _LATE_FROM, _LATE_UNTIL, _LATE_TIMES = 0.2, 1.5, 11
-_COARSE_STEP = 2.5e-6  # Seconds. A longer one would alias 200 kHz, which a transmon may well have.
 _LONGEST_DELAY = 100  # Lifetimes, or seconds if none is stated. More was meant in another unit.
 
 
@@ -40,9 +39,9 @@ class IdlePlan:
         backend: The device.
         qubits: Its qubits to measure; by default all. The others stay in 0.
         times: The delays, in seconds. Time 0 is added. By default they follow the backend's T1 and
-            T2. They are rounded to what the device can time. If their steps are too long to count
-            the turns of a phase, a few short ones are added too.
-        links: The pairs of qubits whose ZZ is wanted; by default those of the coupling map.
+            T2. They are rounded to what the device can time. To your own, a few short ones are
+            added, without which a fast frequency could pass for a slow one.
+        links: Further pairs of qubits whose ZZ is wanted, beside those of the coupling map.
         seed: Fixes the order of the circuits. It is random, so that drift cannot pass for decay.
     """
 
@@ -197,4 +196,4 @@ def _checked_times(times: Any, stated: list[float]) -> np.ndarray:
             "is 10e-6."
         )
     step = np.diff(np.union1d(given, [0])).min()
-    return np.r_[early[early < step / 2], given] if step > _COARSE_STEP else given
+    return np.r_[early[early < step / 2], given]
