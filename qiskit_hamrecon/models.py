@@ -41,6 +41,7 @@ __all__ = [
 ]
 
 _BYTES_PER_OPERATOR = 1000
+_MOST_OPERATORS = 200_000  # They take a minute to build, and are twenty times what a fit takes.
 _HOPPING, _EXCHANGE = {"XX": 1.0, "YY": 1.0}, {"XX": 1.0, "YY": 1.0, "ZZ": 1.0}
 _OCCUPIED = {"I": 0.5, "Z": -0.5}
 _BOTH_OCCUPIED = {"II": 0.25, "ZI": -0.25, "IZ": -0.25, "ZZ": 0.25}
@@ -217,8 +218,9 @@ def local_paulis(graph: Graph, k: int = 2) -> Operators:
         neighbours[b].add(a)
     supports = set[tuple[int, ...]]()
     for layer in itertools.islice(connected_sets(neighbours), integer(k, "k", least=1)):
-        check_size(sum(3 ** len(members) for members in layer), lattice.width + _BYTES_PER_OPERATOR)
+        _check_count(sum(3 ** len(members) for members in layer), lattice.width)
         supports |= subsets(layer)
+    _check_count(sum(3 ** len(members) for members in supports), lattice.width)
     paulis = paulis_on(supports, lattice.width)
     return dict(zip(paulis.names(), map(SparsePauliOp, paulis.labels()), strict=True))
 
@@ -231,9 +233,12 @@ def uniform(graph: Graph, k: int = 2) -> Operators:
     round. A pattern that gives nothing new, as on a small ring, is left out.
     """
     lattice, operators, seen = Lattice.of(graph), Operators(), set[frozenset[Any]]()
+    by_size = {}
     for size in range(1, min(integer(k, "k", least=1), lattice.width) + 1):
-        paths = lattice.paths(size)
-        check_size(9 * 4 ** max(size - 2, 0) * len(paths), lattice.width)
+        by_size[size] = lattice.paths(size)
+        _check_count(3 * 4 ** (size - 1) * bool(by_size[size]), lattice.width)
+        check_size(9 * 4 ** max(size - 2, 0) * len(by_size[size]), lattice.width)
+    for size, paths in by_size.items():
         for letters in itertools.product(*["XYZ", *["IXYZ"] * (size - 2), "XYZ"][-size:]):
             strings = (
                 frozenset((q, p) for q, p in zip(path, letters, strict=True) if p != "I")
@@ -272,6 +277,15 @@ def random_local(graph: Graph, *, ensemble: str = "gaussian", seed: Seed = None)
         f"A{a},{b}": _random_hermitian(2, ensemble, rng).apply_layout([a, b], lattice.width)
         for a, b in lattice.edges
     }
+
+
+def _check_count(operators: int, width: int) -> None:
+    check_size(operators, width + _BYTES_PER_OPERATOR)
+    if operators > _MOST_OPERATORS:
+        raise ValueError(
+            f"The model would have {operators:,} operators or more; the limit is "
+            f"{_MOST_OPERATORS:,}. Take a smaller `k`, or fewer qubits."
+        )
 
 
 def _random_hermitian(num_qubits: int, ensemble: str, rng: np.random.Generator) -> SparsePauliOp:

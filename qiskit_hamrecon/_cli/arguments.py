@@ -53,6 +53,8 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("-o", "--output", metavar="FILE", help="save as JSON")
         if name != "measure":
             sub.add_argument("--plot", metavar="FILE", help="draw the coefficients (png, pdf, svg)")
+        if name != "demo":
+            _add_tables(sub)
         return sub
 
     command("demo", "recover a planted 4-qubit Hamiltonian from an excited state", "demo")
@@ -105,13 +107,30 @@ def _state_error(text: str) -> str | float:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
 
 
+def _add_tables(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading tables")
+    group.add_argument(
+        "--column",
+        action="append",
+        metavar="HEADING=MEANING",
+        help="what a column means, as in init=state, signal=X0 or 3=ignore; repeatable",
+    )
+    group.add_argument(
+        "--where",
+        action="append",
+        metavar="HEADING=ENTRY",
+        help="read only the rows with this entry; repeatable",
+    )
+    group.add_argument("--sheet", metavar="NAME", help="read only this sheet of a workbook")
+
+
 def _add_dynamics(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("operators", metavar="OPERATORS", help=_OPERATORS)
     parser.add_argument(
         "measurements",
         metavar="RUNS",
         nargs="+",
-        help="saved runs, or a table with the columns state,time,pauli,value,std",
+        help="saved runs, or tables with the columns time,X0,Y0,... or state,time,pauli,value,std",
     )
     parser.add_argument("--readout", metavar="FILE", help="calibration for counts, as for fit")
     parser.add_argument(
@@ -125,7 +144,8 @@ def _add_dynamics(parser: argparse.ArgumentParser) -> None:
         "--initial-states",
         nargs="+",
         metavar="STATE",
-        help="for each run a label such as 0+r1, with qubit 0 rightmost, or a circuit's file",
+        help="for each run a label such as 0+r1, with qubit 0 rightmost, or a circuit's file; in "
+        "their order, or by name as in neel=0101",
     )
     parser.add_argument(
         "--layers",

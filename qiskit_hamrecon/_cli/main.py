@@ -14,38 +14,28 @@ import numpy as np
 from .. import (
     Reconstruction,
     ReconstructionWarning,
-    Status,
     learn_hamiltonian,
-    load_operators,
-    load_runs,
     measure,
     models,
-    plots,
     reconstruct,
     reconstruct_dynamics,
     select_terms,
 )
-from .._checks import Seed, integer, optional_module
+from .._checks import Seed, integer
 from .._data.measurements import Measurements
 from .._files import documents
 from .._files.circuit_files import load_circuit_or_state
-from .._files.text import naming_file, read_text, writable
 from .._measuring.backends import simulation_method
-from .._measuring.sources import as_source, width_of
-from .._results import storage
+from .._measuring.sources import width_of
 from .._results.report import printable
 from .._workflows.rescue import rescuing
 from .arguments import BAD_INPUT, build_parser
 from .demo import run_demo
 from .graphs import parse_graph
+from .inputs import Inputs, state_source
+from .outputs import check_destinations, deliver
 
 _STATE_SUFFIXES = (".qasm", ".qasm2", ".qasm3", ".qpy", ".npy")
-_EXIT_CODES = {
-    Status.DETERMINED: 0,
-    Status.AMBIGUOUS: 3,
-    Status.INCONSISTENT: 4,
-    Status.UNFINISHED: 5,
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -57,8 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconstructionWarning)  # The report says the same.
             warnings.showwarning = _show_warning
-            _check_destinations(args)
-            return _run(args)
+            check_destinations(args)
+            return _run(args, Inputs(args))
     except KeyboardInterrupt:
         return _fail("interrupted.", 130)
     except BrokenPipeError:
@@ -81,28 +71,27 @@ def _fail(message: object, code: int) -> int:
     return code
 
 
-def _run(args: argparse.Namespace) -> int:
+def _run(args: argparse.Namespace, inputs: Inputs) -> int:
     if args.command == "demo":
         result, truth, report = run_demo(args.seed)
-        return _deliver(result, args, report, truth)
+        return deliver(result, args, report, truth)
     if args.command == "dynamics":
-        return _deliver(_dynamics(args), args)
+        return _finished(_dynamics(args, inputs), args, inputs)
     if args.command == "select":
-        return _deliver(_select(args), args)
+        return _finished(_select(args, inputs), args, inputs)
     if args.command == "fit":
-        data = [_measurements(path, args.readout) for path in args.measurements]
-        operators = load_operators(args.operators, max(state.num_qubits for state in data))
-        return _deliver(reconstruct(operators, data, **_fitting(args, operators)), args)
+        data = [inputs.measurements(path) for path in args.measurements]
+        operators = inputs.operators(args.operators, max(state.num_qubits for state in data))
+        return _finished(reconstruct(operators, data, **_fitting(args, operators)), args, inputs)
 
-    circuit = _source(args.circuit)
-    operators = load_operators(args.operators, width_of(circuit))
-    if next(iter(operators.values())).num_qubits > width_of(circuit):
-        operators = load_operators(args.operators, circuit.num_qubits)
+    circuit = state_source(args.circuit)
+    operators = inputs.operators(args.operators, width_of(circuit), circuit.num_qubits)
     measuring = _measuring(args, circuit.num_qubits, args.seed)
     if args.command == "learn":
         result = learn_hamiltonian(circuit, operators, **measuring | _fitting(args, operators))
-        return _deliver(result, args)
+        return _finished(result, args, inputs)
     measured = measure(circuit, operators, **measuring)
+    inputs.report()
     if args.output:
         with rescuing([measured]):
             measured.save(args.output)
@@ -116,47 +105,39 @@ def _run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _source(path: str) -> Any:
-    loaded = load_circuit_or_state(path)
-    with naming_file(path):
-        return as_source(loaded)
+def _finished(result: Reconstruction, args: argparse.Namespace, inputs: Inputs) -> int:
+    inputs.report()
+    return deliver(result, args)
 
 
-def _measurements(path: str, readout: str | None) -> Measurements:
-    return _calibrated(Measurements.load(path), readout)
-
-
-def _calibrated(data: Measurements, readout: str | None) -> Measurements:
-    if not readout:
-        return data
-    with naming_file(readout):
-        return data._with_readout(documents.parse_json(read_text(readout)))
-
-
-def _dynamics(args: argparse.Namespace) -> Reconstruction:
-    runs = [
-        {time: _calibrated(data, args.readout) for time, data in run.items()}
-        for path in args.measurements
-        for run in load_runs(path)
-    ]
-    operators = load_operators(
-        args.operators, max(d.num_qubits for run in runs for d in run.values())
-    )
+def _dynamics(args: argparse.Namespace, inputs: Inputs) -> Reconstruction:
+    runs = inputs.runs(args.measurements)
+    width = max(data.num_qubits for run in runs for data in run.values())
+    operators = inputs.operators(args.operators, width)
     options = {
         key: getattr(args, key) for key in ("method", "state_error", "tolerance", "max_time")
     }
     if args.initial_states:
-        options["initial_states"] = [
-            load_circuit_or_state(state) if Path(state).suffix else state
-            for entry in args.initial_states
-            for state in _entries(entry)
-        ]
+        options["initial_states"] = _initial_states(args.initial_states)
     if args.layers:
         options["layers"] = [
             [_key(name, operators) for name in ([layer] if layer in operators else _entries(layer))]
             for layer in args.layers
         ]
     return reconstruct_dynamics(operators, runs, **_priors(args, operators), **options)
+
+
+def _initial_states(given: list[str]) -> Any:
+    entries = [own.rpartition("=") for entry in given for own in _entries(entry)]
+    names, states = [], []
+    for name, mark, state in entries:
+        if Path(name + mark + state).is_file():
+            name, state = "", name + mark + state
+        names.append(name)
+        states.append(load_circuit_or_state(state) if Path(state).suffix else state)
+    if any(names) and (not all(names) or len(set(names)) < len(names)):
+        raise ValueError("--initial-states must name each state once, as in neel=0101, or none.")
+    return dict(zip(names, states, strict=True)) if any(names) else states
 
 
 def _entries(text: str) -> list[str]:
@@ -167,19 +148,20 @@ def _key(name: str, names: Container[str]) -> str | int:
     return int(name) if name.isdecimal() and name not in names else name
 
 
-def _select(args: argparse.Namespace) -> Reconstruction:
+def _select(args: argparse.Namespace, inputs: Inputs) -> Reconstruction:
     sources = [
-        _source(path)
+        state_source(path)
         if Path(path).suffix.lower() in _STATE_SUFFIXES
-        else _measurements(path, args.readout)
+        else inputs.measurements(path)
         for path in args.measurements
     ]
     width = max(s.num_qubits if isinstance(s, Measurements) else width_of(s) for s in sources)
     if args.operators:
-        pool = load_operators(args.operators, width)
+        pool = inputs.operators(args.operators, width)
     else:
         model = models.local_paulis if args.sites else models.uniform
         pool = model(parse_graph(args.graph, width), integer(args.locality, "--locality", least=1))
+    inputs.check_all_met()
     fitting, rng = _fitting(args, pool), np.random.default_rng(args.seed)
     data = [
         s
@@ -188,24 +170,6 @@ def _select(args: argparse.Namespace) -> Reconstruction:
         for s in sources
     ]
     return select_terms(pool, data, **fitting)
-
-
-def _deliver(
-    result: Reconstruction, args: argparse.Namespace, report: str = "", reference: Any = None
-) -> int:
-    try:
-        if args.output:
-            result.save(args.output)
-    finally:
-        if args.json:
-            print(documents.dumps("reconstruction", storage.to_dict(result)), end="")
-        else:
-            print(report or result.summary())
-    if args.plot:
-        result.plot(reference).savefig(args.plot, dpi=150)
-    if vars(args).get("plot_changes") and result._changes is not None:
-        plots.plot_dynamics(result).savefig(args.plot_changes, dpi=150)
-    return _EXIT_CODES[result.status]
 
 
 def _measuring(args: argparse.Namespace, num_qubits: int, seed: Seed) -> dict[str, Any]:
@@ -253,23 +217,3 @@ def _fitting(args: argparse.Namespace, names: Container[str]) -> dict[str, Any]:
         "seed": args.seed,
         "interior": args.interior,
     }
-
-
-def _check_destinations(args: argparse.Namespace) -> None:
-    """Refuse before the work what would fail after it, or would overwrite an input."""
-    given = vars(args)
-    taken = [given.get("circuit"), given.get("operators"), given.get("readout")]
-    taken += given.get("measurements", ())
-    taken += given.get("initial_states") or ()
-    for flag in filter(given.get, ("output", "plot", "plot_changes")):
-        option = f"--{flag.replace('_', '-')} {given[flag]}"
-        path = writable(given[flag])
-        if any(other and Path(other).resolve() == path for other in taken):
-            raise ValueError(f"{option} would overwrite another file of this command.")
-        taken.append(path)
-        if flag == "output":
-            continue
-        optional_module("matplotlib", "plot").use("Agg")
-        canvas = optional_module("matplotlib.backend_bases", "plot").FigureCanvasBase
-        if path.suffix[1:].lower() not in canvas.get_supported_filetypes():
-            raise ValueError(f"{option} must end in .png, .pdf, .svg or the like.")

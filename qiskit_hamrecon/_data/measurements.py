@@ -14,6 +14,7 @@ from scipy import sparse
 from .. import _checks
 from .._checks import integer, real_array
 from .._files import documents
+from .._files.reading import Reading
 from .._files.text import FilePath
 from .._operators.foreign import is_foreign
 from .._operators.inputs import as_items, named_sums, to_sums
@@ -50,6 +51,9 @@ class Measurements:
     # At time 0 of a run of `learn_dynamics`: the Bloch vectors that were meant, as X, Z and Y.
     _prepared: np.ndarray | None = None
     _physical: tuple[int, ...] | None = None
+    # In time evolution, as the user or a table gave them.
+    _state_name: str | None = None
+    _time_unit: str | None = None
 
     def __init__(
         self,
@@ -305,9 +309,17 @@ class Measurements:
         documents.write(path, "measurements", self._to_dict())
 
     @classmethod
-    def load(cls, path: FilePath) -> Measurements:
-        """Read a file from `save`, a saved job, other JSON, or a table of values or of counts."""
-        return storage.load(cls, path)
+    def load(
+        cls, path: FilePath, *, columns: Any = None, where: Any = None, sheet: str | None = None
+    ) -> Measurements:
+        """Read a file from `save`, a saved job, other JSON, or a table of values or of counts.
+
+        The keywords say how to read a table, as for `load_runs`.
+        """
+        reading = Reading.checked(columns, where, sheet)
+        data = storage.load(cls, path, reading)
+        reading.check_all_met()
+        return data
 
     def _to_dict(self) -> dict[str, Any]:
         return storage.to_dict(self)
@@ -352,13 +364,17 @@ class Measurements:
 
     @property
     def _origin(self) -> dict[str, Any]:
-        return {"initial": self._prepared, "physical_qubits": self._physical}
+        named = {"state": self._state_name, "time_unit": self._time_unit}
+        return {"initial": self._prepared, "physical_qubits": self._physical, **named}
 
     def _with_origin(self, fields: Mapping[str, Any]) -> Measurements:
         """Note how these data were prepared, and on which qubits."""
         if (bloch := fields.get("initial")) is not None:
             self._prepared = real_array(bloch, "initial", (self.num_qubits, 3))
         self._physical = _checks.physical_qubits(fields.get("physical_qubits"), self.num_qubits)
+        self._state_name, self._time_unit = (
+            None if fields.get(key) is None else str(fields[key]) for key in ("state", "time_unit")
+        )
         return self
 
     def _at_width(self, num_qubits: int) -> Observations:

@@ -1,7 +1,9 @@
 """Measurements at several times, for each of several initial states."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ from qiskit.result import Result
 from .._checks import brief
 from .._files import documents, measurement_files
 from .._files.job_files import SavedJobs
+from .._files.reading import Reading
+from .._files.run_tables import RunFields, conversion, converted
 from .._files.text import FilePath, naming_file
 from . import storage
 from .job_results import entries_of
@@ -24,10 +28,11 @@ def checked_runs(runs: Any) -> Runs:
     if isinstance(runs, str) or hasattr(runs, "__fspath__"):
         raise TypeError(f"`runs` is a path. Pass `load_runs({str(runs)!r})`.")
     items = list(runs) if isinstance(runs, list | tuple) else [runs]
+    names: Sequence[str | None] = [None] * len(items)
     if items and all(isinstance(item, PrimitiveResult | PubResult | Result) for item in items):
         return _of_jobs(items)
     if isinstance(runs, Mapping) and runs and all(isinstance(r, Mapping) for r in runs.values()):
-        items = list(runs.values())
+        items, names = list(runs.values()), list(map(str, runs))
     if not items or not all(isinstance(run, Mapping) for run in items):
         raise TypeError(
             f"`runs` must hold {{time: Measurements}} for each initial state, not {brief(runs)}."
@@ -46,7 +51,15 @@ def checked_runs(runs: Any) -> Runs:
                 f"`runs[{index}]` has {len(run)} time, which shows no change. Measure each initial "
                 "state at two times or more, such as 0 and a later one."
             )
-    return [{float(time): run[time] for time in sorted(run)} for run in items]
+    # Runs that were loaded apart may state different units.
+    unit = next(filter(None, map(time_unit, items)), None)
+    return [
+        _in_unit(
+            _labelled({float(time): run[time] for time in sorted(run)}, state=name),
+            time_unit(run) and unit,
+        )
+        for run, name in zip(items, names, strict=True)
+    ]
 
 
 def read_states(result: Any, tags: Sequence[Mapping[str, Any]]) -> dict[Any, Measurements]:
@@ -96,13 +109,71 @@ def save_runs(runs: Any, path: FilePath) -> None:
     documents.write(path, "runs", {"runs": to_list(checked_runs(runs))})
 
 
-def load_runs(path: FilePath) -> list[dict[float, Measurements]]:
-    """Read the `runs` of `reconstruct_dynamics`.
+def load_runs(
+    path: FilePath | Sequence[FilePath],
+    *,
+    columns: Any = None,
+    where: Any = None,
+    sheet: str | None = None,
+) -> list[dict[float, Measurements]]:
+    """Read the `runs` of `reconstruct_dynamics`. They keep the states' names and the unit of time.
 
-    The file is from `save_runs`, or a saved result of that function, or a job of
-    `learn_dynamics` that `RuntimeEncoder` saved. Or it is a table of values or of counts, as for
-    `Measurements.load`, with a column `time` and, for several runs, `state`.
+    A file is from `save_runs`, a saved result, or a job that `RuntimeEncoder` saved. Or it is a
+    table with a column `time`: with a column for each observable, or with values or counts as for
+    `Measurements.load`. Several states take a column `state`, or a sheet or a file each.
+
+    Args:
+        path: The file, or a list of files.
+        columns: What columns mean, by heading or by number from 1 on: any heading that is
+            understood, or "ignore". For example {"init": "state", "signal": "X0", 1: "time (us)"}.
+            The key "#" stands for the comment lines between blocks of rows.
+        where: Read only the rows with these entries, as in {"detuning": 0.5}.
+        sheet: Read only this sheet of a workbook.
     """
-    runs = measurement_files.read_run_fields(path)
-    with naming_file(path):
-        return _of_jobs(runs) if isinstance(runs, SavedJobs) else from_list(runs)
+    reading = Reading.checked(columns, where, sheet)
+    runs = read_runs(path if isinstance(path, list | tuple) else [path], reading)
+    reading.check_all_met()
+    return runs
+
+
+def read_runs(paths: Sequence[Any], reading: Reading) -> Runs:
+    """A run without a name takes that of its file, if there are several."""
+    runs: Runs = []
+    for path in paths:
+        found = measurement_files.read_run_fields(path, reading)
+        with naming_file(path):
+            own = _of_jobs(found) if isinstance(found, SavedJobs) else _of_fields(found)
+            if len(paths) > 1 and len(own) == 1 and state_name(own[0]) is None:
+                own = [_labelled(own[0], state=Path(path).stem)]
+            for run in own:
+                runs.append(_in_unit(run, time_unit(runs[0] if runs else run)))
+    if not runs:
+        raise ValueError("`path` lists no file. Give at least one.")
+    return runs
+
+
+def state_name(run: Mapping[float, Measurements]) -> str | None:
+    return next(iter(run.values()))._state_name
+
+
+def time_unit(run: Mapping[float, Measurements]) -> str | None:
+    return next(iter(run.values()))._time_unit
+
+
+def _of_fields(found: list[RunFields]) -> Runs:
+    pairs = zip(from_list([own.times for own in found]), found, strict=True)
+    return [_labelled(run, state=own.name, time_unit=own.unit) for run, own in pairs]
+
+
+def _labelled(run: Mapping[float, Measurements], **labels: str | None) -> dict[float, Measurements]:
+    """Return the run with copies of its data that carry the labels."""
+    if not (labels := {key: text for key, text in labels.items() if text}):
+        return dict(run)
+    return {time: copy.copy(data)._with_origin(data._origin | labels) for time, data in run.items()}
+
+
+def _in_unit(run: dict[float, Measurements], unit: str | None) -> dict[float, Measurements]:
+    if time_unit(run) == unit:
+        return run
+    factor = conversion(time_unit(run), unit, f"the run {brief(state_name(run))}")
+    return _labelled({converted(time, factor): data for time, data in run.items()}, time_unit=unit)

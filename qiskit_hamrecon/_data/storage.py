@@ -13,6 +13,7 @@ from scipy import sparse
 from .._checks import brief, integer, physical_qubits, positive, real_array
 from .._files import documents, measurement_files
 from .._files.job_files import SavedJobs
+from .._files.reading import Reading
 from .._files.text import FilePath, naming_file
 from .._operators.paulis import Paulis
 from .count_inputs import read_counts
@@ -26,13 +27,22 @@ from .value_inputs import binomial_errors, checked_observations
 if TYPE_CHECKING:
     from .measurements import Measurements
 
-_SHARED = {"format", "version", "num_qubits", "shots", "initial", "physical_qubits"}
+_SHARED = {
+    "format",
+    "version",
+    "num_qubits",
+    "shots",
+    "initial",
+    "physical_qubits",
+    "state",
+    "time_unit",
+}
 _OF_OUTCOMES = {"counts", "shadows", "readout", "calibrations", "listed", "mitigated", "twirls"}
 _OF_VALUES = {"observables", "values", "stds", "covariances", "truncation"}
 
 
-def load(kind: type[Measurements], path: FilePath) -> Measurements:
-    fields = measurement_files.read_fields(path)
+def load(kind: type[Measurements], path: FilePath, reading: Reading) -> Measurements:
+    fields = measurement_files.read_fields(path, reading)
     with naming_file(path):
         if isinstance(fields, SavedJobs):
             return kind.from_result(fields)
@@ -42,7 +52,8 @@ def load(kind: type[Measurements], path: FilePath) -> Measurements:
 def to_dict(data: Measurements) -> dict[str, Any]:
     prepared = {} if data._prepared is None else {"initial": data._prepared.tolist()}
     placed = {} if data._physical is None else {"physical_qubits": list(data._physical)}
-    return _data_to_dict(data) | prepared | placed
+    named = {"state": data._state_name, "time_unit": data._time_unit}
+    return _data_to_dict(data) | prepared | placed | {k: v for k, v in named.items() if v}
 
 
 def _data_to_dict(data: Measurements) -> dict[str, Any]:

@@ -52,9 +52,19 @@ def value_and_error(cell: str) -> tuple[str, str]:
     return cell, ""
 
 
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(REAL, value_and_error(cell)[0]))
+
+
 def to_float(number: str) -> float:
     """Convert a `REAL`, whose decimal mark may be a comma and whose exponent may be Fortran's."""
     return float(re.sub("[dD]", "e", number).replace(",", "."))
+
+
+def rounding(number: str) -> float:
+    """Return half a unit of the last digit of a `REAL`."""
+    exponent = Decimal(re.sub("[dD]", "e", number).replace(",", ".")).as_tuple().exponent
+    return 0.5 * 10.0 ** min(int(exponent), 300)
 
 
 def json_number(value: Any) -> Any:

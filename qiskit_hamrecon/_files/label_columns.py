@@ -1,38 +1,82 @@
 """The Pauli string of each row of a table, whose qubits may have a column of their own."""
 
+import itertools
 import re
 
 from .._checks import brief
 from .._operators.paulis import fixes_width, is_label, parse_indexed
 from .cells import tidy_label
-from .tables import PAULIS, Table, word
-
-OTHER_PAULIS = (
-    "observables",
-    "labels",
-    "terms",
-    "paulistrings",
-    "pauliword",
-    "paulilabel",
-    "string",
+from .headings import (
+    COEFFICIENTS,
+    IMAGINARY,
+    NAMES,
+    NUMBERED_QUBIT,
+    OTHER_PAULIS,
+    OTHER_VALUES,
+    PAULIS,
+    QUBITS,
+    REMARKS,
+    REPEATS,
+    VALUES,
 )
-QUBITS = ("qubit", "qubits", "site", "sites", "wire", "wires", "indices", "support", "qubitindices")
-_NUMBERED_QUBIT = re.compile(r"[ij]|(q|qubit|site|wire)[0-9ijab]")
+from .reading import saying
+from .tables import Column, Table
+from .unused import counts_rows
+
+# Whole numbers, perhaps each after a short word. A spreadsheet may write 1.0.
+_QUBIT_LIST = re.compile(r"[^0-9.+-]{0,8}([0-9]{1,4}(\.0)?([^0-9.]{1,8}|$))*")
+_NO_QUBITS = (*REPEATS, *REMARKS, *VALUES, *OTHER_VALUES, *COEFFICIENTS, *IMAGINARY, *NAMES, "real")
+_MOST_COLUMNS = 12  # That might hold qubits. Runs of neighbouring ones are tried.
 
 
 def read_labels(table: Table, *fallbacks: tuple[str, ...]) -> list[str]:
     """Return checked labels. `fallbacks` are headings that hold them if no clearer one does."""
-    labels = list(map(tidy_label, table.require("pauli", PAULIS, OTHER_PAULIS, *fallbacks)))
-    single = [
-        word(heading) for heading, _ in table.unread() if _NUMBERED_QUBIT.fullmatch(word(heading))
-    ]
-    columns = [table.take("qubits", words) or () for words in (QUBITS, *zip(single))]
-    rows = (" ".join(cells) for cells in zip(*filter(None, columns), strict=True))
-    # A spreadsheet may write qubit 1 as 1.0.
-    qubits = [list(map(int, re.findall(r"(?<![0-9.])[0-9]{1,9}", row))) for row in rows]
-    if any(qubits):
-        labels = _placed(table, labels, qubits)
+    labels = list(map(tidy_label, table.require("pauli", PAULIS, OTHER_PAULIS, *fallbacks).cells))
+    columns = table.take_all(lambda own: own.stated and own.word in QUBITS)
+    if not columns and (whole := table.take("qubits", QUBITS)):
+        columns.append(whole)
+    columns += table.take_all(lambda own: NUMBERED_QUBIT.fullmatch(own.word))
+    if any(qubits := _qubits_in(columns)):
+        labels = _placed(table, labels, qubits, columns[0])
+    elif all(fixes_width(label) and "I" not in label for label in labels):
+        _refuse_unknown_qubits(table, labels)
     return checked_labels(table.lines, labels)
+
+
+def _qubits_in(columns: list[Column]) -> list[list[int]]:
+    rows = (" ".join(cells) for cells in zip(*(own.cells for own in columns), strict=True))
+    return [list(map(int, re.findall(r"(?<![0-9.])[0-9]{1,9}", row))) for row in rows]
+
+
+def _refuse_unknown_qubits(table: Table, labels: list[str]) -> None:
+    """Letters without any I may be a dense label, or go with the numbers in some other columns."""
+    suspects = [
+        own
+        for own in table.unread
+        if own.word not in _NO_QUBITS
+        and not own.stated
+        and not (counts_rows(own) and own.word != "index")
+        and any(own.cells)
+        and all(map(_QUBIT_LIST.fullmatch, own.cells))
+    ][:_MOST_COLUMNS]
+    for first, last in itertools.combinations(range(len(suspects) + 1), 2):
+        qubits = _qubits_in(suspects[first:last])
+        if any(
+            len(set(own)) != len(own) or len(own) != len(label)
+            for label, own in zip(labels, qubits, strict=True)
+        ):
+            continue
+        # The same qubits in every row matter only by their order.
+        in_order = all(own == qubits[0] for own in qubits) and (
+            max(qubits[0]) > len(qubits[0]) or all(label == label[::-1] for label in labels)
+        )
+        if not in_order:
+            column, placed = suspects[first], " ".join(map("{}{}".format, labels[-1], qubits[-1]))
+            raise ValueError(
+                f"line {table.lines[-1]}: by {column}, {brief(labels[-1])} may mean {placed}. If "
+                f"so, give {saying(column.key, 'qubits')}, for each such column. If the labels are "
+                "dense, say 'ignore' there."
+            )
 
 
 def checked_labels(lines: list[int], labels: list[str]) -> list[str]:
@@ -51,7 +95,7 @@ def checked_labels(lines: list[int], labels: list[str]) -> list[str]:
     return labels
 
 
-def _placed(table: Table, labels: list[str], qubits: list[list[int]]) -> list[str]:
+def _placed(table: Table, labels: list[str], qubits: list[list[int]], column: Column) -> list[str]:
     """Pair letters with qubits in order, unless the column only repeats what the labels say."""
     rows = [row for row in zip(table.lines, labels, qubits, strict=True) if fixes_width(row[1])]
     dense = len({len(label) for _, label, _ in rows}) == 1
@@ -60,7 +104,7 @@ def _placed(table: Table, labels: list[str], qubits: list[list[int]]) -> list[st
     doubtful = padded or (
         len(rows) > 1 and len({tuple(own) for *_, own in rows}) == 1 and len(rows[0][2]) > 1
     )
-    if all(len(label) == len(own) for _, label, own in rows) and not doubtful:
+    if all(len(label) == len(own) for _, label, own in rows) and (column.stated or not doubtful):
         return [
             " ".join(map("{}{}".format, label, own)) if fixes_width(label) else label
             for label, own in zip(labels, qubits, strict=True)
@@ -71,7 +115,8 @@ def _placed(table: Table, labels: list[str], qubits: list[list[int]]) -> list[st
         repeats = (padded and sorted(own) == support) or own == [len(label)]
         if not dense or not (repeats or symmetric):
             raise ValueError(
-                f"line {line}: it is unclear how {brief(label)} acts on the qubits {own}. Remove "
-                "the column if the labels are dense, or else write labels such as 'X0 Z1'."
+                f"line {line}: it is unclear how {brief(label)} acts on the qubits {own}. If the "
+                f"labels are dense, give {saying(column.key, 'ignore')}. If each letter goes "
+                "with one of those qubits in turn, say 'qubits' there."
             )
     return labels

@@ -1,107 +1,185 @@
 """Read measurements from JSON, a table or a workbook, into the fields of a saved file."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
-from .._checks import brief
-from .._operators.paulis import is_label, largest_plausible
+from .._checks import brief, listing
+from .._operators.paulis import is_label
 from . import cells, documents
+from .headings import (
+    BASES,
+    OTHER_PAULIS,
+    OTHER_VALUES,
+    OUTCOMES,
+    PAULIS,
+    SHOTS,
+    VALUES,
+    time_heading,
+    word,
+)
 from .job_files import SavedJobs, jobs_in
-from .label_columns import OTHER_PAULIS, QUBITS, read_labels
-from .tables import PAULIS, STDS, VALUES, Table, word
+from .reading import Reading, saying
+from .records import OPERATOR_NAMES, Records, check_complete, long_counts, long_values
+from .run_tables import RunFields, runs_in, state_columns, time_column
+from .table_sources import MAX_TITLE_LINES, table_in_json, table_in_text
+from .tables import Table
 from .text import FilePath, decode, looks_like_json, naming_file, read_bytes
-from .workbooks import is_workbook, table_in_workbook
+from .unused import drop_unused
+from .wide_tables import is_wide, wide_records
+from .workbooks import is_workbook, one_sheet, tables_in_workbook
 
-_NAMES = ("operator", "operators", "op", "name")
-_OTHER_VALUES = ("expval", "expvals", "expectationvalues", "expectations", "estimate", "average")
-_OTHER_STDS = ("uncertainty", "err", "errors", "errorbar", "σ", "standarddeviation")
-_SHOTS = ("shots", "nshots", "numshots")
-_BASES = ("basis", "bases", "setting", "measurementbasis")
-_OUTCOMES = ("bitstring", "bitstrings", "outcome", "outcomes", "bits")
-_COUNTS = ("count", "counts", "occurrences", "frequency", "freq")
-_STATES = re.compile("(eigen)?states?(index|id|number)?|level|prepared")
-_SWEEPS = re.compile("t|time(?!stamp).*|theta|angle|step|iteration")
-_TIMES, _RUNS = ("time", "times", "t"), ("state", "initialstate", "initial", "run", "prepared")
-_ROW_NOTES = ("shot", "index", "probability", "prob", *_SHOTS)
-_ONE_STATE = "Save each eigenstate in a file of its own, or remove that column."
-
-_LARGEST_STD = 2  # The whole range of a Pauli string.
-_REPEAT_SIGMAS = 6  # Statistics: repeats that differ by more are not of one state.
+_ONE_STATE = "Read each eigenstate from a file of its own."
+_SHADOWS = "Load classical shadows as arrays, and pass them to `Measurements.from_shadows`."
+_SHADOW_ROW = re.compile(r"([XYZ][ ,]+[+-]?[01][ ,]*){2,}|([012][ ,]*){3,}")
 
 
-def read_fields(path: FilePath) -> dict[str, Any] | SavedJobs:
+def read_fields(path: FilePath, reading: Reading) -> dict[str, Any] | SavedJobs:
     content = read_bytes(path)
     with naming_file(path):
-        if isinstance(found := _table_or_json(content), Table):
-            return _fields(found)
+        tables, found = _tables_or_json(content, reading)
+        if tables:
+            return _one_state(one_sheet(tables))
         if isinstance(found, SavedJobs):
             return found
+        if isinstance(found, dict) and "recipes" in map(word, found):
+            raise ValueError(f"it holds bits and recipes. {_SHADOWS}")
+        if isinstance(found, dict) and found.get("runs"):
+            raise ValueError("it holds time evolution. Use `load_runs`, or `hamrecon dynamics`.")
         return _by_label(found) or documents.fields_of(found, "measurements")
 
 
-def read_run_fields(path: FilePath) -> list[list[tuple[float, dict[str, Any]]]] | SavedJobs:
-    """Return, for each initial state, its times and the fields of their measurements."""
+def read_run_fields(path: FilePath, reading: Reading) -> list[RunFields] | SavedJobs:
     content = read_bytes(path)
     with naming_file(path):
-        if isinstance(found := _table_or_json(content), SavedJobs):
+        tables, found = _tables_or_json(content, reading)
+        if isinstance(found, SavedJobs):
             return found
-        if not isinstance(found, Table):
-            stated = str(found.get("format")) if isinstance(found, dict) else ""
-            kind = next((own for own in ("reconstruction", "idle-chip") if own in stated), "runs")
-            runs = documents.fields_of(found, kind).get("runs")
-            if not runs:
-                raise ValueError("it holds no runs. Give data of time evolution.")
-            return runs
-        if (column := found.take("time", _TIMES)) is None:
-            raise ValueError(f"line {found.start}: there is no column of times. Name it 'time'.")
-        times = found.numbers({"time": list(map(cells.tidy, column))})["time"]
-        states = found.take("state", _RUNS) or ["0"] * len(times)
-        rows: dict[str, dict[float, list[int]]] = {}
-        for row, (state, time) in enumerate(zip(states, times, strict=True)):
-            if not state:
-                raise ValueError(f"line {found.lines[row]}: the state is empty. Fill it in.")
-            rows.setdefault(cells.tidy(state).casefold(), {}).setdefault(time, []).append(row)
-        for state, run in rows.items():
-            if len(run) == 1:
-                raise ValueError(
-                    f"line {found.lines[run[min(run)][0]]}: the state {brief(state)} has one "
-                    "time only, which shows no change. Check its name, or add a time."
-                )
-        return [[(t, _fields(found.part(own))) for t, own in run.items()] for run in rows.values()]
+        if tables:
+            return [run for table in tables for run in _named_runs(table, len(tables) > 1)]
+        stated = str(found.get("format")) if isinstance(found, dict) else ""
+        kind = next((own for own in ("reconstruction", "idle-chip") if own in stated), "runs")
+        if not (runs := documents.fields_of(found, kind).get("runs")):
+            raise ValueError("it holds no runs. Give data of time evolution.")
+        return [RunFields(None, None, run) for run in runs]
 
 
-def _table_or_json(content: bytes) -> Any:
-    if is_workbook(content):
-        table = table_in_workbook(content, _is_header)
+def _named_runs(table: Table, several: bool) -> list[RunFields]:
+    if not several:
+        return runs_in(table, _records)
+    try:
+        runs = runs_in(table, _records)
+    except ValueError as error:
+        raise ValueError(f"in {brief(table.name)}, {error}") from None
+    return [replace(run, name=": ".join(filter(None, (table.name, run.name)))) for run in runs]
+
+
+def _tables_or_json(content: bytes, reading: Reading) -> tuple[list[Table], Any]:
+    if is_workbook(content, _SHADOWS):
+        tables, text = tables_in_workbook(content, _is_header, reading), ""
     elif not looks_like_json(text := decode(content)):
-        table = Table.in_text(text, _is_header)
+        tables = list(filter(None, [table_in_text(text, _is_header, reading)]))
     else:
         if jobs := jobs_in(document := documents.parse_json(text)):
-            return jobs
-        found = _as_rows(document)
-        return Table.in_records(found, _is_header) or found
-    if table is None:
-        raise ValueError(
-            "line 1: found neither JSON nor a header row with the columns pauli, value, std, "
-            "or basis, bitstring, count. Add that row, separated by commas, semicolons or tabs."
-        )
-    return table
+            return [], jobs
+        return _json_tables(found := _as_rows(document), reading), found
+    if not tables:
+        raise ValueError(_no_header(text))
+    return tables, None
 
 
-def _fields(table: Table) -> dict[str, Any]:
-    has_values = any(word(h) in (*VALUES, *_OTHER_VALUES) for h, _ in table.unread())
-    outcomes = None if has_values else table.take("bitstring", _OUTCOMES)
-    return _values(table) if outcomes is None else _counts(table, outcomes)
+def _json_tables(found: Any, reading: Reading) -> list[Table]:
+    """An object may hold a table for each state."""
+    if table := table_in_json(found, _is_header, reading):
+        return [table]
+    tables = []
+    for name, own in found.items() if isinstance(found, dict) else ():
+        if not (table := table_in_json(own, _is_header, reading)):
+            return []
+        table.name = name
+        tables.append(table)
+    return tables
 
 
-def _is_header(words: list[str]) -> bool:
+def _no_header(text: str) -> str:
+    """Name what the first lines lack."""
+    lines = text.splitlines()[: MAX_TITLE_LINES + 1]
+    filled = [line.strip() for line in lines if line.strip()]
+    if "recipe" in text[:1000].lower() or (
+        len(filled) > 1 and all(map(_SHADOW_ROW.fullmatch, filled[1:]))
+    ):
+        return f"line 1: found no header row, and the lines look like single shots. {_SHADOWS}"
+    needs = (
+        ((*PAULIS, *OTHER_PAULIS, *OPERATOR_NAMES), "value"),
+        ((*VALUES, *OTHER_VALUES), "pauli"),
+        (BASES, "bitstring"),
+        (OUTCOMES, "basis"),
+    )
+    for number, line in enumerate(lines, 1):
+        headings = [own.strip() for own in re.split("[,;\t|]", line)]
+        lacking = [role for words, role in needs if not set(map(word, headings)).isdisjoint(words)]
+        lacking += ["X0"] if any(map(time_heading, headings)) else []
+        if lacking and len(headings) > 1:
+            what = "an observable" if lacking[0] == "X0" else f"the {lacking[0]}"
+            return (
+                f"line {number}: none of the columns {listing(list(map(brief, headings)))} is "
+                f"known as {what}. Say which it is, as by {saying(headings[-1], lacking[0])}."
+            )
+    return (
+        f"line 1: found neither JSON, nor a header row after at most {MAX_TITLE_LINES} title "
+        "lines. It needs the columns pauli, value, std; or basis, bitstring, count; or time and "
+        f"observables such as X0. Without one, number every column, as by {saying(1, 'time')}."
+    )
+
+
+def _one_state(table: Table) -> dict[str, Any]:
+    states, time = state_columns(table), time_column(table)
+    for column in states:
+        for line, cell in zip(table.lines, column.cells, strict=True):
+            if cell != column.cells[0]:
+                raise ValueError(f"line {line} differs in {column}. {_advice(column.key)}")
+    records = _records(table)
+    if time is not None and len(set(time.cells)) > 1:
+        table.unread.append(time)
+    drop_unused(
+        table, records.joined, _advice, records.same, (*records.repeats, *_repeated_runs(records))
+    )
+    check_complete(records)
+    return records.fields(records.entries, _ONE_STATE)
+
+
+def _repeated_runs(records: Records) -> tuple[str, ...]:
+    """Values of several runs are tested against each other. Counts are not."""
+    return ("run",) if records.same is records.joined else ()
+
+
+def _advice(key: str | int) -> str:
+    return (
+        f"Read each eigenstate on its own, by where={{{key!r}: ...}} or --where; for time "
+        f"evolution use `load_runs` or `hamrecon dynamics`. Only if the rows repeat one "
+        f"measurement, give {saying(key, 'ignore')}."
+    )
+
+
+def _records(table: Table) -> Records:
+    labelled = table.has(*PAULIS, *OTHER_PAULIS, *OPERATOR_NAMES, "name", "")
+    if labelled and table.has(*VALUES, *OTHER_VALUES):
+        return long_values(table)
+    if outcomes := table.take("bitstring", OUTCOMES):
+        return long_counts(table, outcomes)
+    return wide_records(table)
+
+
+def _is_header(meanings: list[str]) -> bool:
+    words = list(map(word, meanings))
+
     def has(*choices: str) -> bool:
         return not set(words).isdisjoint(choices)
 
-    labelled = has(*PAULIS, *OTHER_PAULIS, *_NAMES) or not words[0]
-    return (labelled and has(*VALUES, *_OTHER_VALUES)) or (
-        has(*_BASES, *PAULIS) and has(*_OUTCOMES)
-    )
+    labelled = has(*PAULIS, *OTHER_PAULIS, *OPERATOR_NAMES, "name") or not words[0]
+    if (labelled and has(*VALUES, *OTHER_VALUES)) or (has(*BASES, *PAULIS) and has(*OUTCOMES)):
+        return True
+    return any(map(time_heading, meanings)) and is_wide(meanings)
 
 
 def _as_rows(found: Any) -> Any:
@@ -110,10 +188,19 @@ def _as_rows(found: Any) -> Any:
     if not (isinstance(entries, list) and entries and all(isinstance(e, dict) for e in entries)):
         return found
     entries = [{word(key): value for key, value in entry.items()} for entry in entries]
-    if isinstance(found, dict) and all(not e.keys().isdisjoint(VALUES) for e in entries):
+    labelled = isinstance(found, dict) and all(is_label(cells.tidy_label(key)) for key in found)
+    if labelled and all(not e.keys().isdisjoint(VALUES) for e in entries):
         return [{"pauli": label, **entry} for label, entry in zip(found, entries, strict=True)]
-    if all(entry.keys() - set(_SHOTS) == {"basis", "counts"} for entry in entries):
+    if isinstance(found, list) and all(
+        entry.keys() - set(SHOTS) == {"basis", "counts"} for entry in entries
+    ):
         return {"counts": [(entry["basis"], entry["counts"]) for entry in entries]}
+    if isinstance(found, list) and all(isinstance(entry.get("counts"), dict) for entry in entries):
+        return [
+            {**entry, "bitstring": bits, "counts": count}
+            for entry in entries
+            for bits, count in entry["counts"].items()
+        ]
     return found
 
 
@@ -129,87 +216,3 @@ def _by_label(found: Any) -> dict[str, Any] | None:
         values, stds = map(list, zip(*entries, strict=True))
         return {"observables": labels, "values": values, "stds": stds}
     return {"observables": labels, "values": entries}
-
-
-def _counts(table: Table, outcomes: list[str]) -> dict[str, Any]:
-    """Without a column of counts, each row is one shot."""
-    bases = list(map(cells.tidy_label, table.require("basis", _BASES, PAULIS)))
-    column = table.take("count", _COUNTS)
-    table.take("shot", ("shot",))
-    if column is None:
-        column = table.take("count", _SHOTS)
-        table.refuse_unread_numbers("count")
-    if table.take("qubits", QUBITS):
-        raise ValueError(
-            f"line {table.start}: counts take no column of qubits. Give each basis and each "
-            "bitstring for all the qubits, qubit 0 rightmost."
-        )
-    table.refuse_telling_apart([0] * len(bases), _STATES.fullmatch, _ONE_STATE)
-    table.refuse_telling_apart(bases, lambda heading: heading not in _ROW_NOTES, _ONE_STATE)
-    counts = table.numbers({"count": list(map(cells.tidy, column or ["1"] * len(bases)))})["count"]
-    pooled: dict[str, dict[str, float]] = {}
-    for line, basis, outcome, count, cell in zip(
-        table.lines, bases, outcomes, counts, column or bases, strict=True
-    ):
-        bits = re.sub(r"[\s_']", "", cells.tidy(outcome))
-        if count < 0 or (column and re.search(r"[.,][0-9]{3}$", cell)):
-            raise ValueError(
-                f"line {line}: the count is {brief(cell)}. Write a plain whole number."
-            )
-        if bits.isdigit() and set(basis) <= set("XYZ"):
-            bits = bits.zfill(len(basis))  # A spreadsheet drops leading zeros.
-        own = pooled.setdefault(basis, {})
-        own[bits] = own.get(bits, 0) + count
-    return {"counts": list(pooled.items())}
-
-
-def _values(table: Table) -> dict[str, Any]:
-    labels = read_labels(table, _NAMES[:3], _NAMES[3:], ("",))
-    pairs = map(cells.value_and_error, table.require("value", VALUES, _OTHER_VALUES))
-    values, attached = map(list, zip(*pairs, strict=True))
-    columns = {"value": values}
-    stds = table.take("std", (*STDS, "sem", "se", "stderror"), _OTHER_STDS)
-    if stds is not None and any(attached):
-        raise ValueError(
-            f"line {table.start}: the values have errors, and so has a column. Keep one."
-        )
-    if stds is not None or any(attached):
-        columns["std"] = [cells.tidy(cell).lstrip("± ") for cell in stds or attached]
-    elif (shots := table.take("shots", _SHOTS)) is not None:
-        columns["shots"] = list(map(cells.tidy, shots))
-    table.refuse_telling_apart([0] * len(labels), _STATES.fullmatch, _ONE_STATE)
-    table.refuse_telling_apart(labels, _SWEEPS.fullmatch, _ONE_STATE)
-    if "std" not in columns:
-        table.refuse_unread_numbers("std")
-    numbers = table.numbers(columns)
-    errors = numbers.get("std") or [max(n, 1) ** -0.5 for n in numbers.get("shots", ())]
-    _check_values(table.lines, labels, numbers["value"], errors or [0.0] * len(labels))
-    fields = {"observables": labels, "values": numbers["value"], "stds": numbers.get("std")}
-    if "shots" in numbers:
-        fields["shots"] = [int(n) if n.is_integer() else n for n in numbers["shots"]]
-    return fields
-
-
-def _check_values(
-    lines: list[int], labels: list[str], values: list[float], stds: list[float]
-) -> None:
-    seen: dict[str, tuple[float, float]] = {}
-    for line, label, value, std in zip(lines, labels, values, stds, strict=True):
-        if std < 0:
-            raise ValueError(f"line {line}: the std {std:g} is negative. Give a standard error.")
-        if std > _LARGEST_STD:
-            raise ValueError(
-                f"line {line}: the std is {std:g}, which no Pauli string can have. If the numbers "
-                "have decimal commas, separate the columns with semicolons."
-            )
-        if abs(value) > largest_plausible(std):
-            raise ValueError(
-                f"line {line}: the value {value:g} is far outside the range -1 to 1 of a Pauli "
-                "string. Give its expectation value, without any coefficient."
-            )
-        first, error = seen.setdefault(" ".join(sorted(label.split())), (value, std))
-        if abs(value - first) > _REPEAT_SIGMAS * (std**2 + error**2) ** 0.5:
-            raise ValueError(
-                f"line {line}: {brief(label)} appears again, with a value that differs beyond its "
-                "std. Keep one, or save each eigenstate in a file of its own."
-            )

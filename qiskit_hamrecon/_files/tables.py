@@ -1,48 +1,82 @@
-"""Find a table in text, in a workbook or in JSON records, as people and spreadsheets save them."""
+"""Columns of text, which remember whether they were used."""
 
 from __future__ import annotations
 
-import copy
-import csv
-import io
-import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 from .._checks import brief
 from . import cells
+from .headings import STATES, word
+from .reading import COMMENTS, Reading, saying
 
 MAX_ROWS = 500_000
-MAX_TITLE_LINES = 50
 
-# Headings, as `word` writes them.
-PAULIS = ("pauli", "paulis", "label", "observable", "term", "paulistring")
-VALUES = ("value", "values", "expectation", "expectationvalue", "ev", "evs", "mean")
-STDS = ("std", "stds", "stderr", "stddev", "stdev", "error", "sigma", "standarderror")
-COEFFICIENTS = ("coefficient", "coefficients", "coeff", "coeffs", "coef", "weight")
-
-_DELIMITERS = ",;\t| "
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NAMING = ("name", "names", "operator", "operators", "op", "group", "parameter", "run", "")
 
 Row = tuple[int, list[str]]
-IsHeader = Callable[[list[str]], bool]  # Takes the headings, as `word` writes them.
 
 
-def word(heading: str) -> str:
-    return re.sub(r"[\s_.#-]", "", cells.tidy(heading).lower())
+@dataclass(eq=False)
+class Column:
+    """`meaning` is the `heading`, unless the user has `stated` another."""
+
+    number: int
+    heading: str
+    meaning: str
+    stated: bool
+    cells: list[str]
+
+    @property
+    def word(self) -> str:
+        return word(self.meaning)
+
+    @property
+    def key(self) -> str | int:
+        """How the user can name it."""
+        return self.heading or self.number
+
+    def __str__(self) -> str:
+        return f"the column {brief(self.heading)}" if self.heading else f"column {self.number}"
 
 
 class Table:
-    """Columns of text. It remembers which have been taken, so that none is ignored unawares."""
+    """The rows below a header.
 
-    def __init__(self, header: Row, rows: Iterable[Row], delimiter: str = ",") -> None:
-        (self.start, self._headings), self._delimiter = header, delimiter
-        self._words = list(map(word, self._headings))
-        width = max(i for i, heading in enumerate(self._headings) if heading) + 1
-        kept: list[Row] = []
-        for line, row in rows:
-            if not any(row) or row == self._headings or self._is_comment(row):
+    Attributes:
+        name: That of its sheet.
+        unread: The columns that no reader has taken.
+        breaks: For each row, the line of the last comment, blank line or header above it.
+    """
+
+    def __init__(
+        self,
+        header: Row,
+        rows: Iterable[Row],
+        reading: Reading,
+        delimiter: str = ",",
+        title: str = "",
+    ) -> None:
+        """`title` is the line above the header."""
+        (self.start, headings), self._delimiter = header, delimiter
+        self.reading, self.name = reading, ""
+        width = (
+            max((i for i, heading in enumerate(headings) if heading), default=len(headings) - 1) + 1
+        )
+        stated = [
+            reading.entry(reading.columns, own, k) for k, own in enumerate(headings[:width], 1)
+        ]
+        first = word(stated[0] or headings[0])
+        self.lines, self.breaks, self.comments = list[int](), list[int](), {self.start: title}
+        kept, last = list[list[str]](), self.start
+        for line, row in _without_commented(
+            rows, first in _NAMING or bool(STATES.fullmatch(first))
+        ):
+            if isinstance(row, str) or not any(row) or row == headings:
+                last, above = line, self.comments[last] if not kept or last > self.lines[-1] else ""
+                self.comments[line] = row if isinstance(row, str) else above
                 continue
             if any(row[width:]):
                 raise ValueError(
@@ -50,107 +84,54 @@ class Table:
                     "commas, separate the columns with semicolons."
                 )
             if len(kept) == MAX_ROWS:
-                raise ValueError(f"it has too many rows: the limit is {MAX_ROWS}.")
-            kept.append((line, row[:width] + [""] * (width - len(row))))
+                raise ValueError(f"it has too many rows: the limit is {MAX_ROWS:,}.")
+            kept.append(row[:width] + [""] * (width - len(row)))
+            self.lines.append(line)
+            self.breaks.append(last)
         if not kept:
             raise ValueError(f"line {self.start}: no rows follow the header. Add the data.")
-        self.lines = [line for line, _ in kept]
-        self._columns = [list(column) for column in zip(*(row for _, row in kept), strict=True)]
-        self._unread = set(range(width))
-        if not self._headings[0] and all(map(str.isdecimal, self._columns[0])):  # pandas' index
-            self._unread.remove(0)
+        self.unread = [
+            Column(k + 1, headings[k], stated[k] or headings[k], stated[k] is not None, list(own))
+            for k, own in enumerate(zip(*kept, strict=True))
+        ]
+        self._follow_the_user()
 
-    @classmethod
-    def in_text(cls, text: str, is_header: IsHeader) -> Table | None:
-        stream = io.StringIO(cells.without_invisible(text), newline=None)
-        for line in range(MAX_TITLE_LINES + 1):
-            candidate = re.sub(r"^# +", "", stream.readline()[:10_000])  # As NumPy writes it.
-            for delimiter in _DELIMITERS:
-                for header in _rows(io.StringIO(candidate), delimiter, line):
-                    if _suits(header[1], delimiter) and is_header(list(map(word, header[1]))):
-                        return cls(header, _rows(stream, delimiter, header[0]), delimiter)
+    def take(
+        self, role: str, *choices: Sequence[str] | Callable[[Column], object]
+    ) -> Column | None:
+        """Return the filled column that suits the first of the `choices` which any suits.
+
+        A choice lists words, or is a test. A column whose meaning the user stated goes first.
+        """
+        for stated in (True, False):
+            for choice in choices:
+                found = [own for own in self.unread if own.stated == stated and _suits(own, choice)]
+                if len(filled := [own for own in found if any(own.cells)]) > 1:
+                    raise ValueError(
+                        f"line {self.start}: two columns could be the {role}: {filled[0]} and "
+                        f"{filled[1]}. Choose one, as by {saying(filled[0].key, role)}."
+                    )
+                if filled:
+                    self.unread = [own for own in self.unread if own not in found]
+                    return filled[0]
         return None
 
-    @classmethod
-    def in_rows(cls, rows: Iterator[Row], is_header: IsHeader) -> Table | None:
-        for header in itertools.islice(rows, MAX_TITLE_LINES + 1):
-            if any(header[1]) and is_header(list(map(word, header[1]))):
-                return cls(header, rows)
-        return None
+    def take_all(self, test: Callable[[Column], object]) -> list[Column]:
+        taken = [own for own in self.unread if any(own.cells) and test(own)]
+        self.unread = [own for own in self.unread if own not in taken]
+        return taken
 
-    @classmethod
-    def in_records(cls, records: Any, is_header: IsHeader) -> Table | None:
-        """Take a JSON list of objects, each a row, or an object of columns, as pandas writes it."""
-        if isinstance(records, dict) and records and all(map(_is_column, records.values())):
-            rows = next(iter(records.values()))
-            records = [{key: own.get(row) for key, own in records.items()} for row in rows]
-        if not isinstance(records, list) or not all(isinstance(row, Mapping) for row in records):
-            return None
-        keys = list(dict.fromkeys(key for row in records for key in row))
-        body = ([_as_cell(row.get(key)) for key in keys] for row in records)
-        return cls.in_rows(enumerate(itertools.chain([keys], body)), is_header)
-
-    def take(self, role: str, *choices: Sequence[str]) -> list[str] | None:
-        """Return the column under one of the first `choices` of headings that has any entries."""
-        for words in choices:
-            found = [
-                i
-                for i in sorted(self._unread)
-                if self._words[i] in words and (i == 0 or self._words[i])
-            ]
-            filled = [i for i in found if any(self._columns[i])]
-            if len(filled) > 1:
-                raise ValueError(f"line {self.start}: two columns could be the {role}. Rename one.")
-            if filled:
-                self._unread.difference_update(found)
-                return self._columns[filled[0]]
-        return None
-
-    def require(self, role: str, *choices: Sequence[str]) -> list[str]:
+    def require(self, role: str, *choices: Sequence[str]) -> Column:
         if (column := self.take(role, *choices)) is None:
             raise ValueError(f"line {self.lines[0]}: the {role} is empty. Fill in that column.")
         return column
 
-    def part(self, rows: Sequence[int]) -> Table:
-        """Return some of the rows, with the same columns taken."""
-        part = copy.copy(self)
-        part.lines, part._unread = [self.lines[k] for k in rows], set(self._unread)
-        part._columns = [[column[k] for k in rows] for column in self._columns]
-        return part
+    def has(self, *words: str) -> bool:
+        return any(column.word in words for column in self.unread)
 
-    def unread(self) -> list[tuple[str, list[str]]]:
-        """Return the heading and the cells of each column that was not taken."""
-        return [(self._headings[i], self._columns[i]) for i in sorted(self._unread)]
-
-    def refuse_unread_numbers(self, role: str) -> None:
-        """An error or a coefficient under another heading must not be dropped in silence."""
-        for heading, column in self.unread():
-            if any(re.search("[0-9]", cell) for cell in column) and word(heading) != "name":
-                name = (
-                    f"the column {brief(heading)} is unknown" if heading else "a column has no name"
-                )
-                raise ValueError(
-                    f"line {self.start}: {name}. If it is the {role}, name it so; otherwise "
-                    "remove it."
-                )
-
-    def refuse_telling_apart(
-        self, keys: Sequence[Any], suspect: Callable[[str], Any], mend: str
-    ) -> None:
-        """Refuse an unread column with a `suspect` heading, if it differs for one of the `keys`."""
-        for heading, column in self.unread():
-            seen: dict[Any, str] = {}
-            for line, key, cell in zip(self.lines, keys, column, strict=True):
-                if (
-                    suspect(word(heading))
-                    and seen.setdefault(key, cell.casefold()) != cell.casefold()
-                ):
-                    raise ValueError(
-                        f"line {line} differs in the column {brief(heading)} from an earlier line "
-                        f"that it would be joined with. {mend}"
-                    )
-
-    def numbers(self, columns: Mapping[str, Sequence[str]]) -> dict[str, list[float]]:
+    def numbers(
+        self, columns: Mapping[str, Sequence[str]], lines: Sequence[int] | None = None
+    ) -> dict[str, list[float]]:
         """Read tidy cells, by role. They share one decimal mark."""
         texts = [cell for column in columns.values() for cell in column]
         # A mark is surely the decimal one where it cannot be separating thousands.
@@ -158,7 +139,13 @@ class Table:
         sure = sure or ({".", ","} if self._delimiter == ";" else {"."})
         both = all(any(mark in cell for cell in texts) for mark in ".,")
         for role, column in columns.items():
-            for line, cell in zip(self.lines, column, strict=True):
+            for line, cell in zip(lines or self.lines, column, strict=True):
+                if cell.startswith("="):
+                    raise ValueError(
+                        f"line {line}: the {role} is the formula {brief(cell)}, whose result is "
+                        "not stored. Recalculate the workbook in a spreadsheet program, and save "
+                        "it."
+                    )
                 if not re.fullmatch(cells.REAL, cell) or abs(cells.to_float(cell)) == float("inf"):
                     raise ValueError(
                         f"line {line}: the {role} is {brief(cell) if cell else 'empty'}. "
@@ -175,36 +162,62 @@ class Table:
                     )
         return {role: list(map(cells.to_float, column)) for role, column in columns.items()}
 
-    def _is_comment(self, row: list[str]) -> bool:
-        """A name such as #1 is no comment. A label or a number that was commented out is one."""
-        may_be_name = self._words[0] not in (*PAULIS, *VALUES, *STDS, *COEFFICIENTS) and any(
-            row[1:]
+    def _follow_the_user(self) -> None:
+        """Make a column of the comments, keep the chosen rows, and drop the ignored columns."""
+        reading = self.reading
+        meaning, wanted = (reading.entry(own, COMMENTS) for own in (reading.columns, reading.where))
+        if meaning or wanted:
+            texts = [self.comments[line].strip("# ") or f"line {line}" for line in self.breaks]
+            self.unread.append(Column(0, COMMENTS, meaning or "ignore", True, texts))
+            self.breaks = [self.start] * len(self.lines)
+        for column in self.unread:
+            if (wanted := reading.entry(reading.where, column.heading, column.number)) is not None:
+                self._keep(
+                    [k for k, cell in enumerate(column.cells) if _same(cell, wanted)], column
+                )
+        for column in self.take_all(lambda own: own.stated and own.word == "ignore"):
+            reading.ignored[str(column.key)] = None
+
+    def _keep(self, rows: list[int], column: Column) -> None:
+        if not rows:
+            raise ValueError(
+                f"no row has the chosen entry in {column}. Line {self.lines[0]} has "
+                f"{brief(column.cells[0])}."
+            )
+        self.lines, self.breaks = ([own[k] for k in rows] for own in (self.lines, self.breaks))
+        for own in self.unread:
+            own.cells = [own.cells[k] for k in rows]
+
+
+def _suits(column: Column, choice: Sequence[str] | Callable[[Column], object]) -> bool:
+    if callable(choice):
+        return bool(choice(column))
+    return column.word in choice and (bool(column.word) or column.number == 1)
+
+
+def _same(cell: str, wanted: str) -> bool:
+    texts = [cells.tidy(own) for own in (cell, wanted)]
+    if all(re.fullmatch(cells.REAL, own) and not re.match("0[0-9]", own) for own in texts):
+        return cells.to_float(texts[0]) == cells.to_float(texts[1])
+    return texts[0] == texts[1]
+
+
+def _without_commented(rows: Iterable[Row], named: bool) -> Iterable[tuple[int, list[str] | str]]:
+    """Give a comment as its text. Where rows begin with a name, one such as #1 is no comment."""
+    marked, plain = dict[str, int](), set[str]()
+    for line, row in rows:
+        first = row[0] if row else ""
+        if not first.startswith("#"):
+            plain.update([first] if any(row) else ())
+        elif named and any(row[1:]) and re.match(r"#\w", first):
+            if not first[1:].isdecimal():
+                marked.setdefault(first, line)
+        else:
+            yield line, " ".join(filter(None, row))
+            continue
+        yield line, row
+    for name, line in marked.items() if plain else ():
+        raise ValueError(
+            f"line {line}: {brief(name)} may be a name, or a row that was commented out. Put a "
+            "space after the # of a comment, or leave it out of the name."
         )
-        return row[0].startswith("#") and not (may_be_name and re.match(r"#\w", row[0]))
-
-
-def _suits(headings: list[str], delimiter: str) -> bool:
-    """Any title has spaces, so they separate columns only among headings that are well known."""
-    known = (*PAULIS, *VALUES, *STDS, *COEFFICIENTS, "name", "")
-    return any(headings) and (delimiter != " " or all(word(cell) in known for cell in headings))
-
-
-def _is_column(entries: Any) -> bool:
-    return isinstance(entries, dict) and all(map(str.isdecimal, entries))
-
-
-def _as_cell(value: Any) -> str:
-    return (
-        ""
-        if value is None
-        else str(value if isinstance(value, str | list) else cells.json_number(value))
-    )
-
-
-def _rows(stream: io.StringIO, delimiter: str, before: int) -> Iterator[Row]:
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            yield before + reader.line_num, [cell.strip() for cell in row]
-    except csv.Error as error:
-        raise ValueError(f"line {before + reader.line_num}: not a table row ({error}).") from None

@@ -81,9 +81,9 @@ def writable(path: FilePath) -> Path:
     return target
 
 
-def write_atomically(path: FilePath, text: str) -> None:
+def write_atomically(path: FilePath, text: str | bytes) -> None:
     """Write through a temporary file, so that a failure leaves the old file as it was."""
-    content, target = text.encode(), writable(path)
+    content, target = text.encode() if isinstance(text, str) else text, writable(path)
     scratch = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         with open(scratch, "xb") as file:

@@ -1,58 +1,114 @@
-"""Read the table of an Excel workbook (the `excel` extra)."""
+"""Read the tables of an Excel workbook (the `excel` extra)."""
 
 import io
+import itertools
+import re
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from .._checks import listing, optional_module
-from .tables import MAX_ROWS, IsHeader, Row, Table
+from .._checks import brief, listing, optional_module
+from . import cells
+from .headings import word
+from .reading import Reading
+from .table_sources import MAX_TITLE_LINES, IsHeader, holds_data, table_in_rows
+from .tables import MAX_ROWS, Row, Table
 from .text import MAX_FILE_BYTES
 
-_MOST_COLUMNS = 100
+_MOST_COLUMNS = 2000
+_CHOOSE = "by sheet=... or --sheet"
 
 
-def is_workbook(content: bytes) -> bool:
+def is_workbook(content: bytes, for_arrays: str = "Save it as a table.") -> bool:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("it is an old or an encrypted Excel file. Save it as .xlsx or as CSV.")
-    return content.startswith(b"PK\x03\x04")
+    archive = content.startswith(b"PK\x03\x04")
+    if content.startswith(b"\x93NUMPY") or (archive and b".npy" in content[:200]):
+        raise ValueError(f"it holds NumPy arrays. {for_arrays}")
+    return archive
 
 
-def table_in_workbook(content: bytes, is_header: IsHeader) -> Table | None:
-    """Return the table of the one sheet that has such a header."""
+def tables_in_workbook(content: bytes, is_header: IsHeader, reading: Reading) -> list[Table]:
+    """Return the table of each sheet that has such a header. No other sheet may hold such data."""
     openpyxl = optional_module("openpyxl", "excel")
+    tables, others = [], {}
     try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > MAX_FILE_BYTES
-        ):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
             raise ValueError(
                 f"unpacked, it is too large: the limit is {MAX_FILE_BYTES // 2**20} MiB."
             )
-        books = [
+        results, formulas = (
             openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored)
             for stored in (True, False)
-        ]
-        sheets = zip(*(book.worksheets for book in books), strict=True)
-        tables = {pair[0].title: Table.in_rows(_rows(*pair), is_header) for pair in sheets}
+        )
+        stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
+        for title in reading.sheets_of([sheet.title for sheet in results.worksheets]):
+            merged = _merged(openpyxl, archive.read(results[title]._worksheet_path))
+            rows = _rows(results[title], formulas[title], stale, merged)
+            first = list(itertools.islice(rows, MAX_TITLE_LINES + 2))
+            if table := table_in_rows(itertools.chain(first, rows), is_header, reading):
+                table.name = title
+                tables.append(table)
+            else:
+                others[title] = first
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError):
         raise ValueError(
             "it is an archive, but no Excel workbook. Save it as .xlsx or as CSV."
         ) from None
-    found = {title: table for title, table in tables.items() if table is not None}
-    if len(found) > 1:
-        raise ValueError(f"the sheets {listing(list(found))} each hold a table. Save them apart.")
-    return next(iter(found.values()), None)
+    for title, first in others.items() if tables else ():
+        _refuse_data(title, first, {column.word for column in tables[0].unread} - {""})
+    return tables
 
 
-def _rows(results: Any, formulas: Any) -> Iterator[Row]:
-    limits = {"max_row": 2 * MAX_ROWS, "max_col": _MOST_COLUMNS, "values_only": True}
+def one_sheet(tables: list[Table]) -> Table:
+    if len(tables) > 1:
+        names = listing([table.name for table in tables])
+        raise ValueError(f"the sheets {names} each hold a table. Choose one, {_CHOOSE}.")
+    return tables[0]
+
+
+def _refuse_data(title: str, rows: list[Row], words: set[str]) -> None:
+    """A sheet of notes or of parameters has neither Pauli labels nor the same first headings."""
+    for (line, row), (_, below) in itertools.pairwise([*rows, (0, [])]):
+        shared = words.intersection(map(word, row)) - {"name", "value", "unit"}
+        headed = shared and not any(map(cells.is_number, row)) and any(map(cells.is_number, below))
+        if headed or holds_data(row):
+            raise ValueError(
+                f"line {line} of the sheet {brief(title)} looks like data, but its headings are "
+                "unknown. Say what they mean, by columns=... or --column; or read one sheet "
+                f"alone, {_CHOOSE}."
+            )
+
+
+def _merged(openpyxl: Any, sheet: bytes) -> dict[tuple[int, int], int]:
+    """Return, for the first line and each column of merged cells, their last line."""
+    spans = re.findall(rb'mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"', sheet)
+    bounds = (openpyxl.utils.range_boundaries(span.decode()) for span in spans)
+    return {(top, left - 1): bottom for left, top, _, bottom in bounds}
+
+
+def _rows(
+    results: Any, formulas: Any, stale: bool, merged: dict[tuple[int, int], int]
+) -> Iterator[Row]:
+    """In a `stale` workbook, a program has stored 0 for each formula without calculating it."""
     for sheet in (results, formulas):
         sheet.reset_dimensions()  # Some programs state them wrongly.
+    limits = {"max_row": 2 * MAX_ROWS, "values_only": True}
     pairs = zip(results.iter_rows(**limits), formulas.iter_rows(**limits), strict=False)
+    above: dict[int, tuple[int, str]] = {}
     for line, (row, typed) in enumerate(pairs, 1):
+        if any(value is not None for value in row[_MOST_COLUMNS:]):
+            raise ValueError(f"line {line} has too many columns: the limit is {_MOST_COLUMNS:,}.")
         # A formula that was never calculated stays as text, which no reader takes for a number.
         shown = [
-            formula if value is None else value for value, formula in zip(row, typed, strict=True)
+            formula if value is None or (stale and value == 0) else value
+            for value, formula in zip(row[:_MOST_COLUMNS], typed, strict=False)
         ]
-        yield line, ["" if value is None else str(value).strip() for value in shown]
+        texts = ["" if value is None else str(value).strip() for value in shown]
+        above = {place: own for place, own in above.items() if own[0] >= line}
+        for place, (_, text) in above.items() if any(texts) else ():
+            texts += [""] * (place + 1 - len(texts))
+            texts[place] = text
+        above |= {k: (merged[line, k], text) for k, text in enumerate(texts) if (line, k) in merged}
+        yield line, texts

@@ -24,6 +24,7 @@ from .settings import pairwise_settings
 from .timing import seconds_for_a_shot
 
 DEFAULT_STATES = 8
+_MOST_PREPARATIONS = 100_000  # In nine settings of 1,000 shots, they keep a device busy for days.
 _CORNERS = np.array(list(itertools.product((1, -1), repeat=3))) / np.sqrt(3)
 
 
@@ -68,8 +69,9 @@ class DynamicsPlan:
         self._each = MeasurementPlan._of(paulis, pairwise_settings(paulis))
         pairs = np.unique(np.sort(sums.terms.codes[sums.terms.weights == 2, :2] >> 2), axis=0)
         self._links = [(a, b) for a, b in pairs.tolist()]
-        rng = np.random.default_rng(seed_integer(seed))
-        self._initial = _initial_circuits(initial_states, sums.num_qubits, rng)
+        self._initial = _initial_circuits(
+            initial_states, sums.num_qubits, len(self._times), seed_integer(seed)
+        )
 
     @property
     def times(self) -> list[float]:
@@ -151,11 +153,22 @@ class DynamicsPlan:
         ]
 
 
-def _initial_circuits(states: Any, width: int, rng: np.random.Generator) -> list[QuantumCircuit]:
-    if not isinstance(states, list | tuple | str | QuantumCircuit):
-        count = DEFAULT_STATES if states is None else integer(states, "initial_states", least=1)
-        return list(map(product_circuit, np.stack([_spread(count, rng) for _ in range(width)], 1)))
-    return as_circuits(states, width, "initial_states")
+def check_plan_size(states: int, times: int) -> None:
+    if states * times > _MOST_PREPARATIONS:
+        raise ValueError(
+            f"The plan would have {states:,} states at {times:,} times; the limit is "
+            f"{_MOST_PREPARATIONS:,} pairs of a state and a time. Take fewer of either."
+        )
+
+
+def _initial_circuits(states: Any, width: int, times: int, seed: int) -> list[QuantumCircuit]:
+    if isinstance(states, list | tuple | str | QuantumCircuit):
+        check_plan_size(len(states) if isinstance(states, list | tuple) else 1, times)
+        return as_circuits(states, width, "initial_states")
+    count = DEFAULT_STATES if states is None else integer(states, "initial_states", least=1)
+    check_plan_size(count, times)
+    rng = np.random.default_rng(seed)
+    return list(map(product_circuit, np.stack([_spread(count, rng) for _ in range(width)], 1)))
 
 
 def _spread(count: int, rng: np.random.Generator) -> np.ndarray:

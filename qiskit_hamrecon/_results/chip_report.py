@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .report import aligned, badge, html_table, printable
+from .report import aligned, badge, counted, html_table, printable
 
 if TYPE_CHECKING:
     from .chip import IdleChip, Quantity
@@ -39,10 +39,10 @@ def as_html(chip: IdleChip) -> str:
 
 
 def _opening(chip: IdleChip) -> str:
-    size = f"{_counted(len(chip.t1), 'qubit')} and {_counted(len(chip.zz), 'link')}"
+    size = f"{counted(len(chip.t1), 'qubit')} and {counted(len(chip.zz), 'link')}"
     if not chip.flags:
         return f"{size}, the worst first. No qubit is flagged."
-    flagged = _counted(len(chip.flags), "flagged qubit")
+    flagged = counted(len(chip.flags), "flagged qubit")
     return f"{size}, the worst first. The status leaves out {flagged}."
 
 
@@ -83,7 +83,7 @@ def _tables(chip: IdleChip, rows: int | None) -> list[Table]:
     second += [[f"{a}-{b}", _shown(chip.zz[a, b], _KILOHERTZ)] for a, b in links[:rows]]
     second.append([f"median of {len(links)}", _median(chip.zz, _KILOHERTZ)])
     if unknown := [link for link in links[rows or len(links) :] if math.isnan(chip.zz[link].value)]:
-        second.insert(-1, [_counted(len(unknown), "link"), "unknown"])
+        second.insert(-1, [counted(len(unknown), "link"), "unknown"])
     return [first, second] if links else [first]
 
 
@@ -99,7 +99,3 @@ def _shown(quantity: Quantity, scale: float) -> str:
 def _median(quantities: dict, scale: float) -> str:
     values = [own.value * scale for own in quantities.values() if math.isfinite(own.value)]
     return f"{np.median(values):.3g}" if values else "unknown"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -12,6 +12,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 
 from .._checks import listing, positive
 from .._data.measurements import Measurements
+from .._data.runs import state_name, time_unit
 from .._files.text import FilePath
 from .._operators.sums import PauliSums
 from .._solvers.fit import p_value
@@ -214,6 +215,19 @@ class Reconstruction:
         every = [*data, *(own for run in self.runs or () for own in run.values())]
         named = {own.physical_qubits for own in every if own is not None}
         return named.pop() if len(named) == 1 else None
+
+    @property
+    def state_names(self) -> tuple[str, ...] | None:
+        """For time evolution, the name of each run's initial state, or else its number."""
+        if self.runs is None:
+            return None
+        return tuple(state_name(run) or str(number) for number, run in enumerate(self.runs))
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of time, if the data state one. H is in radians for each of it."""
+        units = {time_unit(run) for run in self.runs or ()}
+        return units.pop() if len(units) == 1 else None
 
     @property
     def p_value(self) -> float:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._checks import listing
+from .._data.runs import state_name
 from .decay import CLEAR_DECAY
 from .status import Status
 
@@ -75,6 +76,10 @@ def html_table(rows: list[list[str]]) -> str:
 def badge(status: Status) -> str:
     style = f"background:{_COLOURS[status]};color:white;padding:2px 8px;border-radius:4px"
     return f'<p><b style="{style}">{status}</b></p>'
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def printable(text: str) -> str:
@@ -182,7 +187,7 @@ def _decay(result: Reconstruction) -> list[tuple[str, str]]:
     for qubit in np.argsort(-rates["decoherence"], kind="stable"):
         pairs = {name: (rates[kind][qubit], stds[kind][qubit]) for name, kind in kinds.items()}
         times = [
-            f"{name} = {_value(1 / rate, std / rate**2)} ± {_error(std / rate**2)}"
+            f"{name} = {_value(1 / rate, std / rate**2)} ± {_error(std / rate**2)}{_unit(result)}"
             for name, (rate, std) in pairs.items()
             if rate > CLEAR_DECAY * std
         ]
@@ -193,13 +198,19 @@ def _decay(result: Reconstruction) -> list[tuple[str, str]]:
     return [("Decay", line) for line in lines or ["none is seen"]]
 
 
+def _unit(result: Reconstruction) -> str:
+    return f" {result.time_unit}" if result.time_unit else ""
+
+
 def _facts(result: Reconstruction) -> list[tuple[str, str]]:
     several = len(result.states) > 1
     facts = [(f"State {k}" if several else "State", _state(s)) for k, s in enumerate(result.states)]
     if result.runs is not None:
         times = sorted({time for run in result.runs for time in run})
-        states = f"{len(result.runs)} initial state{'s' * (len(result.runs) > 1)}"
-        span = f"{len(times)} times from {times[0]:.3g} to {times[-1]:.3g}"
+        states = counted(len(result.runs), "initial state")
+        if any(map(state_name, result.runs)):
+            states += f" ({listing(result.state_names or ())})"
+        span = f"{len(times)} times from {times[0]:.3g} to {times[-1]:.3g}{_unit(result)}"
         facts = [("Data", f"{states} at {span}; no level is involved"), *_decay(result)]
     facts = _dropped(result) + facts
     if (qubits := result.physical_qubits) is not None:

@@ -2,13 +2,13 @@
 
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._checks import Seed
+from .._checks import Seed, listing
 from .._data.initial_states import InitialState
-from .._data.runs import Runs, as_runs, checked_runs
+from .._data.runs import Runs, as_runs, checked_runs, state_name
 from .._dynamics.choice import solve
 from .._dynamics.options import Options
 from .._dynamics.verdict.result import stopped
@@ -49,7 +49,8 @@ def reconstruct_dynamics(
         operators: The A_i, as for `reconstruct`.
         runs: For each initial state, a mapping from the time to `Measurements`. Or the results of
             the jobs that `learn_dynamics` submitted.
-        initial_states: A label such as "0+r1", with qubit 0 rightmost, or a circuit, for each run.
+        initial_states: A label such as "0+r1", with qubit 0 rightmost, or a circuit, for each run:
+            in their order, or by their names.
             By default those that `learn_dynamics` prepared, or product states that the data show.
         known: Exact coefficients, as {index or name: value}.
         signs: +1 or -1 for all coefficients, or -1, 0 or +1 for each, to settle mirror images.
@@ -68,7 +69,7 @@ def reconstruct_dynamics(
     width = max(data.num_qubits for run in checked for data in run.values())
     options = Options.checked(
         OperatorSet.coerce(operators, width),
-        initial_states=initial_states,
+        initial_states=_in_order(initial_states, checked),
         known=known,
         signs=signs,
         initial=initial,
@@ -167,6 +168,20 @@ def learn_dynamics(
         return warned(result)
 
 
+def _in_order(states: Any, runs: Runs) -> Any:
+    if not isinstance(states, Mapping):
+        return states
+    names = [state_name(run) for run in runs]
+    if set(map(str, states)) != set(names):
+        known = listing([repr(name) for name in names if name]) or "none"
+        raise ValueError(
+            f"`initial_states` names {listing(list(map(repr, states)))}, but the runs' names are "
+            f"{known}. Give a state for each, or a list in their order."
+        )
+    by_name = {str(name): state for name, state in states.items()}
+    return [by_name[str(name)] for name in names]
+
+
 def _measured(
     evolution: Any, plan: DynamicsPlan, runner: Runner, qubits: Any, layered: bool
 ) -> tuple[Runs, bool]:
@@ -184,4 +199,8 @@ def _fit(options: Options, runs: Runs, began: float) -> Reconstruction:
     run, result = Run(**options.limits, began=began), None
     with run.bar, one_blas_thread(), run.judging():
         result = solve(options, runs, run)
-    return replace(result or stopped(options, run), runs=runs, _interrupted=run.interrupted)
+    result = replace(result or stopped(options, run), runs=runs, _interrupted=run.interrupted)
+    if result.time_unit is None:
+        return result
+    convention = result.convention.replace("for each unit of time", f"per {result.time_unit}")
+    return replace(result, convention=convention)

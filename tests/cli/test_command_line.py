@@ -10,7 +10,7 @@ from qiskit import qasm2, qasm3, qpy, transpile
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap
 
-from qiskit_hamrecon import Measurements, Reconstruction
+from qiskit_hamrecon import Measurements, Reconstruction, plots
 from qiskit_hamrecon._cli.main import main
 
 CIRCUIT, OPERATORS, TORINO = (
@@ -192,3 +192,73 @@ def test_a_missing_extra_names_its_install_command(package, code, extra):
     program = f"import sys; sys.modules['{package}'] = None; import qiskit_hamrecon as h; {code}"
     error = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr
     assert f'pip install ".[{extra}]"' in error
+
+
+def write_fringes():
+    """A qubit turns at 1.6 radians a microsecond, from + and from r."""
+    for name, phase in (("neel", 0), ("other", np.pi / 2)):
+        rows = [
+            f"{250 * k},{np.cos(0.4 * k + phase):.4f},{np.sin(0.4 * k + phase):.4f},0.01,Mon"
+            for k in range(9)
+        ]
+        Path(f"{name}.csv").write_text("\n".join(["t (ns),X0,signal,err,day", *rows]))
+    Path("field.txt").write_text("H = Z0")
+    return ["dynamics", "field.txt", "neel.csv", "other.csv", "--column", "signal=Y0"]
+
+
+def test_names_and_units_reach_the_summary_the_plot_and_the_file(capsys):
+    command = [*write_fringes(), "-o", "h.json", "--initial-states"]
+    assert main([*command, "other=r", "neel=+"]) == 0
+    output = capsys.readouterr()
+    assert output.err == (
+        "hamrecon: read 2 states (neel, other), 9 times in ns, 2 Pauli strings, 1 operator; "
+        "ignored 'day'.\n"
+    )
+    assert "(neel, other) at 9 times from 0 to 2e+03 ns" in output.out
+    assert "radians per ns" in output.out
+    result = Reconstruction.load("h.json")
+    assert (result.state_names, result.time_unit) == (("neel", "other"), "ns")
+    assert result["Z0"] == pytest.approx(0.0008, rel=0.01)
+    axes = plots.plot_dynamics(result).axes[0]
+    assert axes.get_xlabel() == "time (ns)"
+    assert "X0, from neel" in axes.get_legend_handles_labels()[1]
+    assert main([*command, "other=r", "nel=+"]) == 2
+    assert "the runs' names are 'neel', 'other'" in capsys.readouterr().err
+
+
+def test_an_unfinished_result_does_not_replace_an_earlier_one(capsys):
+    Path("wrong.csv").write_text("pauli\nXX\nX0\nY1")
+    Path("means.csv").write_text("pauli,value\nXX,0.31\nX0,0.12\nY1,0.23")
+    outputs = ["-o", "h.json", "--plot", "h.png"]
+    assert main(["fit", OPERATORS, TORINO, *outputs]) == 0
+    before = [Path(name).read_bytes() for name in ("h.json", "h.png")]
+    assert (
+        main(["fit", "wrong.csv", "means.csv", "--max-time", "0", "--method", "bfgs", *outputs])
+        == 5
+    )
+    assert [Path(name).read_bytes() for name in ("h.json", "h.png")] == before
+    assert Reconstruction.load("h.unfinished.json").status == "unfinished"
+    assert "h.json is kept" in capsys.readouterr().err
+
+
+def test_no_other_file_is_cut_short_or_overwritten(capsys, monkeypatch):
+    for name in ("old.csv", "old.png"):
+        Path(name).write_text("precious")
+    assert main(["fit", OPERATORS, TORINO, "-o", "old.csv"]) == 2
+    assert "JSON in place of that file" in capsys.readouterr().err
+
+    def full_disk(descriptor):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    assert main(["fit", OPERATORS, TORINO, "--plot", "old.png"]) == 2
+    assert Path("old.csv").read_text() == Path("old.png").read_text() == "precious"
+
+
+def test_a_second_calibration_is_not_taken_in_silence(capsys):
+    Path("xz.txt").write_text("X\nZ")
+    Path("readout.json").write_text("[[0.1, 0.2]]")
+    assert (
+        main(["fit", "xz.txt", str(SAMPLES / "counts-v2.json"), "--readout", "readout.json"]) == 0
+    )
+    assert "--readout replaces the calibration" in capsys.readouterr().err

@@ -7,7 +7,8 @@ from importlib import import_module
 
 import qiskit_hamrecon as hr
 from qiskit_hamrecon import experiment
-from qiskit_hamrecon._cli.arguments import build_parser
+from qiskit_hamrecon._cli.arguments import BAD_INPUT, build_parser
+from qiskit_hamrecon._cli.outputs import EXIT_CODES
 
 
 def arguments(name, function):
@@ -58,10 +59,8 @@ def flags(name, parser):
 
 
 def interface():
-    from qiskit_hamrecon._cli.main import _EXIT_CODES, BAD_INPUT
-
     facts = set(flags("hamrecon", build_parser()))
-    facts |= {f"exit code {code}: {status}" for status, code in _EXIT_CODES.items()}
+    facts |= {f"exit code {code}: {status}" for status, code in EXIT_CODES.items()}
     facts.add(f"exit code {BAD_INPUT}: bad input")
     for suffix in ("", ".models", ".plots", ".experiment"):
         module = import_module("qiskit_hamrecon" + suffix)

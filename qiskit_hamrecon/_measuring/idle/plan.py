@@ -14,6 +14,7 @@ from ..._data.job_results import TAG
 from ..._operators.paulis import LETTERS, Paulis
 from .. import backends
 from ..circuits import Preparation
+from ..dynamics_plan import check_plan_size
 from ..plan import MeasurementPlan
 from ..runner import check_transpiling
 from ..sampling import in_basis, tagged_circuits
@@ -65,6 +66,7 @@ class IdlePlan:
         place = {qubit: k for k, qubit in enumerate(self._qubits)}
         self._pairs = [(place[a], place[b]) for a, b in self._links]
         self._patterns = ramsey_patterns(len(self._qubits), self._pairs)
+        check_plan_size(len(self._patterns), len(self._times))
 
     @property
     def qubits(self) -> list[int]:

@@ -42,16 +42,23 @@ def plot_dynamics(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
         face = colour if number < LARGEST_CURVES else "white"
         size = 5 if len(points[0]) < 50 else 2.5
         style: Any = {"fmt": "o", "c": colour, "mfc": face, "ms": size, "elinewidth": 0.8}
-        ax.errorbar(*points, label=f"{printable(name)}, run {run:.0f}", **style)
+        ax.errorbar(*points, label=_label(result, name, int(run)), **style)
         ax.plot(*line, c=colour, lw=1.2)
     ax.axhline(0, c=GREY, lw=0.6, zorder=0)
-    ax.set_xlabel("time, in the unit of the data" if result._layers is None else "repetitions")
+    time = f"time ({result.time_unit})" if result.time_unit else "time, in the unit of the data"
+    ax.set_xlabel(printable(time) if result._layers is None else "repetitions", parse_math=False)
     ax.set_ylabel("change of the expectation value" if curves is None else "expectation value")
     ax.set_title(f"Measured (points) and fitted (lines): {result.status}", loc="left")
     key = "filled: move most\nopen: fit worst" if len(drawn) > LARGEST_CURVES else None
     sizes: Any = {"fontsize": "small", "title_fontsize": "small"}
     ax.legend(title=key, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **sizes)
     return figure
+
+
+def _label(result: Reconstruction, observable: str, run: int) -> str:
+    state = (result.state_names or ())[run : run + 1]
+    origin = f"run {run}" if state in ((), (str(run),)) else f"from {state[0]}"
+    return printable(f"{observable}, {origin}").replace("$", r"\$")
 
 
 def _simulated(changes: Changes, curves: Curves) -> list[_Drawn]:

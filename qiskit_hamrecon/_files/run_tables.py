@@ -1,0 +1,223 @@
+"""Sort the entries of a table by initial state and by time."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._checks import brief
+from . import cells
+from .headings import SECONDS, STATES, time_heading, time_unit
+from .reading import saying
+from .records import Records, check_complete
+from .tables import Column, Table
+from .unused import counts_rows, drop_unused
+
+_WITH_UNIT = re.compile(rf"({cells.REAL}) ?([^0-9 ]+)")
+_CLOSE = 0.05  # Of the distance to any third time. A rounded time lies closer to the exact one.
+_REPEATED = "If those rows are of different initial states, add a column 'state'."
+
+
+@dataclass(frozen=True)
+class RunFields:
+    """One run: each time with the fields of its measurements."""
+
+    name: str | None
+    unit: str | None
+    times: list[tuple[float, dict[str, Any]]]
+
+
+def time_column(table: Table) -> Column | None:
+    def ranked(rank: int) -> Callable[[Column], bool]:
+        return lambda own: (time_heading(own.meaning) or (None,))[0] == rank
+
+    return table.take("time", ranked(0), ranked(1))
+
+
+def state_columns(table: Table, *more: str) -> list[Column]:
+    return table.take_all(lambda own: STATES.fullmatch(own.word) or own.word in more)
+
+
+def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
+    if (column := time_column(table)) is None:
+        raise ValueError(
+            f"line {table.start}: there is no column of times. Say which it is, as by "
+            f"{saying(table.unread[0].key, 'time')}."
+        )
+    unit, times, roundings = _times(table, column)
+    states = _states(table, state_columns(table, "run"))
+    records = read(table)
+    check_complete(records)
+    states = _alike_but_for_case(table, states, times, records)
+    times = _without_rounding(times, roundings, list(zip(states, records.joined, strict=True)))
+    joined, same = (
+        list(zip(states, times, own, strict=True)) for own in (records.joined, records.same)
+    )
+    drop_unused(table, joined, _advice, same, records.repeats)
+    _refuse_unknown_states(table, states, times, records)
+
+    runs: dict[str, dict[float, list[Any]]] = {}
+    for entry in sorted(records.entries, key=lambda own: own.row):
+        runs.setdefault(states[entry.row], {}).setdefault(times[entry.row], []).append(entry)
+    for state, run in runs.items():
+        if len(run) == 1:
+            raise ValueError(
+                f"line {table.lines[states.index(state)]}: the state {brief(state or table.name)} "
+                "has one time only, which shows no change. Check its name, or add a time."
+            )
+    return [
+        RunFields(
+            state or None, unit, [(t, records.fields(own, _REPEATED)) for t, own in run.items()]
+        )
+        for state, run in runs.items()
+    ]
+
+
+def _advice(key: str | int) -> str:
+    return (
+        f"If that names the initial state, give {saying(key, 'state')}. If the rows repeat one "
+        f"measurement, say 'ignore' there. If H differs between them, read one part at a time, by "
+        f"where={{{key!r}: ...}} or --where."
+    )
+
+
+def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[float]]:
+    """Return the unit, the times in it, and by how much each may have been rounded."""
+    stated = (time_heading(column.meaning) or (0, None))[1]
+    beside = table.take(
+        "unit", ("unit", "units", "timeunit"), lambda own: all(map(time_unit, own.cells))
+    )
+    texts, units = [], list[str | None]()
+    for row, (line, cell) in enumerate(zip(table.lines, column.cells, strict=True)):
+        match = _WITH_UNIT.fullmatch(cell := cells.tidy(cell))
+        named = [stated, *([time_unit(beside.cells[row]) or beside.cells[row]] if beside else ())]
+        if match and time_unit(match[2]):
+            cell, named = match[1], [*named, time_unit(match[2])]
+        if len(found := set(filter(None, named))) > 1:
+            raise ValueError(
+                f"line {line}: the time is in {' and in '.join(sorted(found))}. Keep one unit."
+            )
+        texts.append(cell)
+        units.append(found.pop() if found else None)
+    times = table.numbers({"time": texts})["time"]
+    counted = Counter(unit for unit, time in zip(units, times, strict=True) if time)
+    common = counted.most_common(1)[0][0] if counted else stated
+    factors = []
+    for line, unit, time in zip(table.lines, units, times, strict=True):
+        factors.append(conversion(unit, common, f"line {line}") if time else 1)
+    scaled = [converted(time, factor) for time, factor in zip(times, factors, strict=True)]
+    return (
+        common,
+        scaled,
+        [cells.rounding(text) * factor for text, factor in zip(texts, factors, strict=True)],
+    )
+
+
+def conversion(unit: str | None, common: str | None, place: str) -> float:
+    if unit == common:
+        return 1
+    if not (own := SECONDS.get(unit or "")) or not (other := SECONDS.get(common or "")):
+        raise ValueError(
+            f"{place} has its times in {unit or 'no stated unit'}, and others are in "
+            f"{common or 'no stated unit'}. State units such as ns or us, as by "
+            f"{saying('time', 'time (us)')}."
+        )
+    return own / other
+
+
+def converted(time: float, factor: float) -> float:
+    return time if factor == 1 else float(f"{time * factor:.14g}")
+
+
+def _states(table: Table, columns: list[Column]) -> list[str]:
+    for column in columns:
+        if "" in column.cells:
+            raise ValueError(
+                f"line {table.lines[column.cells.index('')]}: the state is empty in {column}. "
+                "Repeat it on each of its rows."
+            )
+    # A state's name and its number say the same, so the first is enough.
+    combined = list(zip(*(own.cells for own in columns), strict=True))
+    if columns and len(set(combined)) == len(set(columns[0].cells)):
+        return list(map(cells.tidy, columns[0].cells))
+    return [", ".join(map(cells.tidy, own)) for own in combined] or [""] * len(table.lines)
+
+
+def _alike_but_for_case(
+    table: Table, states: list[str], times: list[float], records: Records
+) -> list[str]:
+    """Ud and uD are two states if each has its own data. A spelling with one time is a slip."""
+    held: dict[str, set[tuple[float, Hashable]]] = {}
+    for state, time, key in zip(states, times, records.joined, strict=True):
+        held.setdefault(state, set()).add((time, key))
+    first, meant = dict[str, str](), dict[str, str]()
+    for state in sorted(held, key=lambda own: -len(held[own])):
+        other = meant[state] = first.setdefault(state.casefold(), state)
+        if held[state] & held[other]:
+            meant[state] = state
+        elif len({time for time, _ in held[state]}) > 1:
+            raise ValueError(
+                f"line {table.lines[states.index(state)]}: {brief(state)} and {brief(other)} may "
+                "be one state or two. Spell them alike, or name them more distinctly."
+            )
+    return [meant[state] for state in states]
+
+
+def _without_rounding(
+    times: list[float], roundings: list[float], keys: Sequence[Hashable]
+) -> list[float]:
+    """Take 0.166667 for 0.16666666666666666, unless the same thing was measured at both."""
+    slack, held = dict[float, float](), dict[float, set[Hashable]]()
+    for time, rounding, key in zip(times, roundings, keys, strict=True):
+        slack[time] = min(slack.get(time, rounding), max(rounding, 1e-15 * abs(time)))
+        held.setdefault(time, set()).add(key)
+    order, meant = sorted(slack), dict[float, float]()
+    exact = [order[0]]
+    for k, time in enumerate(order[1:], 2):
+        last, gap = exact[-1], time - exact[-1]
+        others = [
+            own - time
+            for own in order[k : k + 8]
+            if own - time > max(slack[time], slack[own], slack[last])
+        ]
+        third = min(others[:1] + [last - own for own in exact[-2:-1]], default=0)
+        if (
+            gap <= 1.001 * max(slack[time], slack[last])
+            and gap < _CLOSE * third
+            and last
+            and time
+            and held[time].isdisjoint(held[last])
+        ):
+            rough, exact[-1] = sorted((last, time), key=slack.__getitem__, reverse=True)
+            held[exact[-1]] |= held[rough]
+            meant = {key: exact[-1] if own == rough else own for key, own in meant.items()} | {
+                rough: exact[-1]
+            }
+        else:
+            exact.append(time)
+    return [meant.get(time, time) for time in times]
+
+
+def _refuse_unknown_states(
+    table: Table, states: list[str], times: list[float], records: Records
+) -> None:
+    """A column may name runs that share no time or no observable, and so are joined nowhere."""
+    for column in table.unread:
+        if column.word in records.repeats or counts_rows(column):
+            continue
+        parts: dict[tuple[str, str], set[float]] = {}
+        for state, cell, time in zip(states, column.cells, times, strict=True):
+            parts.setdefault((state, cell), set()).add(time)
+        pairs = set(zip(column.cells, records.joined, strict=True))
+        describes = len(pairs) == len(set(column.cells)) == len(set(records.joined)) > 1
+        if len(parts) > len(set(states)) and min(map(len, parts.values())) > 1 and not describes:
+            first: dict[str, str] = {}
+            rows = zip(table.lines, states, column.cells, strict=True)
+            line = next(line for line, state, cell in rows if first.setdefault(state, cell) != cell)
+            raise ValueError(
+                f"line {line} would be joined in one run with earlier lines, but {column} tells "
+                f"them apart. {_advice(column.key)}"
+            )

@@ -1,0 +1,203 @@
+"""Read a table that has a column for each observable, or for each outcome."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from .._checks import brief
+from . import cells
+from .headings import (
+    BASES,
+    OTHER_STDS,
+    REMARKS,
+    REPEATS,
+    SHOTS,
+    STDS,
+    Observable,
+    canonical,
+    observable_heading,
+)
+from .label_columns import checked_labels
+from .reading import saying
+from .records import Count, Records, Value, error_cell, whole_counts
+from .tables import Column, Table
+from .unused import counts_rows
+
+_MISSING = ("", "nan", "na", "n/a", "-", "none", "null")
+_SUM_TO_ONE = 0.05  # Populations that were rounded, or corrected for the readout, miss 1 by less.
+
+
+@dataclass
+class _Measured:
+    observable: Observable
+    values: Column
+    errors: Column | None = None
+
+
+def is_wide(meanings: list[str]) -> bool:
+    return any(map(observable_heading, meanings)) or sum(map(_is_outcome, meanings)) > 1
+
+
+def wide_records(table: Table) -> Records:
+    column = table.take("basis", BASES)
+    bases = [""] * len(table.lines) if column is None else list(map(cells.tidy_label, column.cells))
+    outcomes = table.take_all(lambda own: _is_outcome(own.meaning))
+    texts = [cell for own in outcomes for cell in own.cells]
+    if (
+        outcomes
+        and all(re.fullmatch(r"[0-9]*([.,]0)?", cell) for cell in texts)
+        and not is_wide([own.meaning for own in table.unread])
+    ):
+        entries: list[Count] | list[Value] = _counts(table, outcomes, bases)
+    else:
+        entries = _values(table, _measured(table, outcomes), bases)
+    _refuse_unknown_columns(table)
+    return Records(table, entries, bases, bases)
+
+
+def _is_outcome(meaning: str) -> bool:
+    return bool(re.fullmatch("[01]+", meaning))
+
+
+def _counts(table: Table, outcomes: list[Column], bases: list[str]) -> list[Count]:
+    entries = []
+    for column in outcomes:
+        counts = whole_counts(table, [cell or "0" for cell in column.cells], table.lines)
+        for row, (basis, count) in enumerate(zip(bases, counts, strict=True)):
+            entries.append(Count(row, basis or "Z" * len(column.meaning), column.meaning, count))
+    return entries
+
+
+def _measured(table: Table, outcomes: list[Column]) -> list[_Measured]:
+    """Pair each column of values with that of its errors."""
+    found = {own: (Observable(bits=own.meaning), False) for own in outcomes}
+    for column in table.take_all(lambda own: observable_heading(own.meaning)):
+        found[column] = observable_heading(column.meaning) or found[column]
+    labels = [own.label for own, _ in found.values() if own.label]
+    checked_labels([table.start] * len(labels), labels)
+    measured: dict[object, _Measured] = {}
+    for column, (observable, is_error) in sorted(found.items(), key=lambda pair: pair[1][1]):
+        own = measured.get(key := _key(observable, ""))
+        if own is None and not is_error:
+            measured[key] = _Measured(observable, column)
+        elif own is not None and is_error and own.errors is None:
+            own.errors = column
+        else:
+            fault = "has errors without values" if own is None else f"repeats {own.values}"
+            raise ValueError(
+                f"line {table.start}: {column} {fault}. Say what it holds, as by "
+                f"{saying(column.number, 'X1')}. Give each initial state rows or a sheet of its "
+                "own."
+            )
+    plain = table.take_all(lambda own: re.sub("[0-9]+$", "", own.word) in (*STDS, *OTHER_STDS))
+    for own in measured.values():
+        following = [column for column in plain if column.number == own.values.number + 1]
+        own.errors = own.errors or next(iter(plain if len(plain) == 1 else following), None)
+    table.unread += [
+        column for column in plain if all(own.errors is not column for own in measured.values())
+    ]
+    return list(measured.values())
+
+
+def _values(table: Table, measured: list[_Measured], bases: list[str]) -> list[Value]:
+    places, texts = [], dict[str, list[str]](value=[], std=[])
+    for own in measured:
+        for row, cell in enumerate(own.values.cells):
+            if cells.tidy(cell).lower() not in _MISSING:
+                value, error = cells.value_and_error(cell)
+                places.append((row, own))
+                texts["value"].append(value)
+                texts["std"].append(
+                    error or ("" if own.errors is None else error_cell(own.errors.cells[row]))
+                )
+    if not places:
+        raise ValueError(f"line {table.start}: no column holds a value. Add the data.")
+    lines = [table.lines[row] for row, _ in places]
+    if not any(texts["std"]):
+        del texts["std"]
+        if (shots := table.take("shots", SHOTS)) is not None:
+            texts["shots"] = [cells.tidy(shots.cells[row]) for row, _ in places]
+    for line, (_, own), error in zip(lines, places, texts.get("std", ()), strict=False):
+        if not error:
+            raise ValueError(
+                f"line {line}: {own.values} has no error, but others have. Add it, or name its "
+                f"column as by {saying('heading', own.values.meaning + ' err')}."
+            )
+    numbers: dict = dict.fromkeys(("std", "shots"), [None] * len(lines)) | table.numbers(
+        texts, lines
+    )
+    entries = []
+    for k, (row, own) in enumerate(places):
+        observable, basis, std, count = (
+            own.observable,
+            bases[row],
+            numbers["std"][k],
+            numbers["shots"][k],
+        )
+        if (
+            observable.bits
+            and basis
+            and not re.fullmatch(f"[XYZ]{{{observable.first + len(observable.bits)},}}", basis)
+        ):
+            raise ValueError(
+                f"line {lines[k]}: the basis {brief(basis)} needs X, Y or Z for each qubit."
+            )
+        value, terms = numbers["value"][k], observable.label or observable.terms(basis)
+        if observable.bits and count:  # Shots that all agree: allow for one that differs.
+            std, count = (max(value * (1 - value), 1 / count) / count) ** 0.5, None
+        entries.append(
+            Value(row, own.values.heading, terms, _key(observable, basis), value, std, count)
+        )
+    if len({own.std is None for own in entries}) > 1:
+        entries = [
+            own if own.shots is None else _with_binomial_error(own, own.shots) for own in entries
+        ]
+    return _without_last_populations(table, entries, [own.observable for _, own in places])
+
+
+def _key(observable: Observable, basis: str) -> object:
+    return canonical(observable.label) if observable.label else (observable, basis)
+
+
+def _with_binomial_error(entry: Value, shots: float) -> Value:
+    std = (max(1 - entry.value**2, 4 / shots) / shots) ** 0.5
+    return Value(entry.row, entry.name, entry.observable, entry.key, entry.value, std, None)
+
+
+def _without_last_populations(
+    table: Table, entries: list[Value], observables: list[Observable]
+) -> list[Value]:
+    """Populations add up to 1, so the last of a whole set says nothing new."""
+    sets: dict[tuple[int, int, int], list[int]] = {}
+    for k, (entry, own) in enumerate(zip(entries, observables, strict=True)):
+        if own.bits:
+            sets.setdefault((entry.row, own.first, len(own.bits)), []).append(k)
+    spare = set()
+    for (row, _, width), members in sets.items():
+        total = sum(entries[k].value for k in members)
+        slack = _SUM_TO_ONE + 5 * sum((entries[k].std or 0) ** 2 for k in members) ** 0.5
+        if total > 1 + slack or (len(members) == 2**width and total < 1 - slack):
+            first = entries[members[0]].name
+            raise ValueError(
+                f"line {table.lines[row]}: {brief(first)} and the other populations add up to "
+                f"{total:.3g}, and not to 1. If each is the excitation of one qubit, give "
+                f"{saying(first, 'n0')}, and so on."
+            )
+        if len(members) == 2**width:
+            spare.add(members[-1])
+    return [entry for k, entry in enumerate(entries) if k not in spare]
+
+
+def _refuse_unknown_columns(table: Table) -> None:
+    """Any column of numbers that change from row to row may be one more observable."""
+    for column in table.unread:
+        known = column.word in (*REPEATS, *REMARKS) and column.word not in (*STDS, *OTHER_STDS)
+        numbers = [cell for cell in column.cells if cells.is_number(cell)]
+        fractions = any(re.search("[.,][0-9]*[1-9]", cell) for cell in numbers)
+        if not known and not counts_rows(column) and fractions and len(set(numbers)) > 1:
+            raise ValueError(
+                f"line {table.start}: {column} is unknown. If it holds an observable or its error, "
+                f"say which, as by {saying(column.key, 'X0')}, or 'X0 err'. If it names the "
+                "initial state, say 'state' there; if it bears on nothing, 'ignore'."
+            )

@@ -1,0 +1,384 @@
+"""Every cell is used, or is shown to change nothing. A slash stands for a line break."""
+
+import re
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from qiskit.quantum_info import SparsePauliOp
+
+import qiskit_hamrecon as hr
+from qiskit_hamrecon._files import term_lists
+
+VALUES, OPERATORS, RUNS = hr.Measurements.load, hr.load_operators, hr.load_runs
+
+
+@pytest.fixture
+def typed(tmp_path):
+    def write(text, name="file.csv"):
+        (tmp_path / name).write_text(text.replace(" / ", "\n"), encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
+def terms(operators):
+    """Return each operator's terms, with indexed labels."""
+    return [
+        {" ".join(map("{}{}".format, p, at)): c.real for p, at, c in own.to_sparse_list()}
+        for own in operators.values()
+    ]
+
+
+def series(runs, label):
+    return [
+        {t: round(data.expectation_values([label])[0], 9) for t, data in run.items()}
+        for run in runs
+    ]
+
+
+def names(runs):
+    return [next(iter(run.values()))._state_name for run in runs]
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Z0 Z1 + X0 + X1", {"Z0 Z1": 1, "X0": 1, "X1": 1}),
+        ("H = -1.0 Z0 Z1 - 0.5 X0", {"Z0 Z1": -1, "X0": -0.5}),
+        ("# Ising / H = -Z0Z1-5e-1*X0+2X1", {"Z0 Z1": -1, "X0": -0.5, "X1": 2}),
+        ("Z0 Z1 - / 0.5 X0 - / X1", {"Z0 Z1": 1, "X0": -0.5, "X1": -1}),
+        ("Z0 Z1 / - X0 / + 2 X1", {"Z0 Z1": 1, "X0": -1, "X1": 2}),
+        ("Z0 - X0 - 2", {"Z0": 1, "X0": -1, "": -2}),
+        ("-1.05 + 0.4 Z0 - -1 X0", {"": -1.05, "Z0": 0.4, "X0": 1}),
+        ("IZ -2 + XX 3", {"Z0": -2, "X0 X1": 3}),
+        ("0.5 ZZ 0 1 / -2 X 1", {"Z0 Z1": 0.5, "X1": -2}),
+        ("ZX 0,1 / X 0", {"Z0 X1": 1, "X0": 1}),
+        ("(-0.5) [X0] / + (2) [Z0 Z1]", {"X0": -0.5, "Z0 Z1": 2}),
+        (
+            "( /     0.5 * Z(0) /   + -2 * (X(0) @ X(1)) /   + Y(1) / )",
+            {"Z0": 0.5, "X0 X1": -2, "Y1": 1},
+        ),
+        ("1. Z0 Z1 / 2. X0 / 3. X1", {"Z0 Z1": 1, "X0": 1, "X1": 1}),
+        ("1) -0.5 Z0 Z1 / 2) 3 X0", {"Z0 Z1": -0.5, "X0": 3}),
+        ("0,ZZI,0.5 / 1,IIX,2", {"Z1 Z2": 0.5, "X0": 2}),
+        ("0 ZZI -0.5 / 1 IIX 2", {"Z1 Z2": -0.5, "X0": 2}),
+        ("0,5 ZZ / 1,5 XX", {"Z0 Z1": 0.5, "X0 X1": 1.5}),
+        ("pauli,coefficient / Z,1 / X,2", {"Z0": 1, "X0": 2}),
+        ("1 * ZZ / 2 * XX", {"Z0 Z1": 1, "X0 X1": 2}),
+        ("ZZ 1 / XX 2", {"Z0 Z1": 1, "X0 X1": 2}),
+    ],
+)
+def test_sums_as_people_write_them(text, expected, typed):
+    assert terms(OPERATORS(typed(text))) == [{label: own} for label, own in expected.items()]
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "expected"),
+    [
+        ("X 0 / Z 1", {"number": "qubits"}, [{"X0": 1}, {"Z1": 1}]),
+        ("X 3 / Z 1", {"number": "coefficient"}, [{"X0": 3}, {"Z0": 1}]),
+        ("3 X / 1 Z", {"number": "qubits"}, [{"X3": 1}, {"Z1": 1}]),
+        ("ZZ 0,1 / ZZ 1,2", {"number": "qubits"}, [{"Z0 Z1": 1}, {"Z1 Z2": 1}]),
+        ("0,ZZI / 1,IZZ / 2,XII", {"number": "ignore"}, [{"Z1 Z2": 1}, {"Z0 Z1": 1}, {"X2": 1}]),
+        ("ZZI 0 / IZZ 1", {"number": "ignore"}, [{"Z1 Z2": 1}, {"Z0 Z1": 1}]),
+        (
+            "name,pauli,control,target,coefficient / J,ZX,0,1,1 / K,XZ,0,1,1",
+            {"control": "qubits", "target": "qubits"},
+            [{"Z0 X1": 1}, {"X0 Z1": 1}],
+        ),
+        (
+            "pauli,bond,coefficient / ZZ,0-1,1 / XX,1-2,2",
+            {"bond": "qubits"},
+            [{"Z0 Z1": 1}, {"X1 X2": 2}],
+        ),
+        ("pauli,ion,coefficient / Z,q1,1 / X,q0,2", {"ion": "qubits"}, [{"Z1": 1}, {"X0": 2}]),
+        ("index,pauli,coefficient / 0,Z,1 / 1,X,2", {"index": "ignore"}, [{"Z0": 1}, {"X0": 2}]),
+        ("pauli,coupling / Z0 Z1,2 / X0,3", {"coupling": "coefficient"}, [{"Z0 Z1": 2}, {"X0": 3}]),
+        ("what,size / Z0,2 / X0,3", {"what": "pauli", 2: "coefficient"}, [{"Z0": 2}, {"X0": 3}]),
+        ("pauli,coefficient,s / Z0,2,+ / X0,-3,-", {"s": "ignore"}, [{"Z0": 2}, {"X0": -3}]),
+    ],
+)
+def test_operators_that_read_two_ways_are_refused_until_the_user_says(
+    text, columns, expected, typed
+):
+    with pytest.raises(ValueError, match=r"line \d.*--column"):
+        OPERATORS(typed(text))
+    assert terms(OPERATORS(typed(text), columns=columns)) == expected
+
+
+LONG = "0,X0,1,0.1 / 1,X0,0.5,0.1"
+TWO = [{0: 1, 1: 0.5}, {0: 1, 1: 0.4}]
+
+
+def two_runs(heading, one="a", other="b"):
+    rows = [f"{one},0,X0,1", f"{one},1,X0,0.5", f"{other},0,X0,1", f"{other},1,X0,0.4"]
+    return " / ".join([f"{heading},time,pauli,value,std", *(f"{row},0.1" for row in rows)])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [two_runs("init"), two_runs("state_id", 0, 1), two_runs("Initial state", "Ud", "uD")],
+)
+def test_runs_that_are_named(text, typed):
+    assert series(RUNS(typed(text)), "X0") == TWO
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        (two_runs("detuning", 0.5, 0.7), "detuning"),
+        (two_runs("", 0, 1), 1),
+        (two_runs("Unnamed: 0", 0, 1), "Unnamed: 0"),
+        (f"time,pauli,value,std / # a / {LONG} / # b / 0,X0,1,0.1 / 1,X0,0.4,0.1", "#"),
+        (
+            "# a / time,X0,err / 0,1,0.1 / 1,0.5,0.1 /  / # b / time,X0,err / 0,1,0.1 / 1,0.4,0.1",
+            "#",
+        ),
+        ("time,X0,err / 0,1,0.1 / 1,0.5,0.1 /  / 0,1,0.1 / 1,0.4,0.1", "#"),
+    ],
+)
+def test_runs_that_something_tells_apart_are_never_merged(text, key, typed):
+    with pytest.raises(
+        ValueError, match=rf"line \d+ would be joined.*{re.escape(repr(key))}: 'state'"
+    ):
+        RUNS(typed(text))
+    assert series(RUNS(typed(text), columns={key: "state"}), "X0") == TWO
+    assert series(RUNS(typed(text), columns={key: "ignore"}), "X0") == [{0: 1, 1: 0.45}]
+
+
+def test_runs_that_share_no_time_are_not_merged_either(typed):
+    path = typed("which,time,X0 / a,0,1 / a,1,0.5 / b,2,0.1 / b,3,0.4")
+    with pytest.raises(ValueError, match=r"line 4.*'which'"):
+        RUNS(path)
+    assert series(RUNS(path, where={"which": "b"}), "X0") == [{2: 0.1, 3: 0.4}]
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "options", "value"),
+    [
+        (
+            "spin,pauli,value,std / 0,Z,0.8,0.05 / 1,Z,0.5,0.05",
+            "may mean Z1",
+            {"columns": {"spin": "qubits"}},
+            0.8,
+        ),
+        (
+            "t (us),pauli,value,std / 0,Z0,0.8,0.1 / 1,Z0,0.7,0.1",
+            "load_runs",
+            {"where": {"t (us)": 1.0}},
+            0.7,
+        ),
+        (
+            "init,basis,bitstring,count / a,Z,0,9 / b,Z,1,9",
+            "each eigenstate",
+            {"where": {"init": "b"}},
+            -1,
+        ),
+        ("pauli,val,std / Z,0.8,0.1", "known as the value", {"columns": {"val": "value"}}, 0.8),
+        ("Z,0.8,0.1", "number every column", {"columns": {1: "pauli", 2: "value", 3: "std"}}, 0.8),
+    ],
+)
+def test_one_state_is_chosen_without_editing_the_file(text, message, options, value, typed):
+    with pytest.raises(ValueError, match=message) as refusal:
+        VALUES(typed(text))
+    assert "remove" not in str(refusal.value).lower()
+    assert VALUES(typed(text), **options).expectation_values(["Z0"]) == pytest.approx([value])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "basis,bitstring,probability,shots / Z,0,0.9,10 / Z,1,0.1,10",
+        "Unnamed: 0,basis,bitstring,count / 0,Z,0,9 / 1,Z,1,1",
+        ",basis,bitstring,count / 0,Z,0,9 / 1,Z,1,1 / 0,X,0,5 / 1,X,1,5",
+        "basis bitstring count / Z 0 9 / Z 1 1",
+        "basis,bitstring,count / Z,0,9 / #Z,0,70 / Z,1,1",
+        '{"basis": "Z", "bitstring": ["0", "1"], "count": [9, 1]}',
+    ],
+)
+def test_counts(text, typed):
+    assert VALUES(typed(text)).counts["Z"] == {"0": 9, "1": 1}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,X0,Z0 / 0,1,0 / 0.5,0.8,0.6",
+        "t (us),X0,X0_err,Z0,Z0_err / 0,1,0.01,0,0.01 / 0.5,0.8,0.01,0.6,0.01",
+        "Time [ns];<X0>;σ(X0);⟨Z0⟩;dZ0 / 0;1;0,01;0;0,01 / 0,5;0,8;0,01;0,6;0,01",
+        "time_us,X,err,Z,err / 0,1,0.01,0,0.01 / 0.5,0.8,0.01,0.6,0.01",
+        "delay,sigma_x,P1,shots / 0,1,0.5,100 / 0.5,0.8,0.2,100",
+        "time,X0,P0,P1,std / 0,1,0.5,0.5,0.01 / 0.5,0.8,0.8,0.2,0.01",
+        "time,X0,n0 / 0,1(1)e0,0.50(1) / 0.5,0.8 ± 0.1,0.2 +/- 0.01",
+        "# t (us)   X0   Z0 /   0.0   1.0   0.0 /   0.5   0.8   0.6",
+        "time pauli value / 0 X0 1 / 0 Z0 0 / 0.5 X0 0.8 / 0.5 Z0 0.6",
+        "time,basis,0,1 / 0,X,10,0 / 0,Z,5,5 / 0.5,X,9,1 / 0.5,Z,8,2",
+        "time,basis,P0,P1 / 0,X,1,0 / 0,Z,0.5,0.5 / 0.5,X,0.9,0.1 / 0.5,Z,0.8,0.2",
+        "time,X0,Z0,day / 0,1,,Mon / 0,NaN,0,Mon / 0.5,0.8,0.6,Tue",
+        '{"time": [0, 0.5], "X0": [1, 0.8], "Z0": [0, 0.6], "unit": "us"}',
+        '{"columns": ["t", "X0", "Z0"], "index": [0, 1], "data": [[0, 1, 0], [0.5, 0.8, 0.6]]}',
+        '[{"t": 0, "X0": 1, "Z0": 0}, {"t": 0.5, "X0": 0.8, "Z0": 0.6}]',
+        '{"up": {"t": [0, 0.5], "X0": [1, 0.8], "Z0": [0, 0.6]}}',
+    ],
+)
+def test_wide_tables(text, typed):
+    runs = RUNS(typed(text))
+    assert series(runs, "X0") + series(runs, "Z0") == [{0: 1, 0.5: 0.8}, {0: 0, 0.5: 0.6}]
+
+
+def test_errors_go_with_their_own_columns(typed):
+    text = "t,Z0_err,X0,err_X0,Z0,P1_q1,P1_q1 std / 0,0.03,1,0.02,0,0,0.05 / 1,0.03,1,0.02,0,0,0.05"
+    assert RUNS(typed(text))[0][1].expectation_stds(["X0", "Z0", "Z1"]) == pytest.approx(
+        [0.02, 0.03, 0.1]
+    )
+
+
+def test_populations_of_two_qubits_have_qubit_0_rightmost(typed):
+    runs = RUNS(typed("t,P00,P01,P10,P11 / 0,1,0,0,0 / 1,0.1,0.6,0.1,0.2"))
+    assert runs[0][1].expectation_values(["Z0", "Z1", "ZZ"]) == pytest.approx([-0.6, 0.4, -0.4])
+
+
+@pytest.mark.parametrize(
+    ("load", "text", "message"),
+    [
+        (RUNS, "t,X0,signal / 0,1,0.2 / 1,0.5,0.3", "'signal' is unknown"),
+        (RUNS, "t,X0,X0 / 0,1,0.2 / 1,0.5,0.3", "repeats the column 'X0'"),
+        (RUNS, "t,X0,X0_err,Y0 / 0,1,0.1,0 / 1,0.5,0.1,0", "'Y0' has no error"),
+        (RUNS, "t,P0,P1 / 0,1,1 / 1,0.5,0.7", "add up to 2"),
+        (RUNS, "t,P1 / 0,0 / 1,45", "population"),
+        (RUNS, "t (us),X0 / 0,1 / 750 ns,0.5", "in ns and in µs"),
+        (RUNS, "t,unit,X0 / 0,,1 / 750,ns,0.5 / 1,,0.2", "no stated unit"),
+        (RUNS, "state,t,X0 / Ud,0,1 / Ud,1,0.5 / uD,2,1 / uD,3,0.4", "one state or two"),
+        (
+            OPERATORS,
+            "name,pauli,coefficient / J,Z0 Z1,1 / #J,Z1 Z2,1",
+            "line 3: '#J' may be a name",
+        ),
+        (OPERATORS, "7 ZZI -0.5 / 4 IZZ -1", "neither|not a Pauli"),
+        (OPERATORS, "0.5 (X0 + X1) + Z0", "line 1.*Write each term out"),
+        (OPERATORS, "J Z0 Z1 + h X0", "line 1.*Write each term out"),
+        (VALUES, "X0,0.5,0.1 / pauli,value,std / Z0,0.5,0.1", "line 1 holds data"),
+        (VALUES, "basis,bits,probability,shots / Z,0,0.93,10 / Z,1,0.07,10", "no whole number"),
+        (VALUES, "basis,bits,probability,shots / Z,0,0.9,90 / Z,1,0.1,10", "'shots'"),
+        (VALUES, "2 / X 1 Z -1 / Y -1 Y 1", "from_shadows"),
+        (VALUES, '{"bits": [[0]], "recipes": [[2]]}', "from_shadows"),
+        (VALUES, "title / " * 51 + "pauli,value / Z,1", "at most 50 title lines"),
+    ],
+    ids=lambda own: own[:40] if isinstance(own, str) else "",
+)
+def test_refusals_name_their_cause(load, text, message, typed):
+    with pytest.raises(ValueError, match=message):
+        load(typed(text))
+
+
+def test_shadows_as_arrays_and_too_many_terms(typed, tmp_path, monkeypatch):
+    np.savez(tmp_path / "shadow.npz", bits=[[0]], recipes=[[2]])
+    with pytest.raises(ValueError, match="from_shadows"):
+        VALUES(tmp_path / "shadow.npz")
+    monkeypatch.setattr(term_lists, "MAX_ROWS", 2)
+    with pytest.raises(ValueError, match="too many terms: the limit is 2"):
+        OPERATORS(typed("X0 / X1 / X2"))
+
+
+def test_what_the_user_says_must_fit_the_file(typed):
+    path = typed("t,X0,day / 0,1,a / 1,0.5,b")
+    for options, message in (
+        ({"columns": {"dya": "ignore"}}, "No table has the column 'dya'"),
+        ({"columns": {"day": "stat"}}, "has no use for"),
+        ({"where": {"day": "c"}}, "no row has"),
+        ({"sheet": "one"}, "No workbook has the sheet"),
+        ({"columns": ["day"]}, "must map"),
+    ):
+        with pytest.raises((ValueError, TypeError), match=message):
+            RUNS(path, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,unit,X0 / 0,ns,1 / 750,ns,0.5 / 1,us,0.2 / 2,µs,0",
+        "t,X0 / 0,1 / 750 ns,0.5 / 1us,0.2 / 2 us,0",
+    ],
+)
+def test_times_are_brought_to_one_unit(text, typed):
+    assert list(RUNS(typed(text))[0]) == [0, 0.75, 1, 2]
+
+
+def test_a_rounded_time_is_the_exact_one_unless_both_were_measured(typed):
+    rows = [f"{k / 6:.6f},X0,0.5 / {k / 6},Y0,0.5" for k in range(7)]
+    assert list(RUNS(typed(" / ".join(["t,pauli,value", *rows])))[0]) == [k / 6 for k in range(7)]
+    assert len(RUNS(typed("t,X0 / 0,1 / 0.1,0.5 / 0.1001,0.5 / 5,0"))[0]) == 4
+    assert len(RUNS(typed("t,pauli,value / 0,X0,1 / 1,X0,0.5 / 1.4,Y0,0.5 / 2,X0,0"))[0]) == 4
+
+
+def test_a_sheet_or_a_file_for_each_state(typed, tmp_path):
+    up, down = [["t (us)", "X0"], [0, 1], [1, 0.5]], [["t (ns)", "X0"], [0, 1], [1000, 0.4]]
+    book = workbook(tmp_path / "runs.xlsx", notes=[["fridge", "B"], ["mK", 12]], up=up, down=down)
+    files = [
+        typed("\n".join(",".join(map(str, row)) for row in rows), f"{name}.csv")
+        for name, rows in (("up", up), ("down", down))
+    ]
+    for runs in (RUNS(book), RUNS(files)):
+        assert (series(runs, "X0"), names(runs)) == (TWO, ["up", "down"])
+    assert series(RUNS(book, sheet="up"), "X0") == TWO[:1]
+    with pytest.raises(ValueError, match="no stated unit"):
+        RUNS([files[0], typed("t,X0 / 0,1 / 1,0.5")])
+
+
+def test_a_sheet_with_other_headings_is_not_skipped(tmp_path):
+    sheets = {"a": [["pauli", "value"], ["Z0", 0.5]], "b": [["pauli", "val"], ["X0", 0.5]]}
+    path = workbook(tmp_path / "data.xlsx", **sheets)
+    with pytest.raises(ValueError, match="sheet 'b' looks like data"):
+        VALUES(path)
+    assert VALUES(path, sheet="b", columns={"val": "value"}).observables == [SparsePauliOp("X")]
+
+
+def test_merged_cells_of_a_multiindex(tmp_path):
+    index = pd.MultiIndex.from_product([["a", "b"], [0, 1]], names=["state", "time"])
+    pd.DataFrame({"X0": [1, 0.5, 1, 0.4]}, index).to_excel(tmp_path / "runs.xlsx")
+    assert series(RUNS(tmp_path / "runs.xlsx"), "X0") == TWO
+
+
+@pytest.mark.parametrize(("stored", "stale"), [("0", True), ("0.6", True), ("0", False)])
+def test_a_formula_that_a_program_stored_as_zero(stored, stale, tmp_path):
+    """XlsxWriter stores 0 for each formula, and asks for a full calculation on loading."""
+    plain = workbook(tmp_path / "plain.xlsx", a=[["pauli", "value"], ["Z", "=(800-200)/1000"]])
+    with zipfile.ZipFile(plain) as old, zipfile.ZipFile(tmp_path / "new.xlsx", "w") as new:
+        for name in old.namelist():
+            text = re.sub(
+                r"</f><v ?/>|</f><v></v>", f"</f><v>{stored}</v>", old.read(name).decode()
+            )
+            new.writestr(name, text if stale else text.replace('fullCalcOnLoad="1"', ""))
+    if stale and stored == "0":
+        with pytest.raises(ValueError, match=r"line 2.*Recalculate"):
+            VALUES(tmp_path / "new.xlsx")
+    else:
+        assert VALUES(tmp_path / "new.xlsx").values == [float(stored)]
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: hr.models.uniform(30, 12),
+        lambda: hr.models.local_paulis(30, 10),
+        lambda: hr.DynamicsPlan(["Z"], [1], initial_states=10**6),
+        lambda: hr.DynamicsPlan(["Z"], np.arange(10**5)),
+    ],
+)
+def test_what_is_too_large_is_refused_before_it_is_built(build):
+    with pytest.raises(ValueError, match=r"the limit is [\d,]+"):
+        build()
