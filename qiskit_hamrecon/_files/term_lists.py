@@ -22,6 +22,7 @@ _WHOLE_NUMBERS = r"[(\[]?[0-9]{1,4}(?:[\s,;|]+[0-9]{1,4})*,?[)\]]?"
 _ON_QUBITS = re.compile(
     rf"(?:({_NUMBER}){_SEPARATOR}*)?([XYZ]+){_SEPARATOR}*?({_SEPARATOR}{_WHOLE_NUMBERS})"
 )
+_QUBITS_FIRST = re.compile(r"([0-9]{1,4}(?: [0-9]{1,4})*|\([0-9, ]+\))[ ,;|]+([XYZ]+)")
 _LIST_MARK = re.compile(r"^\(?([0-9]{1,6})[.):] (?=[^*])")
 _LEADING = re.compile(r"^([0-9]{1,6})(?:[,;|] ?| )(?=[^*])")
 _TRAILING = re.compile(r"[ ,;|]+([0-9]{1,6})$")
@@ -154,9 +155,7 @@ def _on_qubits(pieces: list[_Piece]) -> Terms | None:
         sign, text = _unsigned(piece.text)
         if match := _ON_QUBITS.fullmatch(text[:_LONGEST_TERM]):
             number, letters, where = match.groups()
-        elif (
-            match := re.fullmatch(rf"({_WHOLE_NUMBERS})[\s,;|]+([XYZ]+)", text)
-        ) and not piece.summed:
+        elif (match := _QUBITS_FIRST.fullmatch(text)) and not piece.summed:
             number, where, letters = None, *match.groups()
         else:
             return None
