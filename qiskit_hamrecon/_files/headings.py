@@ -47,11 +47,33 @@ PROBABILITIES = ("probability", "probabilities", "prob", "population")
 QUBITS = ("qubit", "qubits", "site", "sites", "wire", "wires", "indices", "support", "qubitindices")
 TIMES = ("time", "times", "t")
 OTHER_TIMES = ("delay", "delays", "tau", "τ", "duration", "evolutiontime", "delaytime", "waittime")
-_AGAIN = ("repeat", "repetition", "rep", "trial", "shot", "date", "timestamp", "job", "jobid")
+_AGAIN = (
+    "repeat",
+    "repetition",
+    "rep",
+    "trial",
+    "shot",
+    "date",
+    "timestamp",
+    "job",
+    "jobid",
+    "seed",
+)
 # Rows that differ only here are repeats of one measurement, or the column follows from the others.
 REPEATS = (*_AGAIN, *SHOTS, *BASES, *PROBABILITIES, *STDS, *OTHER_STDS)
 ROW_NUMBERS = ("", "row", "id", "no", "nr", "index")
-REMARKS = ("comment", "comments", "note", "notes", "remark", "description", "circuit", "group")
+REMARKS = (
+    "comment",
+    "comments",
+    "note",
+    "notes",
+    "remark",
+    "description",
+    "circuit",
+    "group",
+    "batch",
+    "step",
+)
 
 NUMBERED_QUBIT = re.compile(r"[ij]|(q|qubit|site|wire)[0-9ijab]")
 STATES = re.compile(

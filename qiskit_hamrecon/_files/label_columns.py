@@ -32,18 +32,31 @@ _MOST_COLUMNS = 12  # That might hold qubits. Runs of neighbouring ones are trie
 def read_labels(table: Table, *fallbacks: tuple[str, ...]) -> list[str]:
     """Return checked labels. `fallbacks` are headings that hold them if no clearer one does."""
     labels = list(map(tidy_label, table.require("pauli", PAULIS, OTHER_PAULIS, *fallbacks).cells))
-    columns = table.take_all(lambda own: own.stated and own.word in QUBITS)
-    if not columns and (whole := table.take("qubits", QUBITS)):
-        columns.append(whole)
-    columns += table.take_all(lambda own: NUMBERED_QUBIT.fullmatch(own.word))
-    if any(qubits := _qubits_in(columns)):
+    columns = qubit_columns(table)
+    if any(qubits := qubits_in(columns)):
         labels = _placed(table, labels, qubits, columns[0])
     elif all(fixes_width(label) and "I" not in label for label in labels):
         _refuse_unknown_qubits(table, labels)
     return checked_labels(table.lines, labels)
 
 
-def _qubits_in(columns: list[Column]) -> list[list[int]]:
+def qubit_columns(table: Table) -> list[Column]:
+    columns = table.take_all(lambda own: own.stated and own.word in QUBITS)
+    if not columns and (whole := table.take("qubits", QUBITS)):
+        columns.append(whole)
+    # Beside other qubits, a J alone is a coupling.
+    paired = not columns or table.has("i")
+    return columns + table.take_all(
+        lambda own: NUMBERED_QUBIT.fullmatch(own.word) and (paired or own.word != "j")
+    )
+
+
+def _follows_the_time(table: Table, column: Column) -> bool:
+    pairs = set(zip(table.times, column.cells, strict=False))
+    return len(set(column.cells)) > 1 and len(pairs) == len(set(table.times)) > 0
+
+
+def qubits_in(columns: list[Column]) -> list[list[int]]:
     rows = (" ".join(cells) for cells in zip(*(own.cells for own in columns), strict=True))
     return [list(map(int, re.findall(r"(?<![0-9.])[0-9]{1,9}", row))) for row in rows]
 
@@ -57,10 +70,11 @@ def _refuse_unknown_qubits(table: Table, labels: list[str]) -> None:
         and not own.stated
         and not (counts_rows(own) and own.word != "index")
         and any(own.cells)
+        and not _follows_the_time(table, own)
         and all(map(_QUBIT_LIST.fullmatch, own.cells))
     ][:_MOST_COLUMNS]
     for first, last in itertools.combinations(range(len(suspects) + 1), 2):
-        qubits = _qubits_in(suspects[first:last])
+        qubits = qubits_in(suspects[first:last])
         if any(
             len(set(own)) != len(own) or len(own) != len(label)
             for label, own in zip(labels, qubits, strict=True)

@@ -25,7 +25,7 @@ from .run_tables import RunFields, runs_in, state_columns, time_column
 from .table_sources import MAX_TITLE_LINES, table_in_json, table_in_text
 from .tables import Table
 from .text import FilePath, decode, looks_like_json, naming_file, read_bytes
-from .unused import drop_unused
+from .unused import Keys, drop_unused
 from .wide_tables import is_wide, wide_records
 from .workbooks import is_workbook, one_sheet, tables_in_workbook
 
@@ -142,10 +142,22 @@ def _one_state(table: Table) -> dict[str, Any]:
     if time is not None and len(set(time.cells)) > 1:
         table.unread.append(time)
     drop_unused(
-        table, records.joined, _advice, records.same, (*records.repeats, *_repeated_runs(records))
+        table,
+        records.joined,
+        _advice,
+        records.same,
+        (*records.repeats, *_repeated_runs(records)),
+        _parted(records),
     )
     check_complete(records)
     return records.fields(records.entries, _ONE_STATE)
+
+
+def _parted(records: Records) -> tuple[Keys, Keys] | None:
+    """Only a comment parts single shots, or values, which are tested against each other."""
+    if records.same is not records.joined and not isinstance(records.same, range):
+        return None
+    return records.joined, [records.table.comments[line] for line in records.table.breaks]
 
 
 def _repeated_runs(records: Records) -> tuple[str, ...]:

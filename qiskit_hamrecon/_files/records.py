@@ -32,6 +32,7 @@ from .unused import refuse_unknown_numbers
 OPERATOR_NAMES = ("operator", "operators", "op")
 
 _LARGEST_STD = 2  # The whole range of a Pauli string.
+_ALL_SHOTS = 0.99  # Counts from rounded probabilities add up to this share at least.
 _REPEAT_SIGMAS = 6  # Statistics: repeats that differ by more are not of one state.
 
 
@@ -50,7 +51,7 @@ class Value:
 
 @dataclass(frozen=True)
 class Count:
-    """`total` is the number of shots in its basis, where a probability gave the count."""
+    """`total` is the number of shots in its basis, where the table states it."""
 
     row: int
     basis: str
@@ -88,6 +89,13 @@ class Records:
                     )
                 own = pooled.setdefault(entry.basis, {})
                 own[entry.bits] = own.get(entry.bits, 0) + entry.count
+            for entry in {own.basis: own for own in entries}.values():
+                if (seen := sum(pooled[entry.basis].values())) < (entry.total or 0) * _ALL_SHOTS:
+                    raise ValueError(
+                        f"line {self.table.lines[entry.row]}: the counts of this basis add up to "
+                        f"{seen:g} of its {entry.total:g} shots. Add the other outcomes. If shots "
+                        f"were discarded on purpose, give {saying('shots', 'ignore')}."
+                    )
             return {"counts": list(pooled.items())}
         _check_values(self.table.lines, entries, mend)
         fields = {
@@ -138,7 +146,7 @@ def long_counts(table: Table, outcomes: Column) -> Records:
     bits = [outcome_bits(*pair) for pair in zip(outcomes.cells, bases, strict=True)]
     totals: Sequence[float | None] = [None] * len(bases)
     if (column := table.take("count", COUNTS)) is not None:
-        counts = whole_counts(table, column.cells, table.lines)
+        counts, totals = whole_counts(table, column.cells, table.lines), stated_shots(table, True)
     elif table.has(*PROBABILITIES) and table.has(*SHOTS):
         counts, totals = _of_probabilities(
             table, table.require("probability", PROBABILITIES), table.require("shots", SHOTS)
@@ -165,6 +173,19 @@ def check_complete(records: Records) -> None:
         refuse_unknown_numbers(records.table, "std")
     elif isinstance(records.same, range):
         refuse_unknown_numbers(records.table, "count", ("name", "shot"))
+
+
+def stated_shots(table: Table, if_constant: bool = False) -> Sequence[float | None]:
+    """Return the shots beside each row's counts. A long table may list those of each outcome."""
+    column = next((own for own in table.unread if own.word in SHOTS), None)
+    if (
+        column is None
+        or not all(map(str.isdecimal, column.cells))
+        or (if_constant and len(set(column.cells)) > 1)
+    ):
+        return [None] * len(table.lines)
+    table.unread.remove(column)
+    return list(map(float, column.cells))
 
 
 def error_cell(cell: str) -> str:

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from .._checks import brief
 from . import cells
 from .headings import SECONDS, STATES, time_heading, time_unit
-from .reading import saying
+from .reading import COMMENTS, saying
 from .records import Records, check_complete
 from .tables import Column, Table
 from .unused import counts_rows, drop_unused
 
 _WITH_UNIT = re.compile(rf"({cells.REAL}) ?([^0-9 ]+)")
-_CLOSE = 0.05  # Of the distance to any third time. A rounded time lies closer to the exact one.
+_FEWEST_DIGITS = 5e-4  # A time that is rounded by less than this share has four digits or more.
 _REPEATED = "If those rows are of different initial states, add a column 'state'."
 
 
@@ -58,6 +59,13 @@ def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
     )
     drop_unused(table, joined, _advice, same, records.repeats)
     _refuse_unknown_states(table, states, times, records)
+    seen = set()
+    for line, key in zip(table.lines, same, strict=True):
+        if "\ufffd" in key[0] and key in seen:  # Different names may have been garbled alike.
+            raise ValueError(
+                f"line {line}: the state's name is in an unknown encoding. Save the file as UTF-8."
+            )
+        seen.add(key)
 
     runs: dict[str, dict[float, list[Any]]] = {}
     for entry in sorted(records.entries, key=lambda own: own.row):
@@ -78,7 +86,8 @@ def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
 
 def _advice(key: str | int) -> str:
     return (
-        f"If that names the initial state, give {saying(key, 'state')}. If the rows repeat one "
+        f"If that names the initial state, give {saying(key, 'state')}; if the qubit, 'qubits' "
+        "there. If the rows repeat one "
         f"measurement, say 'ignore' there. If H differs between them, read one part at a time, by "
         f"where={{{key!r}: ...}} or --where."
     )
@@ -86,7 +95,9 @@ def _advice(key: str | int) -> str:
 
 def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[float]]:
     """Return the unit, the times in it, and by how much each may have been rounded."""
-    stated = (time_heading(column.meaning) or (0, None))[1]
+    stated = (time_heading(column.meaning) or (0, None))[1] or (
+        time_heading(column.heading) or (0, None)
+    )[1]
     beside = table.take(
         "unit", ("unit", "units", "timeunit"), lambda own: all(map(time_unit, own.cells))
     )
@@ -102,7 +113,19 @@ def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[
             )
         texts.append(cell)
         units.append(found.pop() if found else None)
-    times = table.numbers({"time": texts})["time"]
+    times = table.numbers({"time": texts}, alone=False)["time"]
+    for other in (own for own in table.unread if time_heading(own.meaning) and not column.stated):
+        if (
+            all(re.fullmatch(cells.REAL, cells.tidy(own)) for own in other.cells)
+            and len(set(other.cells)) > 1
+        ):
+            pairs = zip(times, map(cells.to_float, map(cells.tidy, other.cells)), strict=True)
+            if len({f"{b / a:.2g}" if a else b for a, b in pairs if a or b}) > 1:
+                raise ValueError(
+                    f"line {table.start}: {column} or {other} may be the time for which H acted. "
+                    f"Choose one, as by {saying(other.key, 'time')}."
+                )
+    table.times = times
     counted = Counter(unit for unit, time in zip(units, times, strict=True) if time)
     common = counted.most_common(1)[0][0] if counted else stated
     factors = []
@@ -172,52 +195,57 @@ def _without_rounding(
     """Take 0.166667 for 0.16666666666666666, unless the same thing was measured at both."""
     slack, held = dict[float, float](), dict[float, set[Hashable]]()
     for time, rounding, key in zip(times, roundings, keys, strict=True):
-        slack[time] = min(slack.get(time, rounding), max(rounding, 1e-15 * abs(time)))
+        # A time with few digits, such as 10 or 0.5, was meant as it stands.
+        cut_short = rounding < _FEWEST_DIGITS * abs(time) and not time.is_integer()
+        slack[time] = max(min(slack.get(time, rounding), rounding) * cut_short, 1e-12 * abs(time))
         held.setdefault(time, set()).add(key)
-    order, meant = sorted(slack), dict[float, float]()
-    exact = [order[0]]
-    for k, time in enumerate(order[1:], 2):
-        last, gap = exact[-1], time - exact[-1]
-        others = [
-            own - time
-            for own in order[k : k + 8]
-            if own - time > max(slack[time], slack[own], slack[last])
-        ]
-        third = min(others[:1] + [last - own for own in exact[-2:-1]], default=0)
-        if (
-            gap <= 1.001 * max(slack[time], slack[last])
-            and gap < _CLOSE * third
-            and last
-            and time
-            and held[time].isdisjoint(held[last])
+    groups: list[list[float]] = []
+    for time in sorted(slack):
+        last = groups[-1] if groups else []
+        if last and all(
+            time - own <= 1.001 * max(slack[time], slack[own]) and held[time].isdisjoint(held[own])
+            for own in last
         ):
-            rough, exact[-1] = sorted((last, time), key=slack.__getitem__, reverse=True)
-            held[exact[-1]] |= held[rough]
-            meant = {key: exact[-1] if own == rough else own for key, own in meant.items()} | {
-                rough: exact[-1]
-            }
+            last.append(time)
         else:
-            exact.append(time)
-    return [meant.get(time, time) for time in times]
+            groups.append([time])
+    meant = {time: min(own, key=slack.__getitem__) for own in groups for time in own}
+    return [meant[time] for time in times]
 
 
 def _refuse_unknown_states(
     table: Table, states: list[str], times: list[float], records: Records
 ) -> None:
-    """A column may name runs that share no time or no observable, and so are joined nowhere."""
+    """Runs over the same span of time may share no time or no observable, and so no row."""
     for column in table.unread:
-        if column.word in records.repeats or counts_rows(column):
-            continue
-        parts: dict[tuple[str, str], set[float]] = {}
-        for state, cell, time in zip(states, column.cells, times, strict=True):
-            parts.setdefault((state, cell), set()).add(time)
         pairs = set(zip(column.cells, records.joined, strict=True))
         describes = len(pairs) == len(set(column.cells)) == len(set(records.joined)) > 1
-        if len(parts) > len(set(states)) and min(map(len, parts.values())) > 1 and not describes:
-            first: dict[str, str] = {}
-            rows = zip(table.lines, states, column.cells, strict=True)
-            line = next(line for line, state, cell in rows if first.setdefault(state, cell) != cell)
-            raise ValueError(
-                f"line {line} would be joined in one run with earlier lines, but {column} tells "
-                f"them apart. {_advice(column.key)}"
-            )
+        if column.word not in records.repeats and not counts_rows(column) and not describes:
+            for row in _second_runs(states, column.cells, times):
+                raise ValueError(
+                    f"line {table.lines[row]} would be joined in one run with earlier lines, but "
+                    f"{column} tells them apart. {_advice(column.key)}"
+                )
+    # Blocks of different observables are the usual way to write one run.
+    curves = list(zip(states, records.joined, strict=True))
+    for row in _second_runs(curves, table.breaks, times):
+        raise ValueError(
+            f"line {table.lines[row]} would be joined in one run with earlier lines, but line "
+            f"{table.breaks[row]} parts them. {_advice(COMMENTS)}"
+        )
+
+
+def _second_runs(
+    wholes: Sequence[Hashable], marks: Sequence[Hashable], times: list[float]
+) -> Iterator[int]:
+    """Yield the first row of a part whose times overlap another's, if each part could be a run."""
+    parts: dict[Hashable, dict[Hashable, list[int]]] = {}
+    for row, (whole, mark) in enumerate(zip(wholes, marks, strict=True)):
+        parts.setdefault(whole, {}).setdefault(mark, []).append(row)
+    for own in parts.values():
+        spans = sorted(
+            (min(times[k] for k in rows), max(times[k] for k in rows), rows[0])
+            for rows in own.values()
+        )
+        if all(first < last for first, last, _ in spans):
+            yield from (max(a[2], b[2]) for a, b in itertools.pairwise(spans) if b[0] <= a[1])

@@ -14,6 +14,7 @@ from .reading import COMMENTS, Reading, saying
 MAX_ROWS = 500_000
 
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _NAMING = ("name", "names", "operator", "operators", "op", "group", "parameter", "run", "")
 
 Row = tuple[int, list[str]]
@@ -28,6 +29,7 @@ class Column:
     meaning: str
     stated: bool
     cells: list[str]
+    chosen_by: bool = False  # Whether the user chose the rows by it, and so knows what it is.
 
     @property
     def word(self) -> str:
@@ -47,6 +49,7 @@ class Table:
 
     Attributes:
         name: That of its sheet.
+        times: Of each row, once they have been read.
         unread: The columns that no reader has taken.
         breaks: For each row, the line of the last comment, blank line or header above it.
     """
@@ -61,7 +64,7 @@ class Table:
     ) -> None:
         """`title` is the line above the header."""
         (self.start, headings), self._delimiter = header, delimiter
-        self.reading, self.name = reading, ""
+        self.reading, self.name, self.times = reading, "", list[float]()
         width = (
             max((i for i, heading in enumerate(headings) if heading), default=len(headings) - 1) + 1
         )
@@ -130,12 +133,20 @@ class Table:
         return any(column.word in words for column in self.unread)
 
     def numbers(
-        self, columns: Mapping[str, Sequence[str]], lines: Sequence[int] | None = None
+        self,
+        columns: Mapping[str, Sequence[str]],
+        lines: Sequence[int] | None = None,
+        alone: bool = True,
     ) -> dict[str, list[float]]:
-        """Read tidy cells, by role. They share one decimal mark."""
+        """Read tidy cells, by role. They share one decimal mark.
+
+        Unless they stand `alone`, the unread columns show which it is, where these do not.
+        """
         texts = [cell for column in columns.values() for cell in column]
-        # A mark is surely the decimal one where it cannot be separating thousands.
-        sure = {m for cell in texts for m in ".," if m in cell and not _THOUSANDS.fullmatch(cell)}
+        sure = _decimal_marks(texts)
+        if not sure and not alone:
+            others = (cell for own in self.unread for cell in own.cells)
+            sure = _decimal_marks(cell for cell in others if re.fullmatch(cells.REAL, cell))
         sure = sure or ({".", ","} if self._delimiter == ";" else {"."})
         both = all(any(mark in cell for cell in texts) for mark in ".,")
         for role, column in columns.items():
@@ -184,9 +195,15 @@ class Table:
                 f"no row has the chosen entry in {column}. Line {self.lines[0]} has "
                 f"{brief(column.cells[0])}."
             )
+        column.chosen_by = True
         self.lines, self.breaks = ([own[k] for k in rows] for own in (self.lines, self.breaks))
         for own in self.unread:
             own.cells = [own.cells[k] for k in rows]
+
+
+def _decimal_marks(texts: Iterable[str]) -> set[str]:
+    """A mark is surely the decimal one where it cannot be separating thousands."""
+    return {m for cell in texts for m in ".," if m in cell and not _THOUSANDS.fullmatch(cell)}
 
 
 def _suits(column: Column, choice: Sequence[str] | Callable[[Column], object]) -> bool:
@@ -207,7 +224,7 @@ def _without_commented(rows: Iterable[Row], named: bool) -> Iterable[tuple[int, 
     marked, plain = dict[str, int](), set[str]()
     for line, row in rows:
         first = row[0] if row else ""
-        if not first.startswith("#"):
+        if not first.startswith("#") or _SPREADSHEET_ERROR.fullmatch(first):
             plain.update([first] if any(row) else ())
         elif named and any(row[1:]) and re.match(r"#\w", first):
             if not first[1:].isdecimal():

@@ -4,6 +4,7 @@ A term is a label and a coefficient in either order, or the two take turns on li
 """
 
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from .._checks import brief
 from .._operators.paulis import is_label
 from . import cells
 from .label_columns import checked_labels
-from .reading import NUMBER, Reading, saying
+from .reading import COMMENTS, NUMBER, Reading, saying
 from .tables import MAX_ROWS
 
 _SEPARATOR = r"[\s,;|*:·×]"
@@ -27,6 +28,7 @@ _LIST_MARK = re.compile(r"^\(?([0-9]{1,6})[.):] (?=[^*])")
 _LEADING = re.compile(r"^([0-9]{1,6})(?:[,;|] ?| )(?=[^*])")
 _TRAILING = re.compile(r"[ ,;|]+([0-9]{1,6})$")
 _JOINING = re.compile("[+-] ?[^0-9. ]|[+] ")  # A sign that is not just a coefficient's.
+_IDENTITY = re.compile(r"I\((\[[0-9, ]*\])?\)")  # PennyLane's, on no wire or on several.
 _LEFT_SIDE = re.compile(r"^\s*[^\W\d]\w*\s*=")
 # A sign between terms is neither an exponent's, nor that of an imaginary part.
 _SIGN_OR_BRACKET = re.compile(r"[()\[\]]|(?<![0-9.][ED])[+-](?! ?[0-9.]+(?:E[+-]?[0-9]+)?J)")
@@ -57,6 +59,8 @@ def read_terms(text: str, reading: Reading) -> Terms | None:
     if meaning in (None, "ignore"):
         lines = _without_numbering(lines, meaning == "ignore")
     pieces = list(_pieces(lines))
+    if reading.entry(reading.columns, COMMENTS) != "ignore":
+        _refuse_blocks(text, pieces)
     _check_length(sum(_has_label(own.text) for own in pieces))
     placed = None if meaning == "coefficient" else _on_qubits(pieces)
     try:
@@ -74,6 +78,20 @@ def read_terms(text: str, reading: Reading) -> Terms | None:
     return plain or placed
 
 
+def _refuse_blocks(text: str, pieces: list[_Piece]) -> None:
+    """A term that comes again after a comment may belong to a second Hamiltonian."""
+    comments = [k for k, own in enumerate(text.splitlines(), 1) if own.lstrip().startswith("#")]
+    first: dict[str, int] = {}
+    for piece in pieces if comments else ():
+        label, block = _split(_unsigned(piece.text)[1])[0], bisect(comments, piece.line)
+        if label and first.setdefault(label, block) != block:
+            raise ValueError(
+                f"line {piece.line}: {brief(label)} comes again, after the comment in line "
+                f"{comments[block - 1]}. Keep one Hamiltonian in each file. To add the terms up, "
+                f"give {saying(COMMENTS, 'ignore')}."
+            )
+
+
 def _check_length(terms: int) -> None:
     if terms > MAX_ROWS:
         raise ValueError(f"it has too many terms: the limit is {MAX_ROWS:,}.")
@@ -81,6 +99,7 @@ def _check_length(terms: int) -> None:
 
 def _lines(text: str) -> Lines:
     """Return the lines without comments, and without a name such as "H =" or enclosing brackets."""
+    text = _IDENTITY.sub("I", text)
     bare = (raw.partition("#")[0].replace('"', "") for raw in text.splitlines())
     tidy = enumerate((cells.tidy_label(own).strip(",;|\\ ") for own in bare), 1)
     lines = [(number, own) for number, own in tidy if own]
@@ -96,7 +115,13 @@ def _without_numbering(lines: Lines, stated: bool) -> Lines:
         if not counting and not (stated and len(numbers) == len(lines)):
             continue
         rest = [(number, pattern.sub("", own, 1)) for number, own in lines]
-        if stated or pattern is _LIST_MARK:
+        # NumPy prints the number 1 as "1.", but hardly ever 1, 2 and 3 in turn.
+        listed = (
+            (numbers[:3] == [1, 2, 3])
+            or ")" in lines[0][1][:3]
+            or not all(is_label(own) for _, own in rest)
+        )
+        if stated or (pattern is _LIST_MARK and listed):
             return rest
         if all(is_label(own) for _, own in rest):
             raise ValueError(
@@ -112,6 +137,15 @@ def _without_numbering(lines: Lines, stated: bool) -> Lines:
 
 def _pieces(lines: Lines) -> Iterator[_Piece]:
     """Yield each line, or each term of a sum that is written on it."""
+    halves = [tuple(map(bool, _split(own)[:2])) for _, own in lines]
+    if (
+        len(lines) > 2
+        and not len(lines) % 2
+        and {*halves[:2]} == {(True, False), (False, True)}
+        and halves[2:] == halves[:-2]
+    ):
+        yield from (_Piece(*line, False) for line in lines)  # Labels and numbers take turns.
+        return
     carried = ""
     for (number, own), (_, following) in zip(lines, [*lines[1:], (0, "")], strict=False):
         own, carried = f"{carried} {own}".strip(), own[-1] if own[-1] in "+-" else ""
@@ -133,15 +167,23 @@ def _summands(line: str) -> list[str]:
             chunks.append(line[start : match.start()].strip())
             start = match.start()
     chunks.append(line[start:].strip())
-    several, terms = sum(map(_has_label, chunks)) > 1, list[str]()
-    for chunk in chunks:
-        # In "XX -2" the number is the coefficient. In "Z0 + X0 - 2" it is a constant.
-        glued, bare = chunk[1:2] != " ", bool(terms) and is_label(terms[-1].lstrip("+- "))
-        if terms and not _has_label(chunk) and ((bare and glued) if several else (bare or glued)):
-            terms[-1] += f" {chunk}"
-        else:
+    terms = [chunks[0]]
+    for chunk in chunks[1:]:
+        if _has_label(chunk) or not _has_label(terms[-1]):
             terms.append(chunk)
-    return terms
+        else:
+            terms[-1] += f" {chunk}"
+    # In "XX -2" and "IZ -2 + XX 3" a number is a coefficient. In "Z0 + X0 - 2" it is a constant.
+    if len(terms) == 1 and (is_label(chunks[0]) or chunks[-1][1:2] != " "):
+        return terms
+    return (
+        terms
+        if all(
+            _LABEL_FIRST.fullmatch(_unsigned(own)[1]) and all(_split(_unsigned(own)[1])[:2])
+            for own in terms
+        )
+        else chunks
+    )
 
 
 def _has_label(text: str) -> bool:
@@ -231,6 +273,8 @@ def _real(line: int, number: str, leads: bool) -> float:
     bracketed = rest.startswith("(")
     plain = cells.value_and_error(rest if bracketed else sign + rest)[0]
     plain = _unwrapped(plain) if leads else plain
-    if not re.fullmatch(cells.REAL, plain) or re.fullmatch(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}", plain):
+    if not re.fullmatch(cells.REAL, plain) or re.fullmatch(
+        r"[+-]?[1-9][0-9]{0,2},[0-9]{3}|0[0-9]+", plain
+    ):
         raise ValueError(f"line {line}: the coefficient {number!r} is not a plain real number.")
     return cells.to_float(plain) * (-1 if sign == "-" and bracketed else 1)

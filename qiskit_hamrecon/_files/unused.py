@@ -25,6 +25,7 @@ def drop_unused(
     advice: Advice,
     same: Keys | None = None,
     repeats: Sequence[str] = REPEATS,
+    parted: tuple[Keys, Keys] | None = None,
 ) -> None:
     """Refuse whatever differs between two rows that are `joined`, and note the rest as ignored.
 
@@ -32,6 +33,7 @@ def drop_unused(
         same: For rows that say the very same thing again, which blocks of rows may tell apart. By
             default all that are joined do.
         repeats: The headings by which a repeated measurement may differ.
+        parted: The keys, and the marks of the blocks, where not every break parts the `same` rows.
     """
     same = joined if same is None else same
     for column in table.unread:
@@ -55,7 +57,7 @@ def drop_unused(
             )
         if any(column.cells) and not counts_rows(column):
             table.reading.ignored[str(column.key)] = None
-    for line, earlier in _differing(table.lines, same, table.breaks):
+    for line, earlier in _differing(table.lines, *(parted or (same, table.breaks))):
         between = table.breaks[table.lines.index(line)]
         raise ValueError(
             f"line {line} would be joined with line {earlier}, but line {between} parts them. "
@@ -66,7 +68,7 @@ def drop_unused(
 def refuse_unknown_numbers(table: Table, role: str, harmless: Sequence[str] = ("name",)) -> None:
     """Where the table lacks a number such as the error, any unknown column of numbers may be it."""
     for column in table.unread:
-        numeric = any(re.search("[0-9]", cell) for cell in column.cells)
+        numeric = not column.chosen_by and any(re.search("[0-9]", cell) for cell in column.cells)
         if (
             numeric
             and column.word not in harmless
@@ -74,7 +76,7 @@ def refuse_unknown_numbers(table: Table, role: str, harmless: Sequence[str] = ("
         ):
             fault = f"{column} is unknown" if column.heading else f"{column} has no name"
             raise ValueError(
-                f"line {table.start}: {fault}. If it is the {role}, give "
+                f"line {table.start}: {fault}. If it is the {role} as it stands, give "
                 f"{saying(column.key, role)}. If it bears on nothing, say 'ignore' there."
             )
 

@@ -17,10 +17,11 @@ from .headings import (
     Observable,
     canonical,
     observable_heading,
+    word,
 )
-from .label_columns import checked_labels
+from .label_columns import checked_labels, qubit_columns, qubits_in
 from .reading import saying
-from .records import Count, Records, Value, error_cell, whole_counts
+from .records import Count, Records, Value, error_cell, stated_shots, whole_counts
 from .tables import Column, Table
 from .unused import counts_rows
 
@@ -40,20 +41,45 @@ def is_wide(meanings: list[str]) -> bool:
 
 
 def wide_records(table: Table) -> Records:
-    column = table.take("basis", BASES)
-    bases = [""] * len(table.lines) if column is None else list(map(cells.tidy_label, column.cells))
+    column, rows = table.take("basis", BASES), len(table.lines)
+    bases = [""] * rows if column is None else list(map(cells.tidy_label, column.cells))
     outcomes = table.take_all(lambda own: _is_outcome(own.meaning))
-    texts = [cell for own in outcomes for cell in own.cells]
-    if (
-        outcomes
-        and all(re.fullmatch(r"[0-9]*([.,]0)?", cell) for cell in texts)
-        and not is_wide([own.meaning for own in table.unread])
-    ):
+    whole = all(re.fullmatch(r"[0-9]*([.,]0)?", cell) for own in outcomes for cell in own.cells)
+    qubits: list[list[int]] = [[]] * rows
+    if outcomes and whole and not is_wide([own.meaning for own in table.unread]):
+        if named := qubit_columns(table):
+            raise ValueError(
+                f"line {table.start}: counts take no column of qubits, such as {named[0]}. Give "
+                "each outcome for all the qubits, qubit 0 rightmost."
+            )
         entries: list[Count] | list[Value] = _counts(table, outcomes, bases)
     else:
-        entries = _values(table, _measured(table, outcomes), bases)
+        qubits = qubits_in(qubit_columns(table)) or qubits
+        entries = _values(table, _measured(table, outcomes), bases, qubits)
     _refuse_unknown_columns(table)
-    return Records(table, entries, bases, bases)
+    keys = list(zip(bases, map(tuple, qubits), strict=True))
+    return Records(table, entries, keys, keys)
+
+
+def _placed(own: _Measured, qubits: list[int], basis: str, line: int) -> Observable:
+    """Return what a column holds in one row, which may name its qubits and its basis."""
+    observable, label = own.observable, own.observable.label
+    if qubits and label.isalpha() and len(label) == len(qubits):
+        observable = Observable(" ".join(map("{}{}".format, label, qubits)))
+    elif len(qubits) == len(observable.bits) == 1 and not observable.first and not basis:
+        observable = Observable(bits=observable.bits, first=qubits[0])
+    elif qubits:
+        raise ValueError(
+            f"line {line}: it is unclear how {own.values} acts on the qubits {qubits}. If its "
+            f"heading names its qubits already, give {saying('qubits', 'ignore')}."
+        )
+    if basis and observable.label and not set(canonical(observable.label)) <= set(canonical(basis)):
+        raise ValueError(
+            f"line {line}: {own.values} cannot be read in the basis {brief(basis)}. If the heading "
+            f"is right, give {saying('basis', 'ignore')}. Else say 'value' for it, and 'pauli' "
+            "for the basis."
+        )
+    return observable
 
 
 def _is_outcome(meaning: str) -> bool:
@@ -61,11 +87,13 @@ def _is_outcome(meaning: str) -> bool:
 
 
 def _counts(table: Table, outcomes: list[Column], bases: list[str]) -> list[Count]:
-    entries = []
+    entries, totals = [], stated_shots(table)
     for column in outcomes:
         counts = whole_counts(table, [cell or "0" for cell in column.cells], table.lines)
         for row, (basis, count) in enumerate(zip(bases, counts, strict=True)):
-            entries.append(Count(row, basis or "Z" * len(column.meaning), column.meaning, count))
+            entries.append(
+                Count(row, basis or "Z" * len(column.meaning), column.meaning, count, totals[row])
+            )
     return entries
 
 
@@ -76,6 +104,7 @@ def _measured(table: Table, outcomes: list[Column]) -> list[_Measured]:
         found[column] = observable_heading(column.meaning) or found[column]
     labels = [own.label for own, _ in found.values() if own.label]
     checked_labels([table.start] * len(labels), labels)
+    _refuse_doubtful_headings(table, [own for own, (_, is_error) in found.items() if not is_error])
     measured: dict[object, _Measured] = {}
     for column, (observable, is_error) in sorted(found.items(), key=lambda pair: pair[1][1]):
         own = measured.get(key := _key(observable, ""))
@@ -100,7 +129,25 @@ def _measured(table: Table, outcomes: list[Column]) -> list[_Measured]:
     return list(measured.values())
 
 
-def _values(table: Table, measured: list[_Measured], bases: list[str]) -> list[Value]:
+def _refuse_doubtful_headings(table: Table, columns: list[Column]) -> None:
+    """A lone y is only a plot's axis. Beside P2, P1 is no population of the state 1."""
+    numbered = any(
+        re.fullmatch("p[0-9]*[2-9][0-9]*", word(own.heading)) for own in (*table.unread, *columns)
+    )
+    for column in (own for own in columns if not own.stated):
+        if (column.heading == "y" and len(columns) == 1) or (
+            numbered and re.fullmatch("p[01]+", column.word)
+        ):
+            example = "Y0" if column.heading == "y" else f"n{int(column.word[1:])}"
+            raise ValueError(
+                f"line {table.start}: it is unclear what {column} holds. Say so, as by "
+                f"{saying(column.key, example)}."
+            )
+
+
+def _values(
+    table: Table, measured: list[_Measured], bases: list[str], qubits: list[list[int]]
+) -> list[Value]:
     places, texts = [], dict[str, list[str]](value=[], std=[])
     for own in measured:
         for row, cell in enumerate(own.values.cells):
@@ -127,10 +174,13 @@ def _values(table: Table, measured: list[_Measured], bases: list[str]) -> list[V
     numbers: dict = dict.fromkeys(("std", "shots"), [None] * len(lines)) | table.numbers(
         texts, lines
     )
-    entries = []
+    entries, observables = (
+        [],
+        [_placed(own, qubits[row], bases[row], table.lines[row]) for row, own in places],
+    )
     for k, (row, own) in enumerate(places):
         observable, basis, std, count = (
-            own.observable,
+            observables[k],
             bases[row],
             numbers["std"][k],
             numbers["shots"][k],
@@ -143,6 +193,11 @@ def _values(table: Table, measured: list[_Measured], bases: list[str]) -> list[V
             raise ValueError(
                 f"line {lines[k]}: the basis {brief(basis)} needs X, Y or Z for each qubit."
             )
+        if count is not None and count < 1:
+            raise ValueError(
+                f"line {lines[k]}: the shots are {count:g}. Give at least 1, or leave the values "
+                "empty."
+            )
         value, terms = numbers["value"][k], observable.label or observable.terms(basis)
         if observable.bits and count:  # Shots that all agree: allow for one that differs.
             std, count = (max(value * (1 - value), 1 / count) / count) ** 0.5, None
@@ -153,7 +208,7 @@ def _values(table: Table, measured: list[_Measured], bases: list[str]) -> list[V
         entries = [
             own if own.shots is None else _with_binomial_error(own, own.shots) for own in entries
         ]
-    return _without_last_populations(table, entries, [own.observable for _, own in places])
+    return _without_last_populations(table, entries, observables)
 
 
 def _key(observable: Observable, basis: str) -> object:

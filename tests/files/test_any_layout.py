@@ -66,7 +66,7 @@ def random_runs(rng):
     common = rng.integers(30, 70, (4, 2))
     return [
         {
-            0.5 * (k + 4 * run * (not shared)): (common[k] + rng.integers(-2, 3, 2)).tolist()
+            0.5 * k + 0.125 * run * (not shared): (common[k] + rng.integers(-2, 3, 2)).tolist()
             for k in range(rng.integers(2, 5))
         }
         for run in range(count)

@@ -78,6 +78,10 @@ def workbook(path, **sheets):
         ("0 ZZI -0.5 / 1 IIX 2", {"Z1 Z2": -0.5, "X0": 2}),
         ("0,5 ZZ / 1,5 XX", {"Z0 Z1": 0.5, "X0 X1": 1.5}),
         ("pauli,coefficient / Z,1 / X,2", {"Z0": 1, "X0": 2}),
+        ("H = Z0 + X0 -2", {"Z0": 1, "X0": 1, "": -2}),
+        ("ZZ / + 0.5 / XI / - 0.3", {"Z0 Z1": 0.5, "X1": -0.3}),
+        ("-0.5 / ZZ / + 0.3 / XI", {"Z0 Z1": -0.5, "X1": 0.3}),
+        ("2 * I() + X(0)", {"": 2, "X0": 1}),
         ("1 * ZZ / 2 * XX", {"Z0 Z1": 1, "X0 X1": 2}),
         ("ZZ 1 / XX 2", {"Z0 Z1": 1, "X0 X1": 2}),
     ],
@@ -94,6 +98,9 @@ def test_sums_as_people_write_them(text, expected, typed):
         ("3 X / 1 Z", {"number": "qubits"}, [{"X3": 1}, {"Z1": 1}]),
         ("ZZ 0,1 / ZZ 1,2", {"number": "qubits"}, [{"Z0 Z1": 1}, {"Z1 Z2": 1}]),
         ("0,ZZI / 1,IZZ / 2,XII", {"number": "ignore"}, [{"Z1 Z2": 1}, {"Z0 Z1": 1}, {"X2": 1}]),
+        ("1. ZZ / 2. XI", {"number": "coefficient"}, [{"Z0 Z1": 1}, {"X1": 2}]),
+        ("# h=0 / 1.0 ZZ / # h=1 / 1.0 ZZ", {"#": "ignore"}, [{"Z0 Z1": 2}]),
+        ("pauli,qubits,J / ZZ,1 2,0.5", {"J": "coefficient"}, [{"Z1 Z2": 0.5}]),
         ("ZZI 0 / IZZ 1", {"number": "ignore"}, [{"Z1 Z2": 1}, {"Z0 Z1": 1}]),
         (
             "name,pauli,control,target,coefficient / J,ZX,0,1,1 / K,XZ,0,1,1",
@@ -161,7 +168,7 @@ def test_runs_that_something_tells_apart_are_never_merged(text, key, typed):
 
 
 def test_runs_that_share_no_time_are_not_merged_either(typed):
-    path = typed("which,time,X0 / a,0,1 / a,1,0.5 / b,2,0.1 / b,3,0.4")
+    path = typed("which,time,X0 / a,0,1 / a,2.5,0.5 / b,2,0.1 / b,3,0.4")
     with pytest.raises(ValueError, match=r"line 4.*'which'"):
         RUNS(path)
     assert series(RUNS(path, where={"which": "b"}), "X0") == [{2: 0.1, 3: 0.4}]
@@ -229,6 +236,8 @@ def test_counts(text, typed):
         "time,basis,0,1 / 0,X,10,0 / 0,Z,5,5 / 0.5,X,9,1 / 0.5,Z,8,2",
         "time,basis,P0,P1 / 0,X,1,0 / 0,Z,0.5,0.5 / 0.5,X,0.9,0.1 / 0.5,Z,0.8,0.2",
         "time,X0,Z0,day / 0,1,,Mon / 0,NaN,0,Mon / 0.5,0.8,0.6,Tue",
+        "t,qubit,X,Z / 0,0,1,0 / 0.5,0,0.8,0.6 / 0,1,0,1 / 0.5,1,0,1",
+        "t,pauli,value,std,steps / 0,X,1,.1,0 / 0,Z,0,.1,0 / .5,X,.8,.1,10 / .5,Z,.6,.1,10",
         '{"time": [0, 0.5], "X0": [1, 0.8], "Z0": [0, 0.6], "unit": "us"}',
         '{"columns": ["t", "X0", "Z0"], "index": [0, 1], "data": [[0, 1, 0], [0.5, 0.8, 0.6]]}',
         '[{"t": 0, "X0": 1, "Z0": 0}, {"t": 0.5, "X0": 0.8, "Z0": 0.6}]',
@@ -259,6 +268,18 @@ def test_populations_of_two_qubits_have_qubit_0_rightmost(typed):
         (RUNS, "t,X0,X0 / 0,1,0.2 / 1,0.5,0.3", "repeats the column 'X0'"),
         (RUNS, "t,X0,X0_err,Y0 / 0,1,0.1,0 / 1,0.5,0.1,0", "'Y0' has no error"),
         (RUNS, "t,P0,P1 / 0,1,1 / 1,0.5,0.7", "add up to 2"),
+        (RUNS, "t,X0 / 0,1 / #DIV/0!,0.5 / 2,0", "line 3: the time is '#DIV/0!'"),
+        (RUNS, "state,t,X0 / \ufffd,0,1 / \ufffd,1,0.5 / \ufffd,0,1", "unknown encoding"),
+        (RUNS, "t,X0 / # up / 0,1 / 1,.5 / # down / 0.5,-.8 / 1.5,-.1", "line 5 parts them"),
+        (RUNS, "t,basis,Z0 / 0,X,1 / 1,X,.8", "cannot be read in the basis"),
+        (RUNS, "t (ns);X0 / 0;1 / 500;0,7 / 1.500;0,5", "may separate thousands"),
+        (RUNS, "time,delay,X0 / 1700000000,0,1 / 1700000060,20,.5", "'delay' may be the time"),
+        (RUNS, "t,y,yerr / 0,1,0.01 / 1,0.5,0.01", "unclear what the column 'y'"),
+        (RUNS, "t,P1,P2 / 0,1,0 / 1,.6,.3", "P1=n1"),
+        (RUNS, "t,00,11,shots / 0,90,2,100 / 1,40,40,100", "add up to 92 of its 100"),
+        (RUNS, "t,P1,shots / 0,0,0 / 1,0.4,100", "the shots are 0"),
+        (VALUES, "basis,bitstring / # up / Z,0 / # down / Z,1", "line 4 parts them"),
+        (OPERATORS, "ZZ 01 / ZZ 12", "'01' is not a plain"),
         (RUNS, "t,P1 / 0,0 / 1,45", "population"),
         (RUNS, "t (us),X0 / 0,1 / 750 ns,0.5", "in ns and in µs"),
         (RUNS, "t,unit,X0 / 0,,1 / 750,ns,0.5 / 1,,0.2", "no stated unit"),
@@ -325,6 +346,15 @@ def test_a_rounded_time_is_the_exact_one_unless_both_were_measured(typed):
     assert len(RUNS(typed("t,pauli,value / 0,X0,1 / 1,X0,0.5 / 1.4,Y0,0.5 / 2,X0,0"))[0]) == 4
 
 
+def test_what_changes_nothing_is_no_obstacle(typed):
+    assert list(RUNS(typed("t,pauli,value / 0,X,1 / 10,X,.5 / 10.3,Y,.5"))[0]) == [0, 10, 10.3]
+    drifting = "t,X0,err,kelvin / 0,1,.1,15 / 1,.5,.1,15 / 2,0,.1,16 / 3,-.5,.1,16"
+    assert len(RUNS(typed(drifting))[0]) == 4
+    assert len(VALUES(typed("pauli,value,std / ZZ,0.8,0.05 /  / ZZ,0.81,0.05"))) == 2
+    sweep = typed("t,X0,detuning / 0,1,0.5 / 1,0.5,0.5 / 0,1,0.7 / 1,0.4,0.7")
+    assert series(RUNS(sweep, where={"detuning": 0.5}), "X0") == TWO[:1]
+
+
 def test_a_sheet_or_a_file_for_each_state(typed, tmp_path):
     up, down = [["t (us)", "X0"], [0, 1], [1, 0.5]], [["t (ns)", "X0"], [0, 1], [1000, 0.4]]
     book = workbook(tmp_path / "runs.xlsx", notes=[["fridge", "B"], ["mK", 12]], up=up, down=down)
@@ -344,6 +374,9 @@ def test_a_sheet_with_other_headings_is_not_skipped(tmp_path):
     path = workbook(tmp_path / "data.xlsx", **sheets)
     with pytest.raises(ValueError, match="sheet 'b' looks like data"):
         VALUES(path)
+    sheets = {"up": [["t", "X0"], [0, 1], [1, 0.5]], "down": [["wait", "signal"], [0, 1], [1, 0.4]]}
+    with pytest.raises(ValueError, match="sheet 'down' looks like data"):
+        RUNS(workbook(tmp_path / "runs.xlsx", **sheets))
     assert VALUES(path, sheet="b", columns={"val": "value"}).observables == [SparsePauliOp("X")]
 
 
