@@ -150,7 +150,13 @@ def _title(above: list[Row], headings: list[str]) -> str:
                 f"line {line} holds data, but comes before the header. Put the header first, or "
                 "start that line with a #."
             )
-    return " ".join(filter(None, above[-1][1])) if above else ""
+    line, last = above[-1] if above else (0, [""])
+    if not last[0] and len(set(last) - {""}) > 1 and any(map(observable_heading, headings)):
+        raise ValueError(
+            f"line {line} tells the columns apart by a second header. Give each state rows or a "
+            "sheet of its own, or start that line with a #."
+        )
+    return " ".join(filter(None, last))
 
 
 def _is_numbered(entries: Any) -> bool:

@@ -24,7 +24,7 @@ _ON_QUBITS = re.compile(
     rf"(?:({_NUMBER}){_SEPARATOR}*)?([XYZ]+){_SEPARATOR}*?({_SEPARATOR}{_WHOLE_NUMBERS})"
 )
 _QUBITS_FIRST = re.compile(r"([0-9]{1,4}(?: [0-9]{1,4})*|\([0-9, ]+\))[ ,;|]+([XYZ]+)")
-_LIST_MARK = re.compile(r"^\(?([0-9]{1,6})[.):] (?=[^*])")
+_LIST_MARK = re.compile(r"^\(?([0-9]{1,6})[.):] (?=[^*\[])")
 _LEADING = re.compile(r"^([0-9]{1,6})(?:[,;|] ?| )(?=[^*])")
 _TRAILING = re.compile(r"[ ,;|]+([0-9]{1,6})$")
 _JOINING = re.compile("[+-] ?[^0-9. ]|[+] ")  # A sign that is not just a coefficient's.
@@ -118,7 +118,7 @@ def _without_numbering(lines: Lines, stated: bool) -> Lines:
         # NumPy prints the number 1 as "1.", but hardly ever 1, 2 and 3 in turn.
         listed = (
             (numbers[:3] == [1, 2, 3])
-            or ")" in lines[0][1][:3]
+            or lines[0][1][1:2] == ")"
             or not all(is_label(own) for _, own in rest)
         )
         if stated or (pattern is _LIST_MARK and listed):

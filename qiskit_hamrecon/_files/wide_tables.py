@@ -120,9 +120,11 @@ def _measured(table: Table, outcomes: list[Column]) -> list[_Measured]:
                 "own."
             )
     plain = table.take_all(lambda own: re.sub("[0-9]+$", "", own.word) in (*STDS, *OTHER_STDS))
+    numbers = [own.values.number for own in measured.values()]
+    shared = len(plain) == 1 and not min(numbers) < plain[0].number < max(numbers)
     for own in measured.values():
         following = [column for column in plain if column.number == own.values.number + 1]
-        own.errors = own.errors or next(iter(plain if len(plain) == 1 else following), None)
+        own.errors = own.errors or next(iter(plain if shared else following), None)
     table.unread += [
         column for column in plain if all(own.errors is not column for own in measured.values())
     ]
@@ -134,6 +136,7 @@ def _refuse_doubtful_headings(table: Table, columns: list[Column]) -> None:
     numbered = any(
         re.fullmatch("p[0-9]*[2-9][0-9]*", word(own.heading)) for own in (*table.unread, *columns)
     )
+    numbered |= len({len(own.word) for own in columns if re.fullmatch("p[01]+", own.word)}) > 1
     for column in (own for own in columns if not own.stated):
         if (column.heading == "y" and len(columns) == 1) or (
             numbered and re.fullmatch("p[01]+", column.word)
@@ -245,11 +248,17 @@ def _without_last_populations(
 
 
 def _refuse_unknown_columns(table: Table) -> None:
-    """Any column of numbers that change from row to row may be one more observable."""
+    """Any numbers that change from row to row may be one more observable, and letters a basis."""
     for column in table.unread:
         known = column.word in (*REPEATS, *REMARKS) and column.word not in (*STDS, *OTHER_STDS)
         numbers = [cell for cell in column.cells if cells.is_number(cell)]
-        fractions = any(re.search("[.,][0-9]*[1-9]", cell) for cell in numbers)
+        fractions = any(re.search("[.,][0-9]*[1-9]|^-1$", cell) for cell in numbers)
+        letters = "".join(column.cells).upper()
+        if set(letters) <= set("XYZ") and set(letters) & set("XY"):
+            raise ValueError(
+                f"line {table.start}: {column} may hold the basis. If so, give "
+                f"{saying(column.key, 'basis')}. Else say 'state' or 'ignore' there."
+            )
         if not known and not counts_rows(column) and fractions and len(set(numbers)) > 1:
             raise ValueError(
                 f"line {table.start}: {column} is unknown. If it holds an observable or its error, "
