@@ -49,6 +49,7 @@ class Table:
 
     Attributes:
         name: That of its sheet.
+        comments: The text of each of the `breaks`.
         times: Of each row, once they have been read.
         unread: The columns that no reader has taken.
         breaks: For each row, the line of the last comment, blank line or header above it.
@@ -65,9 +66,7 @@ class Table:
         """`title` is the line above the header."""
         (self.start, headings), self._delimiter = header, delimiter
         self.reading, self.name, self.times = reading, "", list[float]()
-        width = (
-            max((i for i, heading in enumerate(headings) if heading), default=len(headings) - 1) + 1
-        )
+        width = max((k for k, own in enumerate(headings, 1) if own), default=len(headings))
         stated = [
             reading.entry(reading.columns, own, k) for k, own in enumerate(headings[:width], 1)
         ]
@@ -78,8 +77,9 @@ class Table:
             rows, first in _NAMING or bool(STATES.fullmatch(first))
         ):
             if isinstance(row, str) or not any(row) or row == headings:
-                last, above = line, self.comments[last] if not kept or last > self.lines[-1] else ""
-                self.comments[line] = row if isinstance(row, str) else above
+                # A blank line or a header passes on a comment that stands right above it.
+                above = self.comments[last] if not kept or last > self.lines[-1] else ""
+                last, self.comments[line] = line, row if isinstance(row, str) else above
                 continue
             if any(row[width:]):
                 raise ValueError(

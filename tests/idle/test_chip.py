@@ -181,12 +181,12 @@ def test_a_faulty_qubit_is_left_out_and_a_faulty_link_is_measured():
 
 def test_the_cost_does_not_grow_with_the_chip():
     plans = [hr.IdlePlan(device()) for device in (FakeAlgiers, FakeTorino, FakeFez)]
-    assert {plan.num_circuits for plan in plans} == {288}
+    assert {plan.num_circuits for plan in plans} == {320}
     plan = plans[0]
-    assert len(plan.circuits()) == 288
-    assert plan.total_shots(1000) == 288_000
-    assert plan.device_time(1000) == pytest.approx(288_000 * (250e-6 + np.mean(plan.times)))
-    assert "288 circuits" in repr(plan)
+    assert len(plan.circuits()) == 320
+    assert plan.total_shots(1000) == 320_000
+    assert plan.device_time(1000) == pytest.approx(320_000 * (250e-6 + np.mean(plan.times)))
+    assert "320 circuits" in repr(plan)
 
 
 def test_the_circuits_are_the_devices_own():

@@ -119,23 +119,19 @@ def _first_guess(
         ("offset", offset, abs(offset)),
         ("mixing", 0, loss / 2),  # The contrast may have been lost in the preparation, too.
     ):
-        theta[unknowns[name]], widths[unknowns[name]] = (
-            guess,
-            np.maximum(widths[unknowns[name]], width),
-        )
+        own = unknowns[name]
+        theta[own], widths[own] = guess, np.maximum(widths[own], width)
     # The pulses are shorter than any delay.
-    widths[unknowns["delay"]] = np.minimum(
-        widths[unknowns["delay"]], np.unique(setting.table.times)[1]
-    )
+    shortest = np.unique(setting.table.times)[1]
+    widths[unknowns["delay"]] = np.minimum(widths[unknowns["delay"]], shortest)
 
     spans, supports = np.ones(len(theta)), unknowns.generator.sums.supports.toarray()
     spans[unknowns.rates] = 1 / np.maximum(relaxation, decoherence).clip(min=1)
     spans[unknowns.rates[0]] = 1 / relaxation.clip(min=1)
     # A fringe ends when its own phase is lost, or when the excited neighbour has decayed.
     slowest = np.where(supports * start.turning, decoherence, np.inf).min(axis=1)
-    spans[unknowns["x"]] = 1 / np.maximum(slowest, (supports * relaxation).max(axis=1) / 2).clip(
-        1, 1e9
-    )
+    fading = np.maximum(slowest, (supports * relaxation).max(axis=1) / 2)
+    spans[unknowns["x"]] = 1 / fading.clip(1, 1e9)
     return theta, widths, spans
 
 

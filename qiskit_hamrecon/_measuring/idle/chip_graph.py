@@ -58,6 +58,7 @@ def ramsey_patterns(width: int, links: Sequence[Link]) -> list[str]:
 
     Qubits of one colour, no two of them linked, go on the equator. The others stay in 0 for two
     runs. Then they are excited in groups, so that none on the equator has two excited neighbours.
+    A last run excites all the qubits, for T1.
     """
     linked = np.zeros((width, width), int)
     for a, b in links:
@@ -73,7 +74,7 @@ def ramsey_patterns(width: int, links: Sequence[Link]) -> list[str]:
             states.append(states[0].copy())
             states[-1][others[groups == group]] = "1"
         patterns += ["".join(own) for own in states]
-    return patterns
+    return [*patterns, "1" * width]
 
 
 def _coloured(conflicts: np.ndarray, enough: int) -> np.ndarray:

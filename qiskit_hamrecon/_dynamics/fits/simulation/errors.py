@@ -43,13 +43,13 @@ def errors_of(fit: SimulationFit, series: Series) -> Errors:
     shots, assumed = shots[free], assumed[free]
 
     blocks = _Blocks(fit, count)
-    doubted = np.isin(np.arange(count), _in_misfits(fit))
-    calm = np.flatnonzero(~doubted[free])
+    doubted = _share_of_misfits(fit)[:count]
+    calm = np.flatnonzero(doubted[free] == 0)
     if blocks.disagree(gains[:, calm], variances[calm]):
-        doubted[:] = True
+        doubted[:] = 1
     if doubted.any():
-        widened = curvature * jackknife_factors(blocks.left_out(), curvature)
-        variances = np.maximum(variances, widened * doubted)
+        growth = jackknife_factors(blocks.left_out(), curvature) - 1
+        variances = np.maximum(variances, curvature * (1 + doubted * growth))
     factors = np.sqrt(variances / curvature)
 
     # What the simulation misses is no noise, and does not average out.
@@ -70,10 +70,16 @@ def errors_of(fit: SimulationFit, series: Series) -> Errors:
     )
 
 
-def _in_misfits(fit: SimulationFit) -> np.ndarray:
-    """Return the places of the unknowns that some patch with a misfit depends on."""
-    pairs = zip(fit.model.patches, fit.slopes.places, strict=True)
-    return np.concatenate([[], *(places.ravel() for patch, places in pairs if patch.excess)])
+def _share_of_misfits(fit: SimulationFit) -> np.ndarray:
+    """Return the share of what is known of each unknown that comes from patches with a misfit."""
+    information = np.zeros((2, fit.slopes.size))
+    parts = zip(fit.model.patches, fit.slopes.slopes, fit.slopes.places, strict=True)
+    for patch, slopes, places in parts if fit.misfits else ():
+        own = np.einsum("rto,rtok->rk", 1 / patch.known_variances, slopes**2)
+        information[int(patch.excess > 0)] += np.bincount(
+            places.ravel(), own.ravel(), fit.slopes.size
+        )
+    return information[1] / (information.sum(axis=0) + 1e-300)
 
 
 class _Blocks:
