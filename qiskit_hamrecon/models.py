@@ -283,8 +283,8 @@ def _check_count(operators: int, width: int) -> None:
     check_size(operators, width + _BYTES_PER_OPERATOR)
     if operators > _MOST_OPERATORS:
         raise ValueError(
-            f"The model would have {operators:,} operators or more; the limit is "
-            f"{_MOST_OPERATORS:,}. Take a smaller `k`, or fewer qubits."
+            f"The model would have {operators:,} operators or more, which is too many: the limit "
+            f"is {_MOST_OPERATORS:,}. Take a smaller `k`, or fewer qubits."
         )
 
 
