@@ -201,11 +201,13 @@ def _as_rows(found: Any) -> Any:
         return found
     entries = [{word(key): value for key, value in entry.items()} for entry in entries]
     labelled = isinstance(found, dict) and all(is_label(cells.tidy_label(key)) for key in found)
-    if labelled and all(not e.keys().isdisjoint(VALUES) for e in entries):
+    # An entry that holds whole columns is the table of one state, and its key the state's name.
+    tables = not labelled and any(
+        isinstance(entry.get(key), list | dict) for entry in entries for key in VALUES
+    )
+    if isinstance(found, dict) and not tables and all(e.keys() & set(VALUES) for e in entries):
         return [{"pauli": label, **entry} for label, entry in zip(found, entries, strict=True)]
-    if isinstance(found, list) and all(
-        entry.keys() - set(SHOTS) == {"basis", "counts"} for entry in entries
-    ):
+    if all(entry.keys() - set(SHOTS) == {"basis", "counts"} for entry in entries):
         return {"counts": [(entry["basis"], entry["counts"]) for entry in entries]}
     if isinstance(found, list) and all(isinstance(entry.get("counts"), dict) for entry in entries):
         return [
