@@ -4,6 +4,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
@@ -83,9 +84,22 @@ def state_source(path: str) -> Any:
         return as_source(loaded)
 
 
-def _pairs(entries: Sequence[str], flag: str) -> dict[str, str]:
+def entries(text: str) -> list[str]:
+    return [entry.strip() for entry in text.split(",") if entry.strip()]
+
+
+def named_states(given: Sequence[str]) -> list[tuple[str, str]]:
+    """Split --initial-states into names, which may be empty, and labels or paths."""
+    found = []
+    for entry in (own for text in given for own in entries(text)):
+        name, _, state = entry.rpartition("=")
+        found.append(("", entry) if Path(entry).is_file() else (name, state))
+    return found
+
+
+def _pairs(given: Sequence[str], flag: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
-    for key, mark, text in (entry.partition("=") for entry in entries):
+    for key, mark, text in (entry.partition("=") for entry in given):
         if not mark or pairs.setdefault(key, text) != text:
             raise ValueError(f"--{flag} must have the form HEADING=TEXT, once for each column.")
     return pairs

@@ -32,7 +32,7 @@ from .._workflows.rescue import rescuing
 from .arguments import BAD_INPUT, build_parser
 from .demo import run_demo
 from .graphs import parse_graph
-from .inputs import Inputs, state_source
+from .inputs import Inputs, entries, named_states, state_source
 from .outputs import check_destinations, deliver
 
 _STATE_SUFFIXES = (".qasm", ".qasm2", ".qasm3", ".qpy", ".npy")
@@ -121,27 +121,20 @@ def _dynamics(args: argparse.Namespace, inputs: Inputs) -> Reconstruction:
         options["initial_states"] = _initial_states(args.initial_states)
     if args.layers:
         options["layers"] = [
-            [_key(name, operators) for name in ([layer] if layer in operators else _entries(layer))]
+            [_key(name, operators) for name in ([layer] if layer in operators else entries(layer))]
             for layer in args.layers
         ]
     return reconstruct_dynamics(operators, runs, **_priors(args, operators), **options)
 
 
 def _initial_states(given: list[str]) -> Any:
-    entries = [own.rpartition("=") for entry in given for own in _entries(entry)]
     names, states = [], []
-    for name, mark, state in entries:
-        if Path(name + mark + state).is_file():
-            name, state = "", name + mark + state
+    for name, state in named_states(given):
         names.append(name)
         states.append(load_circuit_or_state(state) if Path(state).suffix else state)
     if any(names) and (not all(names) or len(set(names)) < len(names)):
         raise ValueError("--initial-states must name each state once, as in neel=0101, or none.")
     return dict(zip(names, states, strict=True)) if any(names) else states
-
-
-def _entries(text: str) -> list[str]:
-    return [entry.strip() for entry in text.split(",") if entry.strip()]
 
 
 def _key(name: str, names: Container[str]) -> str | int:

@@ -11,6 +11,7 @@ from .._checks import optional_module
 from .._files import documents
 from .._files.text import writable, write_atomically
 from .._results import storage
+from .inputs import named_states
 
 EXIT_CODES = {
     Status.DETERMINED: 0,
@@ -43,7 +44,7 @@ def check_destinations(args: argparse.Namespace) -> None:
     given = vars(args)
     taken = [given.get("circuit"), given.get("operators"), given.get("readout")]
     taken += given.get("measurements", ())
-    taken += [state.rpartition("=")[2] for state in given.get("initial_states") or ()]
+    taken += [state for _, state in named_states(given.get("initial_states") or ())]
     for flag in filter(given.get, ("output", "plot", "plot_changes")):
         option = f"--{flag.replace('_', '-')} {given[flag]}"
         path = writable(given[flag])

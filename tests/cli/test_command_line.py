@@ -206,6 +206,21 @@ def write_fringes():
     return ["dynamics", "field.txt", "neel.csv", "other.csv", "--column", "signal=Y0"]
 
 
+@pytest.mark.parametrize(
+    ("file", "states"),
+    [
+        ("h=1.json", ["h=1.json", "r"]),
+        ("s.json", ["s.json,r"]),
+        ("s.json", ["neel=s.json,other=r"]),
+    ],
+)
+def test_the_file_of_an_initial_state_is_not_overwritten(capsys, file, states):
+    Path(file).write_text("[0.6, 0.8]")
+    assert main([*write_fringes(), "-o", file, "--initial-states", *states]) == 2
+    assert "would overwrite another file" in capsys.readouterr().err
+    assert Path(file).read_text() == "[0.6, 0.8]"
+
+
 def test_names_and_units_reach_the_summary_the_plot_and_the_file(capsys):
     command = [*write_fringes(), "-o", "h.json", "--initial-states"]
     assert main([*command, "other=r", "neel=+"]) == 0
