@@ -26,7 +26,7 @@ ONE_STEP = (
 
 _EXPONENTIATED_QUBITS = 8  # A wider matrix takes longer than short steps do.
 _SLIGHT_ROUNDING = 1e-3  # Of the delays. Shots seldom fix H better than this.
-_SHORT_STEP = 0.25  # Radians of all the terms on a qubit. Fourth order then errs by under 1e-5.
+_SHORT_STEP = 0.25  # Radians of all the terms on a qubit. A guess, for a fourth-order formula.
 
 
 def circuit_at(evolution: Any, time: float, width: int) -> QuantumCircuit:

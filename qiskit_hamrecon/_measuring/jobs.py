@@ -18,7 +18,7 @@ DEFAULT_SHOTS = 4096  # As in Qiskit's Estimators.
 _MOST_SHOTS = 10**8  # For one setting: hours on a device, and gigabytes on a simulator.
 _IBM_EXECUTIONS = 10**7  # Circuits times shots, from IBM's guide "Job limits".
 _NOISE_FACTORS = 3  # Runtime's default.
-_LONG_JOB = 60  # Seconds of device time: a tenth of what IBM's open plan gives in a month.
+_LONG_JOB = 60  # Seconds of device time: a guess at what is worth a warning.
 
 Data = TypeVar("Data")
 

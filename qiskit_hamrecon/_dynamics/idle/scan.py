@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._clock import check_time
 from ..fits.misfit import as_good_as, is_misfit
+from ..fits.simulation.search import SCAN_STEP
 
-_STEP = 0.4  # Radians by the last time: a few points in each valley.
 _MOST_STEPS = 50_000  # To either side. They reach 20,000 radians.
 _RATES_PER_DECADE = 5
 
@@ -40,12 +40,12 @@ def decay_rates(times: np.ndarray, signals: np.ndarray, weights: np.ndarray) -> 
 
 def fastest_frequency(times: np.ndarray) -> float:
     """Return the reach of a scan: what the shortest step resolves."""
-    return float(min(np.pi / np.diff(times).min(), _MOST_STEPS * _STEP / times[-1]))
+    return float(min(np.pi / np.diff(times).min(), _MOST_STEPS * SCAN_STEP / times[-1]))
 
 
 def lines(times: np.ndarray, signals: np.ndarray, weights: np.ndarray) -> Lines:
     """Scan complex `signals`, which are [signal, time]."""
-    step, rates = _STEP / times[-1], _rates(times)
+    step, rates = SCAN_STEP / times[-1], _rates(times)
     reach = round(fastest_frequency(times) / step)
     grid, envelopes = step * np.arange(-reach, reach + 1), np.exp(-np.outer(rates, times))
     phases = np.outer(times, grid)

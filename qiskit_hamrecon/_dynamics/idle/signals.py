@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -59,8 +60,9 @@ class Signals:
                 excited[number, across[paired]], shots[number, place] = along[paired], data.shots
         return cls(times, idle.bloch, values[0], values[1], shots, excited)
 
+    @cached_property
     def readout(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return each qubit's contrast and offset, from time 0. A dead one has contrast 0."""
+        """Each qubit's contrast and offset, from time 0. A dead one has contrast 0."""
         ends, counts = [], []
         for pole in (1, -1):
             first = np.where(self.bloch[..., _Z - 1] == pole, self.alone[:, 0, :, _Z], np.nan)
@@ -76,7 +78,7 @@ class Signals:
         Only the shots count in which an excited neighbour has not yet decayed, so each fringe has
         a single frequency.
         """
-        contrast, offset = self.readout()
+        contrast, offset = self.readout
         safe, runs = np.where(contrast, contrast, np.nan), np.arange(len(self.bloch))[:, None]
         alone, joint = (own.swapaxes(1, 2) for own in (self.alone, self.joint))
         own, other = np.arange(len(safe))[:, None, None], self.excited[..., None, None]
@@ -93,7 +95,7 @@ class Signals:
 
     def beside_unknown_states(self) -> np.ndarray:
         """Mark the qubits beside a dead one that neither reads 0 nor shifts them when excited."""
-        contrast, offset = self.readout()
+        contrast, offset = self.readout
         marks = np.zeros(len(contrast), bool)
         unknown = (self.excited >= 0) & ((contrast == 0) & (offset < _READS_ZERO))[self.excited]
         for run, qubit in np.argwhere(unknown):
@@ -111,6 +113,6 @@ class Signals:
         z, pole = self.alone[..., _Z], self.bloch[:, None, :, _Z - 1]
         counts = [np.isfinite(z) * (pole == own) * np.nan_to_num(self.shots) for own in (1, -1)]
         up, down = (np.nansum(z * own, axis=0) / own.sum(axis=0).clip(min=1) for own in counts)
-        contrast = self.readout()[0]
+        contrast = self.readout[0]
         weights = np.minimum(*(own.sum(axis=0) for own in counts)) * 2 * contrast**2
         return ((up - down) / (2 * contrast.clip(min=_LEAST_CONTRAST))).T, weights.T

@@ -46,7 +46,7 @@ class Start:
     @classmethod
     def of(cls, idle: IdleRuns) -> Start:
         signals, width = Signals.of(idle), len(idle.qubits)
-        (contrast, offset), (fringes, weights) = signals.readout(), signals.fringes()
+        (contrast, offset), (fringes, weights) = signals.readout, signals.fringes()
         flat = lines(signals.times, *(own.reshape(-1, own.shape[2]) for own in (fringes, weights)))
         found = Lines(*(own.reshape(-1, width) for own in vars(flat).values()))
         terms = np.full((width, width), -1)

@@ -11,10 +11,9 @@ import rustworkx
 
 from ..._checks import brief, physical_qubits
 from .. import backends
+from ..placement import Link
 
-Link = tuple[int, int]
-
-_MOVES_PER_QUBIT = 200  # Measured: a heavy-hex lattice needs a tenth of that.
+_MOVES_PER_QUBIT = 200  # A generous guess. Too few cost more circuits, not accuracy.
 _RANDOM_MOVES = 0.02  # Their share. They lead out of a colouring that no single move improves.
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -118,13 +118,10 @@ class Kernels:
         codes = self._table.observables.terms.codes[self._table.observables.matrix.indices]
         across = np.where(codes & 1, codes | 3, 0).max(axis=1)
         home, patches = np.where(across, across, codes[:, 0]), list[Patch]()
+        build = partial(Diagonal.of, self._generator)
         for own in np.unique(home):
-            chosen = np.flatnonzero(home == own)
             # No pulse comes before a measurement of Z.
-            detection = Detection(self._table.observables[chosen], tilted="XY")
-            kernel = Diagonal.of(self._generator, detection.strings)
-            blocks = self._table.blocks(chosen)
-            patches += [Patch(self._unknowns, block, detection, kernel) for block in blocks]
+            patches += self._patches(np.flatnonzero(home == own), build, tilted="XY") or ()
         return tuple(patches)
 
     def _state_vectors(self, tilted: str) -> Patches | None:
