@@ -12,7 +12,7 @@ from qiskit_hamrecon._clock import Deadline
 from qiskit_hamrecon._operators.inputs import OperatorSet
 from qiskit_hamrecon._operators.matrices import matrix_stack
 from qiskit_hamrecon._solvers.fit import Sample, unit
-from qiskit_hamrecon._solvers.matrix_exponential import descend
+from qiskit_hamrecon._solvers.search.matrix_exponential import descend
 
 from . import paper_figures
 from .harness import RUNS, one_thread, print_row, resumable, timed

@@ -21,8 +21,8 @@ import numpy as np
 from scipy import sparse
 
 from .._data.observations import Observations
-from .._solvers.covariance import Covariance
 from .._solvers.fit import ROUNDING, rms
+from .._solvers.least_squares.covariance import Covariance
 
 # Guesses: the least and the most of each variance that is added to it as independent noise.
 _COVARIANCE_RIDGE, _LARGEST_RIDGE = 0.01, 0.25

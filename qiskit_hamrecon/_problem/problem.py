@@ -17,8 +17,8 @@ from .._operators.inputs import OperatorSet
 from .._operators.matrices import matrix_stack
 from .._operators.stack import MatrixStack
 from .._operators.sums import PauliSums
-from .._solvers.covariance import Covariance
 from .._solvers.fit import ROUNDING, Fit, Sample
+from .._solvers.least_squares.covariance import Covariance
 from .candidates import Candidates
 from .error_model import ErrorModel, Imperfection
 from .priors import Priors

@@ -16,7 +16,7 @@ from .._data.runs import state_name, time_unit
 from .._files.text import FilePath
 from .._operators.sums import PauliSums
 from .._solvers.fit import p_value
-from .._solvers.sparse_basis import sparse_basis
+from .._solvers.null_vectors.sparse_basis import sparse_basis
 from . import report, storage
 from .changes import Changes, Curves
 from .comparison import Comparison, compare

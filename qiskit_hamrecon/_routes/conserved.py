@@ -10,8 +10,8 @@ from .._operators.products import conserved_directions
 from .._problem.coordinates import coordinates_beside
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._problem.run import Run
-from .._solvers.constraints import Constraints
 from .._solvers.fit import ROUNDING
+from .._solvers.null_vectors.constraints import Constraints
 from .linear.constraints import LinearModel
 from .outcome import Outcome
 from .subspace import solve_within, with_free_axes

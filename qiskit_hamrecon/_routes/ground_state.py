@@ -16,17 +16,17 @@ from .._operators.matrix_free import MAX_LANCZOS_QUBITS
 from .._problem.convention import FAR_TOO_VAGUE, allowed
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._problem.run import Run
-from .._solvers import dmrg
-from .._solvers.eigenstate import Guess, LevelPoint, likely_states, polish, summarise
 from .._solvers.fit import FREE, REJECT_BELOW, Fit, p_value, unit, whiten
-from .._solvers.ground_energy import (
+from .._solvers.ground_states import dmrg
+from .._solvers.ground_states.ground_energy import (
     Ground,
     GroundSolver,
     maximise_ground_energy,
     smoothed_ground,
     summarise_ground,
 )
-from .._solvers.lanczos import Lanczos
+from .._solvers.ground_states.lanczos import Lanczos
+from .._solvers.levels.eigenstate import Guess, LevelPoint, likely_states, polish, summarise
 from .levels import fit_with_shrink, through_matrix_exponential
 from .outcome import Outcome, Provisional
 from .plateaus import with_checked_errors, within_priors

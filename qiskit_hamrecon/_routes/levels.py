@@ -9,7 +9,8 @@ from .._clock import Deadline
 from .._operators.decompositions import eigh
 from .._operators.stack import MatrixStack
 from .._problem.problem import Problem
-from .._solvers.eigenstate import (
+from .._solvers.fit import Fit, Sample
+from .._solvers.levels.eigenstate import (
     DEGENERATE,
     MOST_STEPS,
     Guess,
@@ -19,8 +20,7 @@ from .._solvers.eigenstate import (
     polish,
     summarise,
 )
-from .._solvers.fit import Fit, Sample
-from .._solvers.matrix_exponential import cold_length, descend
+from .._solvers.search.matrix_exponential import cold_length, descend
 
 # Statistics: a fit is a rival if the data do not prefer the best at p = 0.001, ...
 _RIVAL_CHI2 = 11

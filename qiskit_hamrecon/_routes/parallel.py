@@ -10,8 +10,8 @@ from threadpoolctl import ThreadpoolController
 
 from .._clock import Deadline, time_limit
 from .._problem.run import Run
-from .._solvers.screening import Ends
-from .._solvers.starts import Starts
+from .._solvers.search.screening import Ends
+from .._solvers.search.starts import Starts
 
 # Workers take a second or two to start, so a search that ends sooner never sees them.
 _SERIAL_SECONDS = 1.0

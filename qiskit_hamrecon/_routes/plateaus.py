@@ -15,9 +15,9 @@ from .._operators.decompositions import eigh
 from .._problem.convention import allowed
 from .._problem.problem import Problem
 from .._problem.run import Run
-from .._solvers.eigenstate import LevelPoint, polish, summarise
 from .._solvers.fit import Fit, complement, unit
-from .._solvers.profile import profiled
+from .._solvers.levels.eigenstate import LevelPoint, polish, summarise
+from .._solvers.levels.profile import profiled
 
 _RISE = 16.0  # Statistics: a Δχ² of 4σ.
 # The rest are guesses, checked on the symmetric models of the calibration benchmark.

@@ -18,10 +18,10 @@ from .._operators.matrices import MAX_DENSE_QUBITS, require_dense
 from .._problem.convention import FAR_TOO_VAGUE, NEAR, allowed, log_evidence
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._problem.run import Run
-from .._solvers.eigenstate import ROUNDED_CHI2, LevelPoint, polish, summarise
 from .._solvers.fit import Fit, Sample, unit
-from .._solvers.screening import CLOSE, Ends
-from .._solvers.starts import MatrixExponentialStarts, ScreenedStarts, Starts
+from .._solvers.levels.eigenstate import ROUNDED_CHI2, LevelPoint, polish, summarise
+from .._solvers.search.screening import CLOSE, Ends
+from .._solvers.search.starts import MatrixExponentialStarts, ScreenedStarts, Starts
 from .levels import (
     can_shrink,
     fit_with_shrink,

@@ -14,7 +14,7 @@ from scipy.special import chdtrc
 from .._clock import spend
 from .._operators.decompositions import covariance_root, svd
 from .._operators.stack import MatrixStack
-from .covariance import Gain
+from .least_squares.covariance import Gain
 
 ROUNDING = 1e-9  # The error that stands in for exact data; simulated circuits reach about 1e-11.
 REJECT_BELOW = 1e-3  # The p-value under which a fit is no fit.

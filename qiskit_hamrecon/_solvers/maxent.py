@@ -10,7 +10,6 @@ from scipy.optimize import OptimizeResult, least_squares, minimize
 from .._clock import Deadline, spend
 from .._operators.decompositions import eigh, product_cost
 from .._operators.stack import MatrixStack
-from .covariance import Gain
 from .fit import (
     FREE,
     Cooling,
@@ -23,6 +22,7 @@ from .fit import (
     least_squares_gain,
     marginal_errors,
 )
+from .least_squares.covariance import Gain
 
 _RIDGE = 1e-6  # Keeps β finite for a pure state, or for values just out of reach.
 

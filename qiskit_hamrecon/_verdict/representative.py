@@ -12,8 +12,8 @@ from .._operators.matrices import MAX_DENSE_QUBITS
 from .._operators.products import conserved_directions
 from .._problem.convention import allowed, scale_equations
 from .._problem.problem import Problem
-from .._solvers.eigenstate import nearest_level
 from .._solvers.fit import ROUNDING, UNBOUNDED, Fit, complement, unit
+from .._solvers.levels.eigenstate import nearest_level
 
 _LOOSE_ANGLE = 0.3  # A guess: with a larger error, in radians, any point of an axis will do.
 _PINNING_SIGMAS = 30  # A guess: an energy fixes a free direction if its slope is this clear.

@@ -14,8 +14,8 @@ from .._measuring.settings import group_into_settings
 from .._operators.decompositions import covariance_root
 from .._operators.paulis import Paulis
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
-from .._solvers.covariance import Covariance
 from .._solvers.fit import Fit
+from .._solvers.least_squares.covariance import Covariance
 
 # Tuned on DMRG states: the amplitude, at each bond and in units of its last Schmidt value, of the
 # error that looks like a change of H.

@@ -12,7 +12,7 @@ from qiskit_hamrecon import Reconstruction, ReconstructionWarning, measure, mode
 from qiskit_hamrecon._clock import Deadline
 from qiskit_hamrecon._operators.chains import Chain
 from qiskit_hamrecon._operators.inputs import OperatorSet
-from qiskit_hamrecon._solvers import dmrg
+from qiskit_hamrecon._solvers.ground_states import dmrg
 
 
 def test_the_closed_form_agrees_with_diagonalisation():

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, sparse
 
 from qiskit_hamrecon._operators.decompositions import lowest_relative, principal_errors, whitening
-from qiskit_hamrecon._solvers.covariance import Covariance
+from qiskit_hamrecon._solvers.least_squares.covariance import Covariance
 
 
 def banded(size, columns, rng):

@@ -8,7 +8,7 @@ from qiskit_hamrecon import models
 from qiskit_hamrecon._operators.inputs import OperatorSet
 from qiskit_hamrecon._operators.matrices import matrix_stack
 from qiskit_hamrecon._solvers.fit import Sample
-from qiskit_hamrecon._solvers.matrix_exponential import thermal_point
+from qiskit_hamrecon._solvers.search.matrix_exponential import thermal_point
 
 CASES = {
     "generic": (models.random_general(3, seed=0), [0.7, -1.1, 0.4]),

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from qiskit_hamrecon._solvers.variance_components import Components, Residuals, posterior
+from qiskit_hamrecon._solvers.least_squares.variance_components import (
+    Components,
+    Residuals,
+    posterior,
+)
 
 
 def planted(scatter, coherent, rng, size=300):

@@ -16,8 +16,8 @@ from scipy import sparse
 from ..._operators.decompositions import eigh
 from ..._operators.paulis import Paulis
 from ..._problem.problem import Problem
-from ..._solvers.covariance import Covariance, Inverse
 from ..._solvers.fit import FREE, ROUNDING
+from ..._solvers.least_squares.covariance import Covariance, Inverse
 from .decoherence import Decoherence
 from .equations import Equations
 from .jackknife import blockings, jackknife_factors

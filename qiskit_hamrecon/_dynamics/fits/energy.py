@@ -13,10 +13,10 @@ from scipy import sparse
 from ..._operators.products import conserved_directions
 from ..._problem.coordinates import coordinates_beside, embedded, with_axes
 from ..._problem.problem import Problem
-from ..._solvers.constraints import Constraints
-from ..._solvers.covariance import Covariance
 from ..._solvers.fit import Fit, StateFit
-from ..._solvers.null_space import solve_null, with_robust_errors
+from ..._solvers.least_squares.covariance import Covariance
+from ..._solvers.null_vectors.constraints import Constraints
+from ..._solvers.null_vectors.null_space import solve_null, with_robust_errors
 from ..series import Series, over_time
 from .decoherence import Decoherence
 

@@ -16,7 +16,7 @@ from scipy import sparse
 from ..._operators.paulis import Paulis
 from ..._operators.products import commutators
 from ..._operators.sums import PauliSums
-from ..._solvers.constraints import row_sums
+from ..._solvers.null_vectors.constraints import row_sums
 from ..series import Series, over_time
 from .quadrature import interval_weights
 

@@ -7,9 +7,9 @@ import numpy as np
 from ..._problem.error_model import Imperfection
 from ..._problem.problem import Problem
 from ..._problem.run import Run
-from ..._solvers.eigenstate import ROUNDED_CHI2
 from ..._solvers.fit import ROUNDING
-from ..._solvers.null_space import solve_null
+from ..._solvers.levels.eigenstate import ROUNDED_CHI2
+from ..._solvers.null_vectors.null_space import solve_null
 from ..linear.constraints import LinearModel
 from ..outcome import Method, Outcome
 

@@ -13,10 +13,10 @@ from ..._operators.paulis import Paulis
 from ..._problem.candidates import Candidates
 from ..._problem.error_model import TYPICAL_READOUT, ErrorModel, Imperfection
 from ..._problem.problem import Problem
-from ..._solvers.constraints import Constraints
-from ..._solvers.covariance import Inverse
 from ..._solvers.fit import ROUNDING, Tangent, complement
-from ..._solvers.null_space import null_direction, row_covariance
+from ..._solvers.least_squares.covariance import Inverse
+from ..._solvers.null_vectors.constraints import Constraints
+from ..._solvers.null_vectors.null_space import null_direction, row_covariance
 from ..linear.constraints import LinearModel
 from .commutator_values import commutator_errors, commutator_values, smoothed
 from .from_level import CLEAR_SIGMAS

@@ -7,9 +7,9 @@ import numpy as np
 from ..._operators.stack import MatrixStack
 from ..._problem.error_model import TYPICAL_READOUT, ErrorModel
 from ..._problem.problem import Problem
-from ..._solvers.covariance import Covariance
 from ..._solvers.fit import ROUNDING, Fit, Sample, StateFit, complement, rms
-from ..._solvers.variance_components import prior_variance
+from ..._solvers.least_squares.covariance import Covariance
+from ..._solvers.least_squares.variance_components import prior_variance
 from .inference import Finding, Misfits, inferred
 from .kicks import Level, Terms, rotations_of_values
 from .single_errors import SingleErrors

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from ..._problem.candidates import MOST_NAMED
 from ..._problem.error_model import ErrorModel, Imperfection
-from ..._solvers.covariance import Covariance
 from ..._solvers.fit import REJECT_BELOW, Fit
-from ..._solvers.variance_components import Components, Residuals, posterior
+from ..._solvers.least_squares.covariance import Covariance
+from ..._solvers.least_squares.variance_components import Components, Residuals, posterior
 from .single_errors import SingleErrors
 
 

@@ -19,8 +19,8 @@ from ..._operators.stack import MatrixStack
 from ..._operators.sums import PauliSums
 from ..._problem.candidates import Candidates
 from ..._problem.error_model import ErrorModel
-from ..._solvers.covariance import Covariance
 from ..._solvers.fit import ROUNDING, rms
+from ..._solvers.least_squares.covariance import Covariance
 from .commutator_values import commutator_values
 
 _NEAREST_LEVELS = 8  # A cold state leaks into few levels. Into many, it merely shrinks.

@@ -7,8 +7,8 @@ import numpy as np
 from ..._problem.error_model import TYPICAL_READOUT, ErrorModel, Imperfection
 from ..._problem.problem import Problem
 from ..._problem.run import Run
-from ..._solvers.eigenstate import summarise
 from ..._solvers.fit import REJECT_BELOW, Fit, rms
+from ..._solvers.levels.eigenstate import summarise
 from ..levels import degeneracy
 from ..linear.constraints import LinearModel
 from ..missing.ranking import can_refit, levels_with_a_term

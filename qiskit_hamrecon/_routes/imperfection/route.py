@@ -13,8 +13,8 @@ from ..._problem.convention import allowed
 from ..._problem.error_model import Imperfection
 from ..._problem.problem import Problem
 from ..._problem.run import Run
-from ..._solvers.eigenstate import Guess, LevelPoint, summarise
 from ..._solvers.fit import Fit
+from ..._solvers.levels.eigenstate import Guess, LevelPoint, summarise
 from ..levels import RIVAL_SIGMAS, fit_with_shrink
 from ..outcome import Method, Outcome
 from .exact_shrink import with_exact_shrink

@@ -13,7 +13,7 @@ from scipy.special import logsumexp, softmax
 
 from ..._problem.candidates import GAP, Candidates
 from ..._solvers.fit import REJECT_BELOW
-from ..._solvers.variance_components import Posterior
+from ..._solvers.least_squares.variance_components import Posterior
 from .kicks import Kicks, Terms
 
 # Priors on the rms size: a term's as a share of H's typical string, and the ε of exp(i ε G).

@@ -14,7 +14,7 @@ from ..._operators.locality import default_probes
 from ..._operators.paulis import Paulis
 from ..._operators.products import anticommutators, closed_probes, commutators
 from ..._problem.problem import Problem
-from ..._solvers.constraints import Constraints
+from ..._solvers.null_vectors.constraints import Constraints
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,10 +13,10 @@ from ..._operators.decompositions import diagonalisation_cost, eigh, svd_cost
 from ..._problem.convention import allowed
 from ..._problem.problem import Problem
 from ..._problem.run import Run
-from ..._solvers.eigenstate import DEGENERATE, LevelPoint, nearest_level, summarise
 from ..._solvers.fit import REJECT_BELOW, Fit, p_value
-from ..._solvers.mixture import mixture_misfit
-from ..._solvers.profile import profiled
+from ..._solvers.levels.eigenstate import DEGENERATE, LevelPoint, nearest_level, summarise
+from ..._solvers.levels.mixture import mixture_misfit
+from ..._solvers.levels.profile import profiled
 from ..levels import rivals_of, through_matrix_exponential, within_priors_from
 from ..outcome import Outcome
 from ..plateaus import with_checked_errors

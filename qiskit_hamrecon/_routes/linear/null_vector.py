@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..._solvers.fit import Fit
-from ..._solvers.null_space import solve_null, with_robust_errors
+from ..._solvers.null_vectors.null_space import solve_null, with_robust_errors
 from .constraints import LinearModel
 
 

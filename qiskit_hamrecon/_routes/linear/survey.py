@@ -9,10 +9,17 @@ from scipy.linalg import orth
 from ..._problem.convention import allowed, log_evidence
 from ..._problem.problem import Problem
 from ..._problem.run import Run
-from ..._solvers.constraints import NEAR_SOLUTION
-from ..._solvers.eigenstate import DEGENERATE, MOST_STEPS, Guess, LevelPoint, polish, summarise
 from ..._solvers.fit import UNBOUNDED, Fit, unit
-from ..._solvers.null_space import soft_directions
+from ..._solvers.levels.eigenstate import (
+    DEGENERATE,
+    MOST_STEPS,
+    Guess,
+    LevelPoint,
+    polish,
+    summarise,
+)
+from ..._solvers.null_vectors.constraints import NEAR_SOLUTION
+from ..._solvers.null_vectors.null_space import soft_directions
 from ..levels import can_shrink, fit_with_shrink, starting_points, within_priors_from
 from .constraints import LinearModel
 

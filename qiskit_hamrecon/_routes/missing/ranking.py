@@ -10,8 +10,8 @@ from ..._operators.matrices import matrix_stack
 from ..._operators.sums import PauliSums
 from ..._problem.problem import Problem
 from ..._problem.run import Run
-from ..._solvers.eigenstate import LevelPoint
 from ..._solvers.fit import Fit, unit
+from ..._solvers.levels.eigenstate import LevelPoint
 from ..levels import fit_with_shrink, starting_points
 from ..linear.null_vector import fit_linear
 from .extended_rows import FOREIGN, Addition, ExtendedRows

@@ -13,8 +13,8 @@ from scipy.linalg import orth
 from ..._clock import Deadline
 from ..._operators.matrices import matrix_stack
 from ..._problem.problem import Problem
-from ..._solvers.eigenstate import LevelPoint, summarise
 from ..._solvers.fit import unit
+from ..._solvers.levels.eigenstate import LevelPoint, summarise
 from ..levels import fit_with_shrink, starting_points
 from .models import Model, thresholds
 

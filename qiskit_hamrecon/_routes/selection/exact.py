@@ -9,7 +9,7 @@ from ..._problem.coordinates import with_axes
 from ..._problem.problem import Problem
 from ..._problem.run import Run
 from ..._solvers.fit import StateFit, complement, unit
-from ..._solvers.sparse_basis import sparse_basis
+from ..._solvers.null_vectors.sparse_basis import sparse_basis
 from ..outcome import Method, Outcome
 from ..subspace import solve_within
 from .models import as_selected

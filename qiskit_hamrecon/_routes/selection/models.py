@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri, gammaln
 
-from ..._solvers.constraints import Constraints, Pencil
 from ..._solvers.fit import Fit, complement, p_value
-from ..._solvers.null_space import solve_null
-from ..._solvers.score_test import ScoreTest
+from ..._solvers.null_vectors.constraints import Constraints, Pencil
+from ..._solvers.null_vectors.null_space import solve_null
+from ..._solvers.null_vectors.score_test import ScoreTest
 
 # Statistics: the chance that any absent term stands out enough to be kept, or to raise a doubt.
 _KEPT_BY_CHANCE, _DOUBTED_BY_CHANCE = 0.002, 0.03

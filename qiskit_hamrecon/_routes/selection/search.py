@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..._clock import Deadline
-from ..._solvers.constraints import Constraints
-from ..._solvers.elimination import eliminated, misfit_form, thinned
+from ..._solvers.null_vectors.constraints import Constraints
+from ..._solvers.null_vectors.elimination import eliminated, misfit_form, thinned
 from .models import Model, thresholds
 
 _MOST_PINNED = 24  # A guess. More starts only find more rivals, of which one is enough.

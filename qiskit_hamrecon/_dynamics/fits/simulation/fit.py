@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ...._solvers.evolution.kernel import Point
-from ...._solvers.normal_equations import NormalEquations
+from ...._solvers.least_squares.normal_equations import NormalEquations
 from ..misfit import is_misfit
 from .kernels import Kernels, Patches
 from .least_squares import Model, Slopes, descend

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...._solvers.banded import DENSE_SIZE
-from ...._solvers.normal_equations import NormalEquations
+from ...._solvers.least_squares.banded import DENSE_SIZE
+from ...._solvers.least_squares.normal_equations import NormalEquations
 from .patch import Patch
 from .unknowns import Unknowns
 

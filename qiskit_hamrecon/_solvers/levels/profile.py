@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._clock import Deadline
+from ..._clock import Deadline
+from ..fit import FREE, Fit, complement, p_value
 from .eigenstate import LevelPoint, Linearisation, polish
-from .fit import FREE, Fit, complement, p_value
 
 _MOST_AXES = 8  # A guess: narrower axes seldom bend.
 _REACH = 3.0  # The walk goes out to this many σ.

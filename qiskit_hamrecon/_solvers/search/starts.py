@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .._clock import Deadline
-from .._operators.stack import MatrixStack
-from .fit import Sample, unit
+from ..._clock import Deadline
+from ..._operators.stack import MatrixStack
+from ..fit import Sample, unit
+from ..maxent import maxent_coefficients
 from .matrix_exponential import cold_start, descend
-from .maxent import maxent_coefficients
 from .screening import Ends, Screen, Steps
 
 _NARROWEST_BASIN = 0.55  # Measured: its radius, times √d.

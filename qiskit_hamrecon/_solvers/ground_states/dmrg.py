@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import optional_module
-from .._clock import Deadline, spend
-from .._operators.chains import Chain
-from .._operators.decompositions import eigh
-from .._operators.matrix_product import MatrixProductState
-from .fit import unit
+from ..._checks import optional_module
+from ..._clock import Deadline, spend
+from ..._operators.chains import Chain
+from ..._operators.decompositions import eigh
+from ..._operators.matrix_product import MatrixProductState
+from ..fit import unit
 from .ground_energy import Ground
 from .tangent_space import TangentSpace, compressed
 

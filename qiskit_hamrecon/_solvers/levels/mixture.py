@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.optimize import nnls
 
-from .._clock import Deadline
-from .._operators.decompositions import eigh
-from .._operators.stack import MatrixStack
+from ..._clock import Deadline
+from ..._operators.decompositions import eigh
+from ..._operators.stack import MatrixStack
+from ..fit import Fit, Sample, complement, unit
 from .eigenstate import DEGENERATE
-from .fit import Fit, Sample, complement, unit
 
 _MOST_WORK = 3e8  # Values times d²: about a second.
 _MOST_STEPS, _LONGEST_STEP = 8, 0.1

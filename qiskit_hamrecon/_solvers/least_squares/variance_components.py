@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import log_softmax, logsumexp
 
-from .._operators.decompositions import eigh, svd
+from ..._operators.decompositions import eigh, svd
 
 # The prior of a size is flat in its logarithm, from this share of the noise to the expected size.
 # Beyond that it falls with the least whole power that gives the variance a finite mean.

@@ -12,10 +12,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._clock import Deadline, spend
-from .._operators.chains import REAL_LETTERS, Chain
-from .._operators.decompositions import eigh
-from .fit import complement
+from ..._clock import Deadline, spend
+from ..._operators.chains import REAL_LETTERS, Chain
+from ..._operators.decompositions import eigh
+from ..fit import complement
 
 _MOST_BLOCKS, _SETTLED = 12, 3e-3  # Stop once a block adds less than this share to χ.
 _ENTRIES_AT_ONCE = 2e7  # Bounds the memory of the environments: 0.3 GB if they are complex.

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
-from .._clock import Deadline, spend
-from .._operators.decompositions import eigh, product_cost
-from .._operators.stack import MatrixStack
-from .fit import Sample
+from ..._clock import Deadline, spend
+from ..._operators.decompositions import eigh, product_cost
+from ..._operators.stack import MatrixStack
+from ..fit import Sample
 
 _EMPTY = 1e-20  # A level with less population changes no digit.
 # Guesses, checked on the search benchmark.

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal, get_blas_funcs
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._clock import Deadline, spend
-from .._operators.matrix_free import MatrixFreeSums
-from .._operators.sums import PauliSums
-from .fit import unit
+from ..._clock import Deadline, spend
+from ..._operators.matrix_free import MatrixFreeSums
+from ..._operators.sums import PauliSums
+from ..fit import unit
 from .ground_energy import Ground
 
 _STREAMING_COST = 20  # Measured: a product with one long vector waits for the memory.

@@ -10,10 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.optimize import minimize
 
-from .._clock import Deadline
-from .._operators.stack import MatrixStack
-from .covariance import Gain
-from .fit import (
+from ..._clock import Deadline
+from ..._operators.stack import MatrixStack
+from ..fit import (
     Fit,
     Report,
     StateFit,
@@ -24,7 +23,8 @@ from .fit import (
     unit,
     whiten,
 )
-from .maxent import gibbs
+from ..least_squares.covariance import Gain
+from ..maxent import gibbs
 
 # The damped BFGS. Tuned on the ground-state benchmark.
 _SLOW_GAIN = 0.1  # With less gain within a solver's patience, take a new Hessian.

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._clock import spend
-from .._operators.decompositions import diagonalisation_cost, eigh, lowest_relative, whitening
-from .banded import DENSE_SIZE
-from .covariance import Covariance, woodbury
-from .fit import unit
+from ..._clock import spend
+from ..._operators.decompositions import diagonalisation_cost, eigh, lowest_relative, whitening
+from ..fit import unit
+from ..least_squares.banded import DENSE_SIZE
+from ..least_squares.covariance import Covariance, woodbury
 
 # Rows can be dependent, or lose all their noise at some x. This share of a row's typical variance
 # is added to its own, so that no weight is infinite.

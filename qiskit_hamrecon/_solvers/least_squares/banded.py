@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.linalg import cholesky, solve_triangular
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._clock import spend
+from ..._clock import spend
 
 DENSE_SIZE = 1500  # Up to this size, dense algebra takes under a second.
 _SMALLEST_BLOCK = 96  # A guess: Python's overhead outweighs the work in smaller ones.

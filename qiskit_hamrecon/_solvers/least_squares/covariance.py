@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from .._clock import spend
-from .._operators.decompositions import eigh
+from ..._clock import spend
+from ..._operators.decompositions import eigh
 from .banded import BandedCholesky
 
 _SPARSE_COST = 200  # Measured: how many times slower than dense algebra a sparse product is.

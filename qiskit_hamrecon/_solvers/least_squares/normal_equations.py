@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from .._clock import spend
+from ..._clock import spend
 from .banded import DENSE_SIZE, BandedCholesky
 
 _RIDGES = (1e-14, 1e-11, 1e-8)  # Of the diagonal, against rounding. The first that serves is taken.

@@ -16,11 +16,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._clock import Deadline, spend
-from .._operators.decompositions import eigh, svd
-from .._operators.stack import MatrixStack
-from .covariance import Gain
-from .fit import (
+from ..._clock import Deadline, spend
+from ..._operators.decompositions import eigh, svd
+from ..._operators.stack import MatrixStack
+from ..fit import (
     Fit,
     Sample,
     StateFit,
@@ -29,6 +28,7 @@ from .fit import (
     marginal_errors,
     unit,
 )
+from ..least_squares.covariance import Gain
 
 DEGENERATE = 1e-7  # Closer levels are one: a hundred times the error of exact data.
 ROUNDED_CHI2 = 1e-6  # On exact data, rounding errors take over below this.

@@ -17,17 +17,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._clock import spend
-from .._operators.decompositions import (
+from ..._clock import spend
+from ..._operators.decompositions import (
     diagonalisation_cost,
     eigh,
     principal_errors,
     svd,
 )
-from .banded import DENSE_SIZE
-from .constraints import MOST_NEAR, Constraints, Pencil
-from .covariance import Covariance, Gain, product
-from .fit import (
+from ..fit import (
     FREE,
     REJECT_BELOW,
     ROUNDING,
@@ -39,6 +36,9 @@ from .fit import (
     p_value,
     unit,
 )
+from ..least_squares.banded import DENSE_SIZE
+from ..least_squares.covariance import Covariance, Gain, product
+from .constraints import MOST_NEAR, Constraints, Pencil
 from .score_test import RIDGE_IN_TEST, ScoreTest
 
 _MARGINAL_P = 0.01  # Statistics: a fit with a smaller p-value barely holds.

@@ -20,10 +20,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 
-from .._clock import Deadline, spend
-from .._operators.decompositions import product_cost, svd
-from .._operators.stack import MatrixStack
-from .fit import Sample, unit
+from ..._clock import Deadline, spend
+from ..._operators.decompositions import product_cost, svd
+from ..._operators.stack import MatrixStack
+from ..fit import Sample, unit
 
 _CHUNK_ENTRIES = 2**17  # Matrices are factorised in chunks that stay in the cache.
 _SOLVED = 1e-9  # The misfit that single precision can reach.

@@ -5,7 +5,7 @@ All of it works on one quadratic form, so a whole path costs as much as invertin
 
 import numpy as np
 
-from .._clock import spend
+from ..._clock import spend
 from .constraints import Constraints
 
 _NOISE_SIGMAS = 2  # Statistics: an eigenvalue within this many errors of 1 may be noise alone.

@@ -6,7 +6,7 @@ true x, however weakly the equations fix that.
 
 import numpy as np
 
-from .banded import DENSE_SIZE
+from ..least_squares.banded import DENSE_SIZE
 from .constraints import Constraints
 
 RIDGE_IN_TEST = 0.01  # Of a row's typical variance, added so that no weight is infinite.

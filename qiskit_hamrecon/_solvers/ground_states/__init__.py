@@ -1,0 +1,1 @@
+"""Ground states, whose energy is concave in H, so that they need no search."""

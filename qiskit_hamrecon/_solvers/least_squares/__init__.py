@@ -1,0 +1,1 @@
+"""Weighted least squares with large covariances, and the errors that residuals show."""

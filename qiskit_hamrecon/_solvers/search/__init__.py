@@ -1,0 +1,1 @@
+"""The global search from the a_i alone."""
