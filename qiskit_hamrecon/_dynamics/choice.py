@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -45,74 +47,91 @@ _TOO_LARGE = (
 )
 
 
+class _CannotSimulateError(ValueError):
+    """The message says why, and what would mend it."""
+
+
 def solve(options: Options, runs: Runs, run: Run) -> Reconstruction:
-    if options.method in ("auto", "simulation"):
-        found = _by_simulation(options, runs, run)
-        if isinstance(found, Reconstruction):
-            return found
-        if options.method == "simulation":
-            raise ValueError(found)
+    if options.method == "simulation":
+        return _by_simulation(options, runs, run)
+    if options.method == "auto":
+        with suppress(_CannotSimulateError):
+            return _by_simulation(options, runs, run)
     return by_linear_equations(options, runs, run.tolerance)
 
 
-def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction | str:
-    """Return the result, or why there is none."""
+def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction:
+    """Find the initial states, start from the linear equations' answer, fit, and judge."""
     sums = options.operators.sums
     rich = sums.num_qubits <= MAX_DENSE_QUBITS and sum(map(len, runs)) <= _FEW_SETS
     series = Series.of(runs, _useful_strings(options, runs, rich), thinned=not rich)
     early = series.early(_FIRST_TIMES)
     problem = Problem.of(options.operators, options.priors, (series.models[-1].measured,))
-    probes = one_qubit_probes(problem.sums)
-
-    if not options.states and starts_correlated(series):
-        return _NO_STATES
-    stated = options.states or _as_prepared(runs, series)
-    active = np.flatnonzero(sums.supports.sum(axis=0))
-    states = States.as_stated(stated) if stated else States.as_shown(series, active)
-    if options.method == "auto" and not options.states:
-        # Without what Ehrenfest's equations need, the a_i alone are for the energy.
-        alone = all(
-            (sums.terms.find(data._data.sums.terms) >= 0).all() for data in runs[0].values()
-        )
-        doubtful = states is None or not states.whole or alone
-        if doubtful and not len(Equations(early, problem.sums, probes, 0)):
-            return _NO_STATES
-
-    guess, errors = _linear_answer(options, problem, early, probes)
+    states = _initial_states(options, runs, series, problem)
+    linear, linear_errors = _linear_answer(options, problem, early)
     if states is None:
-        if guess is None:
-            return _NO_STATES
-        states = States.as_suggested(series, Generator(sums), guess)
+        if linear is None:
+            raise _CannotSimulateError(_NO_STATES)
+        states = States.as_suggested(series, Generator(sums), linear)
     setting = Setting(options, series, states)
     run.coefficients = setting.outward
-    start = Start()
-    if guess is not None:
-        start = Start(setting.inward(guess), bool(setting.inward(errors).max() < _UNIQUE))
-    if states.assumed and not start.unique:
-        return _NO_STATES
-    if not start.unique:
-        start = replace(start, direction=_by_energy(setting, problem, early))
+    conserving = cache(partial(_by_energy, setting, problem, early))
+
+    start = Start(None if linear is None else setting.inward(linear))
+    if linear is not None and setting.inward(linear_errors).max() < _UNIQUE:
+        start = replace(start, unique=True)
+    elif states.assumed:  # Only a sharp start and a good fit can bear out assumed states.
+        raise _CannotSimulateError(_NO_STATES)
+    else:
+        start = replace(start, direction=conserving())
     if (found := simulate(setting, start, run)) is None:
-        return _TOO_LARGE
+        raise _CannotSimulateError(_TOO_LARGE)
     if states.assumed and found.fit.misfits:
-        return _NO_STATES
+        raise _CannotSimulateError(_NO_STATES)
+
     result = judge_simulation(setting, found, run)
-    late = found.fit.given_up_from is not None and options.method == "auto"
-    if late and np.median(errors) < np.median(result.stds):
-        return _TOO_LARGE
+    cut_short = found.fit.given_up_from is not None and options.method == "auto"
+    if cut_short and np.median(linear_errors) < np.median(result.stds):
+        raise _CannotSimulateError(_TOO_LARGE)
     if result.status == Status.DETERMINED and not found.fit.misfits:
         return result
-    direction = _by_energy(setting, problem, early)
-    if direction is not None and (faster := without_aliasing(setting, found, direction)):
+    if (direction := conserving()) is not None and (
+        faster := without_aliasing(setting, found, direction)
+    ):
         return judge_simulation(setting, faster, run)
-    if guess is None or result.status == Status.DETERMINED or not found.fit.is_poor:
-        return result
-    # A large term that is missing or wrong leads the simulation astray, but not linear equations.
-    if options.method == "auto" and not result.missing_terms:
-        linear = by_linear_equations(replace(options, method="ehrenfest"), runs, run.tolerance)
-        if linear.missing_terms or linear.advice.startswith(CONTRADICTS_KNOWN):
-            return linear
+    if options.method == "auto" and linear is not None and found.fit.is_poor:
+        return _with_a_named_cause(result, options, runs, run)
     return result
+
+
+def _initial_states(
+    options: Options, runs: Runs, series: Series, problem: Problem
+) -> States | None:
+    """Return the states as stated, as prepared or as time 0 shows them; else None."""
+    if options.states:
+        return States.as_stated(options.states)
+    if starts_correlated(series):
+        raise _CannotSimulateError(_NO_STATES)
+    sums, prepared = options.operators.sums, _as_prepared(runs, series)
+    active = np.flatnonzero(sums.supports.sum(axis=0))
+    states = States.as_stated(prepared) if prepared else States.as_shown(series, active)
+    # Without what Ehrenfest's equations need, the a_i alone are for the energy.
+    alone = all((sums.terms.find(data._data.sums.terms) >= 0).all() for data in runs[0].values())
+    if options.method == "auto" and (states is None or not states.whole or alone):
+        probes = one_qubit_probes(problem.sums)
+        if not len(Equations(series.early(_FIRST_TIMES), problem.sums, probes, 0)):
+            raise _CannotSimulateError(_NO_STATES)
+    return states
+
+
+def _with_a_named_cause(
+    poor: Reconstruction, options: Options, runs: Runs, run: Run
+) -> Reconstruction:
+    """A large term that is missing or wrong leads a simulation astray, but not linear equations."""
+    if poor.status == Status.DETERMINED or poor.missing_terms:
+        return poor
+    linear = by_linear_equations(replace(options, method="ehrenfest"), runs, run.tolerance)
+    return linear if linear.missing_terms or linear.advice.startswith(CONTRADICTS_KNOWN) else poor
 
 
 def _by_energy(setting: Setting, problem: Problem, series: Series) -> np.ndarray | None:
@@ -124,23 +143,21 @@ def _by_energy(setting: Setting, problem: Problem, series: Series) -> np.ndarray
 
 
 def _linear_answer(
-    options: Options, problem: Problem, series: Series, probes: Paulis
+    options: Options, problem: Problem, series: Series
 ) -> tuple[np.ndarray | None, np.ndarray]:
     """Return Ehrenfest's coefficients, and their errors."""
-    errors = np.full(len(options.priors.known), np.inf)
+    errors, probes = np.full(len(options.priors.known), np.inf), one_qubit_probes(problem.sums)
     if not len(equations := Equations(series, problem.sums, probes, series.frequency(probes))):
         return None, errors
     fit, variances = fit_ehrenfest(problem, equations), np.zeros(problem.size)
     variances[fit.free] = fit.covariances()[0].diagonal() * max(fit.chi2 / max(fit.dof, 1), 1)
-    coefficients, own = (
-        problem.embedding @ fit.moved().x,
-        abs(problem.embedding) @ abs(variances) ** 0.5,
-    )
+    coefficients = problem.embedding @ fit.moved().x
+    stds = abs(problem.embedding) @ abs(variances) ** 0.5
     # A coefficient that is mostly noise would lead the search astray.
-    coefficients *= coefficients**2 / (coefficients**2 + own**2 + 1e-300)
+    coefficients *= coefficients**2 / (coefficients**2 + stds**2 + 1e-300)
     if options.layers is not None:  # Short steps act like the sum of their layers.
         return coefficients / options.layers.sum(axis=0).clip(min=1), errors
-    return coefficients, own if fit.dof else errors
+    return coefficients, stds if fit.dof else errors
 
 
 def _as_prepared(runs: Runs, series: Series) -> list[InitialState] | None:

@@ -116,6 +116,18 @@ class Series:
         return [np.flatnonzero(self.runs == run) for run in range(self.runs[-1] + 1)]
 
     @cached_property
+    def first_bloch_vectors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each run's set of data nearest to time 0, its Bloch vectors, and the axes measured."""
+        firsts = np.array([sets[abs(self.times[sets]).argmin()] for sets in self.members])
+        axes, shape = PauliSums.of_paulis(bloch_axes(self.num_qubits)), (len(firsts), -1, 3)
+        values, measured = [], []
+        for data in (self.models[k].data for k in firsts):
+            mapping, covered = data.express(axes)
+            values.append(covered * (mapping @ data.values))
+            measured.append(covered)
+        return firsts, np.reshape(values, shape), np.reshape(measured, shape)
+
+    @cached_property
     def channels(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """By qubit and axis: the share of a value that dephasing takes, and what damping adds."""
         dephasing, damping = [], []
@@ -174,6 +186,11 @@ class Series:
             )
             if len(part) > 1
         ]
+
+
+def bloch_axes(width: int) -> Paulis:
+    """Return the three one-qubit strings of each qubit in turn."""
+    return Paulis((4 * np.arange(width)[:, None] + (1, 2, 3)).reshape(-1, 1), width)
 
 
 def over_time(rule: sparse.csr_array, mapping: sparse.csr_array) -> sparse.csr_array:

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.initial_states import InitialState
-from .._operators.paulis import Paulis
 from .._operators.sums import PauliSums
 from .._solvers.evolution.kernel import RATES, Generator, Point, tangents_of
 from .._solvers.evolution.simulate import kernels_for
-from .series import Series
+from .series import Series, bloch_axes
 
 SHORTEST_BLOCH = 0.7  # A guess: shorter Bloch vectors at time 0 were not meant to be pure.
 _LEAST_COSINE = 0.9  # Likewise, no error of a pulse turns one further.
@@ -43,7 +42,7 @@ class States:
     @classmethod
     def as_shown(cls, series: Series, active: np.ndarray) -> States | None:
         """Return the pure product states that time 0 shows on the `active` qubits, if it does."""
-        firsts, bloch, seen = _first_bloch_vectors(series)
+        firsts, bloch, seen = series.first_bloch_vectors
         lengths = np.linalg.norm(bloch[:, active], axis=2)
         if series.times[firsts].any() or not seen[:, active].any(axis=2).all():
             return None
@@ -54,7 +53,7 @@ class States:
     @classmethod
     def as_suggested(cls, series: Series, generator: Generator, x: np.ndarray) -> States:
         """Take each run's first data for a product state, and evolve that back to time 0."""
-        firsts, bloch, _ = _first_bloch_vectors(series)
+        firsts, bloch, _ = series.first_bloch_vectors
         directions, width = _unit(bloch), series.num_qubits
         for time in set(series.times[firsts]) - {0}:
             own = series.times[firsts] == time
@@ -66,7 +65,7 @@ class States:
                 tangents_of(start),
                 (None,) * len(start),
             )
-            for group, kernel, _ in kernels_for(generator, _axes(width), point, -np.ones(1)):
+            for group, kernel, _ in kernels_for(generator, bloch_axes(width), point, -np.ones(1)):
                 values[group] = 0 if kernel is None else kernel.values(point, -np.ones(1))[:, 0]
             directions[own] = _unit(values.T.reshape(start.shape))
         return cls(directions, (None,) * len(bloch), assumed=width > 1)
@@ -74,7 +73,7 @@ class States:
 
 def contradicts(series: Series, states: Sequence[InitialState]) -> bool:
     """Tell whether, in most runs, time 0 shows some qubit clearly pointing elsewhere."""
-    firsts, bloch, seen = _first_bloch_vectors(series)
+    firsts, bloch, seen = series.first_bloch_vectors
     cosines = np.sum(_unit(bloch) * np.array([own.bloch for own in states]), axis=2)
     shown = seen.all(axis=2) & (np.linalg.norm(bloch, axis=2) > SHORTEST_BLOCH)
     wrong = shown & (cosines < _LEAST_COSINE) & (series.times[firsts] == 0)[:, None]
@@ -83,7 +82,7 @@ def contradicts(series: Series, states: Sequence[InitialState]) -> bool:
 
 def starts_correlated(series: Series) -> bool:
     """Tell whether time 0 shows that some run starts in no product state."""
-    firsts, bloch, seen = _first_bloch_vectors(series)
+    firsts, bloch, seen = series.first_bloch_vectors
     for first, own in zip(firsts, np.where(seen, bloch, np.nan), strict=True):
         data, table = series.models[first].data, np.c_[np.ones(len(own)), own].ravel()
         pairs = data.sums.terms[data.sums.terms.weights == 2]
@@ -93,19 +92,6 @@ def starts_correlated(series: Series) -> bool:
         if not series.times[first] and (correlations > limit).any():
             return True
     return False
-
-
-def _first_bloch_vectors(series: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each run's data nearest to time 0, their Bloch vectors, and the axes measured."""
-    firsts = np.array([own[abs(series.times[own]).argmin()] for own in series.members])
-    axes, shape = PauliSums.of_paulis(_axes(series.num_qubits)), (len(firsts), -1, 3)
-    parts = [(data, *data.express(axes)) for data in (series.models[k].data for k in firsts)]
-    values = [seen * (mapping @ data.values) for data, mapping, seen in parts]
-    return firsts, np.reshape(values, shape), np.reshape([own[2] for own in parts], shape)
-
-
-def _axes(width: int) -> Paulis:
-    return Paulis((4 * np.arange(width)[:, None] + (1, 2, 3)).reshape(-1, 1), width)
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

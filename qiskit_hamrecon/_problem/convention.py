@@ -69,7 +69,7 @@ def sides(problem: Problem, fit: Fit) -> dict[str, frozenset[int]]:
 
     equations = scale_equations(problem, fit)
     for prior, row, target in equations:
-        margin = _SCALE_SIGMAS * (spread(row) + noise * (prior == "energy"))
+        margin = _SCALE_SIGMAS * (spread(row) + (noise if prior == "energy" else 0))
         narrow(prior, {s for s in _BOTH if s * (row @ fit.x) * np.sign(target) >= -margin})
     if problem.priors.signs.any():
         margins = _SIGN_SIGMAS * np.linalg.norm(errors, axis=0) + 1e-9
@@ -149,8 +149,8 @@ def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> 
     if not convention.startswith("scale"):
         # Any error shortens a unit vector's share along itself, though not to first order.
         scatter = spread[:count].T @ spread[:count]
-        loss = np.sqrt(2 * np.sum(scatter**2) + scatter.trace() ** 2) / 2
-        spread = np.c_[spread, (1 if unbounded.any() else loss) * second_order]
+        shortening = np.sqrt(2 * np.sum(scatter**2) + scatter.trace() ** 2) / 2
+        spread = np.c_[spread, (1 if unbounded.any() else shortening) * second_order]
     covariance = spread[:count] @ spread[:count].T
     energy_stds = np.linalg.norm(spread[count:], axis=1)
     norms = np.r_[problem.operators.sums.norms, np.ones(states)]
@@ -159,9 +159,10 @@ def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> 
     least = 1e-6 * abs(factor) if problem.exact else _FREE_SHARE * in_norms[:count].max(axis=0)
     noise = 0 if problem.exact else _TILT_SIGMAS * np.linalg.norm(moves * sizes, axis=1) * norms
     loose = (in_norms > least).any(axis=1) & (in_norms.max(axis=1, initial=0) > noise)
-    tilts = np.linalg.norm(moves[:, unbounded], axis=1) * (not problem.exact)
-    covariance[np.diag_indices(count)] += tilts[:count] ** 2
-    energy_stds = np.hypot(energy_stds, tilts[count:])
+    if not problem.exact:
+        tilts = np.linalg.norm(moves[:, unbounded], axis=1)
+        covariance[np.diag_indices(count)] += tilts[:count] ** 2
+        energy_stds = np.hypot(energy_stds, tilts[count:])
     covariance[np.flatnonzero(loose[:count]), np.flatnonzero(loose[:count])] = np.inf
     energy_stds[loose[count:]] = np.inf
     undetermined = _tidy(moves[:count, flat].T, problem.operators.sums.norms)
@@ -202,7 +203,8 @@ def _scale(
         else:
             given = [e not in (None, problem.priors.constant) for e in problem.priors.energies]
             slope = moves[count + given.index(True)]
-        if abs(row @ fit.x) > max(1e-12, np.linalg.norm(slope * sizes) * problem.exact):
+        rounding = np.linalg.norm(slope * sizes) if problem.exact else 0
+        if abs(row @ fit.x) > max(1e-12, rounding):
             relative = slope / (row @ fit.x)
             text = f"scale and sign from `{prior}`"
             return target / (row @ fit.x), relative, text, float(np.linalg.norm(relative * sizes))

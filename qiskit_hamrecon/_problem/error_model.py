@@ -26,9 +26,8 @@ from .._solvers.least_squares.covariance import Covariance
 
 # Guesses: the least and the most of each variance that is added to it as independent noise.
 _COVARIANCE_RIDGE, _LARGEST_RIDGE = 0.01, 0.25
-_UNSEEN_VARIANCE = (
-    8  # Statistics: two outcomes may be too rare to have been seen; each adds 4 / N².
-)
+# Statistics: two outcomes may be too rare to have been seen, and each adds 4 / N².
+_UNSEEN_VARIANCE = 8
 # The squared value that counts as added to each, so that no fit leans on the values near zero.
 # Tuned on fake devices.
 _DEVICE_FLOOR = 0.1
@@ -153,10 +152,11 @@ class ErrorModel:
     def _readout(self) -> Covariance:
         flaws, matrix = self.imperfection, self.data.sums.matrix
         _, _, dephasing, damping = self.channels
+        shrink_std = 0 if flaws.assumed else flaws.shrink_std or 0
         columns = [
             flaws.contrast * (matrix @ dephasing.sum(axis=1)) / 2,
             flaws.offset * (matrix @ damping.sum(axis=1)),
-            self._ideal * (flaws.shrink_std or 0) / flaws.shrink * (not flaws.assumed),
+            self._ideal * shrink_std / flaws.shrink,
         ]
         return Covariance.of(len(self._ideal), common=np.transpose(columns))
 

@@ -44,7 +44,7 @@ _STALLED = "The lowest levels nearly cross, which stalled the climb. The errors 
 
 def check_can_fit(problem: Problem) -> None:
     if problem.num_qubits > MAX_LANCZOS_QUBITS:
-        dmrg.check_can_run(Chain.of(problem.sums))
+        dmrg.check_can_run(_chain(problem))
 
 
 def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outcome | None:
@@ -66,6 +66,12 @@ def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outc
         return outcome if sharper and outcome.best.acceptable else None
     solves = outcome.best.acceptable and allowed(problem, outcome.best, run.tolerance)
     return outcome if solves or problem.num_qubits > MAX_REFINED_QUBITS else None
+
+
+def _chain(problem: Problem) -> Chain:
+    if "chain" not in problem.memo:
+        problem.memo["chain"] = Chain.of(problem.sums)
+    return problem.memo["chain"]
 
 
 def _climb(
@@ -108,7 +114,7 @@ def _by_lanczos(problem: Problem, run: Run) -> tuple[Ground, np.ndarray]:
 
 def _by_dmrg(problem: Problem, run: Run) -> tuple[Ground, np.ndarray]:
     """Climb again with a larger bond dimension, while truncation is the largest error."""
-    solver, errors = dmrg.Dmrg(Chain.of(problem.sums), run.deadline), _errors(problem)
+    solver, errors = dmrg.Dmrg(_chain(problem), run.deadline), _errors(problem)
     accuracy, ground = max(_DMRG_SHARE * errors.min(), _WITH_DMRG), None
     if not problem.exact:
         # Along a free direction the climb would chase the noise for many minutes.
@@ -137,9 +143,8 @@ def _convex(problem: Problem, run: Run) -> Outcome:
     # The optimum depends neither on the errors nor on a shrink, so a second pass keeps it.
     climbed, optimum = problem.memo.get("ground", (0, None))
     if np.linalg.norm(unit(means) - climbed) > 1e-13:
-        optimum = (_by_dmrg if problem.num_qubits > MAX_LANCZOS_QUBITS else _by_lanczos)(
-            problem, run
-        )
+        maximise = _by_dmrg if problem.num_qubits > MAX_LANCZOS_QUBITS else _by_lanczos
+        optimum = maximise(problem, run)
         problem.memo["ground"] = unit(means), optimum
     ground, susceptibility = optimum
     fit = summarise_ground(ground, susceptibility, means, root)

@@ -57,7 +57,8 @@ def starting_points(
 def within_priors_from(problem: Problem, start: LevelPoint) -> Region:
     """Return the region in which a fit keeps those of `level` and `signs` that its start obeys."""
     top, side = problem.stack.dimension - 1, np.copysign(1, problem.signs @ start.x)
-    signs = side * problem.signs * (side * problem.signs * start.x > 0) * problem.given_signs.any()
+    obeyed = (side * problem.signs * start.x > 0) & problem.given_signs.any()
+    signs = np.where(obeyed, side * problem.signs, 0)
     kept = [
         (k, index)
         for k, level in enumerate(problem.priors.levels)

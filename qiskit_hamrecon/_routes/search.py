@@ -152,7 +152,7 @@ class _Search:
         self.problem, self.control, self.samples = problem, run, samples
         self.joint = len(samples) == len(problem.measured)
         self.leads = leads if self.joint else [0]
-        self.steps = ("search",) * screened + ("bfgs", "polish")
+        self.steps = ("search", "bfgs", "polish") if screened else ("bfgs", "polish")
         self.basis = problem.orthonormal(span)
         self.sources: list[Starts] = []
         for lead in leads:

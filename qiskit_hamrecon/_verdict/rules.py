@@ -159,13 +159,9 @@ def _misfit(problem: Problem, outcome: Outcome, run: Run) -> _Ruling:
             "No Gibbs state of these operators has these values: an operator is missing, or the "
             "state is not thermal. A note says how near the best one comes."
         )
-        accept = " If that is near enough, pass state_error='auto'."
-        return _Ruling(
-            Status.INCONSISTENT,
-            advice + accept * (not problem.allows_imperfection),
-            (),
-            outcome.missing_terms,
-        )
+        if not problem.allows_imperfection:
+            advice += " If that is near enough, pass state_error='auto'."
+        return _Ruling(Status.INCONSISTENT, advice, (), outcome.missing_terms)
     terms = outcome.missing_terms
     with run.stoppable():
         terms = terms or missing_terms(problem, outcome.best, run)

@@ -1,11 +1,11 @@
-"""The result of a run that was stopped before it had a fit with errors."""
+"""What a fit of eigenstates reports if it is stopped early."""
 
 import numpy as np
 
 from .._problem.problem import Problem
 from .._problem.run import Run
-from .._results.reconstruction import Eigenstate, Reconstruction
-from .._results.status import Status
+from .._results.reconstruction import Reconstruction
+from .._results.unfinished import unfinished
 from .._solvers.fit import unit
 
 
@@ -22,23 +22,13 @@ def without_errors(problem: Problem, run: Run) -> Reconstruction:
         coefficients = coefficients * (known[given] @ known[given]) / overlap
         convention = "scale and sign from `known`"
     count = len(known)
-    return Reconstruction(
-        names=problem.operators.names,
+    return unfinished(
+        problem.operators,
+        len(problem.measured),
         coefficients=np.where(given & (bool(overlap) | (coefficients == 0)), known, coefficients),
         covariance=np.diag(np.full(count, np.inf)),
-        states=(Eigenstate(np.nan, np.inf, None, None, None),) * len(problem.measured),
-        status=Status.UNFINISHED,
-        undetermined=np.empty((0, count)),
-        chi2=np.nan,
-        dof=0,
         convention=convention,
-        methods=(),
         exact_data=problem.exact,
-        residuals=np.empty(0),
-        residual_names=(),
         advice=f"{run.why_stopped()}. The coefficients are {found}, and have no errors.",
         sensitivity=np.full(count, np.inf),
-        _trace=np.empty((0, 3)),
-        _operators=problem.operators.sums,
-        _shots=np.inf,
     )

@@ -122,7 +122,8 @@ class Decoherence:
         by_axis = sparse.csr_array(np.tile(np.eye(3), (width, 1)))
         by_qubit = sparse.csr_array(np.eye(width).repeat(3, axis=0))
         rates = [self._size * by_axis]
-        rates += [_UNEVENNESS * self.decay / 2 * sparse.eye_array(3 * width)] * bool(self.decay)
+        if self.decay:
+            rates.append(_UNEVENNESS * self.decay / 2 * sparse.eye_array(3 * width))
         rate = sparse.hstack(rates, format="csr") / np.ptp(series.times)
 
         common, spread, _ = self.first_loss

@@ -86,7 +86,7 @@ def fit_energy(problem: Problem, series: Series) -> EnergyFit | None:
 def _errors(
     series: Series, allowed: Decoherence | None, typical: float
 ) -> Iterator[tuple[Covariance | None, float]]:
-    """Yield ever more generous errors, each with its scatter."""
+    """Yield ever wider errors, each with its scatter."""
     size, calibration = len(series.values), series.calibration
     if allowed is None or (series.exact and not allowed.first_loss.mean):
         yield None if series.exact else Covariance.of(size, series.covariance, calibration), 0.0
@@ -96,12 +96,7 @@ def _errors(
     everywhere = np.diff(drifts.tocsc().indptr) > size / 10
     local = sparse.hstack([calibration, drifts[:, np.flatnonzero(~everywhere)]])
     common = drifts[:, np.flatnonzero(everywhere)].toarray()
-    for scatter in [0.0] * bool(least) + [
-        share * typical for share in _SCATTERS if share * typical > least / 5
-    ]:
-        yield (
-            Covariance.of(
-                size, series.covariance + scatter**2 * sparse.eye_array(size), local, common
-            ),
-            scatter,
-        )
+    scatters = [share * typical for share in _SCATTERS if share * typical > least / 5]
+    for scatter in scatters if series.exact else [0.0, *scatters]:
+        covariance = series.covariance + scatter**2 * sparse.eye_array(size)
+        yield Covariance.of(size, covariance, local, common), scatter

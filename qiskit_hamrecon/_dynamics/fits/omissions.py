@@ -130,7 +130,7 @@ class Omission:
     gain: float
 
     def described(self, unit: float) -> str:
-        name = self.names[0] + " + ..." * (len(self.names) > 1)
+        name = f"{self.names[0]} + ..." if len(self.names) > 1 else self.names[0]
         return f"{name} = {self.coefficient / unit:.3g} ± {self.error / unit:.2g}"
 
 
@@ -188,7 +188,7 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float 
                 tuple(names[k] for k in members),
                 rest[pick] / left[pick],
                 left[pick] ** -0.5,
-                1 if reach[0] else 2 * bool(reach[1]),
+                1 + int(np.argmax(reach > 0)) if reach.any() else 0,
                 float(reach.sum() / len(members)),
                 bool(known[members].all()),
                 gains[pick],

@@ -7,14 +7,13 @@ import numpy as np
 from ..._operators.inputs import OperatorSet
 from ..._problem.run import Run
 from ..._results.changes import Changes
-from ..._results.reconstruction import Eigenstate, Reconstruction
-from ..._results.status import Status
+from ..._results.reconstruction import Reconstruction
+from ..._results.unfinished import UNKNOWN_STATE, unfinished
 from ..fits.decoherence import Decoherence
 from ..options import Options
 from ..series import Series
 from .absolute import CONVENTION
 
-_NO_LEVEL = (Eigenstate(np.nan, np.inf, None, None, None),)
 MORE_STATES = "Add initial states, above all random product states, or give a value in `known`."
 
 
@@ -38,17 +37,16 @@ def result_of(
     operators: OperatorSet, series: Series, changes: Changes, **fields: Any
 ) -> Reconstruction:
     first = series.models[0]
+    shots = np.inf if series.exact else first.measured.shots or np.median(first.data.stds) ** -2
     return Reconstruction(
         names=operators.names,
-        states=_NO_LEVEL,
+        states=(UNKNOWN_STATE,),
         exact_data=False,  # Even exact values leave the errors of a quadrature or a simulation.
         residuals=changes.residuals,
         residual_names=changes.residual_names,
         _trace=np.empty((0, 3)),
         _operators=operators.sums,
-        _shots=np.inf
-        if series.exact
-        else float(first.measured.shots or np.median(first.data.stds) ** -2),
+        _shots=float(shots),
         _changes=changes,
         **fields,
     )
@@ -60,22 +58,12 @@ def stopped(options: Options, run: Run) -> Reconstruction:
     if (coefficients := run.best) is None:
         guess = 0 if options.priors.initial is None else options.priors.initial
         coefficients, found = np.where(np.isnan(known), guess, known), "not fitted yet"
-    return Reconstruction(
-        names=options.operators.names,
+    return unfinished(
+        options.operators,
+        1,
         coefficients=coefficients,
         covariance=np.diag(np.where(np.isnan(known), np.inf, 0)),
-        states=_NO_LEVEL,
-        status=Status.UNFINISHED,
-        undetermined=np.empty((0, len(known))),
-        chi2=np.nan,
-        dof=0,
         convention=CONVENTION,
-        methods=(),
         exact_data=False,
-        residuals=np.empty(0),
-        residual_names=(),
         advice=f"{run.why_stopped()}. The coefficients are {found}, and have no errors.",
-        _trace=np.empty((0, 3)),
-        _operators=options.operators.sums,
-        _shots=np.inf,
     )

@@ -5,6 +5,7 @@ readout is assumed until they say otherwise.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -64,7 +65,9 @@ def _of_one_state(
     slopes = _matrix_at(system, model, quiet)
 
     # A readout may lose much more contrast than is typical, but not much less.
-    (lost, _), (error, _) = _readout_steps(system, typical, x, weights)
+    measured_slopes = _matrix_at(system, model, smoothed(model, model.data.values))
+    readout_steps = partial(_readout_steps, x, residuals, response, measured_slopes)
+    (lost, _), (error, _) = readout_steps(typical, weights)
     flawless = abs(lost) + CLEAR_SIGMAS * error < 1
     spread = _WORST_READOUT / TYPICAL_READOUT if lost > 1 else 1
     flaws = typical.imperfection
@@ -88,9 +91,9 @@ def _of_one_state(
         hidden = _by_filters(problem, x, flaws.coherent / len(candidates.local))
         found = replace(found, shifts=(*found.shifts, *(("", row) for row in np.diag(hidden))))
     # The fit takes the equations as measured, so its common errors must have their noise too.
-    flaws = replace(flaws, ideal=model.data.values - change)
-    flaws = _with_readout(system, replace(model, imperfection=flaws), x)
-    return replace(found, imperfections=(flaws,))
+    fitted = replace(model, imperfection=replace(flaws, ideal=model.data.values - change))
+    weights = row_covariance(system, x, fitted.shots + flaws.excess).inverse()
+    return replace(found, imperfections=(_with_readout(fitted, *readout_steps(fitted, weights)),))
 
 
 def _matrix_at(system: Constraints, model: ErrorModel, values: np.ndarray) -> sparse.csr_array:
@@ -158,29 +161,31 @@ def _parts(
 
 
 def _readout_steps(
-    system: Constraints, model: ErrorModel, x: np.ndarray, weights: Inverse
+    x: np.ndarray,
+    residuals: np.ndarray,
+    response: sparse.csr_array,
+    slopes: sparse.csr_array,
+    model: ErrorModel,
+    weights: Inverse,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the lost contrast and the offset, and their errors, in units of what is expected."""
     flaws, tangent = model.imperfection, Tangent(x)
-    slopes = _matrix_at(system, model, smoothed(model, model.data.values))
     changes = np.c_[model.excess_weights * flaws.ideal * flaws.contrast, model.known.common[:, 1]]
-    columns = sparse.hstack([sparse.csr_array(system.response(x) @ changes), slopes], "csr")
+    columns = sparse.hstack([sparse.csr_array(response @ changes), slopes], "csr")
 
     def turned(rows: np.ndarray) -> np.ndarray:
         return np.concatenate([rows[:2], tangent.onto(rows[2:])])
 
-    slope = turned((weights @ (system.matrix() @ x)) @ columns)
+    slope = turned((weights @ residuals) @ columns)
     information = turned(turned(weights.quadratic(columns)).T) + np.eye(len(slope))
     inverse = np.linalg.solve(information, np.eye(len(slope), 2)).T
     return -inverse @ slope, np.sqrt(abs(inverse.diagonal()))
 
 
-def _with_readout(system: Constraints, model: ErrorModel, x: np.ndarray) -> Imperfection:
+def _with_readout(model: ErrorModel, steps: np.ndarray, errors: np.ndarray) -> Imperfection:
     """Divide out the contrast that each qubit loses, and bound the readout's offset."""
     flaws = model.imperfection
     assert flaws.ideal is not None and flaws.excess is not None
-    weights = row_covariance(system, x, model.shots + flaws.excess).inverse()
-    steps, errors = _readout_steps(system, model, x, weights)
     theta = float(np.clip(steps[0] * flaws.contrast, -_MOST_LOST, _MOST_LOST))
     qubits, error = model.data.sums.mean_weights(), float(errors[0] * flaws.contrast)
     shrink = float(np.exp(-theta * qubits.mean()))

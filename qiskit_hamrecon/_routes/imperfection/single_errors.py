@@ -80,7 +80,8 @@ class SingleErrors:
         medians = np.quantile(by_part, 0.5, axis=0, method="lower")
         # The sizes of the common shapes stand for a common rotation there. One that the equations
         # can hardly see would leave their noise to decide the fit.
-        medians[len(self._usual) :] *= len(by_part) == 1
+        if len(by_part) > 1:
+            medians[len(self._usual) :] = 0
         return np.where(self._summed, medians, np.max(by_part, axis=0))
 
     def squares(self, found: Posterior, present: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -53,7 +53,8 @@ def survey(model: LinearModel, linear: Fit, run: Run) -> Survey:
         found, cells = list(_exact_fits(problem, linear, run)), 1.0
     else:
         soft, cells = _open_set(model, linear, run)
-        found = list(_noisy_fits(problem, linear, soft, int(cells) * (cells < _MOST_CELLS), run))
+        starts = int(cells) if cells < _MOST_CELLS else 0
+        found = list(_noisy_fits(problem, linear, soft, starts, run))
 
     def cost(pair: tuple[LevelPoint, Fit]) -> float:
         return pair[1].chi2 if problem.exact else -log_evidence(problem, pair[1])

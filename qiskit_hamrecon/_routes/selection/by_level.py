@@ -37,7 +37,8 @@ def terms_of_a_level(
         fit = summarise(_level(problem, support, x, deadline), ())
         model = Model(pool, support, fit)
         x = model.x
-        found += [(fit.chi2 + threshold * len(support), support)] * fit.acceptable
+        if fit.acceptable:
+            found.append((fit.chi2 + threshold * len(support), support))
         spare = np.where(support == problem.anchor, np.inf, model.significances)
         if fit.acceptable and len(support) > 1 and spare.min() < threshold:
             support = np.delete(support, spare.argmin())

@@ -120,7 +120,7 @@ def maximise_ground_energy(
             damping *= _AFTER_GOOD_STEP
         elif not gain > _POOR_SHARE * promised:
             damping *= 4
-        if gain > 0 or size < max(1e3 * accuracy * (not here.error), 3 * here.error):
+        if gain > 0 or size < (3 * here.error if here.error else 1e3 * accuracy):
             here = there
     if warm and not deadline.passed:
         fresh = solver.solve(here.x, None, 1e-4)

@@ -72,7 +72,8 @@ class Starts(ABC):
         # Half the sphere's area over that of the narrowest basin.
         log_ratio = np.log(np.pi) / 2 + gammaln(free / 2 + 1) - gammaln((free + 1) / 2)
         log_count = log_ratio + free * np.log(np.sqrt(dimension) / _NARROWEST_BASIN)
-        orthants = max(int(np.count_nonzero(self.signs)) - 1, 0) * (free + 1 == len(self.signs))
+        signed = int(np.count_nonzero(self.signs)) if free + 1 == len(self.signs) else 0
+        orthants = max(signed - 1, 0)
         return max(4 * float(np.exp(min(log_count - orthants * np.log(2), 60))), _FEWEST_STARTS)
 
     def _rng(self, index: int) -> np.random.Generator:
