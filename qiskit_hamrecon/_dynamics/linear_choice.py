@@ -41,7 +41,7 @@ def by_linear_equations(options: Options, runs: Runs, tolerance: float) -> Recon
             return None
         return judge_ehrenfest(problem, fit_ehrenfest(problem, equations), tolerance)
 
-    steps = frequency * np.concatenate([np.diff(series.times[own]) for own in series.members])
+    steps = frequency * np.concatenate([np.diff(series.times[sets]) for sets in series.members])
     if method != "energy" and steps.min() <= WIDEST_STEP:
         first = by_ehrenfest(series, probes, frequency)
         if first and _is_unexplained(first) and steps.min() < WIDEST_STEP / 2 < steps.max():

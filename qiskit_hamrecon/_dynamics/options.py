@@ -80,7 +80,7 @@ class Options:
 
 def _checked_layers(layers: Any, operators: OperatorSet, priors: Priors) -> np.ndarray:
     lists, names = list | tuple | range | np.ndarray, operators.names
-    if not isinstance(layers, lists) or not all(isinstance(own, lists) for own in layers):
+    if not isinstance(layers, lists) or not all(isinstance(layer, lists) for layer in layers):
         raise TypeError(
             "`layers` must hold a list of the operators' names for each layer, as in "
             f"[['X0', 'X1'], ['Z0 Z1']], but got {brief(layers)}."

@@ -35,22 +35,22 @@ class Series:
     def of(cls, runs: Runs, strings: Paulis, thinned: bool = True) -> Series:
         """From counts, take those of the `strings` that they cover."""
         data, shared = [], dict[bytes, PauliSums]()
-        for measurements in (own for run in runs for own in run.values()):
+        for measurements in (measurements for run in runs for measurements in run.values()):
             check_time()
-            own = measurements._with_strings(strings)
-            own = (_thinned(own) if thinned else own).standardised()
+            observed = measurements._with_strings(strings)
+            observed = (_thinned(observed) if thinned else observed).standardised()
             parts = (
-                own.sums.terms.keys,
-                own.sums.matrix.indices,
-                own.sums.matrix.indptr,
-                own.sums.matrix.data,
+                observed.sums.terms.keys,
+                observed.sums.matrix.indices,
+                observed.sums.matrix.indptr,
+                observed.sums.matrix.data,
             )
             key = b"".join(part.tobytes() for part in parts)
-            data.append(replace(own, sums=shared.setdefault(key, own.sums)))
-        if not all(len(own.values) for own in data):
+            data.append(replace(observed, sums=shared.setdefault(key, observed.sums)))
+        if not all(len(observed.values) for observed in data):
             raise ValueError("`runs` holds only the identity at some time. Leave that time out.")
-        largest = max(own.stds.max() for own in data)
-        models = tuple(ErrorModel(own, Imperfection(), largest) for own in data)
+        largest = max(observed.stds.max() for observed in data)
+        models = tuple(ErrorModel(observed, Imperfection(), largest) for observed in data)
         for model in models:
             check_time()
             _ = model.data
@@ -62,7 +62,7 @@ class Series:
 
     def early(self, count: int) -> Series:
         """Keep so many times of each run, those nearest to 0."""
-        nearest = [own[np.argsort(abs(self.times[own]))[:count]] for own in self.members]
+        nearest = [sets[np.argsort(abs(self.times[sets]))[:count]] for sets in self.members]
         if len(kept := np.sort(np.concatenate(nearest))) == len(self.times):
             return self
         return Series(tuple(self.models[k] for k in kept), self.runs[kept], self.times[kept])
@@ -99,15 +99,15 @@ class Series:
     def calibration(self) -> sparse.csr_array:
         """The values' change by the errors of a readout calibration, which all times share."""
         parts = [model.data.calibration for model in self.models]
-        width = max(0 if own is None else own.shape[1] for own in parts)
+        width = max(0 if part is None else part.shape[1] for part in parts)
         if not width:
             return sparse.csr_array((len(self.values), 0))
         padded = [
-            sparse.csr_array((size, width)) if own is None else own.copy()
-            for size, own in zip(self.sizes, parts, strict=True)
+            sparse.csr_array((size, width)) if part is None else part.copy()
+            for size, part in zip(self.sizes, parts, strict=True)
         ]
-        for own in padded:
-            own.resize(own.shape[0], width)
+        for block in padded:
+            block.resize(block.shape[0], width)
         return sparse.vstack(padded, format="csr")
 
     @cached_property
@@ -164,8 +164,8 @@ class Series:
         values = (mapping @ self.values).reshape(covered.shape)
         noise = ((mapping * mapping) @ self.variances).reshape(covered.shape)
         fastest = 0.0
-        for own in self.members:
-            a, b = own[:-1], own[1:]
+        for sets in self.members:
+            a, b = sets[:-1], sets[1:]
             both = covered[a] & covered[b]
             scatter = (noise[a] + noise[b]) * both
             changes = np.sum((values[a] - values[b]) ** 2 * both - scatter, axis=1)
@@ -173,16 +173,16 @@ class Series:
             # All the probes may pass through zero together, so the largest values set the scale.
             power = np.sum((values[a] ** 2 + values[b] ** 2) * both, axis=1).max()
             lost = np.clip(changes / (power + 1e-30), 0, 0.95)
-            fastest = max(fastest, *np.sqrt(-2 * np.log(1 - lost)) / np.diff(self.times[own]))
+            fastest = max(fastest, *np.sqrt(-2 * np.log(1 - lost)) / np.diff(self.times[sets]))
         return float(fastest)
 
     def stretches(self, frequency: float) -> list[np.ndarray]:
         """Return the sets of data in which each time is close enough to the next."""
         return [
             part
-            for own in self.members
+            for sets in self.members
             for part in np.split(
-                own, 1 + np.flatnonzero(np.diff(self.times[own]) * frequency > WIDEST_STEP)
+                sets, 1 + np.flatnonzero(np.diff(self.times[sets]) * frequency > WIDEST_STEP)
             )
             if len(part) > 1
         ]
@@ -205,11 +205,11 @@ def even_step(times: np.ndarray) -> float | None:
     Time 0 may be off that grid, since a delay is allowed for.
     """
     times = np.unique(times)
-    for own in (times, times[times != 0]):
-        for parts in range(1, _FINEST_GRID + 1) if len(own) > 2 or own is times else ():
-            steps = np.diff(own)
+    for grid in (times, times[times != 0]):
+        for parts in range(1, _FINEST_GRID + 1) if len(grid) > 2 or grid is times else ():
+            steps = np.diff(grid)
             counts = (steps / (steps.min() / parts)).round()
-            if abs(steps / (step := np.ptp(own) / counts.sum()) - counts).max() < _EVEN:
+            if abs(steps / (step := np.ptp(grid) / counts.sum()) - counts).max() < _EVEN:
                 return float(step)
     return None
 

@@ -36,8 +36,8 @@ class States:
 
     @classmethod
     def as_stated(cls, states: Sequence[InitialState]) -> States:
-        directions = _unit(np.array([own.bloch for own in states]))
-        return cls(directions, tuple(own.vector for own in states), stated=True)
+        directions = _unit(np.array([state.bloch for state in states]))
+        return cls(directions, tuple(state.vector for state in states), stated=True)
 
     @classmethod
     def as_shown(cls, series: Series, active: np.ndarray) -> States | None:
@@ -56,8 +56,8 @@ class States:
         firsts, bloch, _ = series.first_bloch_vectors
         directions, width = _unit(bloch), series.num_qubits
         for time in set(series.times[firsts]) - {0}:
-            own = series.times[firsts] == time
-            start, values = directions[own], np.zeros((3 * width, own.sum()))
+            starting = series.times[firsts] == time
+            start, values = directions[starting], np.zeros((3 * width, starting.sum()))
             point = Point(
                 x * time,
                 np.zeros((len(RATES), width)),
@@ -67,14 +67,14 @@ class States:
             )
             for group, kernel, _ in kernels_for(generator, bloch_axes(width), point, -np.ones(1)):
                 values[group] = 0 if kernel is None else kernel.values(point, -np.ones(1))[:, 0]
-            directions[own] = _unit(values.T.reshape(start.shape))
+            directions[starting] = _unit(values.T.reshape(start.shape))
         return cls(directions, (None,) * len(bloch), assumed=width > 1)
 
 
 def contradicts(series: Series, states: Sequence[InitialState]) -> bool:
     """Tell whether, in most runs, time 0 shows some qubit clearly pointing elsewhere."""
     firsts, bloch, seen = series.first_bloch_vectors
-    cosines = np.sum(_unit(bloch) * np.array([own.bloch for own in states]), axis=2)
+    cosines = np.sum(_unit(bloch) * np.array([state.bloch for state in states]), axis=2)
     shown = seen.all(axis=2) & (np.linalg.norm(bloch, axis=2) > SHORTEST_BLOCH)
     wrong = shown & (cosines < _LEAST_COSINE) & (series.times[firsts] == 0)[:, None]
     return bool(wrong.mean(axis=0).max() >= 0.5)
@@ -83,8 +83,8 @@ def contradicts(series: Series, states: Sequence[InitialState]) -> bool:
 def starts_correlated(series: Series) -> bool:
     """Tell whether time 0 shows that some run starts in no product state."""
     firsts, bloch, seen = series.first_bloch_vectors
-    for first, own in zip(firsts, np.where(seen, bloch, np.nan), strict=True):
-        data, table = series.models[first].data, np.c_[np.ones(len(own)), own].ravel()
+    for first, vectors in zip(firsts, np.where(seen, bloch, np.nan), strict=True):
+        data, table = series.models[first].data, np.c_[np.ones(len(vectors)), vectors].ravel()
         pairs = data.sums.terms[data.sums.terms.weights == 2]
         mapping, covered = data.express(PauliSums.of_paulis(pairs))
         correlations = abs(mapping @ data.values - table[pairs.codes].prod(axis=1))[covered]

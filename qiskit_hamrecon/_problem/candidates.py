@@ -71,12 +71,12 @@ class Candidates:
         What the operators can make is left out, and so is what the user has set to zero.
         """
         every = sparse.hstack([sparse.eye_array(len(self.strings)), self.sums], format="csc")
-        own = self._traceless
-        places = own.terms.find(self.strings)
+        operators = self._traceless
+        places = operators.terms.find(self.strings)
         wanted = (places < 0) @ every > 0
         shared, doubtful = np.flatnonzero(places >= 0), np.flatnonzero(~wanted)
-        overlaps = (own.matrix[:, places[shared]] @ every[shared][:, doubtful]).toarray()
-        inside = np.sum(overlaps * np.linalg.solve(own.gram, overlaps), axis=0)
+        overlaps = (operators.matrix[:, places[shared]] @ every[shared][:, doubtful]).toarray()
+        inside = np.sum(overlaps * np.linalg.solve(operators.gram, overlaps), axis=0)
         wanted[doubtful] = inside < every.sum(axis=0)[doubtful] - 1e-6
         wanted[self._completing_a_charge()] = False
         return every[:, np.flatnonzero(wanted)]
@@ -95,7 +95,7 @@ class Candidates:
         firsts = self.terms.indices[self.terms.indptr[:-1]]
         letters, reach = self._string_patterns[firsts] % 16, self.reach[firsts]
         usual = (reach == 0) | ((reach == 1) & (letters % 4 == letters // 4))
-        usual |= (reach < 3) & np.isin(letters, self._own % 16)
+        usual |= (reach < 3) & np.isin(letters, self._present_patterns % 16)
         return np.where(self._gaps[firsts] & ~self.summed, GAP, usual)
 
     @cached_property
@@ -107,15 +107,15 @@ class Candidates:
         return _patterns(self.strings, self.reach)
 
     @cached_property
-    def _own(self) -> np.ndarray:
+    def _present_patterns(self) -> np.ndarray:
         """The patterns of the operators' short strings."""
-        own = self.present[self.present.weights <= 2]
-        return _patterns(own, own.weights - 1)
+        short = self.present[self.present.weights <= 2]
+        return _patterns(short, short.weights - 1)
 
     @cached_property
     def _gaps(self) -> np.ndarray:
         """Mark the strings that the operators have on other sites, but not on these."""
-        known = np.isin(self._string_patterns, self._own)
+        known = np.isin(self._string_patterns, self._present_patterns)
         return known & (self.operators.terms.find(self.strings) < 0)
 
     def _completing_a_charge(self) -> np.ndarray:
@@ -123,11 +123,11 @@ class Candidates:
         gaps = np.flatnonzero(self._gaps)
         if not len(gaps):
             return gaps
-        own = self._traceless
+        operators = self._traceless
         charges = conserved_directions(
-            PauliSums.join([own, PauliSums.of_paulis(self.strings[gaps])])
+            PauliSums.join([operators, PauliSums.of_paulis(self.strings[gaps])])
         )
-        return gaps[np.sum(charges[:, len(own) :] ** 2, axis=0) > 1e-9]
+        return gaps[np.sum(charges[:, len(operators) :] ** 2, axis=0) > 1e-9]
 
     def names(self, term: int) -> list[str]:
         """Name the strings of one of the `terms`."""

@@ -89,13 +89,15 @@ class ErrorModel:
     @cached_property
     def data(self) -> Observations:
         """The values, with the errors from shots alone, made safe to divide by."""
-        data, flaws = self.measured, self.imperfection
-        if self.largest or flaws.adds_errors:
-            least = _FINEST_ERROR if flaws.adds_errors else ROUNDING
+        data, imperfection = self.measured, self.imperfection
+        if self.largest or imperfection.adds_errors:
+            least = _FINEST_ERROR if imperfection.adds_errors else ROUNDING
             data = replace(data, covariance=data.covariance + _floor(data, self.largest, least))
-        if flaws.shrink == 1 and not flaws.attenuation:
+        if imperfection.shrink == 1 and not imperfection.attenuation:
             return data
-        undo = sparse.diags_array(np.exp(flaws.attenuation * self.excess_weights) / flaws.shrink)
+        undo = sparse.diags_array(
+            np.exp(imperfection.attenuation * self.excess_weights) / imperfection.shrink
+        )
         return replace(
             data,
             values=undo @ data.values,
@@ -150,13 +152,13 @@ class ErrorModel:
 
     @cached_property
     def _readout(self) -> Covariance:
-        flaws, matrix = self.imperfection, self.data.sums.matrix
+        imperfection, matrix = self.imperfection, self.data.sums.matrix
         _, _, dephasing, damping = self.channels
-        shrink_std = 0 if flaws.assumed else flaws.shrink_std or 0
+        shrink_std = 0 if imperfection.assumed else imperfection.shrink_std or 0
         columns = [
-            flaws.contrast * (matrix @ dephasing.sum(axis=1)) / 2,
-            flaws.offset * (matrix @ damping.sum(axis=1)),
-            self._ideal * shrink_std / flaws.shrink,
+            imperfection.contrast * (matrix @ dephasing.sum(axis=1)) / 2,
+            imperfection.offset * (matrix @ damping.sum(axis=1)),
+            self._ideal * shrink_std / imperfection.shrink,
         ]
         return Covariance.of(len(self._ideal), common=np.transpose(columns))
 

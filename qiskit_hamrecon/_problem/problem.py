@@ -118,13 +118,17 @@ class Problem:
     @cached_property
     def exact(self) -> bool:
         """Whether the data have no errors, neither stated nor allowed for."""
-        flawed = any(flaws.adds_errors for flaws in self.imperfections)
-        return not flawed and all(data.exact for data in self.measured)
+        return not self.has_added_errors and all(data.exact for data in self.measured)
+
+    @property
+    def has_added_errors(self) -> bool:
+        """Whether errors beyond the stated ones are allowed for, shown or not."""
+        return any(imperfection.adds_errors for imperfection in self.imperfections)
 
     @property
     def is_flawed(self) -> bool:
         """Whether the data have shown errors beyond their stated ones."""
-        return any(flaws.evident for flaws in self.imperfections)
+        return any(imperfection.evident for imperfection in self.imperfections)
 
     @property
     def allows_imperfection(self) -> bool:
@@ -182,7 +186,7 @@ class Problem:
     def errors(self) -> tuple[ErrorModel, ...]:
         largest = max(data.stds.max() for data in self._standardised)
         pairs = zip(self._standardised, self.imperfections, strict=True)
-        return tuple(ErrorModel(data, flaws, largest) for data, flaws in pairs)
+        return tuple(ErrorModel(data, imperfection, largest) for data, imperfection in pairs)
 
     @property
     def data(self) -> tuple[Observations, ...]:

@@ -48,7 +48,11 @@ def starting_points(
     ]
     return [
         LevelPoint(
-            operators, samples, x, [Guess(own[min(k, len(own) - 1)]) for own in options], spectrum
+            operators,
+            samples,
+            x,
+            [Guess(vectors[min(k, len(vectors) - 1)]) for vectors in options],
+            spectrum,
         )
         for k in range(max(map(len, options)))
     ]

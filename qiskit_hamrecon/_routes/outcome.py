@@ -22,7 +22,7 @@ class Outcome:
         level: Where `best` solves linear equations, the best fit of a level, good or bad.
         imperfections: What the errors allow for in each state; empty for nothing.
         missing_terms: Terms that explain a misfit better than any imperfection does.
-        doubts: Why a selection of terms is not sure, in sentences.
+        ambiguities: Why a selection of terms is not sure, in sentences.
         possible_terms: Terms that the data cannot exclude, and that cause much of the error.
     """
 
@@ -34,7 +34,7 @@ class Outcome:
     level: Fit | None = None
     imperfections: tuple[Imperfection, ...] = ()
     missing_terms: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    ambiguities: tuple[str, ...] = ()
     possible_terms: tuple[str, ...] = ()
 
     @property

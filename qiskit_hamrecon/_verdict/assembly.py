@@ -64,11 +64,15 @@ def assembled(
     return result, units.scale_error
 
 
-def _shrink(state: StateFit, flaws: Imperfection) -> tuple[float | None, float | None]:
+def _shrink(state: StateFit, imperfection: Imperfection) -> tuple[float | None, float | None]:
     """Join the factor that was divided out with one fitted after it, unless that was measured."""
-    if state.shrink is not None and (flaws.shrink_std is None or flaws.assumed):
-        return flaws.shrink * state.shrink[0], flaws.shrink * state.shrink[1]
-    return (None, None) if flaws.shrink_std is None else (flaws.shrink, flaws.shrink_std)
+    if state.shrink is not None and (imperfection.shrink_std is None or imperfection.assumed):
+        return imperfection.shrink * state.shrink[0], imperfection.shrink * state.shrink[1]
+    return (
+        (None, None)
+        if imperfection.shrink_std is None
+        else (imperfection.shrink, imperfection.shrink_std)
+    )
 
 
 def _parts(units: Scaled, budget: Budget, misfit: float) -> tuple[np.ndarray, np.ndarray]:
@@ -94,8 +98,8 @@ def _error_factor(problem: Problem, fit: Fit) -> float:
         widen = 1.0
     if problem.exact and fit.dof == 0 and (fitted := fit.states[0].shrink):
         # Rounding or noise would pass for a shrink too, and would be about as large.
-        loss = abs(1 - fitted[0]) * np.linalg.norm(problem.means[0])
-        widen = max(widen, 2 * float(loss) / (ROUNDING + fit.solver_error))
+        shift = abs(1 - fitted[0]) * np.linalg.norm(problem.means[0])
+        widen = max(widen, 2 * float(shift) / (ROUNDING + fit.solver_error))
     if any(data.hides_covariances for data in problem.measured):
         widen *= _HIDDEN_COVARIANCE
     return widen
@@ -109,7 +113,9 @@ def _residuals(problem: Problem, fit: Fit) -> tuple[np.ndarray, tuple[str, ...]]
     else:
         data = problem.data[0]
         bare = problem.measured[0].sums is problem.operators.sums
-        own = np.array(problem.operators.names)[problem.operators.sums.sizes > 0].tolist()
-        names = tuple(own if bare else data.sums.names())
+        operator_names = np.array(problem.operators.names)[
+            problem.operators.sums.sizes > 0
+        ].tolist()
+        names = tuple(operator_names if bare else data.sums.names())
         names = names if len(names) == len(pulls) else tuple(problem.sums.names())
     return pulls, names

@@ -60,13 +60,13 @@ def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
 def _rule(problem: Problem, outcome: Outcome, scale_error: float, run: Run) -> _Ruling:
     best = outcome.best
     flat = best.widest > run.tolerance
-    if outcome.doubts and (outcome.finished or outcome.rivals):
+    if outcome.ambiguities and (outcome.finished or outcome.rivals):
         mends = "Another eigenstate" if problem.exact else "More shots, another eigenstate"
         advice = (
             f"{mends} or longer commutators (plan='extended') may settle that. So may a zero in "
             "`known`, for a term that cannot be there."
         )
-        return _Ruling(Status.AMBIGUOUS, " ".join([*outcome.doubts, advice]))
+        return _Ruling(Status.AMBIGUOUS, " ".join([*outcome.ambiguities, advice]))
     if outcome.rivals or (flat and (best.acceptable or outcome.conserved)):
         observables, advice = separating_observables(problem, best, outcome.rivals, run.tolerance)
         if best.acceptable or not outcome.finished:
@@ -121,7 +121,9 @@ def _untested(problem: Problem, fit: Fit) -> bool:
     if problem.exact or not degeneracy(fit):
         return False
     slopes = [s.slopes[:, : -1 if s.shrink else None] for s in fit.states if s.slopes is not None]
-    return bool(slopes) and all(np.linalg.matrix_rank(own, tol=1) == len(own) for own in slopes)
+    return bool(slopes) and all(
+        np.linalg.matrix_rank(matrix, tol=1) == len(matrix) for matrix in slopes
+    )
 
 
 def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) -> str:

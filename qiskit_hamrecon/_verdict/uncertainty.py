@@ -50,7 +50,9 @@ def with_state_error(problem: Problem, fit: Fit) -> tuple[Fit, Budget]:
         infidelity = max(infidelity, problem.num_qubits * (_HIDDEN_TRUNCATION * truncation) ** 2)
     infidelity *= 4 / 3 * (1 + _SECOND_ORDER * infidelity**0.5) ** 2
     # Errors that the data merely fail to exclude fall with more shots, so they count as theirs.
-    shown = any(flaws.evident or flaws.assumed for flaws in problem.imperfections)
+    shown = any(
+        imperfection.evident or imperfection.assumed for imperfection in problem.imperfections
+    )
     if not infidelity and not shown:
         return fit, Budget(None, None, spread)
     shots, total = (

@@ -59,10 +59,10 @@ class EhrenfestFit:
 
     @cached_property
     def nuisance(self) -> sparse.csr_array:
-        own = [-self.response @ self.equations.series.calibration]
+        columns = [-self.response @ self.equations.series.calibration]
         if self.decoherence is not None:
-            own.insert(0, self.decoherence.columns(self.equations, self.response, self.values))
-        return sparse.hstack(own, format="csr")
+            columns.insert(0, self.decoherence.columns(self.equations, self.response, self.values))
+        return sparse.hstack(columns, format="csr")
 
     @cached_property
     def residuals(self) -> np.ndarray:
@@ -79,9 +79,12 @@ class EhrenfestFit:
         # Probes of one kind, such as all the Z, err alike. An interval's rules may agree by chance.
         letters = equations.probes.codes[equations.probe_of] & 3
         kinds = letters @ 4 ** np.arange(letters.shape[1])
-        own = np.unique(np.c_[kinds, equations.intervals], axis=0, return_inverse=True)[1].ravel()
+        groups = np.unique(np.c_[kinds, equations.intervals], axis=0, return_inverse=True)[
+            1
+        ].ravel()
         means = [
-            (np.bincount(k, squares) / np.bincount(k).clip(1))[k].clip(min=0) for k in (own, kinds)
+            (np.bincount(k, squares) / np.bincount(k).clip(1))[k].clip(min=0)
+            for k in (groups, kinds)
         ]
         return change, (1 - _POOLED_SHARE) * means[0] + _POOLED_SHARE * means[1]
 
@@ -93,15 +96,15 @@ class EhrenfestFit:
     @cached_property
     def weights(self) -> Inverse:
         shots = self.response @ sparse.diags_array(np.sqrt(self._variances))
-        own = self.quadrature[1] + self.excess + _RIDGE * self.variances + ROUNDING**2
-        own = np.where(self.left_out, FREE**2, own)
-        return Covariance.of(len(own), sparse.diags_array(own), shots).inverse()
+        variances = self.quadrature[1] + self.excess + _RIDGE * self.variances + ROUNDING**2
+        variances = np.where(self.left_out, FREE**2, variances)
+        return Covariance.of(len(variances), sparse.diags_array(variances), shots).inverse()
 
     @cached_property
     def slopes(self) -> sparse.csr_array:
         """By the free entries of x, and then by the unknowns."""
-        own = self.equations.columns.matrix(self.values)[:, self.free]
-        return sparse.hstack([own, self.nuisance], format="csr")
+        by_x = self.equations.columns.matrix(self.values)[:, self.free]
+        return sparse.hstack([by_x, self.nuisance], format="csr")
 
     @cached_property
     def inverse(self) -> np.ndarray:
@@ -161,9 +164,9 @@ class EhrenfestFit:
         columns, whole = self.equations.further_columns(strings, self.values)
         columns, count = columns[:, np.flatnonzero(whole)], self.slopes.shape[1]
         quadratic = self.weights.quadratic(sparse.hstack([self.slopes, columns], format="csr"))
-        coupled, own = quadratic[:count, count:], quadratic[count:, count:]
+        coupled, information = quadratic[:count, count:], quadratic[count:, count:]
         slope = columns.T @ (self.weights @ self.residuals) + self.step @ coupled
-        return strings[whole], Scores(-slope, own, coupled, self.inverse.__matmul__)
+        return strings[whole], Scores(-slope, information, coupled, self.inverse.__matmul__)
 
     def moved(self) -> EhrenfestFit:
         x, count = self.x.copy(), len(self.free)
@@ -176,8 +179,8 @@ class EhrenfestFit:
     def settled(self) -> EhrenfestFit:
         fit = self if self.unknowns is not None else self.moved()
         for _ in range(_MOST_STEPS):
-            own = fit.step[: len(fit.free)]
-            if (own**2 <= _SETTLED**2 * fit.inverse.diagonal()[: len(own)]).all():
+            step = fit.step[: len(fit.free)]
+            if (step**2 <= _SETTLED**2 * fit.inverse.diagonal()[: len(step)]).all():
                 break
             fit = fit.moved()
         return fit
@@ -220,18 +223,23 @@ class EhrenfestFit:
         return widen @ total @ widen.T, widen @ shots @ widen.T
 
     def _jackknife(self) -> np.ndarray:
-        series, starts, own = self.equations.series, self.equations.intervals, slice(len(self.free))
+        series, starts, free = (
+            self.equations.series,
+            self.equations.intervals,
+            slice(len(self.free)),
+        )
 
         def without(runs: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             fit = replace(
                 self,
                 left_out=np.isin(series.runs[starts], runs) & np.isin(series.times[starts], times),
             )
-            return fit.step[own], fit.inverse.diagonal()[own]
+            return fit.step[free], fit.inverse.diagonal()[free]
 
         schemes = blockings(series.runs[starts], series.times[starts])
         return jackknife_factors(
-            [[without(*block) for block in own] for own in schemes], self.inverse.diagonal()[own]
+            [[without(*block) for block in scheme] for scheme in schemes],
+            self.inverse.diagonal()[free],
         )
 
     def _without_noise(self) -> np.ndarray:
@@ -277,8 +285,10 @@ def fit_ehrenfest(problem: Problem, equations: Equations) -> EhrenfestFit:
     if fit.decoherence is None or fit.unknowns is None:
         return fit
     scale = max(fit.chi2 / max(fit.dof, 1), 1)
-    own = slice(len(free), None)
-    decay = fit.decoherence.decay_seen(fit.unknowns + fit.step[own], scale * fit.inverse[own, own])
+    nuisance = slice(len(free), None)
+    decay = fit.decoherence.decay_seen(
+        fit.unknowns + fit.step[nuisance], scale * fit.inverse[nuisance, nuisance]
+    )
     if not decay:
         return fit
     return replace(fit, decoherence=Decoherence(equations.series, decay), unknowns=None).settled()

@@ -46,7 +46,7 @@ def fit_energy(problem: Problem, series: Series) -> EnergyFit | None:
     """Return None if no run has the a_i at two times."""
     allowed = None if problem.priors.state_error == 0 else Decoherence(series)
     mapping, covered = series.express(problem.sums)
-    pairs = [pair for own in series.members for pair in pairwise(own[covered[own].all(axis=1)])]
+    pairs = [pair for sets in series.members for pair in pairwise(sets[covered[sets].all(axis=1)])]
     if not pairs:
         return None
     (starts, ends), size = np.transpose(pairs), problem.size

@@ -51,19 +51,19 @@ class Equations:
     def __init__(self, series: Series, sums: PauliSums, probes: Paulis, frequency: float) -> None:
         self.series, self.sums, self.probes, self.frequency = series, sums, probes, frequency
         stretches = series.stretches(frequency)
-        starts = np.concatenate([np.empty(0, int), *(own[:-1] for own in stretches)])
+        starts = np.concatenate([np.empty(0, int), *(sets[:-1] for sets in stretches)])
         sets = sparse.eye_array(len(series.times), format="csr")
         rules = [
-            [rule @ sets[own] for rule in interval_weights(series.times[own], frequency)]
-            for own in stretches
+            [rule @ sets[stretch] for rule in interval_weights(series.times[stretch], frequency)]
+            for stretch in stretches
         ]
         self._rules = [
-            sparse.vstack([sets[:0], *(own[k] for own in rules)], format="csr") for k in range(2)
+            sparse.vstack([sets[:0], *(pair[k] for pair in rules)], format="csr") for k in range(2)
         ]
         self._uses = (self._rules[0] != 0).astype(float)
         mapping, covered = series.express(PauliSums.of_paulis(probes))
-        self._own = self._entries(sums)
-        usable = ~self._lacking(self._own, covered)
+        self._operator_entries = self._entries(sums)
+        usable = ~self._lacking(self._operator_entries, covered)
         self._row_of = np.where(usable, np.cumsum(usable) - 1, -1)
         interval_of, self.probe_of = np.divmod(np.flatnonzero(usable), len(probes))
         self.intervals, steps = starts[interval_of], series.differences(starts, starts + 1)
@@ -77,12 +77,14 @@ class Equations:
     @cached_property
     def columns(self) -> Columns:
         """∫ ⟨i[P, A_j]⟩ dt."""
-        return self._columns(self._own, self._rules[0], len(self.sums))
+        return self._columns(self._operator_entries, self._rules[0], len(self.sums))
 
     @cached_property
     def quadrature_errors(self) -> Columns:
         """What a cruder rule would add to `columns`."""
-        return self._columns(self._own, self._rules[1] - self._rules[0], len(self.sums))
+        return self._columns(
+            self._operator_entries, self._rules[1] - self._rules[0], len(self.sums)
+        )
 
     def further_columns(
         self, strings: Paulis, values: np.ndarray

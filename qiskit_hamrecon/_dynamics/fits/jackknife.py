@@ -17,8 +17,8 @@ Blocking = list[tuple[np.ndarray, np.ndarray]]
 
 def blockings(runs: np.ndarray, times: np.ndarray) -> list[Blocking]:
     runs, times = np.unique(runs), np.unique(times)
-    by_time = [(runs, own) for own in np.array_split(times, min(len(times), TIME_BLOCKS))]
-    by_run = [(own, times) for own in np.array_split(runs, min(len(runs), _RUN_GROUPS))]
+    by_time = [(runs, block) for block in np.array_split(times, min(len(times), TIME_BLOCKS))]
+    by_run = [(block, times) for block in np.array_split(runs, min(len(runs), _RUN_GROUPS))]
     return [blocks for blocks in (by_time, by_run) if len(blocks) > 1]
 
 

@@ -64,7 +64,9 @@ class Terms:
 
     def trotter_bounds(self, strings: Paulis) -> np.ndarray:
         """Return [order, string]: the largest coefficient that Trotter steps could give each."""
-        return np.array([np.r_[bounds, 0][own.find(strings)] for own, bounds in self._trotter])
+        return np.array(
+            [np.r_[bounds, 0][brought.find(strings)] for brought, bounds in self._trotter]
+        )
 
     @cached_property
     def _trotter(self) -> list[tuple[Paulis, np.ndarray]]:
@@ -89,13 +91,13 @@ class Scores:
 
     Attributes:
         slope: Kᵀ (measured - fitted).
-        own: Kᵀ K.
+        information: Kᵀ K.
         coupled: Jᵀ K. The free entries of x come first.
         solve: Applies the covariance of all that is fitted.
     """
 
     slope: np.ndarray
-    own: np.ndarray | sparse.csr_array
+    information: np.ndarray | sparse.csr_array
     coupled: np.ndarray | sparse.csr_array
     solve: Callable[[np.ndarray], np.ndarray]
 
@@ -105,9 +107,10 @@ class Scores:
         Returns:
             Their slopes, their information, the least that counts, and how the fit gives way.
         """
-        own, coupled = _dense(groups.T @ self.own @ groups), _dense(self.coupled @ groups)
+        information = _dense(groups.T @ self.information @ groups)
+        coupled, least = _dense(self.coupled @ groups), _LEAST_NEW * information.diagonal()
         moves = self.solve(coupled)
-        return groups.T @ self.slope, own - coupled.T @ moves, _LEAST_NEW * own.diagonal(), moves
+        return groups.T @ self.slope, information - coupled.T @ moves, least, moves
 
 
 @dataclass(frozen=True)
@@ -158,8 +161,8 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float 
         return Omissions([], np.zeros((len(nothing), 0)), nothing)
     patterns = np.unique([label.strip("I") for label in strings.labels()], return_inverse=True)[1]
     bounds, places = terms.trotter_bounds(strings), (np.arange(len(strings)), patterns)
-    seen = scores.own.diagonal() > _LEAST_NEW * scores.own.diagonal().max()
-    promise = seen * scores.slope**2 / (scores.own.diagonal() + 1e-300)
+    seen = scores.information.diagonal() > _LEAST_NEW * scores.information.diagonal().max()
+    promise = seen * scores.slope**2 / (scores.information.diagonal() + 1e-300)
     best = np.sort(np.argsort(-promise)[:_MOST_TESTED])
     whole = sparse.csc_array((np.ones(len(strings)), places))
     groups = sparse.hstack([whole, sparse.eye_array(len(strings), format="csc")[:, best]], "csc")
@@ -170,7 +173,7 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float 
     threshold = chance * chdtri(1, _FALSE_ALARM / (len(strings) + whole.shape[1]))
 
     slope, information, least, moves = scores.beside_the_fit(groups)
-    sizes = abs(scores.slope) / (scores.own.diagonal() + 1e-300)
+    sizes = abs(scores.slope) / (scores.information.diagonal() + 1e-300)
     sizes[best] = (abs(slope) / np.maximum(information.diagonal(), least + 1e-300))[-len(best) :]
     stepped = bounds * _spread_evenly(sizes, bounds.max(axis=0), patterns)
     held = terms.sums[np.setdiff1d(np.arange(len(terms.sums)), terms.free)].terms
@@ -206,8 +209,10 @@ def _spread_evenly(sizes: np.ndarray, bounds: np.ndarray, patterns: np.ndarray) 
     """Trotter steps err at all places. Mark the strings that are typical of their pattern."""
     shares, even = sizes / np.where(bounds > 0, bounds, 1), np.zeros(len(sizes), bool)
     for pattern in np.unique(patterns[bounds > 0]):
-        own = np.flatnonzero((patterns == pattern) & (bounds > 0))
-        even[own] = shares[own] <= _UNEVEN * np.quantile(shares[own], 0.5, method="lower")
+        members = np.flatnonzero((patterns == pattern) & (bounds > 0))
+        even[members] = shares[members] <= _UNEVEN * np.quantile(
+            shares[members], 0.5, method="lower"
+        )
     return even
 
 
@@ -216,12 +221,12 @@ def _trotter_error(
 ) -> np.ndarray:
     """Steps that reach some share of their `bounds` in absent strings do so in those of H too."""
     slope, information, least, _ = scores.beside_the_fit(bounds)
-    own, limits = information.diagonal(), terms.trotter_bounds(terms.sums.terms)[1]
+    precisions, limits = information.diagonal(), terms.trotter_bounds(terms.sums.terms)[1]
     # To claim steps that change H by more than a few percent takes more evidence.
-    slight = abs(slope) * limits.max() < _USUAL_TROTTER_ERROR * terms.largest * own
+    slight = abs(slope) * limits.max() < _USUAL_TROTTER_ERROR * terms.largest * precisions
     sigmas = np.where(slight, _TROTTER_SIGMAS, 2 * _TROTTER_SIGMAS)
-    seen = (own > least) & (slope**2 > chance * sigmas**2 * own)
-    share = min(abs(slope[seen]).sum() / own[seen].sum(), 1) if seen.any() else 0.0
+    seen = (precisions > least) & (slope**2 > chance * sigmas**2 * precisions)
+    share = min(abs(slope[seen]).sum() / precisions[seen].sum(), 1) if seen.any() else 0.0
     return share * (abs(terms.sums.matrix) @ limits / terms.sums.norms**2)[terms.free]
 
 

@@ -29,14 +29,15 @@ def interval_weights(times: np.ndarray, frequency: float) -> list[sparse.csr_arr
     weights, left = np.zeros((2, *near.shape)), intervals
     for nugget in _NUGGETS:
         weights[:, left] = [
-            _weights(own * times[near[left]], left - firsts[left], nugget) / own
-            for own in (_BEST_WIDTH * width, width)
+            _weights(spectral_width * times[near[left]], left - firsts[left], nugget)
+            / spectral_width
+            for spectral_width in (_BEST_WIDTH * width, width)
         ]
         left = left[
             np.linalg.norm(weights[0, left], axis=1) >= _MOST_AMPLIFIED * np.diff(times)[left]
         ]
     places = intervals.repeat(near.shape[1]), near.ravel()
-    return [sparse.csr_array((own.ravel(), places), (len(near), len(times))) for own in weights]
+    return [sparse.csr_array((rule.ravel(), places), (len(near), len(times))) for rule in weights]
 
 
 def _weights(phases: np.ndarray, intervals: np.ndarray, nugget: float) -> np.ndarray:

@@ -119,8 +119,8 @@ def _first_guess(
         ("offset", offset, abs(offset)),
         ("mixing", 0, loss / 2),  # The contrast may have been lost in the preparation, too.
     ):
-        own = unknowns[name]
-        theta[own], widths[own] = guess, np.maximum(widths[own], width)
+        group = unknowns[name]
+        theta[group], widths[group] = guess, np.maximum(widths[group], width)
     # The pulses are shorter than any delay.
     shortest = np.unique(setting.table.times)[1]
     widths[unknowns["delay"]] = np.minimum(widths[unknowns["delay"]], shortest)
@@ -143,8 +143,8 @@ def _usable(idle: IdleRuns, start: Start) -> tuple[Runs, list[np.ndarray]]:
         for time, measured in run.items():
             data = measured._data
             across, along = roles(data.sums.terms)
-            if (own := np.where(across < 0, start.relaxing[along], used[across])).any():
-                kept[time] = Measurements._wrap(data.part(np.flatnonzero(own)))
+            if (usable := np.where(across < 0, start.relaxing[along], used[across])).any():
+                kept[time] = Measurements._wrap(data.part(np.flatnonzero(usable)))
         if kept:
             runs.append(kept)
             states.append(bloch)
@@ -155,7 +155,7 @@ def _misfits(fit: SimulationFit, start: Start, idle: IdleRuns) -> np.ndarray:
     """Return, for each qubit's fringes and then for its Z, the share that is clearly missed."""
     variances = np.zeros((2, len(idle.qubits)))
     for patch in fit.model.patches:
-        across, along = (own[0] for own in roles(patch.detection.observables.terms))
+        across, along = (qubits[0] for qubits in roles(patch.detection.observables.terms))
         if patch.excess > _CLEAR_SIGMAS * np.sqrt(2 / patch.block.count) * patch.noise**2:
             cell = (1, along) if across < 0 else (0, across)
             variances[cell] = max(variances[cell], patch.excess)

@@ -80,16 +80,16 @@ class Signals:
         """
         contrast, offset = self.readout
         safe, runs = np.where(contrast, contrast, np.nan), np.arange(len(self.bloch))[:, None]
-        alone, joint = (own.swapaxes(1, 2) for own in (self.alone, self.joint))
-        own, other = np.arange(len(safe))[:, None, None], self.excited[..., None, None]
-        centred = alone - offset[own]
+        alone, joint = (values.swapaxes(1, 2) for values in (self.alone, self.joint))
+        qubit, other = np.arange(len(safe))[:, None, None], self.excited[..., None, None]
+        centred = alone - offset[qubit]
         neighbour = alone[runs, self.excited][..., [_Z]]
-        product = (joint - offset[own] * neighbour - offset[other] * centred) / safe[other]
+        product = (joint - offset[qubit] * neighbour - offset[other] * centred) / safe[other]
         paired = (self.excited >= 0)[..., None, None]
-        parts = np.where(paired, (centred - product) / 2, centred) / safe[own]
+        parts = np.where(paired, (centred - product) / 2, centred) / safe[qubit]
         fringes = (parts[..., _X] + 1j * parts[..., _Y]) * self.bloch[..., [_X - 1]]
         # A poor readout of the neighbour adds to the noise.
-        noise = np.where(paired, (1 + safe[other] ** -2) / 4, 1) / safe[own] ** 2
+        noise = np.where(paired, (1 + safe[other] ** -2) / 4, 1) / safe[qubit] ** 2
         weights = np.nan_to_num(self.shots.swapaxes(1, 2) / noise[..., 0]) * np.isfinite(fringes)
         return np.nan_to_num(fringes), weights
 
@@ -111,8 +111,10 @@ class Signals:
     def relaxations(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the share of an excitation that is left, as [qubit, time], and its weights."""
         z, pole = self.alone[..., _Z], self.bloch[:, None, :, _Z - 1]
-        counts = [np.isfinite(z) * (pole == own) * np.nan_to_num(self.shots) for own in (1, -1)]
-        up, down = (np.nansum(z * own, axis=0) / own.sum(axis=0).clip(min=1) for own in counts)
+        counts = [np.isfinite(z) * (pole == sign) * np.nan_to_num(self.shots) for sign in (1, -1)]
+        up, down = (
+            np.nansum(z * shots, axis=0) / shots.sum(axis=0).clip(min=1) for shots in counts
+        )
         contrast = self.readout[0]
-        weights = np.minimum(*(own.sum(axis=0) for own in counts)) * 2 * contrast**2
+        weights = np.minimum(*(shots.sum(axis=0) for shots in counts)) * 2 * contrast**2
         return ((up - down) / (2 * contrast.clip(min=_LEAST_CONTRAST))).T, weights.T

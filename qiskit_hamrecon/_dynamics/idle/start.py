@@ -47,8 +47,10 @@ class Start:
     def of(cls, idle: IdleRuns) -> Start:
         signals, width = Signals.of(idle), len(idle.qubits)
         (contrast, offset), (fringes, weights) = signals.readout, signals.fringes()
-        flat = lines(signals.times, *(own.reshape(-1, own.shape[2]) for own in (fringes, weights)))
-        found = Lines(*(own.reshape(-1, width) for own in vars(flat).values()))
+        flat = lines(
+            signals.times, *(array.reshape(-1, array.shape[2]) for array in (fringes, weights))
+        )
+        found = Lines(*(array.reshape(-1, width) for array in vars(flat).values()))
         terms = np.full((width, width), -1)
         terms[tuple(idle.pairs.T)] = terms[tuple(idle.pairs.T[::-1])] = width + np.arange(
             len(idle.pairs)

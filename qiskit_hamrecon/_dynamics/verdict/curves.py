@@ -11,13 +11,13 @@ _FEWEST_POINTS, _POINTS_PER_RADIAN, _MOST_POINTS = 60, 10, 3000
 def points_of(fit: SimulationFit, unit: float) -> Changes:
     point, parts, names = fit.point, [], []
     for patch in fit.model.patches:
-        block, own = patch.block, patch.detection.observables.names()
+        block, observables = patch.block, patch.detection.observables.names()
         run, time, observable = cells = np.nonzero(np.isfinite(block.errors))
         times, fitted = block.times[time] * unit, patch.values(fit.theta, point)
         parts.append(
             (block.runs[run], times, times, block.values[cells], fitted[cells], patch.errors[cells])
         )
-        names += [own[k] for k in observable]
+        names += [observables[k] for k in observable]
     return Changes(tuple(names), *map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -38,7 +38,7 @@ def curves_of(fit: SimulationFit, unit: float) -> Curves:
     worst = np.argsort(-table[:, 4], kind="stable")
     chosen = table[np.r_[largest, worst[~np.isin(worst, largest)][:WORST_CURVES]], :3].astype(int)
 
-    times = np.concatenate([own.block.times for own in patches])
+    times = np.concatenate([patch.block.times for patch in patches])
     count = np.clip(
         _POINTS_PER_RADIAN * abs(fit.x).max() * np.ptp(times), _FEWEST_POINTS, _MOST_POINTS
     )

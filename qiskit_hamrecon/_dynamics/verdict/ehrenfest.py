@@ -90,7 +90,9 @@ def _is_excused(fit: EhrenfestFit, misfit: Misfit, largest: float) -> bool:
     equations, explained = fit.equations, sum(term.gain for term in misfit.trotter)
     left = fit.missed_share * np.sqrt(max(1 - explained / max(fit.beyond_noise, 1), 0))
     step = equations.frequency * np.diff(equations.series.times)[equations.intervals].max()
-    first_order = sum(abs(own.coefficient) for own in misfit.trotter[:1] if own.trotter_order == 1)
+    first_order = sum(
+        abs(term.coefficient) for term in misfit.trotter[:1] if term.trotter_order == 1
+    )
     allowed = _MOST_MISFIT * (1 + step**4) + fit.decoherence.decay / 2
     return bool(left <= allowed + first_order / (largest + 1e-300))
 

@@ -51,7 +51,7 @@ def judge_simulation(setting: Setting, found: Found, run: Run) -> Reconstruction
         )
 
     first = estimated(fit.x)
-    rivals = [own for own in found.rivals if first.differs_from(setting.outward(own[0]))]
+    rivals = [rival for rival in found.rivals if first.differs_from(setting.outward(rival[0]))]
     # A fit that is too close to count as another lies within the errors.
     near = [x - fit.x for x, _ in found.rivals if not first.differs_from(setting.outward(x))]
     covariance[np.diag_indices(len(fit.x))] += np.max(np.square(near), axis=0) / 4 if near else 0

@@ -17,14 +17,14 @@ from ..outcome import Method, Outcome
 def with_exact_shrink(method: Method, problem: Problem, failed: Outcome, run: Run) -> Outcome:
     """Divide a shrink out, if the data then fit exactly and with equations to spare."""
     if failed.level is not None and failed.level.acceptable:
-        flaws = [Imperfection(*state.shrink or ()) for state in failed.level.states]
+        shrinks = [Imperfection(*state.shrink or ()) for state in failed.level.states]
     elif failed.best.pull_names and (theta := _attenuation(LinearModel.commutator(problem))):
-        flaws = [Imperfection(attenuation=theta) for _ in problem.measured]
+        shrinks = [Imperfection(attenuation=theta) for _ in problem.measured]
     else:
         return failed
-    outcome = method(problem.allowing(flaws), run)
+    outcome = method(problem.allowing(shrinks), run)
     tested = outcome.best.acceptable and (outcome.best.dof > 0 or outcome.best.vectors)
-    return replace(outcome, imperfections=tuple(flaws)) if tested else failed
+    return replace(outcome, imperfections=tuple(shrinks)) if tested else failed
 
 
 def _attenuation(equations: LinearModel) -> float:

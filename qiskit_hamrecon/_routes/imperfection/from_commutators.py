@@ -68,31 +68,35 @@ def _of_one_state(
     measured_slopes = _matrix_at(system, model, smoothed(model, model.data.values))
     readout_steps = partial(_readout_steps, x, residuals, response, measured_slopes)
     (lost, _), (error, _) = readout_steps(typical, weights)
-    flawless = abs(lost) + CLEAR_SIGMAS * error < 1
+    perfect_readout = abs(lost) + CLEAR_SIGMAS * error < 1
     spread = _WORST_READOUT / TYPICAL_READOUT if lost > 1 else 1
-    flaws = typical.imperfection
-    device = typical.changed(contrast=spread * flaws.contrast, offset=spread * flaws.offset)
+    imperfection = typical.imperfection
+    device = typical.changed(
+        contrast=spread * imperfection.contrast, offset=spread * imperfection.offset
+    )
     known, candidates = row_covariance(system, x, device.known), problem.candidates
-    if not flawless:
+    if not perfect_readout:
         residuals = residuals - known.common[:, 0] / spread
 
     terms = _terms(model.changed(ideal=quiet), probes, candidates, slopes, known.inverse(), x)
     kicks, size = rotations_of_values(typical, candidates), problem.typical_string(x)
     infidelity = TYPICAL_READOUT * problem.num_qubits
-    singles = SingleErrors(candidates, terms, kicks, size, 0 if flawless else infidelity, response)
+    singles = SingleErrors(
+        candidates, terms, kicks, size, 0 if perfect_readout else infidelity, response
+    )
     misfits = Misfits(residuals, known, _parts(probes, residuals**2 / known.scatter, slopes, x))
     scatter = typical.typical_loss * typical.typical_value
     found = inferred(typical, misfits, typical.incoherent, singles, scatter, infidelity)
-    (flaws,) = found.imperfections
-    assert flaws.excess is not None
-    if flaws.excess.scatter.mean() > (_LARGEST_ERRORS * model.typical_value) ** 2:
+    (imperfection,) = found.imperfections
+    assert imperfection.excess is not None
+    if imperfection.excess.scatter.mean() > (_LARGEST_ERRORS * model.typical_value) ** 2:
         return Finding()
-    if flaws.evident:
-        hidden = _by_filters(problem, x, flaws.coherent / len(candidates.local))
+    if imperfection.evident:
+        hidden = _by_filters(problem, x, imperfection.coherent / len(candidates.local))
         found = replace(found, shifts=(*found.shifts, *(("", row) for row in np.diag(hidden))))
     # The fit takes the equations as measured, so its common errors must have their noise too.
-    fitted = replace(model, imperfection=replace(flaws, ideal=model.data.values - change))
-    weights = row_covariance(system, x, fitted.shots + flaws.excess).inverse()
+    fitted = replace(model, imperfection=replace(imperfection, ideal=model.data.values - change))
+    weights = row_covariance(system, x, fitted.shots + imperfection.excess).inverse()
     return replace(found, imperfections=(_with_readout(fitted, *readout_steps(fitted, weights)),))
 
 
@@ -121,9 +125,11 @@ def _terms(
 
     noise = commutator_errors(model, probes, candidates.strings) @ candidates.terms[:, summed]
     both = sparse.hstack([columns[:, summed], noise]).toarray()
-    rests = both - slopes @ mimicking(both)
-    seen, by_noise = np.split(np.sum(rests * (weights @ rests), axis=0), 2)
-    quiet = (both - rests * np.tile(np.minimum(by_noise / (seen + ROUNDING), 1), 2))[:, : len(seen)]
+    remainders = both - slopes @ mimicking(both)
+    seen, by_noise = np.split(np.sum(remainders * (weights @ remainders), axis=0), 2)
+    quiet = (both - remainders * np.tile(np.minimum(by_noise / (seen + ROUNDING), 1), 2))[
+        :, : len(seen)
+    ]
     return Terms(
         sparse.csr_array(columns),
         sparse.hstack(
@@ -155,8 +161,8 @@ def _parts(
     parts = []
     for rows in places[:: -(-len(places) // _MOST_PARTS)]:
         used = np.unique(slopes[rows].indices)
-        own = slopes[rows][:, used].toarray()
-        parts.append((rows, own @ complement(x[used]) if x[used].any() else own))
+        block = slopes[rows][:, used].toarray()
+        parts.append((rows, block @ complement(x[used]) if x[used].any() else block))
     return parts
 
 
@@ -169,8 +175,10 @@ def _readout_steps(
     weights: Inverse,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the lost contrast and the offset, and their errors, in units of what is expected."""
-    flaws, tangent = model.imperfection, Tangent(x)
-    changes = np.c_[model.excess_weights * flaws.ideal * flaws.contrast, model.known.common[:, 1]]
+    imperfection, tangent = model.imperfection, Tangent(x)
+    changes = np.c_[
+        model.excess_weights * imperfection.ideal * imperfection.contrast, model.known.common[:, 1]
+    ]
     columns = sparse.hstack([sparse.csr_array(response @ changes), slopes], "csr")
 
     def turned(rows: np.ndarray) -> np.ndarray:
@@ -184,19 +192,19 @@ def _readout_steps(
 
 def _with_readout(model: ErrorModel, steps: np.ndarray, errors: np.ndarray) -> Imperfection:
     """Divide out the contrast that each qubit loses, and bound the readout's offset."""
-    flaws = model.imperfection
-    assert flaws.ideal is not None and flaws.excess is not None
-    theta = float(np.clip(steps[0] * flaws.contrast, -_MOST_LOST, _MOST_LOST))
-    qubits, error = model.data.sums.mean_weights(), float(errors[0] * flaws.contrast)
+    imperfection = model.imperfection
+    assert imperfection.ideal is not None and imperfection.excess is not None
+    theta = float(np.clip(steps[0] * imperfection.contrast, -_MOST_LOST, _MOST_LOST))
+    qubits, error = model.data.sums.mean_weights(), float(errors[0] * imperfection.contrast)
     shrink = float(np.exp(-theta * qubits.mean()))
     undo = sparse.diags_array(np.exp(theta * qubits), format="csr")
     return replace(
-        flaws,
+        imperfection,
         attenuation=theta,
         contrast=max(error, ROUNDING),
-        offset=flaws.offset * float(np.hypot(steps[1], errors[1])),
+        offset=imperfection.offset * float(np.hypot(steps[1], errors[1])),
         shrink=shrink,
         shrink_std=float(shrink * qubits.mean() * error),
-        ideal=undo @ flaws.ideal,
-        excess=flaws.excess.through(undo),
+        ideal=undo @ imperfection.ideal,
+        excess=imperfection.excess.through(undo),
     )

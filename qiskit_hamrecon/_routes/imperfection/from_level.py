@@ -29,17 +29,17 @@ def from_level(problem: Problem, level: Fit, operators: MatrixStack | None = Non
     return replace(found, level=level) if level.vectors else found
 
 
-def from_loss(model: ErrorModel, state: StateFit) -> Finding:
+def from_shrink(model: ErrorModel, state: StateFit) -> Finding:
     """Expect the scatter that the shrink implies, where there is no misfit to measure it by."""
     model = _shrunk(model, state)
-    variance = prior_variance(loss(state) * model.typical_value, model.noise)
+    variance = prior_variance(depolarisation(state) * model.typical_value, model.noise)
     excess = model.incoherent * variance
     return Finding(
         (replace(model.imperfection, excess=excess, scatter=variance**0.5, evident=True),)
     )
 
 
-def loss(state: StateFit) -> float:
+def depolarisation(state: StateFit) -> float:
     """Return by how much the values shrank, if they clearly did. Mitigation may overshoot."""
     factor, error = state.shrink or (1, 0)
     return abs(1 - factor) if abs(1 - factor) > CLEAR_SIGMAS * error else 0.0
@@ -66,16 +66,16 @@ def _of_one_state(
     misfits = Misfits(model.data.values - fitted_values / shrink, model.known, [(rows, slopes)])
     unexplained = _unexplained(model, misfits)
 
-    lost, incoherent = loss(state), model.incoherent
+    lost, incoherent = depolarisation(state), model.incoherent
     if state.vector is None:
         lost, kicks = model.typical_loss, rotations_of_values(model, candidates)
         count = candidates.terms.shape[1]
         none = np.zeros((len(weights), count))
         terms = Terms(none, none, np.zeros((count, problem.size)).__getitem__)
     else:
-        own = Level(candidates, model, operators, sample.observables, level.x, state.vector)
-        kicks, terms = own.kicks(), own.terms()
-        incoherent = incoherent + own.leaks() if lost else incoherent
+        eigenstate = Level(candidates, model, operators, sample.observables, level.x, state.vector)
+        kicks, terms = eigenstate.kicks(), eigenstate.terms()
+        incoherent = incoherent + eigenstate.leaks() if lost else incoherent
     # A kick of infidelity ε moves the values by about 2 ε of their square.
     infidelity = max(lost, unexplained / 2)
     typical = problem.typical_string(level.x[: problem.size])
@@ -86,18 +86,20 @@ def _of_one_state(
     if unexplained > 1 / 2:
         return replace(found, imperfections=(), missing_terms=())
 
-    (flaws,) = found.imperfections
-    assert flaws.excess is not None
-    contrast, offset = _readout_shares(misfits, flaws.excess)
-    second_order = max(model.noise, flaws.coherent * model.typical_value)
-    flaws = replace(
-        flaws,
-        contrast=flaws.contrast * contrast,
-        offset=flaws.offset * offset,
-        evident=flaws.evident or bool(loss(state)),
-        pure=flaws.evident and flaws.coherent > lost / 2 and flaws.scatter < second_order,
+    (imperfection,) = found.imperfections
+    assert imperfection.excess is not None
+    contrast, offset = _readout_shares(misfits, imperfection.excess)
+    second_order = max(model.noise, imperfection.coherent * model.typical_value)
+    imperfection = replace(
+        imperfection,
+        contrast=imperfection.contrast * contrast,
+        offset=imperfection.offset * offset,
+        evident=imperfection.evident or bool(depolarisation(state)),
+        pure=imperfection.evident
+        and imperfection.coherent > lost / 2
+        and imperfection.scatter < second_order,
     )
-    return replace(found, imperfections=(flaws,))
+    return replace(found, imperfections=(imperfection,))
 
 
 def _shrunk(model: ErrorModel, state: StateFit) -> ErrorModel:
@@ -107,15 +109,15 @@ def _shrunk(model: ErrorModel, state: StateFit) -> ErrorModel:
     """
     factor, error = state.shrink or (1.0, None)
     qubits = float(model.data.sums.mean_weights().mean())
-    contrast = max(loss(state), error or 0, ROUNDING) / qubits
-    flaws = model.with_readout(
+    contrast = max(depolarisation(state), error or 0, ROUNDING) / qubits
+    imperfection = model.with_readout(
         TYPICAL_READOUT if state.levels is None else contrast,
         assumed=state.levels is None,
         shrink=factor,
         shrink_std=error,
         ideal=None if state.model is None else state.model / factor,
     )
-    return replace(model, imperfection=flaws)
+    return replace(model, imperfection=imperfection)
 
 
 def _within_the_others(level: Fit, slopes: np.ndarray) -> np.ndarray:

@@ -52,12 +52,14 @@ class Finding:
 
     @classmethod
     def join(cls, states: Sequence[Finding]) -> Finding:
-        flaws = [own for state in states for own in state.imperfections]
+        imperfections = [imperfection for state in states for imperfection in state.imperfections]
         names = dict.fromkeys(name for state in states for name in state.missing_terms)
         # A term is the same in every state, so the one that bounds it best counts.
-        shifts = min((state.shifts for state in states), key=lambda own: sum(s @ s for _, s in own))
+        shifts = min(
+            (state.shifts for state in states), key=lambda shifts: sum(s @ s for _, s in shifts)
+        )
         return cls(
-            tuple(flaws) if len(flaws) == len(states) else (),
+            tuple(imperfections) if len(imperfections) == len(states) else (),
             tuple(names)[:MOST_NAMED],
             shifts,
             sum(state.log_evidence for state in states),
@@ -75,19 +77,21 @@ def inferred(
 ) -> Finding:
     """Return the mean covariance of one state's errors, given its misfits."""
     shapes, noise = [incoherent, *singles.kicks.shapes], model.noise
-    moved = [own if singles.response is None else own.through(singles.response) for own in shapes]
+    moved = [
+        shape if singles.response is None else shape.through(singles.response) for shape in shapes
+    ]
     expected = max(expected_scatter, noise), max(expected_infidelity**0.5, noise)
     by_part, shows, squares, standing_out = [], [], [], []
     evidence = misfit = 0.0
     for rows, slopes in misfits.parts:
-        known, own = misfits.covariance[rows], singles.columns[rows]
-        present = np.unique(own.indices)
+        known, columns = misfits.covariance[rows], singles.columns[rows]
+        present = np.unique(columns.indices)
         found = posterior(
             Residuals(misfits.values[rows], known.dense(common=False), np.c_[slopes, known.common]),
             Components(
                 moved[0][rows].dense(),
                 [_columns(shape[rows]) for shape in moved[1:]],
-                own[:, present].toarray(),
+                columns[:, present].toarray(),
                 expected,
                 noise,
             ),
@@ -104,7 +108,7 @@ def inferred(
     parts = [shape * variance for shape, variance in zip(shapes, variances, strict=True)]
     parts.append(Covariance.of(len(incoherent), common=singles.rotations(sizes)))
     scatter, coherent = float(np.sqrt(variances[0])), float(variances[1:].sum())
-    flaws = replace(
+    imperfection = replace(
         model.imperfection,
         excess=Covariance.sum(parts),
         scatter=scatter,
@@ -114,7 +118,9 @@ def inferred(
     chances = singles.pooled(standing_out)
     likely = np.argsort(-chances)[: np.count_nonzero(chances > REJECT_BELOW)]
     names = dict.fromkeys(name for k in likely for name in singles.candidates.names(k))
-    return Finding((flaws,), tuple(names)[:MOST_NAMED], singles.shifts(sizes), evidence, misfit)
+    return Finding(
+        (imperfection,), tuple(names)[:MOST_NAMED], singles.shifts(sizes), evidence, misfit
+    )
 
 
 def _columns(shape: Covariance) -> np.ndarray:

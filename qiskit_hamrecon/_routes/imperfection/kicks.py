@@ -76,10 +76,12 @@ class Level:
         The last are those of ramps. Variational circuits make the last two.
         """
         strings = self._kicked[self.candidates.local]
-        sums, slow = self.candidates.local_sums.T @ strings, self._resolved(self._own)
-        sites, common, near = (self._moves(np.r_[1j * own, own]) for own in (strings, sums, slow))
+        sums, slow = self.candidates.local_sums.T @ strings, self._resolved(self._deviations)
+        sites, common, near = (
+            self._moves(np.r_[1j * kicked, kicked]) for kicked in (strings, sums, slow)
+        )
         by_site, in_common, to_near = (
-            2 * np.sum(abs(own) ** 2) + ROUNDING for own in (strings, sums, slow)
+            2 * np.sum(abs(kicked) ** 2) + ROUNDING for kicked in (strings, sums, slow)
         )
         turns = sparse.csr_array(sites[:, : len(strings)])
         local = sparse.hstack([sparse.csr_array(sites), _tilts(self.model, self.candidates, turns)])
@@ -95,15 +97,15 @@ class Level:
 
     def terms(self) -> Terms:
         """What no change of x makes up for in a term is an energy spread, which noise can hide."""
-        marks, own, noise = self.candidates.terms, self._own, self._resolution**2
-        kicked, spreads = marks.T @ self._kicked, (own @ own.conj().T).real
+        marks, deviations, noise = self.candidates.terms, self._deviations, self._resolution**2
+        kicked, spreads = marks.T @ self._kicked, (deviations @ deviations.conj().T).real
         changes = np.linalg.solve(
-            spreads + noise * np.eye(len(own)), (own @ kicked.conj().T).real
+            spreads + noise * np.eye(len(deviations)), (deviations @ kicked.conj().T).real
         ).T
-        rests = kicked - changes @ own
+        remainders = kicked - changes @ deviations
         by_noise = noise * (marks.sum(axis=0) + np.sum(changes**2, axis=1))
-        shares = np.minimum(by_noise / (np.sum(abs(rests) ** 2, axis=1) + 1e-300), 1)
-        kicks, quiet = self._resolved(kicked), self._resolved(kicked - shares[:, None] * rests)
+        shares = np.minimum(by_noise / (np.sum(abs(remainders) ** 2, axis=1) + 1e-300), 1)
+        kicks, quiet = self._resolved(kicked), self._resolved(kicked - shares[:, None] * remainders)
         infidelities = np.sum(abs(quiet) ** 2, axis=1)
         return Terms(self._moves(kicks), self._moves(quiet), changes.__getitem__, infidelities)
 
@@ -132,7 +134,7 @@ class Level:
         return matrix_stack(PauliSums.of_paulis(self.candidates.strings)).deviation(self.vector)
 
     @cached_property
-    def _own(self) -> np.ndarray:
+    def _deviations(self) -> np.ndarray:
         return self.operators.deviation(self.vector)
 
     @cached_property

@@ -14,7 +14,7 @@ from ..linear.constraints import LinearModel
 from ..missing.ranking import can_refit, levels_with_a_term
 from ..outcome import Method, Outcome
 from .from_commutators import from_commutators
-from .from_level import from_level, from_loss, loss
+from .from_level import depolarisation, from_level, from_shrink
 from .inference import Finding
 from .single_errors import MOSTLY
 
@@ -27,7 +27,7 @@ def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run
     """Find each state's imperfection, given the route's answer for a perfect one."""
     level = perfect.state_fit
     fits = level is not None and level.acceptable
-    shrank = level is not None and fits and any(map(loss, level.states))
+    shrank = level is not None and fits and any(map(depolarisation, level.states))
     if _spare_values(problem) < _FEWEST_SPARE and (problem.priors.infidelity or not shrank):
         return Finding()
 
@@ -38,7 +38,7 @@ def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run
     if level is not None and level.states[0].model is not None:
         found = from_level(fitted, level)
     elif level is not None and shrank and equations.num_rows < problem.size:
-        return from_loss(problem.errors[0], level.states[0])
+        return from_shrink(problem.errors[0], level.states[0])
     if not fits and not found.missing_terms:
         found = replace(found, missing_terms=_large_term(problem, found, run))
 
@@ -54,7 +54,7 @@ def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run
 def _with_equal_weights(problem: Problem) -> Problem:
     """Return the problem with errors so wide that a fit goes by resemblance alone."""
     return problem.allowing(
-        [own.with_scatter(_DEEP_SCATTER * own.typical_value) for own in problem.errors]
+        [model.with_scatter(_DEEP_SCATTER * model.typical_value) for model in problem.errors]
     )
 
 
@@ -90,7 +90,8 @@ def _without_a_level(equations: LinearModel, tried: bool) -> Finding:
     rows = from_commutators(equations)
     pairs = zip(rows.imperfections, equations.problem.errors, strict=False)
     if tried and any(
-        own.scatter > model.typical_loss * model.typical_value for own, model in pairs
+        imperfection.scatter > model.typical_loss * model.typical_value
+        for imperfection, model in pairs
     ):
         return replace(rows, imperfections=())
     return rows
@@ -107,17 +108,17 @@ def _checked_by_commutators(equations: LinearModel, found: Finding, stationary: 
     if stationary and all(_STATIONARY * a.scatter < b.imperfection.scatter for a, b in pairs):
         return from_commutators(equations)
     return replace(
-        found, imperfections=tuple(_scattering(own, seen.scatter) for seen, own in pairs)
+        found, imperfections=tuple(_scattering(model, seen.scatter) for seen, model in pairs)
     )
 
 
 def _scattering(model: ErrorModel, least: float) -> Imperfection:
-    flaws = model.imperfection
-    assert flaws.excess is not None
-    if flaws.scatter >= least:
-        return flaws
-    more = model.incoherent * (least**2 - flaws.scatter**2)
-    return replace(flaws, excess=flaws.excess + more, scatter=least)
+    imperfection = model.imperfection
+    assert imperfection.excess is not None
+    if imperfection.scatter >= least:
+        return imperfection
+    more = model.incoherent * (least**2 - imperfection.scatter**2)
+    return replace(imperfection, excess=imperfection.excess + more, scatter=least)
 
 
 def _spare_values(problem: Problem) -> int:

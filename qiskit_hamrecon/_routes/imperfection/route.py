@@ -42,8 +42,8 @@ def solve_allowing_imperfection(method: Method, problem: Problem, run: Run) -> O
         outcome = _widened(problem, perfect, found) or _refitted(method, problem, found, run)
         if stated and not (outcome and outcome.best.acceptable):
             # Where the data cannot measure it, take the user's ε: a value errs by about √ε.
-            flaws = tuple(model.with_scatter(stated**0.5) for model in problem.errors)
-            outcome = _refitted(method, problem, Finding(flaws), run)
+            scatters = tuple(model.with_scatter(stated**0.5) for model in problem.errors)
+            outcome = _refitted(method, problem, Finding(scatters), run)
         if outcome is None:
             return replace(perfect, finished=perfect.fits or not run.deadline.passed)
         return _reaching(outcome, found.shifts)
@@ -55,17 +55,16 @@ def _widened(problem: Problem, perfect: Outcome, found: Finding) -> Outcome | No
     fit, level = perfect.best, perfect.state_fit
     if not (found.imperfections and fit.acceptable and fit.vectors and level and level.acceptable):
         return None
-    flaws = tuple(_undivided(own) for own in found.imperfections)
-    flawed = problem.allowing(flaws)
-    wider = flawed.with_errors_beyond_shots(fit)
-    if flawed.is_flawed and np.sum(wider.sigmas**2) > 2 * np.sum(fit.sigmas**2):
+    problem = problem.allowing([_undivided(imperfection) for imperfection in found.imperfections])
+    wider = problem.with_errors_beyond_shots(fit)
+    if problem.is_flawed and np.sum(wider.sigmas**2) > 2 * np.sum(fit.sigmas**2):
         return None
-    return replace(perfect, best=wider, imperfections=flaws)
+    return replace(perfect, best=wider, imperfections=problem.imperfections)
 
 
-def _undivided(flaws: Imperfection) -> Imperfection:
+def _undivided(imperfection: Imperfection) -> Imperfection:
     """A fit that is kept has its own shrink."""
-    return replace(flaws, shrink=1.0, shrink_std=None)
+    return replace(imperfection, shrink=1.0, shrink_std=None)
 
 
 def _refitted(method: Method, problem: Problem, found: Finding, run: Run) -> Outcome | None:

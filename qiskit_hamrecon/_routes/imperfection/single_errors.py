@@ -86,7 +86,7 @@ class SingleErrors:
 
     def squares(self, found: Posterior, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return the mean square of each rival, in units of its usual size."""
-        seen, unseen = (self._spread(own, present) for own in (found.seen, found.unseen))
+        seen, unseen = (self._spread(sizes, present) for sizes in (found.seen, found.unseen))
         squares, plausible = self.chances(found, present) * seen[: self.rivals], self._plausible
         harm = (self._usual**2 * self.terms.infidelities)[plausible]
         room = self.infidelity / np.maximum(harm, self.infidelity + 1e-300)
@@ -99,9 +99,9 @@ class SingleErrors:
 
     def rotations(self, squares: np.ndarray) -> np.ndarray:
         """Return the changes of the data by the likeliest rotations, as columns."""
-        own = squares[len(self._usual) :]
-        kept = np.argsort(-own)[:_MOST_KEPT]
-        return self.kicks.rotations[:, kept].toarray() * ROTATION_ANGLE * np.sqrt(own[kept])
+        variances = squares[len(self._usual) :]
+        kept = np.argsort(-variances)[:_MOST_KEPT]
+        return self.kicks.rotations[:, kept].toarray() * ROTATION_ANGLE * np.sqrt(variances[kept])
 
     def shifts(self, squares: np.ndarray) -> tuple[tuple[str, np.ndarray], ...]:
         """Name the likeliest terms, each with the error of x that it may cause."""

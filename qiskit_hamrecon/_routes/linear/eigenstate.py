@@ -36,8 +36,8 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
         return without_time_for_a_level(model, linear)
     point, level = found.point, found.fits[0]
     # Errors of the state are in the equations too, and there they pass for information.
-    flawed = problem.is_flawed
-    if run.rough or not (linear.acceptable or (flawed and level.acceptable)):
+    imperfect = problem.is_flawed
+    if run.rough or not (linear.acceptable or (imperfect and level.acceptable)):
         return Outcome(linear, level=level)
     if not level.acceptable:
         return replace(_without_level(model, linear, level, run), level=level)
@@ -47,7 +47,7 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
         return Outcome(linear, level=level)
 
     rivals = rivals_of(level, found.fits[1:])
-    if any(flaws.pure for flaws in problem.imperfections) and not rivals:
+    if any(imperfection.pure for imperfection in problem.imperfections) and not rivals:
         # Ramps and variational circuits move the values far more than the commutators.
         plain = fit_linear(model.on(problem.as_measured()))
         if plain.widest <= run.tolerance:
@@ -57,7 +57,7 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
         moved, trace = through_matrix_exponential(point, run.epsilon, run.deadline)
         point = moved if not vague or within_priors_from(problem, point)(moved) else point
         level = replace(summarise(point, (*linear.steps, "bfgs", "polish")), trace=trace)
-        if vague or flawed:
+        if vague or imperfect:
             level = with_checked_errors(problem, point, level, run)
             level = level if found.exhaustive or not vague else level.widened(linear.weakest)
             return Outcome(level, rivals, finished=not run.deadline.passed)
@@ -68,7 +68,7 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
             return Outcome(level)
     # The linear answer stands. But it uses only part of the data, so it cannot be surer than the
     # level fit where that is lost, nor far from it.
-    if flawed:
+    if imperfect:
         return Outcome(_with_levels(problem, _as_unsure_as(linear, level), level), level=level)
     if level.widest > max(run.tolerance, _AS_SHARP * linear.widest) and not problem.exact:
         linear = linear.widened(level.weakest)

@@ -62,8 +62,7 @@ def attempt(problem: Problem, run: Run, _: Provisional | None) -> Outcome | Prov
     run.keep(linear.x)
     overdetermined = model.num_rows >= problem.size
     # A search sees only the a_i, which an imperfect state gives far from their true values.
-    flawed = any(flaws.adds_errors for flaws in problem.imperfections)
-    informative = _informative(linear, run) or (overdetermined and flawed)
+    informative = _informative(linear, run) or (overdetermined and problem.has_added_errors)
     outcome = Outcome(linear)
     if informative or not linear.acceptable or not problem.has_means:
         outcome = _completed(model, linear, run, improve=True)
@@ -123,8 +122,7 @@ def _untested(problem: Problem, run: Run) -> bool:
 
     Only a level fit could then tell an imperfect eigenstate from any other state.
     """
-    flawed = any(flaws.adds_errors for flaws in problem.imperfections)
-    return flawed and (not problem.can_fit_levels or run.deadline.passed)
+    return problem.has_added_errors and (not problem.can_fit_levels or run.deadline.passed)
 
 
 def _completed(model: LinearModel, fit: Fit, run: Run, improve: bool) -> Outcome:

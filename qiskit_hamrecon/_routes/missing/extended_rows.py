@@ -153,7 +153,7 @@ class ExtendedRows:
             return []
         supports, links = self._supports, terms.links().toarray()
         pairs = (pair for pair in self._promising_pairs if not links[tuple(pair)])
-        groups = (np.flatnonzero([own <= pair for own in supports]) for pair in pairs)
+        groups = (np.flatnonzero([support <= pair for support in supports]) for pair in pairs)
         return [
             Addition(members[np.argsort(-self.promise[members])], np.r_[x, 0 * members], 0, 0)
             for members in islice(groups, MOST_NAMED)

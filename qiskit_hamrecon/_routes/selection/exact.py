@@ -36,10 +36,12 @@ def among_exact_solutions(method: Method, problem: Problem, whole: Outcome, run:
     best = replace(outcome.best, axes=whole.best.axes[stiff], sigmas=whole.best.sigmas[stiff])
     unfitted = tuple(StateFit(means) for means in problem.means)
     others = [replace(best, x=row, states=unfitted) for row in rows[1:]]
-    doubts = []
+    ambiguities = []
     if is_charge(problem, x):
-        doubts.append(ONLY_A_CHARGE)
+        ambiguities.append(ONLY_A_CHARGE)
     elif others:
-        doubts.append(f"Any combination of the {len(rows)} solutions fits.")
+        ambiguities.append(f"Any combination of the {len(rows)} solutions fits.")
     best, *others = map(as_selected, (with_axes(best, free), *others))
-    return replace(outcome, best=best, rivals=(*others, *whole.rivals), doubts=tuple(doubts))
+    return replace(
+        outcome, best=best, rivals=(*others, *whole.rivals), ambiguities=tuple(ambiguities)
+    )

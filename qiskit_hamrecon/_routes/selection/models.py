@@ -70,10 +70,10 @@ class Model:
         spread = np.minimum(self.fit.sigmas, 1)[:, None] * self.fit.axes
         count = 1
         while count + 1 < len(order) and self.significances[order[count]] < threshold:
-            own = order[: count + 1]
-            covariance = spread[:, own].T @ spread[:, own]
+            weakest = order[: count + 1]
+            covariance = spread[:, weakest].T @ spread[:, weakest]
             if (
-                self.fit.x[own] @ np.linalg.lstsq(covariance, self.fit.x[own])[0]
+                self.fit.x[weakest] @ np.linalg.lstsq(covariance, self.fit.x[weakest])[0]
                 > threshold + count
             ):
                 break
@@ -94,9 +94,9 @@ class Model:
     def additions(self) -> Additions:
         pool, x, count = self.pool, self.x, self.pool.shape[1]
         others = np.setdiff1d(np.arange(count), self.support)
-        test, own = ScoreTest(pool, x), self.fit.axes @ np.eye(count)[self.support]
-        coupled = own @ test.information
-        refits = -np.linalg.solve(coupled @ own.T + np.eye(len(own)), coupled[:, others]).T @ own
+        test, axes = ScoreTest(pool, x), self.fit.axes @ np.eye(count)[self.support]
+        coupled = axes @ test.information
+        refits = -np.linalg.solve(coupled @ axes.T + np.eye(len(axes)), coupled[:, others]).T @ axes
         moves = np.eye(count)[others] + refits
         information = np.sum(moves @ test.information * moves, axis=1).clip(min=1e-300)
         # Noise in the new column passes for information. The pencil knows its share.
@@ -106,7 +106,7 @@ class Model:
         )
         real = (1 - noise / (seen + 1e-300)).clip(min=0)
         errors = 1 / np.maximum(np.sqrt(information) * real, 1)
-        gain = test.after_step(own)[0] - test.after_step(complement(x).T)[0]
+        gain = test.after_step(axes)[0] - test.after_step(complement(x).T)[0]
         scores = (moves @ test.slope) ** 2 / information
         return Additions(
             others, scores, errors, refits * errors[:, None], p_value(gain, len(others))

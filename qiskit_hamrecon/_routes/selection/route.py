@@ -12,8 +12,8 @@ from ..imperfection.from_commutators import from_commutators
 from ..linear.route import commutator_model
 from ..outcome import Method, Outcome
 from ..subspace import solve_within
+from .ambiguities import with_ambiguities
 from .by_level import terms_of_a_level
-from .doubts import with_doubts
 from .exact import among_exact_solutions
 from .models import Model
 from .ranking import is_charge, rank
@@ -25,14 +25,14 @@ _ROUNDS = 3  # The terms and the imperfection are estimated in turn.
 def solve_sparsely(method: Method, problem: Problem, run: Run) -> Outcome:
     """Select with the errors of a typical device, and again with those that the fit then finds."""
     equations = commutator_model(problem, "`select_terms`")
-    perfect = flaws = (Imperfection(),) * len(problem.measured)
+    perfect = assumed = (Imperfection(),) * len(problem.measured)
     if problem.exact:
         whole = method(problem, run)
-        if not any(own.adds_errors for own in whole.imperfections):
+        if not any(imperfection.adds_errors for imperfection in whole.imperfections):
             return among_exact_solutions(method, problem, whole, run)
-        flaws = whole.imperfections
+        assumed = whole.imperfections
     elif problem.allows_imperfection:
-        flaws = from_commutators(equations).imperfections or perfect
+        assumed = from_commutators(equations).imperfections or perfect
 
     @cache
     def fitted(support: tuple[int, ...]) -> Outcome:
@@ -40,21 +40,24 @@ def solve_sparsely(method: Method, problem: Problem, run: Run) -> Outcome:
 
     before = None
     for _ in range(_ROUNDS):
-        pool = equations.on(problem.allowing(flaws)).system
+        pool = equations.on(problem.allowing(assumed)).system
         models = sparse_models(pool, partial(rank, problem), run.deadline)
-        chosen = _best(problem.allowing(flaws), models, run)
+        chosen = _best(problem.allowing(assumed), models, run)
         outcome = fitted(tuple(chosen.support if isinstance(chosen, Model) else chosen))
         best = chosen if isinstance(chosen, Model) else Model.of(pool, chosen, outcome.best)
         # A device's errors may have hidden a small term, which the misfit then calls for.
-        found = (outcome.fits and outcome.imperfections) or (flaws if problem.exact else perfect)
-        changes = any(own.adds_errors for own in found + flaws) and outcome is not before
+        found = (outcome.fits and outcome.imperfections) or (assumed if problem.exact else perfect)
+        changes = (
+            any(imperfection.adds_errors for imperfection in found + assumed)
+            and outcome is not before
+        )
         if run.deadline.passed or not changes:
             break
-        before, flaws = outcome, found
+        before, assumed = outcome, found
     outcome = replace(outcome, finished=outcome.finished and not run.deadline.passed)
     if not models and not outcome.fits:
         return outcome
-    return with_doubts(problem, outcome, best, models, run.tolerance)
+    return with_ambiguities(problem, outcome, best, models, run.tolerance)
 
 
 def _best(problem: Problem, models: list[Model], run: Run) -> Model | np.ndarray:

@@ -41,8 +41,10 @@ class _Search:
             # Could any term of the likeliest model be traded for others?
             best = min(self.found, key=self.rank)
             pins = max(2, _MOST_PINNED // len(best.support))
-            rests = (self.columns[self.columns != term] for term in best.support)
-            self._examine(support for rest in rests for support in self._proposals(rest, pins))
+            others = (self.columns[self.columns != term] for term in best.support)
+            self._examine(
+                support for columns in others for support in self._proposals(columns, pins)
+            )
         return self.found
 
     def _proposals(self, columns: np.ndarray, count: int) -> Iterator[np.ndarray]:
@@ -80,7 +82,7 @@ class _Search:
                 return fitting
             # A weakly fixed term may be wanted by the smaller model, and spared by the larger.
             if last is not None and np.array_equal(support, last.support):
-                larger = max(last, model, key=lambda own: len(own.support))
+                larger = max(last, model, key=lambda candidate: len(candidate.support))
                 return larger if larger.fit.acceptable else None
             last = model
         return None

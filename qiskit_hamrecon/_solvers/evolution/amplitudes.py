@@ -19,9 +19,9 @@ class Expectations:
         self._count, indices = len(strings), np.arange(2**strings.num_qubits)
         self._groups = []
         for flip in np.unique(flips):
-            own = np.flatnonzero(flips == flip)
-            signs = 1.0 - 2 * (np.bitwise_count(indices & phases[own, None]) & 1)
-            self._groups.append((own, indices ^ flip, signs, factors[own, None, None]))
+            members = np.flatnonzero(flips == flip)
+            signs = 1.0 - 2 * (np.bitwise_count(indices & phases[members, None]) & 1)
+            self._groups.append((members, indices ^ flip, signs, factors[members, None, None]))
 
     def __len__(self) -> int:
         return self._count
@@ -32,10 +32,10 @@ class Expectations:
         step = max(_AT_ONCE // kets[:, 0].size, 1)
         for span in (slice(k, k + step) for k in range(0, kets.shape[1], step)):
             left, right = bras[:, span].conj(), np.ascontiguousarray(kets[:, span])
-            for own, flipped, signs, factors in self._groups:
+            for members, flipped, signs, factors in self._groups:
                 products = np.multiply(left[flipped], right, order="C", dtype=complex)
                 sums = (signs @ products.reshape(len(right), -1).view(float)).view(complex)
-                values[own, span] = (factors * sums.reshape(-1, *right.shape[1:])).real
+                values[members, span] = (factors * sums.reshape(-1, *right.shape[1:])).real
         return values
 
 
@@ -43,8 +43,8 @@ def initial_kets(point: Point) -> np.ndarray:
     """Return [amplitude, run]: the pure states along the Bloch vectors."""
     factors = np.linalg.eigh(along(point.bloch))[1][..., 1]
     kets = [
-        reduce(lambda low, high: np.outer(high, low).ravel(), own) if vector is None else vector
-        for own, vector in zip(factors, point.vectors, strict=True)
+        reduce(lambda low, high: np.outer(high, low).ravel(), product) if vector is None else vector
+        for product, vector in zip(factors, point.vectors, strict=True)
     ]
     return np.stack(kets, axis=1)
 
@@ -61,4 +61,4 @@ def on_each_qubit(gates: np.ndarray, kets: np.ndarray) -> np.ndarray:
         np.einsum("rkab,hblr->halkr", gates[:, qubit], kets.reshape(-1, 2, 2**qubit, runs))
         for qubit in range(gates.shape[1])
     ]
-    return np.concatenate([own.reshape(size, -1, runs) for own in moved], axis=1)
+    return np.concatenate([image.reshape(size, -1, runs) for image in moved], axis=1)

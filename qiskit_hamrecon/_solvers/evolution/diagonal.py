@@ -55,12 +55,12 @@ class Diagonal:
         qubits = np.flatnonzero(letters.any(axis=0) | acts.any(axis=0))
         letters, acts, alone = letters[:, qubits], acts[:, qubits], acts.sum(axis=1) == 1
         owners, shares, signs = [], [], []
-        for number, own in enumerate(letters):
-            across = np.flatnonzero(own & 1)
+        for number, string in enumerate(letters):
+            across = np.flatnonzero(string & 1)
             # The products come in conjugate pairs, so the first sign is always +.
             for chosen in product((1, -1), repeat=max(len(across) - 1, 0)):
                 signs.append(np.bincount(across, (1, *chosen)[: len(across)], len(qubits)))
-                factors = np.where(own[across] == 1, 1, -1j * signs[-1][across])
+                factors = np.where(string[across] == 1, 1, -1j * signs[-1][across])
                 shares.append(factors.prod() / 2 ** len(chosen))
                 owners.append(number)
         turning = np.array(signs)
@@ -95,10 +95,10 @@ class Diagonal:
         others = before * np.hstack([ones, factors[:, :0:-1]]).cumprod(axis=1)[:, ::-1]
         changes = others * ((responses[1:5] - responses[5:]) / (2 * _NUDGE) @ initial)
 
-        def collected(own: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        def collected(entries: np.ndarray, columns: np.ndarray) -> np.ndarray:
             """Turn [..., product, factor, time, run] into [string, column, ..., time, run]."""
             weights = self.shares[:, :, None, None] * columns
-            return np.tensordot(weights, own, ((1, 2), (-4, -3))).real
+            return np.tensordot(weights, entries, ((1, 2), (-4, -3))).real
 
         by_terms = collected(changes[0], self.frequencies).transpose(0, 2, 3, 1)
         if first is not None:

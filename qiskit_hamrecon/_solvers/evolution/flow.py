@@ -58,7 +58,7 @@ class Flow:
         if self.layers is not None:
             weights = np.full((len(self.layers), len(theta)), 1 / len(self.layers))
             weights[:, : self.reversible] = self.layers
-            layers = [self._series(theta, own * self.period, start, varied) for own in weights]
+            layers = [self._series(theta, row * self.period, start, varied) for row in weights]
             yield from _repeated(layers, start, times / self.period, rows)
             return
         for chosen in (times >= 0, times < 0):
@@ -82,11 +82,11 @@ class Flow:
 
     def sources(self, weights: np.ndarray, varied: range, width: int, at: int) -> sparse.csr_array:
         """Return the map from v to G_k v, in the columns from `at` on of [row, `width`]."""
-        own = (self.owners >= varied.start) & (self.owners < varied.stop)
-        places = self.rows[own] * np.int64(width) + self.owners[own] - varied.start + at
-        entries = self.entries[own] * weights[self.owners[own]]
+        chosen = (self.owners >= varied.start) & (self.owners < varied.stop)
+        places = self.rows[chosen] * np.int64(width) + self.owners[chosen] - varied.start + at
+        entries = self.entries[chosen] * weights[self.owners[chosen]]
         return sparse.csr_array(
-            (entries, (places, self.columns[own])), (self.size * width, self.size)
+            (entries, (places, self.columns[chosen])), (self.size * width, self.size)
         )
 
     def _series(
@@ -144,10 +144,10 @@ def _continuous(
     places = times * steps / (times[-1] or 1)
     edges = np.r_[0, np.searchsorted(places, np.arange(1, steps)), len(times)]
     for k in range(steps):
-        own = slice(edges[k], edges[k + 1])
-        state, within = series.advanced(state, times[-1] / steps, places[own] - k, rows)
+        span = slice(edges[k], edges[k + 1])
+        state, within = series.advanced(state, times[-1] / steps, places[span] - k, rows)
         if len(within):
-            yield numbers[own], within
+            yield numbers[span], within
 
 
 def _repeated(

@@ -73,7 +73,7 @@ class PauliEquations:
         parts: list[tuple[np.ndarray, ...]] = [(rows[uses.row], columns[uses.row], entries, owners)]
         parts += _decay_entries(codes, letters[:, used], used, len(operators))
         kinds = zip(zip(*parts, strict=True), (np.int32, np.int32, float, np.int32), strict=True)
-        i, j, sizes, k = (np.concatenate(own, dtype=kind) for own, kind in kinds)
+        i, j, sizes, k = (np.concatenate(group, dtype=kind) for group, kind in kinds)
         layers = None if generator.layers is None else generator.layers[:, operators]
         flow = Flow(len(codes), i, j, sizes, k, len(operators), layers, generator.period)
         qubits, wanted = window.qubits[used], np.searchsorted(codes, seeds)
@@ -88,7 +88,7 @@ class PauliEquations:
         """Return the widest equations that are small enough for slopes."""
         widths = (None, *_ROUGH_WIDTHS) if may_close else _ROUGH_WIDTHS
         return next(
-            filter(None, (cls.of(generator, strings, lattice, own) for own in widths)), None
+            filter(None, (cls.of(generator, strings, lattice, size) for size in widths)), None
         )
 
     def values(self, point: Point, times: np.ndarray, single: bool = False) -> np.ndarray:
@@ -149,8 +149,8 @@ class PauliEquations:
         found = np.empty((len(self.wanted), len(times), start.shape[2], start.shape[1]))
         theta = self._theta(point)
         theta = np.pad(theta, (0, max(varied.stop - len(theta), 0)))
-        for numbers, own in self.flow.solve(theta, start, times, self.wanted, varied):
-            found[:, numbers] = own.transpose(1, 0, 3, 2)
+        for numbers, solution in self.flow.solve(theta, start, times, self.wanted, varied):
+            found[:, numbers] = solution.transpose(1, 0, 3, 2)
         return found
 
     def _initial(self, point: Point) -> np.ndarray:
@@ -175,8 +175,8 @@ class PauliEquations:
 
     def _tables(self, point: Point) -> np.ndarray:
         """Return the initial values by [qubit, letter, run]."""
-        own = point.bloch[:, self.qubits].transpose(1, 2, 0)
-        return np.hstack([np.ones_like(own[:, :1]), own])
+        bloch = point.bloch[:, self.qubits].transpose(1, 2, 0)
+        return np.hstack([np.ones_like(bloch[:, :1]), bloch])
 
 
 # Within a window, a string is one number: its X bits, and its Z bits 32 places higher.

@@ -24,16 +24,16 @@ def kernels_for(
     lattice, small = Lattice(generator.sums.terms), strings.num_qubits <= MAX_DENSE_QUBITS
     homes = np.zeros(len(strings)) if small else lattice.regions()[strings.codes[:, 0] >> 2]
     for group in (np.flatnonzero(homes == home) for home in np.unique(homes)):
-        own = strings[group]
+        members = strings[group]
         best: tuple[Kernel | None, np.ndarray] = None, np.full(1, np.inf)
         slow: list[Kernel] = []
-        for kernel in chain(filter(None, _in_order(generator, own, lattice, small)), slow):
+        for kernel in chain(filter(None, _in_order(generator, members, lattice, small)), slow):
             work = kernel.work(point, times)
             if work > _QUICK and kernel not in slow:
                 slow.append(kernel)  # It is tried last.
             elif work < _MOST_WORK:
                 best = min(
-                    best, kernel.anchored(point, times, _GOAL), key=lambda own: abs(own[1]).mean()
+                    best, kernel.anchored(point, times, _GOAL), key=lambda pair: abs(pair[1]).mean()
                 )
                 if abs(best[1]).max() < _GOAL:
                     break

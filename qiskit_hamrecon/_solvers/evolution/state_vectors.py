@@ -180,12 +180,12 @@ class StateVectors:
         """Return what decay adds in a unit of time, as [string, time, run, kind, qubit]."""
         found = np.empty((len(self.expectations), len(times), kets.shape[2], 3, len(self.qubits)))
         for numbers, states in self._solve(x, kets, times):
-            own = _by_state(states)
+            by_state = _by_state(states)
             shape = (-1, len(numbers), kets.shape[2], len(self.qubits))
-            values = self.expectations(own, own)
+            values = self.expectations(by_state, by_state)
             pure = values[..., 0].reshape(*shape[:3], 1)
             z, down, up = (values[..., 1 + kind :: 3].reshape(shape) for kind in range(3))
-            cross = self.expectations(own[..., :1], own[..., 1::3]).reshape(shape)
+            cross = self.expectations(by_state[..., :1], by_state[..., 1::3]).reshape(shape)
             kinds = [down - (pure - cross) / 2, (z - pure) / 2, (up - down - cross) / 2]
             found[:, numbers] = np.stack(kinds, axis=3)
         return found
@@ -196,8 +196,8 @@ class StateVectors:
         """Return Re ⟨column 0|P|each column⟩, as [string, time, run, column]."""
         found = np.empty((len(self.expectations), len(times), start.shape[2], start.shape[1]))
         for numbers, states in self._solve(x, start, times, varied):
-            own = _by_state(states)
-            values = self.expectations(own[..., :1], own)
+            by_state = _by_state(states)
+            values = self.expectations(by_state[..., :1], by_state)
             found[:, numbers] = values.reshape(len(found), len(numbers), *found.shape[2:])
         return found
 
@@ -243,17 +243,17 @@ def _by_spectrum(
         states = phases * start[:, None]
         for k in range(0, len(varied), group):
             check_time()
-            own = varied[k : k + group]
-            moved = flow.sources(np.ones(len(x)), own, len(own), 0) @ levels
-            terms = (back @ moved.reshape(size, -1)).reshape(size, len(own), size)
+            chunk = varied[k : k + group]
+            moved = flow.sources(np.ones(len(x)), chunk, len(chunk), 0) @ levels
+            terms = (back @ moved.reshape(size, -1)).reshape(size, len(chunk), size)
             # First-order perturbation theory: close levels gain a phase, and the others mix.
             mixing = (terms * (1j * ~close / np.where(close, 1, gaps))[:, None]).reshape(-1, size)
             growth = ((terms * close[:, None]).reshape(-1, size) @ start[:, 0]).reshape(
                 size, 1, -1, runs
             )
             offset = (mixing @ start[:, 0]).reshape(growth.shape)
-            mixed = (mixing @ states[:, :, 0].reshape(size, -1)).reshape(size, len(own), -1, runs)
-            states[:, :, 1 + k : 1 + k + len(own)] += phases * (
+            mixed = (mixing @ states[:, :, 0].reshape(size, -1)).reshape(size, len(chunk), -1, runs)
+            states[:, :, 1 + k : 1 + k + len(chunk)] += phases * (
                 offset + times[numbers, None, None] * growth
             ) - mixed.swapaxes(1, 2)
         states = (levels @ states.reshape(size, -1)).reshape(size, -1, columns, runs)

@@ -59,7 +59,7 @@ class Widening:
                 if _size(missed).max() < goal:
                     break
         best = found[-1][1]
-        for narrow, values in (own for own in found if own[0].flow.size <= MOST_WITH_SLOPES):
+        for narrow, values in (part for part in found if part[0].flow.size <= MOST_WITH_SLOPES):
             share = (_size(best - values) + _size(missed)) / _size(best).max().clip(min=goal)
             kernel = replace(self, narrow=narrow, correction=best - values)
             if share.max() < _GOOD_ENOUGH:

@@ -33,9 +33,9 @@ class NormalEquations:
         blocks: Sequence[np.ndarray], places: Sequence[np.ndarray], size: int
     ) -> sparse.csr_array | np.ndarray:
         """Add up stacks of square `blocks`, each at its row of `places`."""
-        rows = np.concatenate([own.repeat(own.shape[1], axis=1).ravel() for own in places])
-        columns = np.concatenate([np.tile(own, own.shape[1]).ravel() for own in places])
-        entries = np.concatenate([own.ravel() for own in blocks])
+        rows = np.concatenate([where.repeat(where.shape[1], axis=1).ravel() for where in places])
+        columns = np.concatenate([np.tile(where, where.shape[1]).ravel() for where in places])
+        entries = np.concatenate([block.ravel() for block in blocks])
         if size <= DENSE_SIZE:
             return np.bincount(rows * size + columns, entries, size**2).reshape(size, size) * 1.0
         return sparse.csr_array((entries, (rows, columns)), (size, size))

@@ -101,7 +101,7 @@ class _State:
     def linearise(
         self, operators: MatrixStack, tangent: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the derivatives by x and by the own parameters, and ∂ψ by x and amplitudes."""
+        """Return the derivatives by x and by the state's parameters, and ∂ψ by x and amplitudes."""
         kicks = (tangent.T @ (operators.apply(self.guess.vector).conj() @ self.vectors)).conj().T
         gaps = np.where(self.inside, np.inf, self.energy - self.energies)
         mixings = np.hstack([self.others, 1j * self.others])
@@ -159,17 +159,17 @@ class Linearisation:
         self.point, self.tangent = point, tangent
         self._parts = [state.linearise(point.operators, tangent) for state in point.states]
         self.by_x = np.vstack([part[0] for part in self._parts])
-        own = [part[1] for part in self._parts]
-        self.by_own = own[0] if len(own) == 1 else block_diag(*own)
-        self.jacobian = np.hstack([self.by_x, self.by_own])
+        by_state = [part[1] for part in self._parts]
+        self.by_state_parameters = by_state[0] if len(by_state) == 1 else block_diag(*by_state)
+        self.jacobian = np.hstack([self.by_x, self.by_state_parameters])
 
     def step(self, change: np.ndarray) -> LevelPoint:
         """Move by `change`, which has one entry for each column of the Jacobian."""
         point, start, guesses = self.point, self.tangent.shape[1], []
         along = change[:start]
-        for guess, (_, own, changes) in zip(point.guesses, self._parts, strict=True):
-            mine, start = change[start : start + own.shape[1]], start + own.shape[1]
-            mixing, shrink = np.split(mine, [len(mine) - len(guess.shrink)])
+        for guess, (_, by_state, changes) in zip(point.guesses, self._parts, strict=True):
+            changed, start = change[start : start + by_state.shape[1]], start + by_state.shape[1]
+            mixing, shrink = np.split(changed, [len(changed) - len(guess.shrink)])
             vector = guess.vector + changes @ np.concatenate([along, mixing])
             guesses.append(Guess(vector, guess.shrink + shrink))
         return LevelPoint(point.operators, point.samples, point.x + self.tangent @ along, guesses)
@@ -228,7 +228,7 @@ def polish(
 def summarise(point: LevelPoint, steps: tuple[str, ...]) -> Fit:
     """Turn a minimum into a fit, with errors from the curvature of χ²."""
     local = Linearisation(point, complement(point.x))
-    axes, sigmas, _ = marginal_errors(local.by_x, local.by_own)
+    axes, sigmas, _ = marginal_errors(local.by_x, local.by_state_parameters)
     # Each noisy residual counts as far as the parameters cannot absorb it.
     left, sizes, _ = svd(local.jacobian)
     noisy = np.concatenate([state.noisy for state in point.states])

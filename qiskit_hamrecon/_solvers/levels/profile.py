@@ -64,7 +64,9 @@ def _walk(
     tangent = complement(point.x)
     local = Linearisation(point, tangent)
     along = distance * (axis @ tangent) / np.linalg.norm(axis @ tangent)
-    normal = local.by_own.T @ local.by_own + np.eye(local.by_own.shape[1])
-    own = np.linalg.solve(normal, -local.by_own.T @ (local.by_x @ along))
-    moved = local.step(np.concatenate([along, own]))
+    normal = local.by_state_parameters.T @ local.by_state_parameters + np.eye(
+        local.by_state_parameters.shape[1]
+    )
+    amplitudes = np.linalg.solve(normal, -local.by_state_parameters.T @ (local.by_x @ along))
+    moved = local.step(np.concatenate([along, amplitudes]))
     return moved if moved.chi2 < enough else polish(moved, deadline, hold=axis, steps=steps)

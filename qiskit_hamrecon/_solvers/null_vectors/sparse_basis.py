@@ -52,8 +52,12 @@ def _exchange(basis: np.ndarray, negligible: float, budget: float) -> float:
             # What is left of two nearly parallel rows is mostly their noise.
             sound = abs(trials).max(axis=1) > np.sqrt(negligible) * np.maximum(abs(shares), 1)
             trials = _cleaned(trials[sound], negligible)
-            if (own := _costs(trials, negligible)).min(initial=np.inf) < costs[row]:
-                basis[row], costs[row], improved = trials[own.argmin()], own.min(), True
+            if (trial_costs := _costs(trials, negligible)).min(initial=np.inf) < costs[row]:
+                basis[row], costs[row], improved = (
+                    trials[trial_costs.argmin()],
+                    trial_costs.min(),
+                    True,
+                )
     return budget
 
 

@@ -61,9 +61,11 @@ def thermal_point(x: np.ndarray, operators: MatrixStack, sample: Sample) -> Ther
 
     pull = (bras @ sample.observables.combine(2 * residual) @ vectors).conj().T
     diagonal = (held, np.arange(len(held)))
-    own = 2 * levels * weights * (weights @ pull[diagonal].real + 1 - levels**2 + width)
+    populations_term = (
+        2 * levels * weights * (weights @ pull[diagonal].real + 1 - levels**2 + width)
+    )
     adjoint = pull * divided
-    adjoint[diagonal] += own
+    adjoint[diagonal] += populations_term
     shift = sample.means * adjoint[diagonal].sum().real
     adjoint[populations <= _EMPTY] *= 2  # For the mirrored entries, in the columns left out.
     gradient = operators.traces(vectors @ adjoint @ bras) - shift

@@ -38,10 +38,10 @@ class Detection:
             second: np.ndarray,
             among: str = "XYZ",
         ) -> None:
-            chosen = np.isin(codes[:, slots] & 3, [LETTERS.index(own) for own in among])
-            own, changed = np.flatnonzero(chosen.all(axis=1)), codes.copy()
+            chosen = np.isin(codes[:, slots] & 3, [LETTERS.index(letter) for letter in among])
+            affected, changed = np.flatnonzero(chosen.all(axis=1)), codes.copy()
             changed[:, slots] = (codes[:, slots] & ~3) + letters
-            parts.append((own, changed[own], first[own], second[own]))
+            parts.append((affected, changed[affected], first[affected], second[affected]))
 
         slots = range(codes.shape[1])
         for slot in slots:
@@ -84,5 +84,5 @@ class Detection:
 
     def _parts(self, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         kept = np.exp(-np.r_[errors, 0][self._contrasts].sum(axis=1))
-        first, second = (np.r_[errors, 1][own] for own in self._factors)
+        first, second = (np.r_[errors, 1][places] for places in self._factors)
         return self._sizes * kept, first, second

@@ -75,9 +75,9 @@ def _share_of_misfits(fit: SimulationFit) -> np.ndarray:
     information = np.zeros((2, fit.slopes.size))
     parts = zip(fit.model.patches, fit.slopes.slopes, fit.slopes.places, strict=True)
     for patch, slopes, places in parts if fit.misfits else ():
-        own = np.einsum("rto,rtok->rk", 1 / patch.known_variances, slopes**2)
+        precisions = np.einsum("rto,rtok->rk", 1 / patch.known_variances, slopes**2)
         information[int(patch.excess > 0)] += np.bincount(
-            places.ravel(), own.ravel(), fit.slopes.size
+            places.ravel(), precisions.ravel(), fit.slopes.size
         )
     return information[1] / (information.sum(axis=0) + 1e-300)
 
@@ -86,9 +86,9 @@ class _Blocks:
     """Refit the first `count` unknowns, to first order, without some runs or times."""
 
     def __init__(self, fit: SimulationFit, count: int) -> None:
-        self._fit, self._count, blocks = fit, count, [own.block for own in fit.model.patches]
-        self._runs = np.unique(np.concatenate([own.runs for own in blocks]))
-        self._times = np.unique(np.concatenate([own.times for own in blocks]))
+        self._fit, self._count, blocks = fit, count, [patch.block for patch in fit.model.patches]
+        self._runs = np.unique(np.concatenate([block.runs for block in blocks]))
+        self._times = np.unique(np.concatenate([block.times for block in blocks]))
         self._schemes = blockings(self._runs, self._times)
 
     def disagree(self, gains: np.ndarray, variances: np.ndarray) -> bool:
@@ -115,20 +115,22 @@ class _Blocks:
         return ((move / _SIGMAS) ** 2 - left).clip(min=0)
 
     def _marks(self, runs: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
-        blocks = (own.block for own in self._fit.model.patches)
+        blocks = (patch.block for patch in self._fit.model.patches)
         return [
-            np.outer(np.isin(own.runs, runs), np.isin(own.times, times))[..., None]
-            for own in blocks
+            np.outer(np.isin(block.runs, runs), np.isin(block.times, times))[..., None]
+            for block in blocks
         ]
 
     def _gradient(self, marks: list[np.ndarray]) -> np.ndarray:
         parts = zip(self._fit.model.patches, self._fit.residuals, marks, strict=True)
-        return self._fit.slopes.gradient([own.weights * rest * mark for own, rest, mark in parts])
+        return self._fit.slopes.gradient(
+            [patch.weights * rest * mark for patch, rest, mark in parts]
+        )
 
     def _without(self, runs: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the move of the fit, and the variances that are left."""
         model, slopes, marks = self._fit.model, self._fit.slopes, self._marks(runs, times)
-        kept = [own.weights * ~mark for own, mark in zip(model.patches, marks, strict=True)]
+        kept = [patch.weights * ~mark for patch, mark in zip(model.patches, marks, strict=True)]
         left = model.normal(slopes.information(kept), slopes).columns(np.arange(self._count))
         return -self._gradient(marks) @ left, left.diagonal()
 
@@ -147,15 +149,15 @@ def _sandwich(
         ):
             block = patch.block
             for k in np.flatnonzero(block.runs == run):
-                own = patch.weights[k, ..., None] * (slopes[k] @ gains[places[k]])
+                pulls = patch.weights[k, ..., None] * (slopes[k] @ gains[places[k]])
                 assumed += np.einsum(
-                    "to,tok->k", np.nan_to_num(block.variances[k], posinf=0), own**2
+                    "to,tok->k", np.nan_to_num(block.variances[k], posinf=0), pulls**2
                 )
-                own = own if block.axes is None else block.axes[k] @ own
-                cells = own.shape[0] * own.shape[1]
+                pulls = pulls if block.axes is None else block.axes[k] @ pulls
+                cells = pulls.shape[0] * pulls.shape[1]
                 assert block.pooling is not None
                 pooling = block.pooling[k * cells : (k + 1) * cells, span]
                 used = np.unique(pooling.indices)
-                moves[used] += pooling[:, used].T @ own.reshape(cells, -1)
+                moves[used] += pooling[:, used].T @ pulls.reshape(cells, -1)
         shots += np.sum(moves * (series.covariance[span, span] @ moves), axis=0)
     return shots, assumed

@@ -49,7 +49,9 @@ class SimulationFit:
     def chi2(self) -> float:
         """By the known errors alone."""
         pairs = zip(self.model.patches, self.residuals, strict=True)
-        return float(sum(np.sum(own**2 / patch.known_variances) for patch, own in pairs))
+        return float(
+            sum(np.sum(residuals**2 / patch.known_variances) for patch, residuals in pairs)
+        )
 
     @property
     def misfits(self) -> bool:
@@ -70,23 +72,23 @@ class SimulationFit:
         """The first time at which some simulation knows nothing."""
         lost = [
             abs(time)
-            for own in self.model.patches
-            if own.missed is not None
-            for time in own.block.times[np.median(abs(own.missed), axis=(0, 2)) > 0.5]
+            for patch in self.model.patches
+            if patch.missed is not None
+            for time in patch.block.times[np.median(abs(patch.missed), axis=(0, 2)) > 0.5]
         ]
         return min(lost, default=None)
 
     @cached_property
     def beyond_noise(self) -> float:
         """The part of the weighted χ² that the excess variance accounts for."""
-        return float(sum(own.excess * own.weights.sum() for own in self.model.patches))
+        return float(sum(patch.excess * patch.weights.sum() for patch in self.model.patches))
 
     @cached_property
     def missed_shares(self) -> np.ndarray:
         """For each qubit, the misfit beyond the errors, as a share of how far its values move."""
         point = self.point
         missed, moved = np.zeros((2, point.rates.shape[1]))
-        for patch in (own for own in self.model.patches if own.excess):
+        for patch in (patch for patch in self.model.patches if patch.excess):
             block, supports = patch.block, patch.detection.observables.supports
             rest = (block.values - patch.values(self.theta, point)) ** 2 - patch.errors**2
             missed += np.sum(rest, axis=(0, 1), where=np.isfinite(rest)) @ supports
@@ -109,10 +111,12 @@ def fit_from(kernels: Kernels, first_widths: np.ndarray, theta: np.ndarray) -> S
         shares[model.fitted] = 1 - normal.variances(sizes) * model.precisions
         fit = SimulationFit(model, theta, slopes, normal, model.count - shares.sum())
         patches, widths = model.patches, unknowns.adjusted(first_widths, theta, shares.clip(0, 1))
-        if model.moved(theta, anchor) > _SAME_PLACE * min(own.noise for own in patches):
+        if model.moved(theta, anchor) > _SAME_PLACE * min(patch.noise for patch in patches):
             point, anchor = unknowns.point(theta), theta
-            own = tuple(patch.anchored(theta, point) for patch in patches)
-            if (patches := kernels.accurate(theta, own) or own) is not own or _widened(own, model):
+            anchored = tuple(patch.anchored(theta, point) for patch in patches)
+            if (
+                patches := kernels.accurate(theta, anchored) or anchored
+            ) is not anchored or _widened(anchored, model):
                 slopes = None
         model = Model(unknowns, patches, widths)
         model = replace(model, patches=_with_excess(model, theta, shares.sum()))

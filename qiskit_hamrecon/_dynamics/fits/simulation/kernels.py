@@ -48,7 +48,7 @@ class Kernels:
     def accurate(self, theta: np.ndarray, present: Patches | None = None) -> Patches | None:
         """Return the first that misses little at θ, or else the best."""
         point, tried = self._unknowns.point(theta), []
-        excess = min(own.excess for own in present) if present else 0.0
+        excess = min(patch.excess for patch in present) if present else 0.0
         for patches in self._in_order(theta):
             if present and patches[0].block is present[0].block:
                 patches = present
@@ -56,10 +56,10 @@ class Kernels:
                 patches = tuple(patch.anchored(theta, point) for patch in patches)
             else:
                 continue
-            tried.append((float(np.mean([own.lost_share(excess) for own in patches])), patches))
+            tried.append((float(np.mean([patch.lost_share(excess) for patch in patches])), patches))
             if tried[-1][0] < _SLIGHT_LOSS:
                 break
-        return min(tried, key=lambda own: own[0])[1] if tried else None
+        return min(tried, key=lambda pair: pair[0])[1] if tried else None
 
     def _in_order(self, theta: np.ndarray) -> Iterator[Patches]:
         if self._diagonal:
@@ -76,8 +76,8 @@ class Kernels:
     def _work(self, patches: Patches, theta: np.ndarray) -> float:
         point = self._unknowns.point(theta)
         works = [
-            own.work(theta, point) * (len(own.kernel.operators) + 6 * len(own.kernel.qubits))
-            for own in patches
+            patch.work(theta, point) * (len(patch.kernel.operators) + 6 * len(patch.kernel.qubits))
+            for patch in patches
         ]
         return sum(works) / max(self._width / MAX_DENSE_QUBITS, 1)
 
@@ -103,13 +103,13 @@ class Kernels:
         home = np.where(local, regions[supports.argmax(axis=1)], -1)
         patches: Patches = ()
         for region in np.unique(home[local]):
-            own = self._patches(
+            regional = self._patches(
                 np.flatnonzero(home == region),
                 lambda strings: local_kernel(self._generator, strings, self._lattice),
             )
-            if own is None:
+            if regional is None:
                 return None
-            patches += own
+            patches += regional
         return patches or None
 
     @cached_property
@@ -119,9 +119,9 @@ class Kernels:
         across = np.where(codes & 1, codes | 3, 0).max(axis=1)
         home, patches = np.where(across, across, codes[:, 0]), list[Patch]()
         build = partial(Diagonal.of, self._generator)
-        for own in np.unique(home):
+        for group in np.unique(home):
             # No pulse comes before a measurement of Z.
-            patches += self._patches(np.flatnonzero(home == own), build, tilted="XY") or ()
+            patches += self._patches(np.flatnonzero(home == group), build, tilted="XY") or ()
         return tuple(patches)
 
     def _state_vectors(self, tilted: str) -> Patches | None:
@@ -141,5 +141,5 @@ class Kernels:
         if (kernel := build(detection.strings)) is None:
             return None
         return tuple(
-            Patch(self._unknowns, own, detection, kernel) for own in self._table.blocks(chosen)
+            Patch(self._unknowns, block, detection, kernel) for block in self._table.blocks(chosen)
         )

@@ -59,19 +59,19 @@ class Model:
     def cost(self, theta: np.ndarray) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
             pairs = zip(self.patches, self.residuals(theta), strict=True)
-            cost = sum(np.sum(patch.weights * own**2) for patch, own in pairs)
+            cost = sum(np.sum(patch.weights * residuals**2) for patch, residuals in pairs)
         return float(np.nan_to_num(cost + self.precisions @ theta[self.fitted] ** 2, nan=np.inf))
 
     def linearised(self, theta: np.ndarray) -> Slopes:
         point = self.unknowns.point(theta)
         found = [patch.slopes(theta, point, self.widths > 0) for patch in self.patches]
         places = [np.searchsorted(self.fitted, columns) for _, columns in found]
-        return Slopes(theta, [own for own, _ in found], places, len(self.fitted))
+        return Slopes(theta, [part for part, _ in found], places, len(self.fitted))
 
     def gradient(self, theta: np.ndarray, slopes: Slopes) -> np.ndarray:
         """Return minus half the gradient of the `cost`."""
         pairs = zip(self.patches, self.residuals(theta), strict=True)
-        pulls = [patch.weights * own for patch, own in pairs]
+        pulls = [patch.weights * residuals for patch, residuals in pairs]
         return slopes.gradient(pulls) - self.precisions * theta[self.fitted]
 
     def moved(self, theta: np.ndarray, other: np.ndarray) -> float:
@@ -84,9 +84,9 @@ class Model:
     def normal(
         self, information: sparse.csr_array | np.ndarray, slopes: Slopes, damping: float = 0.0
     ) -> NormalEquations:
-        own, count = information.diagonal() + self.precisions, len(self.unknowns.free)
-        own[:count] += own[:count].sum() / max(count, 1) + self.horizon**2
-        diagonal = np.maximum(self.precisions, _FREE**-2) + damping * own
+        precisions, count = information.diagonal() + self.precisions, len(self.unknowns.free)
+        precisions[:count] += precisions[:count].sum() / max(count, 1) + self.horizon**2
+        diagonal = np.maximum(self.precisions, _FREE**-2) + damping * precisions
         return NormalEquations(information, diagonal, slopes.shared)
 
 
@@ -103,22 +103,22 @@ class Slopes:
     def shared(self) -> np.ndarray:
         """Mark the unknowns that most patches and runs depend on."""
         uses = np.bincount(
-            np.concatenate([own.ravel() for own in self.places]), minlength=self.size
+            np.concatenate([places.ravel() for places in self.places]), minlength=self.size
         )
         return 2 * uses > sum(map(len, self.places))
 
     def information(self, weights: Sequence[np.ndarray]) -> sparse.csr_array | np.ndarray:
         blocks = []
-        for slopes, own in zip(self.slopes, weights, strict=True):
-            rows = (slopes * np.sqrt(own)[..., None]).reshape(len(slopes), own[0].size, -1)
+        for slopes, weight in zip(self.slopes, weights, strict=True):
+            rows = (slopes * np.sqrt(weight)[..., None]).reshape(len(slopes), weight[0].size, -1)
             blocks.append(rows.swapaxes(1, 2) @ rows)
         return NormalEquations.assembled(blocks, self.places, self.size)
 
     def gradient(self, pulls: Sequence[np.ndarray]) -> np.ndarray:
         """Return Jᵀ `pulls`."""
         gradient = np.zeros(self.size)
-        for slopes, places, own in zip(self.slopes, self.places, pulls, strict=True):
-            parts = own.reshape(len(own), 1, -1) @ slopes.reshape(len(own), own[0].size, -1)
+        for slopes, places, pull in zip(self.slopes, self.places, pulls, strict=True):
+            parts = pull.reshape(len(pull), 1, -1) @ slopes.reshape(len(pull), pull[0].size, -1)
             gradient += np.bincount(places.ravel(), parts.ravel(), self.size)
         return gradient
 

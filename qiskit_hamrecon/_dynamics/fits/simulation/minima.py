@@ -45,25 +45,30 @@ class Minima:
 
     def add(self, theta: np.ndarray) -> None:
         new = self.at(theta[self.model.unknowns["x"]], theta)
-        same = [own for own in self._found if abs(own.x - new.x).max() < SAME_X]
-        if any(own.cost < new.cost + _SAME_COST for own in same):
+        same = [minimum for minimum in self._found if abs(minimum.x - new.x).max() < SAME_X]
+        if any(minimum.cost < new.cost + _SAME_COST for minimum in same):
             return
         # In the full fit a delay would let a fast alias mimic other faults, so those go now.
-        if not any(self._is_alias(new, own) for own in self._found):
-            kept = [own for own in self._found if own not in same and not self._is_alias(own, new)]
-            self._found = sorted([*kept, new], key=lambda own: round(own.cost, 1))
+        if not any(self._is_alias(new, minimum) for minimum in self._found):
+            kept = [
+                minimum
+                for minimum in self._found
+                if minimum not in same and not self._is_alias(minimum, new)
+            ]
+            self._found = sorted([*kept, new], key=lambda minimum: round(minimum.cost, 1))
 
     def missed_share(self) -> float:
         """Return the best fit's misfit beyond the errors, as a share of the values."""
         cost, count = self.best.cost, self.model.count
-        signal = sum(np.sum(own.block.values**2 * own.weights) for own in self.model.patches)
+        signal = sum(np.sum(patch.block.values**2 * patch.weights) for patch in self.model.patches)
         return float(np.sqrt((cost - count) / (signal + 1))) if is_misfit(cost, count) else 0.0
 
     def count_rivals(self) -> int:
         """Count the fits that are as good as the best, and no mirror images of it."""
         limit = as_good_as(self.best.cost, self.model.count)
         return sum(
-            own.cost < limit and not are_mirror_images(own.x, self.best.x) for own in self._found
+            minimum.cost < limit and not are_mirror_images(minimum.x, self.best.x)
+            for minimum in self._found
         )
 
     def families(self) -> list[list[Minimum]]:
@@ -72,14 +77,18 @@ class Minima:
         The preferred one of each comes first. So do the best family, and the preferred one.
         """
         families: list[list[Minimum]] = []
-        for own in (own for own in self._found if is_near(own.cost, self.best.cost)):
+        for minimum in (
+            minimum for minimum in self._found if is_near(minimum.cost, self.best.cost)
+        ):
             if family := next(
-                (f for f in families if self._are_twins(f[0].theta, own.theta)), None
+                (f for f in families if self._are_twins(f[0].theta, minimum.theta)), None
             ):
-                family.append(own)
-            elif not any(self.share_a_valley(b, own) for f in families for b in f[:_COMPARED]):
-                families.append([own])
-        families = [sorted(f, key=lambda own: self.preferences.rank(own.x)) for f in families]
+                family.append(minimum)
+            elif not any(self.share_a_valley(b, minimum) for f in families for b in f[:_COMPARED]):
+                families.append([minimum])
+        families = [
+            sorted(f, key=lambda minimum: self.preferences.rank(minimum.x)) for f in families
+        ]
         preferred = min(families, key=lambda f: self.preferences.rank(f[0].x))
         return sorted(families, key=lambda f: f is not families[0] and f is not preferred)
 
@@ -89,7 +98,7 @@ class Minima:
 
     def _are_twins(self, one: np.ndarray, other: np.ndarray) -> bool:
         parts = zip(self.model.patches, *map(self.model.residuals, (one, other)), strict=True)
-        distance = sum(np.sum(own.weights * (a - b) ** 2) for own, a, b in parts)
+        distance = sum(np.sum(patch.weights * (a - b) ** 2) for patch, a, b in parts)
         return bool(distance < 1 + _UNSETTLED * max(self.best.cost - self.model.count, 0))
 
     def _is_alias(self, one: Minimum, other: Minimum) -> bool:

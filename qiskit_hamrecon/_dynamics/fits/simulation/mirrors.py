@@ -20,12 +20,15 @@ def mirrors(operators: PauliSums, fixed: np.ndarray, spared: Paulis) -> list[np.
     conditions |= {*_flip_bits(spared), *(firsts[k] for k in np.flatnonzero(fixed))}
     basis = [1 << bit for bit in range(2 * operators.num_qubits + 1)]
     for condition in sorted(conditions):
-        if odd := [k for k, own in enumerate(basis) if (own & condition).bit_count() & 1]:
+        if odd := [k for k, symmetry in enumerate(basis) if (symmetry & condition).bit_count() & 1]:
             for k in odd[1:]:
                 basis[k] ^= basis[odd[0]]
             del basis[odd[0]]
-    flips = [np.array([(own & first).bit_count() & 1 for first in firsts], bool) for own in basis]
-    return [own for own in flips if own.any()]
+    flips = [
+        np.array([(symmetry & first).bit_count() & 1 for first in firsts], bool)
+        for symmetry in basis
+    ]
+    return [flip for flip in flips if flip.any()]
 
 
 def _flip_bits(strings: Paulis) -> list[int]:

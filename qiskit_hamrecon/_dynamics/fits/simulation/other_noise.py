@@ -37,8 +37,8 @@ def other_noise(fit: SimulationFit) -> tuple[np.ndarray, float]:
         # A variance of the frequency changes the values by half their second derivative.
         nudges = _NUDGE * (np.arange(width) == qubits[:, None])
         plain, *values = (
-            patch.further_values(fit.theta, point, kernel, own)
-            for own in (0 * nudges[0], *nudges, *-nudges)
+            patch.further_values(fit.theta, point, kernel, nudge)
+            for nudge in (0 * nudges[0], *nudges, *-nudges)
         )
         curvatures = np.stack(values[: len(qubits)], 3) + np.stack(values[len(qubits) :], 3)
         curvatures -= 2 * plain[..., None]
@@ -48,7 +48,7 @@ def other_noise(fit: SimulationFit) -> tuple[np.ndarray, float]:
 
     fields = Paulis(4 * np.arange(width)[:, None] + LETTERS.index("Z"), width)
     scores = scores_of(fit, total, starmap(columns, with_strings(fit, fields)))
-    units = sparse.diags_array((scores.own.diagonal() + 1e-300) ** -0.5, format="csc")
+    units = sparse.diags_array((scores.information.diagonal() + 1e-300) ** -0.5, format="csc")
     slope, information, _, moves = scores.beside_the_fit(units)
     inverse = np.linalg.inv(information + _DISTINCT**2 * np.eye(total))
     gains = moves[:count] @ inverse

@@ -78,12 +78,12 @@ class Patch:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the slopes of the independent values, and their places in θ as [run, column]."""
         unknowns, kernel, block = self.unknowns, self.kernel, self.block
-        own, times = self._arguments(theta, point)
+        of_runs, times = self._arguments(theta, point)
         runs, qubits = block.runs[:, None], kernel.qubits
         starts = np.dstack([unknowns["turn"][runs, qubits], unknowns["shortening"][runs, qubits]])
         places: list[np.ndarray] = [kernel.operators]
         everything = fitted[starts].any()
-        parts = [self._detected(theta, kernel.slopes(own, times, None if everything else 0))]
+        parts = [self._detected(theta, kernel.slopes(of_runs, times, None if everything else 0))]
         if everything:
             places += [unknowns.rates[:, qubits].ravel(), starts.reshape(len(runs), -1)]
             places.append(unknowns["mixing"][qubits])
@@ -93,7 +93,7 @@ class Patch:
         places.append(np.r_[unknowns["depth"], unknowns["fading"]])
         parts.append(-values[..., None] * self._exposures(block.times))
         if fitted[self._detection_errors].any():
-            true = kernel.values(own, times)
+            true = kernel.values(of_runs, times)
             changes = self.detection.slopes(
                 theta[self._detection_errors], true.reshape(len(true), -1)
             )
@@ -102,12 +102,14 @@ class Patch:
             parts.append(changes * self._kept(theta, block.times)[..., None])
         if fitted[unknowns["delay"]].any():
             instant = _INSTANT / abs(point.x).max(initial=1)
-            later = self._detected(theta, kernel.values(own, times + instant)[..., None])
+            later = self._detected(theta, kernel.values(of_runs, times + instant)[..., None])
             which = np.c_[block.times == 0, (block.times != 0) & (times != 0)]
             places.append(unknowns["delay"])
             parts.append((later - values[..., None]) / instant * which[:, None])
 
-        columns = np.hstack([np.broadcast_to(own, (len(runs), own.shape[-1])) for own in places])
+        columns = np.hstack(
+            [np.broadcast_to(group, (len(runs), group.shape[-1])) for group in places]
+        )
         kept, slopes = fitted[columns[0]], np.concatenate(parts, axis=3)
         return block.independent(slopes if kept.all() else slopes[..., kept]), columns[:, kept]
 
@@ -115,16 +117,18 @@ class Patch:
         self, theta: np.ndarray, point: Point, kernel: Kernel, count: int
     ) -> np.ndarray:
         """Return the slopes by the operators that `kernel` has beyond H's, of `count` in all."""
-        own, times = self._arguments(theta, point)
-        slopes = kernel.slopes(replace(own, x=np.pad(own.x, (0, count))), times, len(own.x))
+        of_runs, times = self._arguments(theta, point)
+        slopes = kernel.slopes(
+            replace(of_runs, x=np.pad(of_runs.x, (0, count))), times, len(of_runs.x)
+        )
         return self.block.independent(self._detected(theta, slopes))
 
     def further_values(
         self, theta: np.ndarray, point: Point, kernel: Kernel, more: np.ndarray
     ) -> np.ndarray:
         """Return the independent values if those operators have the coefficients `more`."""
-        own, times = self._arguments(theta, point)
-        true = kernel.values(replace(own, x=np.r_[own.x, more]), times)
+        of_runs, times = self._arguments(theta, point)
+        true = kernel.values(replace(of_runs, x=np.r_[of_runs.x, more]), times)
         return self.block.independent(self._detected(theta, true[..., None]))[..., 0]
 
     def gate_error_slopes(
@@ -147,13 +151,13 @@ class Patch:
 
     def curves(self, theta: np.ndarray, point: Point, run: int, times: np.ndarray) -> np.ndarray:
         """Return [time, observable] for one of the block's runs, at other times."""
-        every, own = np.r_[self.block.times, times], point.of_runs(self.block.runs[[run]])
-        true = self.kernel.loose().values(own, self.unknowns.times(theta, every))[..., 0]
+        every, of_run = np.r_[self.block.times, times], point.of_runs(self.block.runs[[run]])
+        true = self.kernel.loose().values(of_run, self.unknowns.times(theta, every))[..., 0]
         rough = (self.detection.matrix(theta[self._detection_errors]) @ true).T
         measured, between = np.split(rough * self._kept(theta, every), [len(self.block.times)])
         # What the anchor adds is known at the measured times, and is small.
         added = (self.values(theta, point)[run] - measured).T
-        return between + np.transpose([np.interp(times, self.block.times, own) for own in added])
+        return between + np.transpose([np.interp(times, self.block.times, part) for part in added])
 
     def work(self, theta: np.ndarray, point: Point) -> float:
         return self.kernel.work(*self._arguments(theta, point))

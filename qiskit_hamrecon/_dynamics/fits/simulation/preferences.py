@@ -40,8 +40,8 @@ class Preferences:
             return False
         changed = self.uses * (abs(x - slower) > _SLIGHT * abs(x - slower).max())
         centre = 0 if self.initial is None else self.initial
-        far, near = (np.linalg.norm((own - centre) * changed) for own in (x, slower))
-        fastest = max(np.linalg.norm(own * changed) for own in (x, slower))
+        far, near = (np.linalg.norm((fitted - centre) * changed) for fitted in (x, slower))
+        fastest = max(np.linalg.norm(fitted * changed) for fitted in (x, slower))
         return bool(fastest * self.step > turn and far > _FASTER * near)
 
     def _wrong_signs(self, x: np.ndarray) -> int:

@@ -51,7 +51,7 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
 
     search = Search(patches, preferences, run)
     trusted = [
-        own for own in (preferences.initial, None if first is None else first.x) if own is not None
+        x for x in (preferences.initial, None if first is None else first.x) if x is not None
     ]
     search.explore(trusted, start)
     add_aliases(search)
@@ -72,9 +72,9 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
             )
             fit = fit_from(kernels, setting.widths, theta)
         if fit is not None:
-            twins = tuple((_beside(fit.x, head.x, own.x), fit.chi2) for own in family[1:])
+            twins = tuple((_beside(fit.x, head.x, twin.x), fit.chi2) for twin in family[1:])
             found.append(Found(fit, twins))
-    if first is not None and all(own.fit is not first for own in found):
+    if first is not None and all(valley_fit.fit is not first for valley_fit in found):
         found.append(Found(first))
     if not found:
         return None
@@ -107,12 +107,20 @@ def _beside(fitted: np.ndarray, rough: np.ndarray, twin: np.ndarray) -> np.ndarr
 
 def _chosen(found: list[Found], preferences: Preferences) -> Found:
     """Take the preferred fit among those that are as good as the best."""
-    best = min((own.fit for own in found), key=lambda fit: fit.chi2)
-    good = [own for own in found if own.fit.chi2 <= as_good_as(best.chi2, best.dof)]
-    others = [pair for own in good for pair in ((own.fit.x, own.fit.chi2), *own.rivals)]
-    standing = [
-        own for own in good if not any(preferences.settles(x, own.fit.x) for x, _ in others)
+    best = min((candidate.fit for candidate in found), key=lambda fit: fit.chi2)
+    good = [
+        candidate for candidate in found if candidate.fit.chi2 <= as_good_as(best.chi2, best.dof)
     ]
-    chosen = min(standing or good, key=lambda own: own.fit.chi2).fit
+    others = [
+        pair
+        for candidate in good
+        for pair in ((candidate.fit.x, candidate.fit.chi2), *candidate.rivals)
+    ]
+    standing = [
+        candidate
+        for candidate in good
+        if not any(preferences.settles(x, candidate.fit.x) for x, _ in others)
+    ]
+    chosen = min(standing or good, key=lambda candidate: candidate.fit.chi2).fit
     rivals = [(x, chi2) for x, chi2 in others if not preferences.settles(chosen.x, x)]
-    return Found(chosen, tuple(own for own in rivals if (own[0] != chosen.x).any()))
+    return Found(chosen, tuple(rival for rival in rivals if (rival[0] != chosen.x).any()))

@@ -35,7 +35,7 @@ def with_strings(
 
 
 def scores_of(fit: SimulationFit, count: int, further: Iterable[Columns | None]) -> Scores:
-    model, slope, owns, couplings = fit.model, np.zeros(count), [], []
+    model, slope, squares, couplings = fit.model, np.zeros(count), [], []
     parts = model.patches, fit.slopes.slopes, fit.slopes.places, fit.residuals, further
     for patch, slopes, places, rest, found in zip(*parts, strict=True):
         if found is None:
@@ -44,14 +44,16 @@ def scores_of(fit: SimulationFit, count: int, further: Iterable[Columns | None])
         weighted = (new * patch.weights[..., None]).reshape(len(rest), -1, len(columns))
         flat = weighted.reshape(-1, len(columns))
         slope[columns] += rest.ravel() @ flat
-        owns.append((new.reshape(flat.shape).T @ flat, columns, columns))
+        squares.append((new.reshape(flat.shape).T @ flat, columns, columns))
         coupled = slopes.reshape(len(rest), rest[0].size, -1).swapaxes(1, 2) @ weighted
         couplings.append((coupled.reshape(-1, len(columns)), places.ravel(), columns))
 
     # The fit stops a little short of its minimum, and the rest must not count as a gain.
     step = fit.normal.solve(model.gradient(fit.theta, fit.slopes))
     coupled = _added(couplings, (len(step), count))
-    return Scores(slope - step @ coupled, _added(owns, (count, count)), coupled, fit.normal.solve)
+    return Scores(
+        slope - step @ coupled, _added(squares, (count, count)), coupled, fit.normal.solve
+    )
 
 
 def _added(
@@ -61,8 +63,8 @@ def _added(
     if not parts:
         return sparse.csr_array(shape)
     flat = [
-        (own.ravel(), rows.repeat(len(columns)), np.tile(columns, len(rows)))
-        for own, rows, columns in parts
+        (block.ravel(), rows.repeat(len(columns)), np.tile(columns, len(rows)))
+        for block, rows, columns in parts
     ]
     entries, rows, columns = map(np.concatenate, zip(*flat, strict=True))
     return sparse.csr_array((entries, (rows, columns)), shape)

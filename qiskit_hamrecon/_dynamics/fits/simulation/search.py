@@ -83,13 +83,15 @@ class Search:
 
     def descend(self, model: Model, theta: np.ndarray, low_enough: float = 0) -> np.ndarray:
         theta, _, _, steps = descend(model, theta, near_enough=SAME_X / 4, low_enough=low_enough)
-        columns = max(len(own.kernel.operators) for own in model.patches)
+        columns = max(len(patch.kernel.operators) for patch in model.patches)
         self.spent += steps * self.work(model, theta, _STEP_CALLS, 3 + columns / 2)
         return theta
 
     def work(self, model: Model, theta: np.ndarray, calls: int = 1, columns: float = 1) -> float:
         point = self.unknowns.point(theta)
-        return sum(calls * _CALL_WORK + columns * own.work(theta, point) for own in model.patches)
+        return sum(
+            calls * _CALL_WORK + columns * patch.work(theta, point) for patch in model.patches
+        )
 
     def affords(self, at_least: float = 0.0) -> bool:
         return not self.minima or (max(self.spent, at_least) < self._budget() and self.in_time())

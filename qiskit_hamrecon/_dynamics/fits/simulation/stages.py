@@ -21,7 +21,7 @@ class Stages:
     """
 
     def __init__(self, patches: Patches, rng: np.random.Generator) -> None:
-        times = np.unique(np.concatenate([own.block.times for own in patches]))
+        times = np.unique(np.concatenate([patch.block.times for patch in patches]))
         times = times[np.argsort(abs(times), kind="stable")][int(0 in times) :]
         ages, half, unknowns = abs(times), _MOST_TIMES // 2, patches[0].unknowns
         later = half + rng.permutation(max(len(times) - half, 0))[:half]
@@ -29,8 +29,8 @@ class Stages:
 
         def until(end: int) -> Model:
             chosen = times[drawn[drawn < end]] if end > _MOST_TIMES else times[:end]
-            present = (own for own in patches if np.isin(own.block.times, chosen).any())
-            rough = tuple(own.roughly(chosen, _LEAST_ERROR) for own in present)
+            present = (patch for patch in patches if np.isin(patch.block.times, chosen).any())
+            rough = tuple(patch.roughly(chosen, _LEAST_ERROR) for patch in present)
             return Model(unknowns, rough, unknowns.rough_widths())
 
         ends = [1]

@@ -31,7 +31,7 @@ def absent_terms(fit: SimulationFit, terms: Terms) -> tuple[Paulis, Scores]:
 
 def _three_qubit_strings(fit: SimulationFit, terms: Terms) -> Paulis:
     """Return those of Trotter steps or, where that is cheap, all on linked qubits."""
-    width, values = terms.sums.num_qubits, sum(own.size for own in fit.residuals)
+    width, values = terms.sums.num_qubits, sum(residuals.size for residuals in fit.residuals)
     triples = linked_triples(terms.sums.terms)
     every = paulis_on(triples if width <= _FEW_QUBITS else (), width)
     if len(every) and len(every) * values < _MOST_SLOPES:

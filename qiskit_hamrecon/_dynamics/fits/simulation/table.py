@@ -71,11 +71,14 @@ class Table:
 
     def __init__(self, series: Series, unit: float) -> None:
         self.series, self.times = series, series.times / unit
-        distinct = {id(own.data.sums): own.data.sums for own in series.models}
+        distinct = {id(model.data.sums): model.data.sums for model in series.models}
         starts = dict(zip(distinct, np.cumsum([0, *map(len, distinct.values())]), strict=False))
         sums = PauliSums.join(list(distinct.values()))
         places = np.concatenate(
-            [starts[id(own.data.sums)] + np.arange(len(own.data.sums)) for own in series.models]
+            [
+                starts[id(model.data.sums)] + np.arange(len(model.data.sums))
+                for model in series.models
+            ]
         )
         # Observables of norm 1 are equal, up to a sign, if a random projection of them is.
         marks = sums.matrix @ np.random.default_rng(0).uniform(1, 2, len(sums.terms))
@@ -86,9 +89,9 @@ class Table:
         self._signs = np.sign(marks * marks[first][numbers])[places]
         self._sets = np.repeat(np.arange(len(series.times)), series.sizes)
         self._covariance = series.covariance
-        if any(_has_few_shots(own.data) for own in series.models):
+        if any(_has_few_shots(model.data) for model in series.models):
             self._covariance = sparse.block_diag(
-                [_for_weights(own.data) for own in series.models], format="csr"
+                [_for_weights(model.data) for model in series.models], format="csr"
             )
         self._variances = self._covariance.diagonal()
 
@@ -110,12 +113,12 @@ class Table:
         count, shape = len(chosen), (*sets.shape, len(chosen))
         set_of, column_of = np.full(len(self.times), -1), np.full(len(self.observables), -1)
         set_of[sets.ravel()], column_of[chosen] = range(sets.size), range(count)
-        own = np.flatnonzero((set_of[self._sets] >= 0) & (column_of[self._numbers] >= 0))
-        cells = set_of[self._sets[own]] * count + column_of[self._numbers[own]]
-        precisions = 1 / (self._variances[own] + _LEAST_ERROR**2)
+        entries = np.flatnonzero((set_of[self._sets] >= 0) & (column_of[self._numbers] >= 0))
+        cells = set_of[self._sets[entries]] * count + column_of[self._numbers[entries]]
+        precisions = 1 / (self._variances[entries] + _LEAST_ERROR**2)
         totals = np.bincount(cells, precisions, sets.size * count)
-        shares = self._signs[own] * precisions / totals[cells]
-        pooling = sparse.csr_array((shares, (cells, own)), (len(totals), len(series.values)))
+        shares = self._signs[entries] * precisions / totals[cells]
+        pooling = sparse.csr_array((shares, (cells, entries)), (len(totals), len(series.values)))
         covariance = (pooling @ self._covariance @ pooling.T).tocoo()
         variances = np.where(
             totals, covariance.diagonal().clip(min=_LEAST_ERROR**2), np.inf

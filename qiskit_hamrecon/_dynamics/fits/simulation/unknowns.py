@@ -106,13 +106,13 @@ class Unknowns:
         never narrows.
         """
         widths = first.copy()
-        for own in self._groups.values():
-            if 0 < first[own].max() < np.inf:
-                squares = np.sum((theta[own] / first[own]) ** 2)
-                factor = np.sqrt((squares + 1) / (measured_shares[own].sum() + 1))
-                widths[own] *= max(factor, 1) if first[own].min() >= _WIDE else factor
-        for own in (self["tilt"], self["turn"]):
-            widths[own] = np.minimum(widths[own], _WIDEST_ANGLES * first[own])
+        for group in self._groups.values():
+            if 0 < first[group].max() < np.inf:
+                squares = np.sum((theta[group] / first[group]) ** 2)
+                factor = np.sqrt((squares + 1) / (measured_shares[group].sum() + 1))
+                widths[group] *= max(factor, 1) if first[group].min() >= _WIDE else factor
+        for group in (self["tilt"], self["turn"]):
+            widths[group] = np.minimum(widths[group], _WIDEST_ANGLES * first[group])
         return widths
 
     def point(self, theta: np.ndarray) -> Point:

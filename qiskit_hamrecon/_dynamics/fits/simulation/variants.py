@@ -45,10 +45,10 @@ def add_neighbours(search: Search) -> dict[int, tuple[np.ndarray, np.ndarray]]:
 
     def moved(theta: np.ndarray, number: int, move: float) -> tuple[float, np.ndarray]:
         """Move one term, and refit the others by one linear step if that helps."""
-        theta, own, search.spent = theta.copy(), gains[:, number], search.spent + 3 * work
+        theta, column, search.spent = theta.copy(), gains[:, number], search.spent + 3 * work
         theta[model.fitted[number]] += move
         step, refitted = normal.solve(model.gradient(theta, slopes)), theta.copy()
-        refitted[model.fitted] += step - own * step[number] / own[number]
+        refitted[model.fitted] += step - column * step[number] / column[number]
         trials = [theta, refitted] if model.moved(refitted, theta) < 1 else [theta]
         return min(((model.cost(trial), trial) for trial in trials), key=lambda pair: pair[0])
 
@@ -86,16 +86,16 @@ def add_mirrors(search: Search, most_families: int) -> np.ndarray:
     alone = np.zeros(len(best.x), bool)
     for head in heads:
         visible = {
-            own.tobytes(): own for own in (flip & (abs(head.x) > SAME_X / 2) for flip in flips)
+            mask.tobytes(): mask for mask in (flip & (abs(head.x) > SAME_X / 2) for flip in flips)
         }
         signs = [
-            1 - 2 * own
-            for own in visible.values()
-            if own.any() and search.in_time() and _try(search, head, head.x * (1 - 2 * own))
+            1 - 2 * mask
+            for mask in visible.values()
+            if mask.any() and search.in_time() and _try(search, head, head.x * (1 - 2 * mask))
         ]
         if head is heads[0]:  # The others have no further symmetries.
-            flips = [own < 0 for own in signs]
-        alone |= np.any([own < 0 for own in signs if np.sum(own < 0) == 1], axis=0)
+            flips = [factors < 0 for factors in signs]
+        alone |= np.any([factors < 0 for factors in signs if np.sum(factors < 0) == 1], axis=0)
         chosen = head.x
         for k in range(0, len(signs), _MOST_COMBINED):
             images = [chosen]

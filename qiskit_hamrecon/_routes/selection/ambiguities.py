@@ -63,19 +63,19 @@ def _from_a_rotation(problem: Problem, fit: Fit, support: np.ndarray, kept: floa
     return support[:0]
 
 
-def with_doubts(
+def with_ambiguities(
     problem: Problem, outcome: Outcome, best: Model, models: list[Model], tolerance: float
 ) -> Outcome:
     """Give the dropped terms their errors, and list all that makes the choice unsure."""
-    fit, doubts, (doubted, kept) = outcome.best, [], thresholds(problem.size)
+    fit, ambiguities, (doubted, kept) = outcome.best, [], thresholds(problem.size)
     rivals = [other for other in models if _is_rival(problem, best, other)]
     if is_charge(problem, best.x):
-        doubts.append(ONLY_A_CHARGE)
+        ambiguities.append(ONLY_A_CHARGE)
     elif rivals:
         count = "Another model fits" if len(rivals) == 1 else f"{len(rivals)} other models fit"
-        doubts.append(f"{count} as well, and so does any mixture with it.")
+        ambiguities.append(f"{count} as well, and so does any mixture with it.")
     if len(spare := best.support[best.significances < kept]):
-        doubts.append(f"The fit may not need {problem.listed(spare)}.")
+        ambiguities.append(f"The fit may not need {problem.listed(spare)}.")
     if len(best.support) < problem.size:
         added = best.additions
         fit = with_axes(fit, np.eye(problem.size)[added.columns], added.errors)
@@ -83,17 +83,28 @@ def with_doubts(
             np.sqrt(_HIDDEN_TERMS * softmax(added.scores / 2))[:, None] * added.shifts
         )
         if len(likely := added.columns[added.scores > doubted]):
-            doubts.append(f"The data hint at {problem.listed(likely)}, but too weakly to keep it.")
+            ambiguities.append(
+                f"The data hint at {problem.listed(likely)}, but too weakly to keep it."
+            )
             rivals += [Model.solved(best.pool, np.union1d(best.support, k)) for k in likely[:3]]
         elif added.joint_p < _JOINT_P:
-            doubts.append("The dropped terms together improve the fit, though none does alone.")
+            ambiguities.append(
+                "The dropped terms together improve the fit, though none does alone."
+            )
         if len(vague := added.columns[_NOTICED_SIGMAS * added.errors > tolerance]):
-            doubts.append(f"A sizeable term {problem.listed(vague)} would go unnoticed.")
+            ambiguities.append(f"A sizeable term {problem.listed(vague)} would go unnoticed.")
     if len(mimicked := _from_a_rotation(problem, fit, best.support, kept)):
-        doubts.append(f"A small rotation of the state could pass for {problem.listed(mimicked)}.")
-    if doubts and not outcome.fits:
-        doubts.insert(0, "These terms solve the commutators, but give no state with these values.")
+        ambiguities.append(
+            f"A small rotation of the state could pass for {problem.listed(mimicked)}."
+        )
+    if ambiguities and not outcome.fits:
+        ambiguities.insert(
+            0, "These terms solve the commutators, but give no state with these values."
+        )
     fits = (as_selected(embedded(problem, model.fit, model.support)) for model in rivals)
     return replace(
-        outcome, best=as_selected(fit), rivals=(*fits, *outcome.rivals), doubts=tuple(doubts)
+        outcome,
+        best=as_selected(fit),
+        rivals=(*fits, *outcome.rivals),
+        ambiguities=tuple(ambiguities),
     )
