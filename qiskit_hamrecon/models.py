@@ -112,8 +112,8 @@ def xxz(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
     """
     lattice = Lattice.of(graph)
     hops = _kind(_HOPPING, lattice.edges, lattice.width, "XY" if summed else "XY{},{}")
-    rest = _kind({"ZZ": 1.0}, lattice.edges, lattice.width, "ZZ" if summed else "Z{} Z{}")
-    return hops | rest | _fields(field, range(lattice.width), lattice.width, summed)
+    couplings = _kind({"ZZ": 1.0}, lattice.edges, lattice.width, "ZZ" if summed else "Z{} Z{}")
+    return hops | couplings | _fields(field, range(lattice.width), lattice.width, summed)
 
 
 def j1_j2(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
@@ -236,7 +236,8 @@ def uniform(graph: Graph, k: int = 2) -> Operators:
     by_size = {}
     for size in range(1, min(integer(k, "k", least=1), lattice.width) + 1):
         by_size[size] = lattice.paths(size)
-        _check_count(3 * 4 ** (size - 1) * bool(by_size[size]), lattice.width)
+        if by_size[size]:
+            _check_count(3 * 4 ** (size - 1), lattice.width)
         check_size(9 * 4 ** max(size - 2, 0) * len(by_size[size]), lattice.width)
     for size, paths in by_size.items():
         for letters in itertools.product(*["XYZ", *["IXYZ"] * (size - 2), "XYZ"][-size:]):
@@ -246,7 +247,9 @@ def uniform(graph: Graph, k: int = 2) -> Operators:
             )
             if new := [sorted(string) for string in dict.fromkeys(strings) if string not in seen]:
                 seen.update(map(frozenset, new))
-                terms = [("".join(p for _, p in own), [q for q, _ in own], 1) for own in new]
+                terms = [
+                    ("".join(p for _, p in string), [q for q, _ in string], 1) for string in new
+                ]
                 operators["".join(letters)] = SparsePauliOp.from_sparse_list(terms, lattice.width)
     return operators
 

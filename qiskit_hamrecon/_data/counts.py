@@ -141,8 +141,8 @@ def _added_up(
         return *basis.sums(paulis, readout), 0.0
     first, second, partial = basis.sums(paulis, readout)
     twirls = basis.by_twirl()
-    totals = np.array([own.sums(paulis, readout)[0] for own in twirls])
-    between = scatter_between(totals, np.array([own.counts.sum() for own in twirls]))
+    totals = np.array([twirl.sums(paulis, readout)[0] for twirl in twirls])
+    between = scatter_between(totals, np.array([twirl.counts.sum() for twirl in twirls]))
     within = second.diagonal() - first**2 / basis.counts.sum()
     return first, second, partial, (between - within).clip(min=0)
 

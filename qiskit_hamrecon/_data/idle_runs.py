@@ -47,7 +47,7 @@ class IdleRuns:
         if not np.isin(bloch, (-1, 0, 1)).all() or bloch[..., 2].any():
             raise ValueError(_OTHER_DATA)
         terms = [run[0]._data.sums.terms for run in started]
-        codes = [own.codes[own.weights == 2, :2].reshape(-1, 2) for own in terms]
+        codes = [paulis.codes[paulis.weights == 2, :2].reshape(-1, 2) for paulis in terms]
         pairs = np.unique(np.sort(np.vstack(codes) >> 2), axis=0)
         return cls(started, every[0].physical_qubits or (), pairs, bloch, tuple(faulty))
 

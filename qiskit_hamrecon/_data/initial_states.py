@@ -50,7 +50,7 @@ class InitialState:
                 return None
         except (QiskitError, TypeError):
             return None
-        densities = np.array([np.einsum("hal,hbl->ab", own, own.conj()) for own in halves])
+        densities = np.array([np.einsum("hal,hbl->ab", half, half.conj()) for half in halves])
         bloch = np.einsum("qab,kba->qk", densities, MATRICES[1:]).real
         return cls(bloch, None if np.allclose(np.linalg.norm(bloch, axis=1), 1) else vector)
 

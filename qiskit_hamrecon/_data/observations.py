@@ -101,18 +101,18 @@ class Observations:
         direct = self._single_terms()
         combination = wanted @ direct
         hidden = np.flatnonzero(np.diff(direct.indptr) == 0)
-        rest = wanted[:, hidden]
-        pending = np.flatnonzero(covered & (np.diff(rest.indptr) > 0))
+        remainder = wanted[:, hidden]
+        pending = np.flatnonzero(covered & (np.diff(remainder.indptr) > 0))
         if len(pending):
             # Terms that were measured only inside sums must add up from whole sums.
             composite = np.flatnonzero(sums.sizes > 1)
             parts = sparse.diags_array(1 / sums.norms[composite]) @ sums.matrix[composite]
-            basis, rest = parts[:, hidden], rest[pending]
+            basis, remainder = parts[:, hidden], remainder[pending]
             inverse = np.linalg.pinv((basis @ basis.T).toarray(), rtol=1e-14, hermitian=True)
-            shares = (rest @ basis.T).toarray() @ inverse
-            shares += ((rest - _trimmed(shares) @ basis) @ basis.T).toarray() @ inverse
+            shares = (remainder @ basis.T).toarray() @ inverse
+            shares += ((remainder - _trimmed(shares) @ basis) @ basis.T).toarray() @ inverse
             trimmed = _trimmed(shares)
-            error = rest - trimmed @ basis
+            error = remainder - trimmed @ basis
             covered[pending] = (error * error).sum(axis=1) < 1e-20 * targets.norms[pending] ** 2
             whole = _selection(composite, len(sums), 1 / sums.norms[composite]) - parts @ direct
             combination = combination + _selection(pending, len(targets)).T @ trimmed @ whole

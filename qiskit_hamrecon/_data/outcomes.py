@@ -69,6 +69,7 @@ def useful_paulis(
     if products and covered(bases, farthest_product(operators)).all():
         with suppress(ValueError):  # Too many products. The method itself reports that.
             strings = planned_paulis(operators, "correlation")
-            wanted += [strings] * bool(covered(bases, strings).all())
+            if covered(bases, strings).all():
+                wanted.append(strings)
     paulis = Paulis.join(wanted)
     return paulis[covered(bases, paulis)]

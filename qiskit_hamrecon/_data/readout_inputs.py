@@ -45,10 +45,10 @@ def of_calibration_counts(runs: Sequence[BasisCounts], width: int) -> Readout:
     for run in runs:
         prepared = np.array([int(bit) for bit in reversed(run.label)])
         cells, twirls = (np.arange(width), prepared), run.by_twirl()
-        flips = np.array([own.counts @ (own.bits != prepared) for own in twirls])
+        flips = np.array([twirl.counts @ (twirl.bits != prepared) for twirl in twirls])
         wrong[cells] += flips.sum(axis=0)
         shots[cells] += run.counts.sum()
-        between[cells] += scatter_between(flips, np.array([own.counts.sum() for own in twirls]))
+        between[cells] += scatter_between(flips, np.array([twirl.counts.sum() for twirl in twirls]))
     for qubit, bit in np.argwhere(shots == 0):
         raise ValueError(
             f"`readout` never prepares qubit {qubit} in {bit}. Add counts for {str(bit) * width!r}."

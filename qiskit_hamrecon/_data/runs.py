@@ -67,12 +67,12 @@ def read_states(result: Any, tags: Sequence[Mapping[str, Any]]) -> dict[Any, Mea
     pairs, states = list(zip(entries_of(result), tags, strict=True)), {}
     keys = [None if "run" not in tag else tuple(tag["run"]) for tag in tags]
     for key, tag in dict(zip(keys, tags, strict=True)).items():
-        own = [
+        members = [
             (entry, {**other, "state": tag["state"]})
             for (entry, other), its in zip(pairs, keys, strict=True)
             if its == key or ("prepared" in other and other["layout"] == tag["layout"])
         ]
-        entries, own_tags = map(list, zip(*own, strict=True))
+        entries, own_tags = map(list, zip(*members, strict=True))
         states[key] = Measurements._of_entries(entries, own_tags)
     return states
 
@@ -99,7 +99,7 @@ def to_list(runs: Runs) -> list[Any]:
 
 def from_list(runs: Any) -> Runs:
     read = [{time: storage.from_dict(Measurements, fields) for time, fields in run} for run in runs]
-    if any(len(own) < len(run) for own, run in zip(read, runs, strict=True)):
+    if any(len(by_time) < len(run) for by_time, run in zip(read, runs, strict=True)):
         raise ValueError("a run lists one time twice. Keep one.")
     return checked_runs(read)
 
@@ -142,10 +142,10 @@ def read_runs(paths: Sequence[Any], reading: Reading) -> Runs:
     for path in paths:
         found = measurement_files.read_run_fields(path, reading)
         with naming_file(path):
-            own = _of_jobs(found) if isinstance(found, SavedJobs) else _of_fields(found)
-            if len(paths) > 1 and len(own) == 1 and state_name(own[0]) is None:
-                own = [_labelled(own[0], state=Path(path).stem)]
-            for run in own:
+            in_file = _of_jobs(found) if isinstance(found, SavedJobs) else _of_fields(found)
+            if len(paths) > 1 and len(in_file) == 1 and state_name(in_file[0]) is None:
+                in_file = [_labelled(in_file[0], state=Path(path).stem)]
+            for run in in_file:
                 runs.append(_in_unit(run, time_unit(runs[0] if runs else run)))
     if not runs:
         raise ValueError("`path` lists no file. Give at least one.")
@@ -161,8 +161,8 @@ def time_unit(run: Mapping[float, Measurements]) -> str | None:
 
 
 def _of_fields(found: list[RunFields]) -> Runs:
-    pairs = zip(from_list([own.times for own in found]), found, strict=True)
-    return [_labelled(run, state=own.name, time_unit=own.unit) for run, own in pairs]
+    pairs = zip(from_list([fields.times for fields in found]), found, strict=True)
+    return [_labelled(run, state=fields.name, time_unit=fields.unit) for run, fields in pairs]
 
 
 def _labelled(run: Mapping[float, Measurements], **labels: str | None) -> dict[float, Measurements]:

@@ -78,10 +78,12 @@ def read_records(records: Sequence[tuple[Mapping[str, Any], Any]]) -> tuple[Basi
 
 
 def _pooled(label: str, parts: list[Any]) -> BasisCounts:
-    twirls = [own for part in parts if isinstance(part, list) for own in part]
+    twirls = [twirl for part in parts if isinstance(part, list) for twirl in part]
     if plain := sum((Counter(part) for part in parts if not isinstance(part, list)), Counter()):
         twirls.append(plain)
-    return BasisCounts.of_twirls([read_outcomes(label, own, None, "`result`") for own in twirls])
+    return BasisCounts.of_twirls(
+        [read_outcomes(label, twirl, None, "`result`") for twirl in twirls]
+    )
 
 
 def _counts(entry: Entry, tag: Mapping[str, Any]) -> Any:
@@ -93,7 +95,7 @@ def _counts(entry: Entry, tag: Mapping[str, Any]) -> Any:
         if twirls == 1 or bits.num_shots % twirls:
             return bits.get_counts()
         rows = bits.array.reshape(twirls, -1, bits.array.shape[-1])
-        return [BitArray(own, bits.num_bits).get_counts() for own in rows]
+        return [BitArray(twirl, bits.num_bits).get_counts() for twirl in rows]
     if not tag["own_bits"]:
         return dict(tally(entry.data, "`result`"))
     kept = Counter[int]()

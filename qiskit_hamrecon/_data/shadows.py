@@ -78,9 +78,9 @@ class Pool:
                 bits.append(batch.bits)
                 counts.append(batch.counts)
                 sizes += batch.twirls or [len(batch.counts)]
-        self._tilted = any(own.ndim == 3 for own in axes)
+        self._tilted = any(part.ndim == 3 for part in axes)
         if self._tilted:
-            axes = [own if own.ndim == 3 else np.eye(4)[own, 1:] for own in axes]
+            axes = [part if part.ndim == 3 else np.eye(4)[part, 1:] for part in axes]
         # Qubits come first, so that a support's rows lie together in memory.
         self._axes = np.ascontiguousarray(np.concatenate(axes).swapaxes(0, 1))
         self._bits, self._counts = np.concatenate(bits).T.copy(), np.concatenate(counts)
@@ -113,11 +113,11 @@ class Pool:
             if len(pending) == size:
                 blocks, pending = [*blocks, self._scatter(pending)], []
             for readout in drifts:
-                own = products * (self._readout_of == self._readouts.index(readout))
+                calibrated = products * (self._readout_of == self._readouts.index(readout))
                 partial = np.zeros((len(fit.inside), paulis.codes.shape[1]))
                 for slot, sign in enumerate(signs):
-                    partial[:, slot] = self._by_setting(own / sign) @ fit.gains
-                whole = self._by_setting(own) @ fit.gains
+                    partial[:, slot] = self._by_setting(calibrated / sign) @ fit.gains
+                whole = self._by_setting(calibrated) @ fit.gains
                 drifts[readout] += readout.drift(paulis, fit.inside, whole, partial)
         blocks += [self._scatter(pending)] if pending else []
         order = np.argsort(np.concatenate([inside for inside, _ in blocks]))
@@ -218,7 +218,9 @@ class Pool:
         total: Any = 0
         for start in range(0, len(self._counts), _ROWS_AT_ONCE):
             span = slice(start, start + _ROWS_AT_ONCE)
-            moves = [fit.gains[self._setting[span]] * rest[span, None] for fit, rest in parts]
+            moves = [
+                fit.gains[self._setting[span]] * residuals[span, None] for fit, residuals in parts
+            ]
             joined = np.hstack(moves) if self._tilted else sparse.hstack(moves, format="csr")
             total = total + joined.T @ joined
         return np.concatenate([fit.inside for fit, _ in parts]), sparse.coo_array(total)

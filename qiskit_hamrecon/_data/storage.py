@@ -62,7 +62,9 @@ def _data_to_dict(data: Measurements) -> dict[str, Any]:
         shadows = [batch for batch in data._bases if isinstance(batch, Shadows)]
         twirls = [len(basis.twirls) or 1 for basis in counts]
         return {
-            "counts": [[own.label, own.as_dict()] for basis in counts for own in basis.by_twirl()],
+            "counts": [
+                [twirl.label, twirl.as_dict()] for basis in counts for twirl in basis.by_twirl()
+            ],
             **({"twirls": twirls} if max(twirls, default=1) > 1 else {}),
             "shadows": list(map(_encode_shadows, shadows)),
             "calibrations": _encode_calibrations([*counts, *shadows]),
@@ -136,7 +138,7 @@ def _decode_counts(fields: Mapping[str, Any]) -> tuple[Batch, ...]:
     bases = read_counts(fields.get("counts"))
     sizes = [integer(size, "twirls", least=1) for size in fields.get("twirls") or [1] * len(bases)]
     groups = [bases[end - size : end] for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
-    if sum(sizes) != len(bases) or any(len({own.label for own in g}) > 1 for g in groups):
+    if sum(sizes) != len(bases) or any(len({twirl.label for twirl in g}) > 1 for g in groups):
         raise ValueError("'twirls' does not match 'counts'. Leave it out.")
     physical = physical_qubits(fields.get("physical_qubits"), bases[0].num_qubits)
     bases = tuple(map(BasisCounts.of_twirls, groups))

@@ -38,11 +38,11 @@ class DeviceExperiment(BaseExperiment):
         limits = replace(limits, circuits=self._max_circuits(self.backend) or np.inf)
         jobs = []
         for span, share in limits.split(len(circuits), shots):
-            own = options | {"shots": share} if direct or share != shots else options
+            job_options = options | {"shots": share} if direct or share != shots else options
             if direct:
-                jobs.append(self.backend.run(circuits[span], **own))
+                jobs.append(self.backend.run(circuits[span], **job_options))
             else:
-                jobs += super()._run_jobs(circuits[span], sampler, **own)
+                jobs += super()._run_jobs(circuits[span], sampler, **job_options)
         return jobs
 
     def _check_device(self, circuit: QuantumCircuit) -> None:
@@ -64,8 +64,8 @@ class DeviceExperiment(BaseExperiment):
 
 def stored_artifacts(data: ExperimentData, name: str) -> list[Any]:
     data.block_for_results()
-    own = [a.data for a in _as_list(data.artifacts()) if a.name == name]
-    return own or [found for child in data.child_data() for found in stored_artifacts(child, name)]
+    here = [a.data for a in _as_list(data.artifacts()) if a.name == name]
+    return here or [found for child in data.child_data() for found in stored_artifacts(child, name)]
 
 
 def _as_list(items: Any) -> list[Any]:

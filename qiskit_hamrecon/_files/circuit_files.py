@@ -55,7 +55,8 @@ def _load_circuit(path: FilePath) -> QuantumCircuit:
         except BaseException as error:  # The Rust parsers panic with a BaseException.
             reason = str(error).strip("\"'") or type(error).__name__
             for sign, dialect in _DIALECTS:
-                reason += f". It looks like {dialect}." * bool(sign.search(decode(content)))
+                if sign.search(decode(content)):
+                    reason += f". It looks like {dialect}."
             raise ValueError(f"it is not a valid circuit: {reason}") from None
 
 

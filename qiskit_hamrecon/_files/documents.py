@@ -75,8 +75,10 @@ def encode_sums(sums: PauliSums) -> list[Any]:
     terms = [[names[t], c] for t, c in zip(matrix.indices, matrix.data.tolist(), strict=True)]
     encoded = []
     for i, offset in enumerate(sums.offsets.tolist()):
-        own = [["I", offset]] * bool(offset) + terms[matrix.indptr[i] : matrix.indptr[i + 1]]
-        encoded.append(own[0][0] if len(own) == 1 and own[0][1] == 1 else own)
+        summands = terms[matrix.indptr[i] : matrix.indptr[i + 1]]
+        if offset:
+            summands.insert(0, ["I", offset])
+        encoded.append(summands[0][0] if len(summands) == 1 and summands[0][1] == 1 else summands)
     return encoded
 
 

@@ -134,7 +134,7 @@ def time_heading(heading: str) -> tuple[int, str | None] | None:
         text, unit = match[1], time_unit(match[2] or match[3]) or match[2]
         if unit is None:
             return None
-    ranks = [rank for rank, own in enumerate((TIMES, OTHER_TIMES)) if word(text) in own]
+    ranks = [rank for rank, names in enumerate((TIMES, OTHER_TIMES)) if word(text) in names]
     return (ranks[0], unit) if ranks else None
 
 

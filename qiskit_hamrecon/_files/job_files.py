@@ -52,7 +52,7 @@ def _plain(node: Any) -> Any:
         return BitArray(_plain(value["array"]), value["num_bits"])  # type: ignore[index]
     if _kind(node) == "ndarray":
         return _array(value) if isinstance(value, str) else np.array(_plain(value), object)
-    return {key: _plain(own) for key, own in node.items()}
+    return {key: _plain(value) for key, value in node.items()}
 
 
 def _array(packed: str) -> np.ndarray:

@@ -41,13 +41,13 @@ def read_labels(table: Table, *fallbacks: tuple[str, ...]) -> list[str]:
 
 
 def qubit_columns(table: Table) -> list[Column]:
-    columns = table.take_all(lambda own: own.stated and own.word in QUBITS)
+    columns = table.take_all(lambda column: column.stated and column.word in QUBITS)
     if not columns and (whole := table.take("qubits", QUBITS)):
         columns.append(whole)
     # Beside other qubits, a J alone is a coupling.
     paired = not columns or table.has("i")
     return columns + table.take_all(
-        lambda own: NUMBERED_QUBIT.fullmatch(own.word) and (paired or own.word != "j")
+        lambda column: NUMBERED_QUBIT.fullmatch(column.word) and (paired or column.word != "j")
     )
 
 
@@ -57,31 +57,31 @@ def _follows_the_time(table: Table, column: Column) -> bool:
 
 
 def qubits_in(columns: list[Column]) -> list[list[int]]:
-    rows = (" ".join(cells) for cells in zip(*(own.cells for own in columns), strict=True))
+    rows = (" ".join(cells) for cells in zip(*(column.cells for column in columns), strict=True))
     return [list(map(int, re.findall(r"(?<![0-9.])[0-9]{1,9}", row))) for row in rows]
 
 
 def _refuse_unknown_qubits(table: Table, labels: list[str]) -> None:
     """Letters without any I may be a dense label, or go with the numbers in some other columns."""
     suspects = [
-        own
-        for own in table.unread
-        if own.word not in _NO_QUBITS
-        and not own.stated
-        and not (counts_rows(own) and own.word != "index")
-        and any(own.cells)
-        and not _follows_the_time(table, own)
-        and all(map(_QUBIT_LIST.fullmatch, own.cells))
+        column
+        for column in table.unread
+        if column.word not in _NO_QUBITS
+        and not column.stated
+        and not (counts_rows(column) and column.word != "index")
+        and any(column.cells)
+        and not _follows_the_time(table, column)
+        and all(map(_QUBIT_LIST.fullmatch, column.cells))
     ][:_MOST_COLUMNS]
     for first, last in itertools.combinations(range(len(suspects) + 1), 2):
         qubits = qubits_in(suspects[first:last])
         if any(
-            len(set(own)) != len(own) or len(own) != len(label)
-            for label, own in zip(labels, qubits, strict=True)
+            len(set(places)) != len(places) or len(places) != len(label)
+            for label, places in zip(labels, qubits, strict=True)
         ):
             continue
         # The same qubits in every row matter only by their order.
-        in_order = all(own == qubits[0] for own in qubits) and (
+        in_order = all(places == qubits[0] for places in qubits) and (
             max(qubits[0]) > len(qubits[0]) or all(label == label[::-1] for label in labels)
         )
         if not in_order:
@@ -115,22 +115,24 @@ def _placed(table: Table, labels: list[str], qubits: list[list[int]], column: Co
     dense = len({len(label) for _, label, _ in rows}) == 1
     # Padded labels, or the same qubits on every row, may only say where dense labels were run.
     padded = dense and any("I" in label for _, label, _ in rows)
-    doubtful = padded or (
-        len(rows) > 1 and len({tuple(own) for *_, own in rows}) == 1 and len(rows[0][2]) > 1
+    ambiguous = padded or (
+        len(rows) > 1 and len({tuple(places) for *_, places in rows}) == 1 and len(rows[0][2]) > 1
     )
-    if all(len(label) == len(own) for _, label, own in rows) and (column.stated or not doubtful):
+    if all(len(label) == len(places) for _, label, places in rows) and (
+        column.stated or not ambiguous
+    ):
         return [
-            " ".join(map("{}{}".format, label, own)) if fixes_width(label) else label
-            for label, own in zip(labels, qubits, strict=True)
+            " ".join(map("{}{}".format, label, places)) if fixes_width(label) else label
+            for label, places in zip(labels, qubits, strict=True)
         ]
-    for line, label, own in rows:
+    for line, label, places in rows:
         support = [q for q, letter in enumerate(reversed(label)) if letter != "I"]
-        symmetric = label == label[::-1] and own == list(range(len(label)))
-        repeats = (padded and sorted(own) == support) or own == [len(label)]
+        symmetric = label == label[::-1] and places == list(range(len(label)))
+        repeats = (padded and sorted(places) == support) or places == [len(label)]
         if not dense or not (repeats or symmetric):
             raise ValueError(
-                f"line {line}: it is unclear how {brief(label)} acts on the qubits {own}. If the "
-                f"labels are dense, give {saying(column.key, 'ignore')}. If each letter goes "
+                f"line {line}: it is unclear how {brief(label)} acts on the qubits {places}. If "
+                f"the labels are dense, give {saying(column.key, 'ignore')}. If each letter goes "
                 "with one of those qubits in turn, say 'qubits' there."
             )
     return labels

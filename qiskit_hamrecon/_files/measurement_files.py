@@ -58,7 +58,7 @@ def read_run_fields(path: FilePath, reading: Reading) -> list[RunFields] | Saved
         if tables:
             return [run for table in tables for run in _named_runs(table, len(tables) > 1)]
         stated = str(found.get("format")) if isinstance(found, dict) else ""
-        kind = next((own for own in ("reconstruction", "idle-chip") if own in stated), "runs")
+        kind = next((name for name in ("reconstruction", "idle-chip") if name in stated), "runs")
         if not (runs := documents.fields_of(found, kind).get("runs")):
             raise ValueError("it holds no runs. Give data of time evolution.")
         return [RunFields(None, None, run) for run in runs]
@@ -93,8 +93,8 @@ def _json_tables(found: Any, reading: Reading) -> list[Table]:
     if table := table_in_json(found, _is_header, reading):
         return [table]
     tables = []
-    for name, own in found.items() if isinstance(found, dict) else ():
-        if not (table := table_in_json(own, _is_header, reading)):
+    for name, entry in found.items() if isinstance(found, dict) else ():
+        if not (table := table_in_json(entry, _is_header, reading)):
             return []
         table.name = name
         tables.append(table)
@@ -116,7 +116,7 @@ def _no_header(text: str) -> str:
         (OUTCOMES, "basis"),
     )
     for number, line in enumerate(lines, 1):
-        headings = [own.strip() for own in re.split("[,;\t|]", line)]
+        headings = [cell.strip() for cell in re.split("[,;\t|]", line)]
         lacking = [role for words, role in needs if not set(map(word, headings)).isdisjoint(words)]
         lacking += ["X0"] if any(map(time_heading, headings)) else []
         if lacking and len(headings) > 1:

@@ -127,7 +127,9 @@ def _unwrapped_terms(found: Any) -> Any:
 def _is_by_name(found: Any) -> bool:
     """An operator may be named "term" or "label". A column holds no [label, coefficient]."""
     lists = (
-        [own for own in found.values() if isinstance(own, list)] if isinstance(found, dict) else []
+        [value for value in found.values() if isinstance(value, list)]
+        if isinstance(found, dict)
+        else []
     )
     return any(map(_is_term, itertools.chain(*lists)))
 
@@ -200,7 +202,7 @@ def _refuse_factors(table: Table) -> None:
         entries = [cells.tidy(cell).lower() for cell in column.cells]
         if column.word in _FACTORS or all(map(_SIGN_OR_UNIT.fullmatch, entries)):
             for line in (
-                k for k, own in zip(table.lines, entries, strict=True) if own != entries[0]
+                k for k, entry in zip(table.lines, entries, strict=True) if entry != entries[0]
             ):
                 raise ValueError(
                     f"line {line} differs in {column}, which may scale its coefficient. Work that "

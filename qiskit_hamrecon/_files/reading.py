@@ -39,8 +39,8 @@ class Reading:
                     f"{brief(given)}."
                 )
         renamed, chosen = (
-            {str(key).strip(): str(text).strip() for key, text in (own or {}).items()}
-            for own in (columns, where)
+            {str(key).strip(): str(text).strip() for key, text in (given or {}).items()}
+            for given in (columns, where)
         )
         return cls(renamed, chosen, None if sheet is None else str(sheet))
 

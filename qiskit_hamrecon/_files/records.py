@@ -87,9 +87,9 @@ class Records:
                         f"line {self.table.lines[entry.row]}: the shots differ within a basis. If "
                         f"they count each outcome, give {saying('shots', 'count')}."
                     )
-                own = pooled.setdefault(entry.basis, {})
-                own[entry.bits] = own.get(entry.bits, 0) + entry.count
-            for entry in {own.basis: own for own in entries}.values():
+                counts = pooled.setdefault(entry.basis, {})
+                counts[entry.bits] = counts.get(entry.bits, 0) + entry.count
+            for entry in {entry.basis: entry for entry in entries}.values():
                 if (seen := sum(pooled[entry.basis].values())) < (entry.total or 0) * _ALL_SHOTS:
                     raise ValueError(
                         f"line {self.table.lines[entry.row]}: the counts of this basis add up to "
@@ -99,14 +99,14 @@ class Records:
             return {"counts": list(pooled.items())}
         _check_values(self.table.lines, entries, mend)
         fields = {
-            "observables": [own.observable for own in entries],
-            "values": [own.value for own in entries],
+            "observables": [entry.observable for entry in entries],
+            "values": [entry.value for entry in entries],
         }
         if entries[0].std is not None:
-            fields["stds"] = [own.std for own in entries]
+            fields["stds"] = [entry.std for entry in entries]
         if entries[0].shots is not None:
             fields["shots"] = [
-                int(own.shots) if own.shots.is_integer() else own.shots for own in entries
+                int(entry.shots) if entry.shots.is_integer() else entry.shots for entry in entries
             ]
         return fields
 
@@ -177,7 +177,7 @@ def check_complete(records: Records) -> None:
 
 def stated_shots(table: Table, if_constant: bool = False) -> Sequence[float | None]:
     """Return the shots beside each row's counts. A long table may list those of each outcome."""
-    column = next((own for own in table.unread if own.word in SHOTS), None)
+    column = next((column for column in table.unread if column.word in SHOTS), None)
     if (
         column is None
         or not all(map(str.isdecimal, column.cells))

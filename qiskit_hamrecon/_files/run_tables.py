@@ -33,13 +33,13 @@ class RunFields:
 
 def time_column(table: Table) -> Column | None:
     def ranked(rank: int) -> Callable[[Column], bool]:
-        return lambda own: (time_heading(own.meaning) or (None,))[0] == rank
+        return lambda column: (time_heading(column.meaning) or (None,))[0] == rank
 
     return table.take("time", ranked(0), ranked(1))
 
 
 def state_columns(table: Table, *more: str) -> list[Column]:
-    return table.take_all(lambda own: STATES.fullmatch(own.word) or own.word in more)
+    return table.take_all(lambda column: STATES.fullmatch(column.word) or column.word in more)
 
 
 def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
@@ -55,7 +55,7 @@ def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
     states = _alike_but_for_case(table, states, times, records)
     times = _without_rounding(times, roundings, list(zip(states, records.joined, strict=True)))
     joined, same = (
-        list(zip(states, times, own, strict=True)) for own in (records.joined, records.same)
+        list(zip(states, times, keys, strict=True)) for keys in (records.joined, records.same)
     )
     drop_unused(table, joined, _advice, same, records.repeats)
     _refuse_unknown_states(table, states, times, records)
@@ -68,7 +68,7 @@ def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
         seen.add(key)
 
     runs: dict[str, dict[float, list[Any]]] = {}
-    for entry in sorted(records.entries, key=lambda own: own.row):
+    for entry in sorted(records.entries, key=lambda entry: entry.row):
         runs.setdefault(states[entry.row], {}).setdefault(times[entry.row], []).append(entry)
     for state, run in runs.items():
         if len(run) == 1:
@@ -78,7 +78,9 @@ def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
             )
     return [
         RunFields(
-            state or None, unit, [(t, records.fields(own, _REPEATED)) for t, own in run.items()]
+            state or None,
+            unit,
+            [(t, records.fields(entries, _REPEATED)) for t, entries in run.items()],
         )
         for state, run in runs.items()
     ]
@@ -99,7 +101,7 @@ def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[
         time_heading(column.heading) or (0, None)
     )[1]
     beside = table.take(
-        "unit", ("unit", "units", "timeunit"), lambda own: all(map(time_unit, own.cells))
+        "unit", ("unit", "units", "timeunit"), lambda other: all(map(time_unit, other.cells))
     )
     texts, units = [], list[str | None]()
     for row, (line, cell) in enumerate(zip(table.lines, column.cells, strict=True)):
@@ -114,9 +116,11 @@ def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[
         texts.append(cell)
         units.append(found.pop() if found else None)
     times = table.numbers({"time": texts}, alone=False)["time"]
-    for other in (own for own in table.unread if time_heading(own.meaning) and not column.stated):
+    for other in (
+        other for other in table.unread if time_heading(other.meaning) and not column.stated
+    ):
         if (
-            all(re.fullmatch(cells.REAL, cells.tidy(own)) for own in other.cells)
+            all(re.fullmatch(cells.REAL, cells.tidy(cell)) for cell in other.cells)
             and len(set(other.cells)) > 1
         ):
             pairs = zip(times, map(cells.to_float, map(cells.tidy, other.cells)), strict=True)
@@ -142,13 +146,13 @@ def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[
 def conversion(unit: str | None, common: str | None, place: str) -> float:
     if unit == common:
         return 1
-    if not (own := SECONDS.get(unit or "")) or not (other := SECONDS.get(common or "")):
+    if not (seconds := SECONDS.get(unit or "")) or not (other := SECONDS.get(common or "")):
         raise ValueError(
             f"{place} has its times in {unit or 'no stated unit'}, and others are in "
             f"{common or 'no stated unit'}. State units such as ns or us, as by "
             f"{saying('time', 'time (us)')}."
         )
-    return own / other
+    return seconds / other
 
 
 def converted(time: float, factor: float) -> float:
@@ -163,10 +167,10 @@ def _states(table: Table, columns: list[Column]) -> list[str]:
                 "Repeat it on each of its rows."
             )
     # A state's name and its number say the same, so the first is enough.
-    combined = list(zip(*(own.cells for own in columns), strict=True))
+    combined = list(zip(*(column.cells for column in columns), strict=True))
     if columns and len(set(combined)) == len(set(columns[0].cells)):
         return list(map(cells.tidy, columns[0].cells))
-    return [", ".join(map(cells.tidy, own)) for own in combined] or [""] * len(table.lines)
+    return [", ".join(map(cells.tidy, row)) for row in combined] or [""] * len(table.lines)
 
 
 def _alike_but_for_case(
@@ -177,7 +181,7 @@ def _alike_but_for_case(
     for state, time, key in zip(states, times, records.joined, strict=True):
         held.setdefault(state, set()).add((time, key))
     first, meant = dict[str, str](), dict[str, str]()
-    for state in sorted(held, key=lambda own: -len(held[own])):
+    for state in sorted(held, key=lambda name: -len(held[name])):
         other = meant[state] = first.setdefault(state.casefold(), state)
         if held[state] & held[other]:
             meant[state] = state
@@ -197,19 +201,21 @@ def _without_rounding(
     for time, rounding, key in zip(times, roundings, keys, strict=True):
         # A time with few digits, such as 10 or 0.5, was meant as it stands.
         cut_short = rounding < _FEWEST_DIGITS * abs(time) and not time.is_integer()
-        slack[time] = max(min(slack.get(time, rounding), rounding) * cut_short, 1e-12 * abs(time))
+        error = min(slack.get(time, rounding), rounding) if cut_short else 0.0
+        slack[time] = max(error, 1e-12 * abs(time))
         held.setdefault(time, set()).add(key)
     groups: list[list[float]] = []
     for time in sorted(slack):
         last = groups[-1] if groups else []
         if last and all(
-            time - own <= 1.001 * max(slack[time], slack[own]) and held[time].isdisjoint(held[own])
-            for own in last
+            time - earlier <= 1.001 * max(slack[time], slack[earlier])
+            and held[time].isdisjoint(held[earlier])
+            for earlier in last
         ):
             last.append(time)
         else:
             groups.append([time])
-    meant = {time: min(own, key=slack.__getitem__) for own in groups for time in own}
+    meant = {time: min(group, key=slack.__getitem__) for group in groups for time in group}
     return [meant[time] for time in times]
 
 
@@ -242,10 +248,10 @@ def _second_runs(
     parts: dict[Hashable, dict[Hashable, list[int]]] = {}
     for row, (whole, mark) in enumerate(zip(wholes, marks, strict=True)):
         parts.setdefault(whole, {}).setdefault(mark, []).append(row)
-    for own in parts.values():
+    for by_mark in parts.values():
         spans = sorted(
             (min(times[k] for k in rows), max(times[k] for k in rows), rows[0])
-            for rows in own.values()
+            for rows in by_mark.values()
         )
         if all(first < last for first, last, _ in spans):
             yield from (max(a[2], b[2]) for a, b in itertools.pairwise(spans) if b[0] <= a[1])

@@ -38,7 +38,9 @@ def table_in_text(text: str, is_header: IsHeader, reading: Reading) -> Table | N
                 blank = line, [""] * len(header[1])
                 return Table(blank, _rows(stream, delimiter, line), reading, delimiter)
             if _heads(header[1], is_header, reading) and _fits_next(stream, header[1], delimiter):
-                above = [(k, next(_rows(io.StringIO(own[0]), delimiter, 0))[1]) for k, own in above]
+                above = [
+                    (k, next(_rows(io.StringIO(title[0]), delimiter, 0))[1]) for k, title in above
+                ]
                 rows = _rows(stream, delimiter, header[0])
                 return Table(header, rows, reading, delimiter, _title(above, header[1]))
         above += [(line + 1, [raw.replace('"', "")])] if raw.strip() else []
@@ -64,8 +66,8 @@ def table_in_json(found: Any, is_header: IsHeader, reading: Reading) -> Table | 
         body = ([first, *row] for first, row in zip(index, found["data"], strict=True))
         return _of_cells(["", *found["columns"]], body, is_header, reading)
     if isinstance(found, dict) and found and all(map(_is_numbered, found.values())):
-        rows = dict.fromkeys(row for own in found.values() for row in own)
-        found = [{key: own.get(row) for key, own in found.items()} for row in rows]
+        rows = dict.fromkeys(row for column in found.values() for row in column)
+        found = [{key: column.get(row) for key, column in found.items()} for row in rows]
     elif isinstance(found, dict) and _SAVED_FIELDS.isdisjoint(map(word, found)):
         return _of_lists(found, is_header, reading)
     if not isinstance(found, list) or not all(isinstance(row, Mapping) for row in found):
@@ -82,14 +84,16 @@ def holds_data(row: list[str]) -> bool:
 
 def _of_lists(found: dict[str, Any], is_header: IsHeader, reading: Reading) -> Table | None:
     """An entry that is no list holds for every row."""
-    sizes = {len(own) for own in found.values() if isinstance(own, list)}
+    sizes = {len(entry) for entry in found.values() if isinstance(entry, list)}
     if not sizes or not _heads(list(found), is_header, reading):
         return None
     if len(sizes) > 1:
         raise ValueError(
             f"its columns have between {min(sizes)} and {max(sizes)} entries. Pad them with null."
         )
-    columns = [own if isinstance(own, list) else [own] * max(sizes) for own in found.values()]
+    columns = [
+        entry if isinstance(entry, list) else [entry] * max(sizes) for entry in found.values()
+    ]
     return _of_cells(list(found), zip(*columns, strict=True), is_header, reading)
 
 
@@ -106,7 +110,7 @@ def _heads(headings: list[str], is_header: IsHeader, reading: Reading) -> bool:
         return False
     probe = Reading(reading.columns)  # A title line must not count as having met a column.
     return is_header(
-        [probe.entry(probe.columns, own, k) or own for k, own in enumerate(headings, 1)]
+        [probe.entry(probe.columns, heading, k) or heading for k, heading in enumerate(headings, 1)]
     )
 
 
@@ -134,7 +138,7 @@ def _fits_next(stream: io.StringIO, headings: list[str], delimiter: str) -> bool
     stream.seek(start)
     timed = any(map(time_heading, headings)) or any(map(observable_heading, headings))
     has_data = any(map(cells.is_number, row)) or (
-        not timed and any(is_label(own.upper()) for own in row)
+        not timed and any(is_label(cell.upper()) for cell in row)
     )
     return len(row) == len(_trimmed(headings)) and has_data
 

@@ -66,9 +66,10 @@ class Table:
         """`title` is the line above the header."""
         (self.start, headings), self._delimiter = header, delimiter
         self.reading, self.name, self.times = reading, "", list[float]()
-        width = max((k for k, own in enumerate(headings, 1) if own), default=len(headings))
+        width = max((k for k, heading in enumerate(headings, 1) if heading), default=len(headings))
         stated = [
-            reading.entry(reading.columns, own, k) for k, own in enumerate(headings[:width], 1)
+            reading.entry(reading.columns, heading, k)
+            for k, heading in enumerate(headings[:width], 1)
         ]
         first = word(stated[0] or headings[0])
         self.lines, self.breaks, self.comments = list[int](), list[int](), {self.start: title}
@@ -94,8 +95,8 @@ class Table:
         if not kept:
             raise ValueError(f"line {self.start}: no rows follow the header. Add the data.")
         self.unread = [
-            Column(k + 1, headings[k], stated[k] or headings[k], stated[k] is not None, list(own))
-            for k, own in enumerate(zip(*kept, strict=True))
+            Column(k + 1, headings[k], stated[k] or headings[k], stated[k] is not None, list(texts))
+            for k, texts in enumerate(zip(*kept, strict=True))
         ]
         self._follow_the_user()
 
@@ -108,20 +109,24 @@ class Table:
         """
         for stated in (True, False):
             for choice in choices:
-                found = [own for own in self.unread if own.stated == stated and _suits(own, choice)]
-                if len(filled := [own for own in found if any(own.cells)]) > 1:
+                found = [
+                    column
+                    for column in self.unread
+                    if column.stated == stated and _suits(column, choice)
+                ]
+                if len(filled := [column for column in found if any(column.cells)]) > 1:
                     raise ValueError(
                         f"line {self.start}: two columns could be the {role}: {filled[0]} and "
                         f"{filled[1]}. Choose one, as by {saying(filled[0].key, role)}."
                     )
                 if filled:
-                    self.unread = [own for own in self.unread if own not in found]
+                    self.unread = [column for column in self.unread if column not in found]
                     return filled[0]
         return None
 
     def take_all(self, test: Callable[[Column], object]) -> list[Column]:
-        taken = [own for own in self.unread if any(own.cells) and test(own)]
-        self.unread = [own for own in self.unread if own not in taken]
+        taken = [column for column in self.unread if any(column.cells) and test(column)]
+        self.unread = [column for column in self.unread if column not in taken]
         return taken
 
     def require(self, role: str, *choices: Sequence[str]) -> Column:
@@ -145,7 +150,7 @@ class Table:
         texts = [cell for column in columns.values() for cell in column]
         sure = _decimal_marks(texts)
         if not sure and not alone:
-            others = (cell for own in self.unread for cell in own.cells)
+            others = (cell for column in self.unread for cell in column.cells)
             sure = _decimal_marks(cell for cell in others if re.fullmatch(cells.REAL, cell))
         sure = sure or ({".", ","} if self._delimiter == ";" else {"."})
         both = all(any(mark in cell for cell in texts) for mark in ".,")
@@ -176,7 +181,9 @@ class Table:
     def _follow_the_user(self) -> None:
         """Make a column of the comments, keep the chosen rows, and drop the ignored columns."""
         reading = self.reading
-        meaning, wanted = (reading.entry(own, COMMENTS) for own in (reading.columns, reading.where))
+        meaning, wanted = (
+            reading.entry(given, COMMENTS) for given in (reading.columns, reading.where)
+        )
         if meaning or wanted:
             texts = [self.comments[line].strip("# ") or f"line {line}" for line in self.breaks]
             self.unread.append(Column(0, COMMENTS, meaning or "ignore", True, texts))
@@ -186,7 +193,7 @@ class Table:
                 self._keep(
                     [k for k, cell in enumerate(column.cells) if _same(cell, wanted)], column
                 )
-        for column in self.take_all(lambda own: own.stated and own.word == "ignore"):
+        for column in self.take_all(lambda column: column.stated and column.word == "ignore"):
             reading.ignored[str(column.key)] = None
 
     def _keep(self, rows: list[int], column: Column) -> None:
@@ -196,9 +203,11 @@ class Table:
                 f"{brief(column.cells[0])}."
             )
         column.chosen_by = True
-        self.lines, self.breaks = ([own[k] for k in rows] for own in (self.lines, self.breaks))
-        for own in self.unread:
-            own.cells = [own.cells[k] for k in rows]
+        self.lines, self.breaks = (
+            [by_row[k] for k in rows] for by_row in (self.lines, self.breaks)
+        )
+        for other in self.unread:
+            other.cells = [other.cells[k] for k in rows]
 
 
 def _decimal_marks(texts: Iterable[str]) -> set[str]:
@@ -213,8 +222,8 @@ def _suits(column: Column, choice: Sequence[str] | Callable[[Column], object]) -
 
 
 def _same(cell: str, wanted: str) -> bool:
-    texts = [cells.tidy(own) for own in (cell, wanted)]
-    if all(re.fullmatch(cells.REAL, own) and not re.match("0[0-9]", own) for own in texts):
+    texts = [cells.tidy(text) for text in (cell, wanted)]
+    if all(re.fullmatch(cells.REAL, text) and not re.match("0[0-9]", text) for text in texts):
         return cells.to_float(texts[0]) == cells.to_float(texts[1])
     return texts[0] == texts[1]
 

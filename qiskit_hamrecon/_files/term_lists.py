@@ -46,13 +46,13 @@ def read_terms(text: str, reading: Reading) -> Terms | None:
             f"its numbers can be 'coefficient', 'qubits' or 'ignore', but not {brief(meaning)}."
         )
     lines = plain_lines(text)
-    _check_length(sum(has_label(own) for _, own in lines))
+    _check_length(sum(has_label(line) for _, line in lines))
     if meaning in (None, "ignore"):
         lines = _without_numbering(lines, meaning == "ignore")
     pieces = list(pieces_of(lines))
     if reading.entry(reading.columns, COMMENTS) != "ignore":
         _refuse_blocks(text, pieces)
-    _check_length(sum(has_label(own.text) for own in pieces))
+    _check_length(sum(has_label(piece.text) for piece in pieces))
     placed = None if meaning == "coefficient" else _on_qubits(pieces)
     try:
         plain = None if meaning == "qubits" else _with_coefficients(pieces)
@@ -71,7 +71,7 @@ def read_terms(text: str, reading: Reading) -> Terms | None:
 
 def _refuse_blocks(text: str, pieces: list[Piece]) -> None:
     """A term that comes again after a comment may belong to a second Hamiltonian."""
-    comments = [k for k, own in enumerate(text.splitlines(), 1) if own.lstrip().startswith("#")]
+    comments = [k for k, line in enumerate(text.splitlines(), 1) if line.lstrip().startswith("#")]
     first: dict[str, int] = {}
     for piece in pieces if comments else ():
         label, block = label_and_number(unsigned(piece.text)[1])[0], bisect(comments, piece.line)
@@ -91,28 +91,30 @@ def _check_length(terms: int) -> None:
 def _without_numbering(lines: Lines, stated: bool) -> Lines:
     """Drop the numbers of a list. Bare ones that count up may as well be coefficients."""
     for pattern, firsts in ((_LIST_MARK, (0, 1)), (_LEADING, (0, 1)), (_TRAILING, (0,))):
-        numbers = [int(mark[1]) for _, own in lines if (mark := pattern.search(own))]
+        numbers = [int(mark[1]) for _, line in lines if (mark := pattern.search(line))]
         counting = len(lines) > 1 and numbers in [list(range(k, k + len(lines))) for k in firsts]
         if not counting and not (stated and len(numbers) == len(lines)):
             continue
-        rest = [(number, pattern.sub("", own, 1)) for number, own in lines]
+        unnumbered = [(number, pattern.sub("", line, 1)) for number, line in lines]
         # NumPy prints the number 1 as "1.", but hardly ever 1, 2 and 3 in turn.
         listed = (
             (numbers[:3] == [1, 2, 3])
             or lines[0][1][1:2] == ")"
-            or not all(is_label(own) for _, own in rest)
+            or not all(is_label(line) for _, line in unnumbered)
         )
         if stated or (pattern is _LIST_MARK and listed):
-            return rest
-        if all(is_label(own) for _, own in rest):
+            return unnumbered
+        if all(is_label(line) for _, line in unnumbered):
             raise ValueError(
                 f"line {lines[-1][0]}: the numbers count up, so {brief(lines[-1][1])} may have no "
                 f"coefficient. Give {saying(NUMBER, 'ignore')} if they number the lines, or say "
                 "'coefficient' or 'qubits' there."
             )
-        whole = [all(all(label_and_number(own)[:2]) for _, own in part) for part in (lines, rest)]
+        whole = [
+            all(all(label_and_number(line)[:2]) for _, line in part) for part in (lines, unnumbered)
+        ]
         if pattern is _LEADING and whole == [False, True]:
-            return rest
+            return unnumbered
     return lines
 
 

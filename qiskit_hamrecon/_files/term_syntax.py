@@ -36,9 +36,9 @@ def plain_lines(text: str) -> Lines:
     """Return the lines without comments, and without a name such as "H =" or enclosing brackets."""
     text = _IDENTITY.sub("I", text)
     bare = (raw.partition("#")[0].replace('"', "") for raw in text.splitlines())
-    tidy = enumerate((cells.tidy_label(own).strip(",;|\\ ") for own in bare), 1)
-    lines = [(number, own) for number, own in tidy if own]
-    lines[:1] = [(number, _LEFT_SIDE.sub("", own).strip()) for number, own in lines[:1]]
+    tidy = enumerate((cells.tidy_label(line).strip(",;|\\ ") for line in bare), 1)
+    lines = [(number, line) for number, line in tidy if line]
+    lines[:1] = [(number, _LEFT_SIDE.sub("", line).strip()) for number, line in lines[:1]]
     return [line for line in lines if line[1] not in ("", "(", ")", "QUBITOPERATOR:")]
 
 
@@ -48,17 +48,17 @@ def pieces_of(lines: Lines) -> Iterator[Piece]:
         yield from (Piece(*line, False) for line in lines)
         return
     carried = ""
-    for (number, own), (_, following) in zip(lines, [*lines[1:], (0, "")], strict=False):
-        own, carried = f"{carried} {own}".strip(), own[-1] if own[-1] in "+-" else ""
-        terms = _summands(own.removesuffix(carried).strip())
-        summed = len(terms) > 1 or bool(carried) or any(map(_JOINING.match, (own, following)))
+    for (number, text), (_, following) in zip(lines, [*lines[1:], (0, "")], strict=False):
+        text, carried = f"{carried} {text}".strip(), text[-1] if text[-1] in "+-" else ""
+        terms = _summands(text.removesuffix(carried).strip())
+        summed = len(terms) > 1 or bool(carried) or any(map(_JOINING.match, (text, following)))
         for term in filter(None, terms):
             yield Piece(number, re.sub(r"^\+ ?(?=-)", "", term), summed)
 
 
 def _take_turns(lines: Lines) -> bool:
     """Tell whether labels and numbers alternate, each on a line of its own."""
-    kinds = [tuple(map(bool, label_and_number(own)[:2])) for _, own in lines]
+    kinds = [tuple(map(bool, label_and_number(line)[:2])) for _, line in lines]
     begins = set(kinds[:2]) == {(True, False), (False, True)}
     return begins and len(lines) > 2 and kinds == kinds[:2] * (len(lines) // 2)
 
@@ -74,7 +74,7 @@ def _summands(line: str) -> list[str]:
             terms[-1] += f" {chunk}"
     if len(terms) == 1 and (is_label(chunks[0]) or chunks[-1][1:2] != " "):
         return terms
-    parts = (label_and_number(unsigned(own)[1]) for own in terms)
+    parts = (label_and_number(unsigned(term)[1]) for term in terms)
     return (
         terms if all(label and number and not leads for label, number, leads in parts) else chunks
     )
@@ -125,9 +125,9 @@ def _unwrapped(label: str) -> str:
 
 def coefficient_of(line: int, number: str, leads: bool) -> float:
     """A number in brackets that `leads` is a factor. Else the brackets may mean a minus."""
-    sign, rest = re.findall(r"([+-]?) ?(.*)", number.rstrip(","))[0]
-    bracketed = rest.startswith("(")
-    plain = cells.value_and_error(rest if bracketed else sign + rest)[0]
+    sign, magnitude = re.findall(r"([+-]?) ?(.*)", number.rstrip(","))[0]
+    bracketed = magnitude.startswith("(")
+    plain = cells.value_and_error(magnitude if bracketed else sign + magnitude)[0]
     plain = _unwrapped(plain) if leads else plain
     if not re.fullmatch(cells.REAL, plain) or _NO_COEFFICIENT.fullmatch(plain):
         raise ValueError(f"line {line}: the coefficient {number!r} is not a plain real number.")

@@ -43,10 +43,12 @@ def is_wide(meanings: list[str]) -> bool:
 def wide_records(table: Table) -> Records:
     column, rows = table.take("basis", BASES), len(table.lines)
     bases = [""] * rows if column is None else list(map(cells.tidy_label, column.cells))
-    outcomes = table.take_all(lambda own: _is_outcome(own.meaning))
-    whole = all(re.fullmatch(r"[0-9]*([.,]0)?", cell) for own in outcomes for cell in own.cells)
+    outcomes = table.take_all(lambda column: _is_outcome(column.meaning))
+    whole = all(
+        re.fullmatch(r"[0-9]*([.,]0)?", cell) for column in outcomes for cell in column.cells
+    )
     qubits: list[list[int]] = [[]] * rows
-    if outcomes and whole and not is_wide([own.meaning for own in table.unread]):
+    if outcomes and whole and not is_wide([column.meaning for column in table.unread]):
         if named := qubit_columns(table):
             raise ValueError(
                 f"line {table.start}: counts take no column of qubits, such as {named[0]}. Give "
@@ -61,22 +63,22 @@ def wide_records(table: Table) -> Records:
     return Records(table, entries, keys, keys)
 
 
-def _placed(own: _Measured, qubits: list[int], basis: str, line: int) -> Observable:
+def _placed(series: _Measured, qubits: list[int], basis: str, line: int) -> Observable:
     """Return what a column holds in one row, which may name its qubits and its basis."""
-    observable, label = own.observable, own.observable.label
+    observable, label = series.observable, series.observable.label
     if qubits and label.isalpha() and len(label) == len(qubits):
         observable = Observable(" ".join(map("{}{}".format, label, qubits)))
     elif len(qubits) == len(observable.bits) == 1 and not observable.first and not basis:
         observable = Observable(bits=observable.bits, first=qubits[0])
     elif qubits:
         raise ValueError(
-            f"line {line}: it is unclear how {own.values} acts on the qubits {qubits}. If its "
+            f"line {line}: it is unclear how {series.values} acts on the qubits {qubits}. If its "
             f"heading names its qubits already, give {saying('qubits', 'ignore')}."
         )
     if basis and observable.label and not set(canonical(observable.label)) <= set(canonical(basis)):
         raise ValueError(
-            f"line {line}: {own.values} cannot be read in the basis {brief(basis)}. If the heading "
-            f"is right, give {saying('basis', 'ignore')}. Else say 'value' for it, and 'pauli' "
+            f"line {line}: {series.values} cannot be read in the basis {brief(basis)}. If the "
+            f"heading is right, give {saying('basis', 'ignore')}. Else say 'value' for it, and 'pauli' "
             "for the basis."
         )
     return observable
@@ -99,45 +101,54 @@ def _counts(table: Table, outcomes: list[Column], bases: list[str]) -> list[Coun
 
 def _measured(table: Table, outcomes: list[Column]) -> list[_Measured]:
     """Pair each column of values with that of its errors."""
-    found = {own: (Observable(bits=own.meaning), False) for own in outcomes}
-    for column in table.take_all(lambda own: observable_heading(own.meaning)):
+    found = {column: (Observable(bits=column.meaning), False) for column in outcomes}
+    for column in table.take_all(lambda column: observable_heading(column.meaning)):
         found[column] = observable_heading(column.meaning) or found[column]
-    labels = [own.label for own, _ in found.values() if own.label]
+    labels = [observable.label for observable, _ in found.values() if observable.label]
     checked_labels([table.start] * len(labels), labels)
-    _refuse_doubtful_headings(table, [own for own, (_, is_error) in found.items() if not is_error])
+    _refuse_ambiguous_headings(
+        table, [column for column, (_, is_error) in found.items() if not is_error]
+    )
     measured: dict[object, _Measured] = {}
     for column, (observable, is_error) in sorted(found.items(), key=lambda pair: pair[1][1]):
-        own = measured.get(key := _key(observable, ""))
-        if own is None and not is_error:
+        series = measured.get(key := _key(observable, ""))
+        if series is None and not is_error:
             measured[key] = _Measured(observable, column)
-        elif own is not None and is_error and own.errors is None:
-            own.errors = column
+        elif series is not None and is_error and series.errors is None:
+            series.errors = column
         else:
-            fault = "has errors without values" if own is None else f"repeats {own.values}"
+            fault = "has errors without values" if series is None else f"repeats {series.values}"
             raise ValueError(
                 f"line {table.start}: {column} {fault}. Say what it holds, as by "
                 f"{saying(column.number, 'X1')}. Give each initial state rows or a sheet of its "
                 "own."
             )
-    plain = table.take_all(lambda own: re.sub("[0-9]+$", "", own.word) in (*STDS, *OTHER_STDS))
-    numbers = [own.values.number for own in measured.values()]
+    plain = table.take_all(
+        lambda column: re.sub("[0-9]+$", "", column.word) in (*STDS, *OTHER_STDS)
+    )
+    numbers = [series.values.number for series in measured.values()]
     shared = len(plain) == 1 and not min(numbers) < plain[0].number < max(numbers)
-    for own in measured.values():
-        following = [column for column in plain if column.number == own.values.number + 1]
-        own.errors = own.errors or next(iter(plain if shared else following), None)
+    for series in measured.values():
+        following = [column for column in plain if column.number == series.values.number + 1]
+        series.errors = series.errors or next(iter(plain if shared else following), None)
     table.unread += [
-        column for column in plain if all(own.errors is not column for own in measured.values())
+        column
+        for column in plain
+        if all(series.errors is not column for series in measured.values())
     ]
     return list(measured.values())
 
 
-def _refuse_doubtful_headings(table: Table, columns: list[Column]) -> None:
+def _refuse_ambiguous_headings(table: Table, columns: list[Column]) -> None:
     """A lone y is only a plot's axis. Beside P2, P1 is no population of the state 1."""
     numbered = any(
-        re.fullmatch("p[0-9]*[2-9][0-9]*", word(own.heading)) for own in (*table.unread, *columns)
+        re.fullmatch("p[0-9]*[2-9][0-9]*", word(column.heading))
+        for column in (*table.unread, *columns)
     )
-    numbered |= len({len(own.word) for own in columns if re.fullmatch("p[01]+", own.word)}) > 1
-    for column in (own for own in columns if not own.stated):
+    numbered |= (
+        len({len(column.word) for column in columns if re.fullmatch("p[01]+", column.word)}) > 1
+    )
+    for column in (column for column in columns if not column.stated):
         if (column.heading == "y" and len(columns) == 1) or (
             numbered and re.fullmatch("p[01]+", column.word)
         ):
@@ -152,14 +163,14 @@ def _values(
     table: Table, measured: list[_Measured], bases: list[str], qubits: list[list[int]]
 ) -> list[Value]:
     places, texts = [], dict[str, list[str]](value=[], std=[])
-    for own in measured:
-        for row, cell in enumerate(own.values.cells):
+    for series in measured:
+        for row, cell in enumerate(series.values.cells):
             if cells.tidy(cell).lower() not in _MISSING:
                 value, error = cells.value_and_error(cell)
-                places.append((row, own))
+                places.append((row, series))
                 texts["value"].append(value)
                 texts["std"].append(
-                    error or ("" if own.errors is None else error_cell(own.errors.cells[row]))
+                    error or ("" if series.errors is None else error_cell(series.errors.cells[row]))
                 )
     if not places:
         raise ValueError(f"line {table.start}: no column holds a value. Add the data.")
@@ -168,20 +179,20 @@ def _values(
         del texts["std"]
         if (shots := table.take("shots", SHOTS)) is not None:
             texts["shots"] = [cells.tidy(shots.cells[row]) for row, _ in places]
-    for line, (_, own), error in zip(lines, places, texts.get("std", ()), strict=False):
+    for line, (_, series), error in zip(lines, places, texts.get("std", ()), strict=False):
         if not error:
             raise ValueError(
-                f"line {line}: {own.values} has no error, but others have. Add it, or name its "
-                f"column as by {saying('heading', own.values.meaning + ' err')}."
+                f"line {line}: {series.values} has no error, but others have. Add it, or name its "
+                f"column as by {saying('heading', series.values.meaning + ' err')}."
             )
     numbers: dict = dict.fromkeys(("std", "shots"), [None] * len(lines)) | table.numbers(
         texts, lines
     )
     entries, observables = (
         [],
-        [_placed(own, qubits[row], bases[row], table.lines[row]) for row, own in places],
+        [_placed(series, qubits[row], bases[row], table.lines[row]) for row, series in places],
     )
-    for k, (row, own) in enumerate(places):
+    for k, (row, series) in enumerate(places):
         observable, basis, std, count = (
             observables[k],
             bases[row],
@@ -205,11 +216,12 @@ def _values(
         if observable.bits and count:  # Shots that all agree: allow for one that differs.
             std, count = (max(value * (1 - value), 1 / count) / count) ** 0.5, None
         entries.append(
-            Value(row, own.values.heading, terms, _key(observable, basis), value, std, count)
+            Value(row, series.values.heading, terms, _key(observable, basis), value, std, count)
         )
-    if len({own.std is None for own in entries}) > 1:
+    if len({entry.std is None for entry in entries}) > 1:
         entries = [
-            own if own.shots is None else _with_binomial_error(own, own.shots) for own in entries
+            entry if entry.shots is None else _with_binomial_error(entry, entry.shots)
+            for entry in entries
         ]
     return _without_last_populations(table, entries, observables)
 
@@ -228,9 +240,9 @@ def _without_last_populations(
 ) -> list[Value]:
     """Populations add up to 1, so the last of a whole set says nothing new."""
     sets: dict[tuple[int, int, int], list[int]] = {}
-    for k, (entry, own) in enumerate(zip(entries, observables, strict=True)):
-        if own.bits:
-            sets.setdefault((entry.row, own.first, len(own.bits)), []).append(k)
+    for k, (entry, observable) in enumerate(zip(entries, observables, strict=True)):
+        if observable.bits:
+            sets.setdefault((entry.row, observable.first, len(observable.bits)), []).append(k)
     spare = set()
     for (row, _, width), members in sets.items():
         total = sum(entries[k].value for k in members)

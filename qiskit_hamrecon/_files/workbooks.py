@@ -75,7 +75,7 @@ def _refuse_data(title: str, rows: list[Row], words: set[str], timed: bool) -> N
         shared = words.intersection(map(word, row)) - {"name", "value", "unit"}
         headed = shared and not any(map(cells.is_number, row)) and any(map(cells.is_number, below))
         # Beside a run, any other block of numbers may be one more run.
-        block = timed and min(sum(map(cells.is_number, own)) for own in (row, below)) > 1
+        block = timed and min(sum(map(cells.is_number, texts)) for texts in (row, below)) > 1
         if headed or block or holds_data(row):
             raise ValueError(
                 f"line {line} of the sheet {brief(title)} looks like data, but its headings are "
@@ -109,7 +109,7 @@ def _rows(
             for value, formula in zip(row[:_MOST_COLUMNS], typed, strict=False)
         ]
         texts = ["" if value is None else str(value).strip() for value in shown]
-        above = {place: own for place, own in above.items() if own[0] >= line}
+        above = {place: merge for place, merge in above.items() if merge[0] >= line}
         for place, (_, text) in above.items() if any(texts) else ():
             texts += [""] * (place + 1 - len(texts))
             texts[place] = text

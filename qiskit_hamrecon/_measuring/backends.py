@@ -130,8 +130,8 @@ def ready_for(primitive: Any, circuit: QuantumCircuit) -> Any:
     if type(primitive) is StatevectorSampler and isinstance(primitive.seed, int | np.integer):
         rng = np.random.default_rng(primitive.seed)
         return StatevectorSampler(default_shots=primitive.default_shots, seed=rng)
-    own = getattr(primitive, "_backend", None)
-    if (wide := wide_enough(own, circuit)) is not own:
+    device = getattr(primitive, "_backend", None)
+    if (wide := wide_enough(device, circuit)) is not device:
         primitive = copy.copy(primitive)
         primitive._backend = wide
     return primitive

@@ -114,7 +114,7 @@ class DynamicsPlan:
         circuits = [QuantumCircuit()]
         if backend is not None and evolution is not None:
             last = self._preparations(evolution, backend)[-len(self._times) :]
-            circuits = [own.circuit for own in transpiled(last, backend, None, 0, self._links)]
+            circuits = [state.circuit for state in transpiled(last, backend, None, 0, self._links)]
         return self.total_shots(shots) * seconds_for_a_shot(circuits, backend) / len(circuits)
 
     def __repr__(self) -> str:
@@ -139,7 +139,9 @@ class DynamicsPlan:
         width = self._each.num_qubits
         checked = {time: Preparation.of(step, width) for time, step in as_run.items()}
         states = [InitialState.of(start) for start in self._initial]
-        products = [None if own is None or own.vector is not None else own.bloch for own in states]
+        products = [
+            None if state is None or state.vector is not None else state.bloch for state in states
+        ]
         starts = [Preparation.of(start, width).circuit for start in self._initial]
         return [
             replace(

@@ -108,11 +108,14 @@ def on_grid(
     rounded, totals = zip(*(_rounded(circuit, grid) for circuit in circuits), strict=True)
     asked, run = (np.array(totals) - totals[list(times).index(0)]).T
     # Time 0 may do without the pulses of an echo.
-    compared = [own for time, own in zip(times, rounded, strict=True) if time or len(times) == 2]
-    gates = [
-        [item for item in own.data if item.name not in ("delay", "barrier")] for own in compared
+    compared = [
+        circuit for time, circuit in zip(times, rounded, strict=True) if time or len(times) == 2
     ]
-    if counted or any(own != gates[0] for own in gates):
+    gates = [
+        [item for item in circuit.data if item.name not in ("delay", "barrier")]
+        for circuit in compared
+    ]
+    if counted or any(others != gates[0] for others in gates):
         if (change := abs(run - asked).max() / max(abs(asked).max(), 1)) > _SLIGHT_ROUNDING:
             warnings.warn(
                 f"Rounding to the device's steps of {grid.step * grid.dt:.3g} s changes the "

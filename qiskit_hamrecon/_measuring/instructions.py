@@ -96,7 +96,7 @@ def as_simulated(operation: Any) -> QuantumCircuit | list[Instruction] | None:
         return []
     kinds = {kind.__name__ for kind in type(operation).__mro__}
     if kinds & {"MidCircuitMeasure", "MeasureReset"}:
-        return [Measure(), Reset()][: 1 + ("MeasureReset" in kinds)]
+        return [Measure(), Reset()] if "MeasureReset" in kinds else [Measure()]
     return [Reset()] if "MidCircuitReset" in kinds else None
 
 

@@ -51,7 +51,10 @@ class Expansion:
         factors = _stated(options, "resilience", "zne", "noise_factors", default="auto")
         twirls = ("resilience", "measure_noise_learning", "num_randomizations")
         return cls(
-            {key: _stated(options, "twirling", key, default=own) for key, own in defaults.items()},
+            {
+                key: _stated(options, "twirling", key, default=value)
+                for key, value in defaults.items()
+            },
             (_NOISE_FACTORS if factors == "auto" else len(factors)) if amplified else 1,
             _stated(options, *twirls, default="auto") if calibrated else 0,
         )

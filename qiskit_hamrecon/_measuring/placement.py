@@ -57,4 +57,4 @@ def warn_of_unlinked(
 def _without_gates(circuit: QuantumCircuit, links: Sequence[Link]) -> list[Link]:
     gated = {qubits for item, qubits in flattened(circuit) if item.name != "barrier"}
     wide = [set(qubits) for qubits in gated if len(qubits) > 1]
-    return [link for link in links if not any(set(link) <= own for own in wide)]
+    return [link for link in links if not any(set(link) <= qubits for qubits in wide)]

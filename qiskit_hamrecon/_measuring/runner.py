@@ -127,7 +127,9 @@ def transpiled(
     else:
         states = [state.as_run_on(backend) for state in states]
         qubits = common_layout(states, links, backend, seed) if layout is None else list(layout)
-        done = transpiled_alike(states, lambda own: own.for_backend(backend, seed, qubits), native)
+        done = transpiled_alike(
+            states, lambda state: state.for_backend(backend, seed, qubits), native
+        )
         if "rzz" in native:  # Its angle has a range, which only the bound circuits can be held to.
             done = [state.for_backend(backend, seed) for state in done]
     warn_of_dropped_gates(states, done)

@@ -92,7 +92,9 @@ def sample(
     progress: bool | None,
 ) -> dict[Any, Measurements]:
     """Run the settings, and a calibration for each layout, on `sampler` or else on `backend`."""
-    if isinstance(sampler, StatevectorSampler) and any(randomness(own.circuit) for own in states):
+    if isinstance(sampler, StatevectorSampler) and any(
+        randomness(state.circuit) for state in states
+    ):
         raise ValueError(
             "`circuit` has noise, measures midway or resets an entangled qubit, and "
             "StatevectorSampler would follow one random branch. Use Aer's SamplerV2."

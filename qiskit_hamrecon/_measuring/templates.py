@@ -128,7 +128,7 @@ def warn_of_dropped_gates(sources: Sequence[Preparation], done: Sequence[Prepara
     ages = [abs(state.run[1]) if state.run else 0 for state in sources]
     first, last = int(np.argmin(ages)), int(np.argmax(ages))
     before, after = (
-        [_two_qubit_gates(own[k].circuit) for k in (first, last)] for own in (sources, done)
+        [_two_qubit_gates(states[k].circuit) for k in (first, last)] for states in (sources, done)
     )
     if before[0] == before[1] and after[0] < after[1]:
         warnings.warn(

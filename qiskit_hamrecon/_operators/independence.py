@@ -35,9 +35,9 @@ def _dependent(sums: PauliSums) -> np.ndarray:
     unit = sums.normalised
     terms, weights = unit.matrix.indices, abs(unit.matrix.data)
     # An operator with a term of its own depends on no others.
-    own = (np.bincount(terms)[terms] == 1) & (weights > 1e-3)
-    lacks_own = np.bincount(sums.owners[own], minlength=len(sums)) == 0
-    suspects = np.flatnonzero((sums.sizes > 0) & lacks_own)
+    unshared = (np.bincount(terms)[terms] == 1) & (weights > 1e-3)
+    all_shared = np.bincount(sums.owners[unshared], minlength=len(sums)) == 0
+    suspects = np.flatnonzero((sums.sizes > 0) & all_shared)
     if not len(suspects):
         return suspects
     values, vectors = np.linalg.eigh((unit if len(suspects) == len(sums) else unit[suspects]).gram)

@@ -38,7 +38,7 @@ def _action(terms: Paulis, coefficients: np.ndarray) -> Callable[[np.ndarray], n
     highest = terms.codes[:, 0] >> 2
     lowest = np.where(terms.codes, terms.codes >> 2, terms.num_qubits).min(axis=1)
     pending = highest - lowest < _WINDOW
-    rest = None if pending.all() else sparse_matrix(terms[~pending], coefficients[~pending])
+    scattered = None if pending.all() else sparse_matrix(terms[~pending], coefficients[~pending])
     letters, blocks = terms.letters(), []
     while pending.any():
         start = lowest[pending].min()
@@ -51,7 +51,7 @@ def _action(terms: Paulis, coefficients: np.ndarray) -> Callable[[np.ndarray], n
 
     def apply(state: np.ndarray) -> np.ndarray:
         spend(_BLOCK_COST * (len(blocks) + 1) * float(len(state)))
-        total = None if rest is None else rest @ state
+        total = None if scattered is None else scattered @ state
         for stride, block in blocks:
             if stride == 1:
                 part = (state.reshape(-1, len(block)) @ block.T).ravel()

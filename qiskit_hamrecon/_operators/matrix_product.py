@@ -26,15 +26,15 @@ class MatrixProductState:
                 raise ValueError(
                     f"Site {site} of the MPS has {tensor.shape[1]} states. Give qubits."
                 )
-        self._tensors, rest = list(tensors), np.ones((1, 1), complex)
+        self._tensors, carried = list(tensors), np.ones((1, 1), complex)
         for site in reversed(range(len(tensors))):
-            tensor = tensors[site] @ rest
+            tensor = tensors[site] @ carried
             rows, upper = np.linalg.qr(tensor.reshape(len(tensor), -1).T)
             if not 0 < (norm := np.linalg.norm(upper)) < np.inf:
                 raise ValueError(
                     "The MPS is zero, or holds NaN or infinity. Check how it was made."
                 )
-            self._tensors[site], rest = rows.T.reshape(-1, 2, tensor.shape[2]), upper.T / norm
+            self._tensors[site], carried = rows.T.reshape(-1, 2, tensor.shape[2]), upper.T / norm
 
     @property
     def num_qubits(self) -> int:

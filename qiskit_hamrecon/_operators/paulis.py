@@ -128,8 +128,8 @@ class Paulis:
         strings, slots = np.nonzero(self.codes)
         without = self.codes[strings]
         without[np.arange(len(slots)), slots] = 0
-        rest = Paulis.from_codes(without, self.num_qubits)
-        return np.where(rest.weights == 0, len(self), self.find(rest))
+        shorter = Paulis.from_codes(without, self.num_qubits)
+        return np.where(shorter.weights == 0, len(self), self.find(shorter))
 
     def letters(self) -> np.ndarray:
         """Return the (strings, qubits) array of letter indices."""
@@ -213,10 +213,10 @@ class Paulis:
 
     def overlap_count(self, other: Paulis) -> int:
         """Return a cheap bound on the work and the output of `anticommuting`."""
-        mine, theirs = (
+        left, right = (
             np.bincount(p.codes[p.codes > 0] >> 2, minlength=self.num_qubits) for p in (self, other)
         )
-        return min(int(mine @ theirs), len(self) * len(other))
+        return min(int(left @ right), len(self) * len(other))
 
     def links(self) -> sparse.csr_array:
         """Return the matrix that counts the strings which act on both of two qubits."""

@@ -43,9 +43,9 @@ def reconstruct_many(
             raise TypeError(f"`problems` must hold pairs (operators, data), not {brief(problem)}.")
         if len(problem) == 3 and not isinstance(problem[2], Mapping):
             raise TypeError(f"`problems[{index}]` must end in keywords, not {brief(problem[2])}.")
-        own = {"seed": seed_integer(rng), "n_jobs": 1, "progress": False, **options}
-        own |= problem[2] if len(problem) == 3 else {}
-        tasks.append(delayed(_quietly)(index, problem[0], problem[1], own))
+        keywords = {"seed": seed_integer(rng), "n_jobs": 1, "progress": False, **options}
+        keywords |= problem[2] if len(problem) == 3 else {}
+        tasks.append(delayed(_quietly)(index, problem[0], problem[1], keywords))
     results: list[Reconstruction] = []
     try:
         with closing(_as_they_come(tasks, n_jobs)) as stream:
@@ -61,9 +61,9 @@ def reconstruct_many(
     if len(results) < len(tasks):
         message = f"Interrupted: these are the first {len(results)} of {len(tasks)} results."
         warnings.warn(message, ReconstructionWarning, stacklevel=2)
-    if doubtful := sum(result.status != Status.DETERMINED for result in results):
+    if undetermined := sum(result.status != Status.DETERMINED for result in results):
         message = (
-            f"{doubtful} of {len(results)} reconstructions are not determined. "
+            f"{undetermined} of {len(results)} reconstructions are not determined. "
             "Read the `status` and `advice` of each."
         )
         warnings.warn(message, ReconstructionWarning, stacklevel=2)

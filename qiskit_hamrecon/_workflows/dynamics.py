@@ -154,9 +154,9 @@ def learn_dynamics(
     ):
         raise ValueError("`times` is a plan for other operators. Build it from these.")
     options.check_runs(len(plan._initial), plan.times)
-    states = [own for own in map(InitialState.of, plan._initial) if own is not None]
+    states = [state for state in map(InitialState.of, plan._initial) if state is not None]
     # The data record product states themselves.
-    if len(states) == len(plan._initial) and any(own.vector is not None for own in states):
+    if len(states) == len(plan._initial) and any(state.vector is not None for state in states):
         options = replace(options, states=states)
     runs, stepped = _measured(evolution, plan, runner, physical_qubits, layers is not None)
     with rescuing_runs(runs):

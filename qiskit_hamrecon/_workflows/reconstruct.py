@@ -119,7 +119,9 @@ def _states(data: Any, stds: Any) -> list[tuple[Any, Any]]:
             [row for _, row in t.iterrows()] if hasattr(t, "columns") else t for t in (data, stds)
         )
     items = list(data) if isinstance(data, list | tuple) else [data]
-    items = [Measurements.from_shadows(own) if is_classical_shadow(own) else own for own in items]
+    items = [
+        Measurements.from_shadows(item) if is_classical_shadow(item) else item for item in items
+    ]
     if any(isinstance(item, Measurements) for item in items):
         if not all(isinstance(item, Measurements) for item in items):
             raise TypeError("`data` mixes Measurements with other things. Give only Measurements.")
@@ -145,4 +147,4 @@ def _states(data: Any, stds: Any) -> list[tuple[Any, Any]]:
 
 def _one_for_each(stds: Any, states: list[Any]) -> bool:
     nested = isinstance(stds, list | tuple) and len(stds) == len(states)
-    return nested and all(isinstance(own, Mapping) or dimensions(own) for own in stds)
+    return nested and all(isinstance(entry, Mapping) or dimensions(entry) for entry in stds)

@@ -31,7 +31,8 @@ def rescuing_runs(runs: Runs) -> Iterator[None]:
         yield
     except BaseException as error:
         error.runs = runs  # type: ignore[attr-defined]
-        _save([partial(save_runs, runs)] * any(data.shots for data in runs[0].values()))
+        if any(data.shots for data in runs[0].values()):
+            _save([partial(save_runs, runs)])
         raise
 
 

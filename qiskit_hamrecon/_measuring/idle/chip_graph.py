@@ -13,7 +13,7 @@ from ..._checks import brief, physical_qubits
 from .. import backends
 from ..placement import Link
 
-_MOVES_PER_QUBIT = 200  # A generous guess. Too few cost more circuits, not accuracy.
+_MOVES_PER_QUBIT = 200  # A guess, on the high side. Too few cost more circuits, not accuracy.
 _RANDOM_MOVES = 0.02  # Their share. They lead out of a colouring that no single move improves.
 
 
@@ -43,7 +43,9 @@ def links_among(backend: Any, qubits: Sequence[int], further: Any) -> list[Link]
         links += list(backend.configuration().coupling_map or ())
     if further is not None and (isinstance(further, str) or not hasattr(further, "__iter__")):
         raise TypeError(f"`links` must list pairs of qubits, but got {brief(further)}.")
-    for pair in (physical_qubits(own, 2, "links") for own in (() if further is None else further)):
+    for pair in (
+        physical_qubits(link, 2, "links") for link in (() if further is None else further)
+    ):
         if not set(pair) <= set(qubits):
             raise ValueError(
                 f"`links` has {pair}, but those qubits are not both measured. Check it."
@@ -72,7 +74,7 @@ def ramsey_patterns(width: int, links: Sequence[Link]) -> list[str]:
         for group in np.unique(groups):
             states.append(states[0].copy())
             states[-1][others[groups == group]] = "1"
-        patterns += ["".join(own) for own in states]
+        patterns += ["".join(letters) for letters in states]
     return [*patterns, "1" * width]
 
 

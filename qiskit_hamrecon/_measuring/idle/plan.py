@@ -176,8 +176,8 @@ class IdlePlan:
 def _lifetimes(backend: Any, qubits: list[int]) -> list[float]:
     """Return the median T1 and T2, as far as the device states any."""
     stated = backend.target.qubit_properties or ()
-    own = [stated[qubit] for qubit in qubits if qubit < len(stated)]
-    columns = [[getattr(entry, name, None) or 0 for entry in own] for name in ("t1", "t2")]
+    properties = [stated[qubit] for qubit in qubits if qubit < len(stated)]
+    columns = [[getattr(entry, name, None) or 0 for entry in properties] for name in ("t1", "t2")]
     columns = [[time for time in column if 0 < time < np.inf] for column in columns]
     return [float(np.median(column)) for column in columns if column]
 

@@ -29,10 +29,10 @@ def has_independent_qubits(backend: Any) -> bool:
     if backends.is_ideal_aer(backend):
         return True
     noise = backend.options.noise_model
-    passes = {type(own).__name__ for own in noise._custom_noise_passes}
+    passes = {type(noise_pass).__name__ for noise_pass in noise._custom_noise_passes}
     readouts = [*noise._local_readout_errors.values(), noise._default_readout_error]
     return passes <= {"RelaxationNoisePass"} and all(
-        own is None or own.number_of_qubits == 1 for own in readouts
+        readout is None or readout.number_of_qubits == 1 for readout in readouts
     )
 
 
@@ -53,7 +53,11 @@ def run_in_parts(
     with Progress("Measuring", progress) as bar:
         for first in range(0, len(circuits), step):
             bar.detail = f"circuit {first + 1} of {len(circuits)}"
-            parts = [part for own in circuits[first : first + step] for part in _split(own, groups)]
+            parts = [
+                part
+                for circuit in circuits[first : first + step]
+                for part in _split(circuit, groups)
+            ]
             job = backend.run(parts, shots=shots, seed_simulator=int(rng.integers(2**31)))
             for number, part in enumerate(parts):
                 index, group = divmod(number, len(groups))

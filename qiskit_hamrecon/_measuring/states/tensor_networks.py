@@ -85,12 +85,14 @@ def of_quimb(state: Any) -> Chain:
 def _along_a_line(bonds: list[list[str]]) -> list[int] | None:
     """Order the qubits so that each bond joins two in a row. Separate pieces follow each other."""
     ends: dict[str, set[int]] = {}
-    for qubit, own in enumerate(bonds):
-        for bond in own:
+    for qubit, attached in enumerate(bonds):
+        for bond in attached:
             ends.setdefault(bond, set()).add(qubit)
-    neighbours = [{q for bond in own for q in ends[bond]} - {k} for k, own in enumerate(bonds)]
+    neighbours = [
+        {q for bond in attached for q in ends[bond]} - {k} for k, attached in enumerate(bonds)
+    ]
     order: dict[int, None] = {}
-    for start in (qubit for qubit, own in enumerate(neighbours) if len(own) < 2):
+    for start in (qubit for qubit, adjacent in enumerate(neighbours) if len(adjacent) < 2):
         ahead = {start} - order.keys()
         while len(ahead) == 1:
             order[qubit := ahead.pop()] = None
