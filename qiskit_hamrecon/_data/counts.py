@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._operators.paulis import LETTERS, Paulis
+from .._operators.shot_noise import least_error
 from .._operators.sums import PauliSums
 from .observations import Observations
 from .readout import Readout
@@ -147,8 +148,6 @@ def _added_up(
     return first, second, partial, (between - within).clip(min=0)
 
 
-def with_least_scatter(
-    scatter: sparse.csr_array, units: np.ndarray | float = 1.0
-) -> sparse.csr_array:
-    """Shots that all agree do not prove a variance of zero: allow for one that differs."""
-    return scatter + sparse.diags_array(np.maximum(0, 4 * units**2 - scatter.diagonal()))
+def with_least_scatter(scatter: sparse.csr_array, shots: np.ndarray | int = 1) -> sparse.csr_array:
+    """Raise variances to the `least_error`: those of means over `shots`, or by default of sums."""
+    return scatter + sparse.diags_array(np.maximum(0, least_error(shots) ** 2 - scatter.diagonal()))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .job_results import entries_of
-from .runs import Runs, as_runs, checked_runs, load_runs, read_states
+from .runs import Runs, checked_runs, load_runs, runs_in_jobs
 
 FAULTY = "faulty_qubits"  # In the circuits' metadata: those that were asked for, and left out.
 
@@ -65,7 +65,7 @@ class IdleRuns:
     def of_jobs(cls, results: Any, tags: list[Any]) -> IdleRuns:
         if not all(FAULTY in tag for tag in tags):
             raise ValueError(_OTHER_DATA)
-        runs = [run for run in as_runs(read_states(results, tags)) if len(run) > 1]
+        runs = runs_in_jobs(results, tags)
         return cls.of(checked_runs(runs) if runs else [], tags[0][FAULTY])
 
     @property

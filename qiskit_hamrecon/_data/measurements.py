@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from numbers import Number
 from typing import Any, cast
 
@@ -21,11 +22,12 @@ from .._operators.inputs import as_items, named_sums, to_sums
 from .._operators.locality import Interior
 from .._operators.paulis import Paulis, fixes_width
 from .._operators.sums import PauliSums
-from . import outcomes, storage
+from . import storage
 from .count_inputs import read_counts
 from .counts import BasisCounts
 from .job_results import Entry, entries_of
 from .observations import Observations
+from .outcomes import Batch, Outcomes, listed_paulis, useful_paulis
 from .pub_results import read_estimates
 from .readout_inputs import calibrated
 from .sampled_results import read_sampled
@@ -86,14 +88,14 @@ class Measurements:
             )
         )
         self._data = checked_observations(sums, values, stds, covariance, "values")
-        self._bases: tuple[outcomes.Batch, ...] = ()
+        self._bases: tuple[Batch, ...] = ()
         # Indexed labels alone do not say how many idle qubits follow the highest one.
         self._open_width = num_qubits is None and all(
             isinstance(item, str) and not fixes_width(item.strip(" +-")) for item in items
         )
 
     @classmethod
-    def _wrap(cls, data: Observations, bases: Sequence[outcomes.Batch] = ()) -> Measurements:
+    def _wrap(cls, data: Observations, bases: Sequence[Batch] = ()) -> Measurements:
         self = cls.__new__(cls)
         self._data, self._bases, self._open_width = data, tuple(bases), False
         return self
@@ -101,15 +103,16 @@ class Measurements:
     @classmethod
     def _of_bases(
         cls,
-        bases: Sequence[outcomes.Batch],
+        bases: Sequence[Batch],
         listed: Paulis | None = None,
         mitigated: bool = False,
     ) -> Measurements:
-        paulis = outcomes.listed_paulis(bases) if listed is None else listed
+        outcomes = Outcomes(bases)
+        paulis = listed_paulis(outcomes) if listed is None else listed
         if not len(paulis):
             raise ValueError("The outcomes fix no Pauli string. Give more settings, or more shots.")
-        self = cls._wrap(outcomes.estimate(bases, paulis, mitigated).folded(), bases)
-        self._listed, self._mitigated = listed, mitigated
+        self = cls._wrap(outcomes.estimate(paulis, mitigated).folded(), bases)
+        self._outcomes, self._listed, self._mitigated = outcomes, listed, mitigated
         return self
 
     @classmethod
@@ -145,7 +148,7 @@ class Measurements:
 
     @classmethod
     def _of_outcomes(
-        cls, bases: Sequence[outcomes.Batch], readout: Any, bits: Any, physical: Any
+        cls, bases: Sequence[Batch], readout: Any, bits: Any, physical: Any
     ) -> Measurements:
         physical = _checks.physical_qubits(physical, bases[0].num_qubits)
         self = cls._of_bases(
@@ -321,6 +324,14 @@ class Measurements:
         reading.check_all_met()
         return data
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Pooled shots only repeat `_bases`, so a pickle leaves them out."""
+        return {name: value for name, value in vars(self).items() if name != "_outcomes"}
+
+    @cached_property
+    def _outcomes(self) -> Outcomes:
+        return Outcomes(self._bases)
+
     def _to_dict(self) -> dict[str, Any]:
         return storage.to_dict(self)
 
@@ -335,23 +346,19 @@ class Measurements:
         data = self._at_width(operators.num_qubits)
         if not self._bases:
             return data
-        useful = outcomes.useful_paulis(self._bases, operators, products, interior, extended)
+        useful = useful_paulis(self._outcomes, operators, products, interior, extended)
         paulis = Paulis.join([data.sums.terms, useful]).unique()[0]
         if len(paulis) == len(self) and self.readout is None:
             return data
-        return outcomes.estimate(self._bases, paulis, mitigate=True)
+        return self._outcomes.estimate(paulis, mitigate=True)
 
     def _with_strings(self, paulis: Paulis) -> Observations:
         """Return the values as they are, or from counts those of the strings that are covered."""
         data = self._at_width(paulis.num_qubits)
         if not self._bases or (self.readout is None and (data.sums.terms.find(paulis) >= 0).all()):
             return data
-        covered = outcomes.covered(self._bases, paulis)
-        return (
-            outcomes.estimate(self._bases, paulis[covered], mitigate=True)
-            if covered.any()
-            else data
-        )
+        covered = self._outcomes.covers(paulis)
+        return self._outcomes.estimate(paulis[covered], mitigate=True) if covered.any() else data
 
     def _with_readout(self, readout: Any) -> Measurements:
         """Return counts with another calibration."""
@@ -391,9 +398,9 @@ class Measurements:
         sums = named_sums(operators, self.num_qubits)[1]
         data = self._at_width(sums.num_qubits)
         if self._bases and (data.sums.terms.find(sums.terms) < 0).any():
-            paulis = sums.terms[outcomes.covered(self._bases, sums.terms)]
+            paulis = sums.terms[self._outcomes.covers(sums.terms)]
             if len(paulis):
-                data = outcomes.estimate(self._bases, paulis, self._mitigated).folded()
+                data = self._outcomes.estimate(paulis, self._mitigated).folded()
         combination, covered = data.express(sums)
         if not covered.all():
             raise ValueError(

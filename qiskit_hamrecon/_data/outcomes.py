@@ -19,39 +19,41 @@ Batch = BasisCounts | Shadows
 _MANY_BASES = 300  # Measured: beyond this, a pass for each support beats one for each basis.
 
 
-def covered(bases: Sequence[Batch], paulis: Paulis) -> np.ndarray:
-    """Mark the strings that the outcomes measure."""
-    if (few := _few_bases(bases)) is None:
-        return Pool(bases).covers(paulis)
-    return np.any([basis.covers(paulis) for basis in few], axis=0)
+class Outcomes:
+    """The batches of one state. Many bases, or any shadows, are pooled once for all later calls."""
+
+    def __init__(self, bases: Sequence[Batch]) -> None:
+        self.num_qubits = bases[0].num_qubits
+        self._counts = [basis for basis in bases if isinstance(basis, BasisCounts)]
+        self._pool = None if len(self._counts) == len(bases) <= _MANY_BASES else Pool(bases)
+
+    def covers(self, paulis: Paulis) -> np.ndarray:
+        """Mark the strings that the outcomes measure."""
+        if self._pool is not None:
+            return self._pool.covers(paulis)
+        return np.any([basis.covers(paulis) for basis in self._counts], axis=0)
+
+    def estimate(self, paulis: Paulis, mitigate: bool) -> Observations:
+        """Return covered strings with their covariance. To `mitigate` is to undo the readout."""
+        if self._pool is not None:
+            return self._pool.estimate(paulis, mitigate)
+        return counts.estimate(self._counts, paulis, mitigate)
 
 
-def estimate(bases: Sequence[Batch], paulis: Paulis, mitigate: bool) -> Observations:
-    """Return covered strings with their covariance. To `mitigate` is to undo the readout."""
-    if (few := _few_bases(bases)) is None:
-        return Pool(bases).estimate(paulis, mitigate)
-    return counts.estimate(few, paulis, mitigate)
-
-
-def _few_bases(bases: Sequence[Batch]) -> list[BasisCounts] | None:
-    plain = [basis for basis in bases if isinstance(basis, BasisCounts)]
-    return plain if len(plain) == len(bases) <= _MANY_BASES else None
-
-
-def listed_paulis(bases: Sequence[Batch]) -> Paulis:
+def listed_paulis(outcomes: Outcomes) -> Paulis:
     """Return the covered strings that `Measurements` lists: all on few qubits, else short ones."""
-    width = bases[0].num_qubits
+    width = outcomes.num_qubits
     if width <= 5:
         supports = [tuple(range(width))]
     else:
         reach = width if width <= 12 else 2
         supports = [(a, b) for a in range(width) for b in range(a + 1, min(a + reach, width))]
     paulis = paulis_on(subsets(supports), width)
-    return paulis[covered(bases, paulis)]
+    return paulis[outcomes.covers(paulis)]
 
 
 def useful_paulis(
-    bases: Sequence[Batch],
+    outcomes: Outcomes,
     operators: PauliSums,
     products: bool,
     interior: Interior = None,
@@ -62,14 +64,14 @@ def useful_paulis(
     With `products`, add those of the correlation matrix, if the counts cover them all.
     """
     wanted = [
-        listed_paulis(bases),
+        listed_paulis(outcomes),
         planned_paulis(operators, "extended" if extended else "commutator", interior),
     ]
     wanted += missing_term_paulis(operators)
-    if products and covered(bases, farthest_product(operators)).all():
+    if products and outcomes.covers(farthest_product(operators)).all():
         with suppress(ValueError):  # Too many products. The method itself reports that.
             strings = planned_paulis(operators, "correlation")
-            if covered(bases, strings).all():
+            if outcomes.covers(strings).all():
                 wanted.append(strings)
     paulis = Paulis.join(wanted)
-    return paulis[covered(bases, paulis)]
+    return paulis[outcomes.covers(paulis)]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._operators.paulis import Paulis
+from .._operators.shot_noise import binomial_error, least_error
 from .job_results import Entry
 from .twirls import FEWEST_TWIRLED_SHOTS, twirls_for
 
@@ -58,11 +59,10 @@ def _sampling_errors(
     values: np.ndarray, twirled: np.ndarray | None, pooled: np.ndarray, shots: int
 ) -> np.ndarray:
     """The scatter between a few twirls can fall below the error of the pooled shots."""
-    binomial = np.sqrt((1 - values.clip(-1, 1) ** 2) / shots)
-    errors = np.where(np.isfinite(pooled), pooled, binomial)
+    errors = np.where(np.isfinite(pooled), pooled, binomial_error(values, shots))
     if twirled is not None:
         errors = np.maximum(errors, np.where(np.isfinite(twirled), twirled, 0))
-    return np.maximum(errors, 2 / shots)  # Shots that all agree: allow for one that differs.
+    return np.maximum(errors, least_error(shots))
 
 
 def _calibration_error(values: np.ndarray, pooled: np.ndarray, shots: int) -> np.ndarray:
@@ -88,8 +88,7 @@ def _shots_from_errors(values: np.ndarray, pooled: np.ndarray, paulis: Paulis) -
     """A slice of a result has lost its shots, N. But value² + N error² = s² on each support."""
     sound = np.isfinite(values + pooled)
     squares, variances = values[sound] ** 2, pooled[sound] ** 2
-    supports = np.where(paulis.codes, paulis.codes | 3, 0)[sound]
-    groups = np.unique(supports, axis=0, return_inverse=True)[1].ravel()
+    groups = paulis[sound].support_groups()
     spread = squares - (np.bincount(groups, squares) / np.bincount(groups))[groups]
     if spread @ spread > 1e-12 and spread @ variances < 0:
         return max(1, round(-(spread @ spread) / (spread @ variances)))

@@ -64,16 +64,20 @@ def checked_runs(runs: Any) -> Runs:
 
 def read_states(result: Any, tags: Sequence[Mapping[str, Any]]) -> dict[Any, Measurements]:
     """Read a job of one circuit, or of many: then by the `run` of each."""
-    pairs, states = list(zip(entries_of(result), tags, strict=True)), {}
-    keys = [None if "run" not in tag else tuple(tag["run"]) for tag in tags]
-    for key, tag in dict(zip(keys, tags, strict=True)).items():
-        members = [
-            (entry, {**other, "state": tag["state"]})
-            for (entry, other), its in zip(pairs, keys, strict=True)
-            if its == key or ("prepared" in other and other["layout"] == tag["layout"])
-        ]
-        entries, own_tags = map(list, zip(*members, strict=True))
-        states[key] = Measurements._of_entries(entries, own_tags)
+    pairs = list(zip(entries_of(result), tags, strict=True))
+    by_run, calibrations = dict[Any, list[int]](), dict[str | None, list[int]]()
+    for k, tag in enumerate(tags):
+        by_run.setdefault(tuple(tag["run"]) if "run" in tag else None, []).append(k)
+        if "prepared" in tag:
+            calibrations.setdefault(tag.get("layout"), []).append(k)
+    states = {}
+    for key, members in by_run.items():
+        last = tags[members[-1]]
+        # A readout calibration serves all the states on its qubits.
+        chosen = [pairs[k] for k in sorted({*members, *calibrations.get(last.get("layout"), ())})]
+        states[key] = Measurements._of_entries(
+            [entry for entry, _ in chosen], [{**tag, "state": last["state"]} for _, tag in chosen]
+        )
     return states
 
 
@@ -85,12 +89,16 @@ def as_runs(states: Mapping[Any, Measurements]) -> Runs:
     return [runs[index] for index in sorted(runs)]
 
 
+def runs_in_jobs(results: Any, tags: Sequence[Mapping[str, Any]]) -> Runs:
+    """An interrupted submission may have left a state with a single time. That is left out."""
+    return [run for run in as_runs(read_states(results, tags)) if len(run) > 1]
+
+
 def _of_jobs(results: list[Any]) -> Runs:
     tags = [entry.tag for entry in entries_of(results)]
     if not all("run" in tag for tag in tags):
         raise ValueError("`runs` is the result of a job that `learn_dynamics` did not submit.")
-    # An interrupted submission may have left the last state with a single time.
-    return checked_runs([run for run in as_runs(read_states(results, tags)) if len(run) > 1])
+    return checked_runs(runs_in_jobs(results, tags))
 
 
 def to_list(runs: Runs) -> list[Any]:

@@ -13,7 +13,7 @@ from .._operators.paulis import Paulis
 from .count_inputs import read_outcomes, tally
 from .counts import BasisCounts
 from .job_results import Entry, check_one_state
-from .outcomes import covered
+from .outcomes import Outcomes
 from .readout_inputs import of_calibration_counts
 
 
@@ -53,7 +53,7 @@ def read_sampled(
     bases = read_records(records)
     names = next((tag["observables"].split(",") for tag in tags if "observables" in tag), None)
     listed = None if names is None else Paulis.from_labels(names, len(bases[0].label))
-    return bases, None if listed is None else listed[covered(bases, listed)]
+    return bases, None if listed is None else listed[Outcomes(bases).covers(listed)]
 
 
 def read_records(records: Sequence[tuple[Mapping[str, Any], Any]]) -> tuple[BasisCounts, ...]:

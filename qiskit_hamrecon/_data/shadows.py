@@ -128,7 +128,7 @@ class Pool:
             PauliSums.of_paulis(paulis),
             values,
             sparse.csr_array(
-                with_least_scatter(unbiased @ scatter[order][:, order] @ unbiased, 1 / shots)
+                with_least_scatter(unbiased @ scatter[order][:, order] @ unbiased, shots)
             ),
             int(np.median(self._shots)),
             sparse.csr_array(sparse.hstack(list(drifts.values()))) if drifts else None,
@@ -139,13 +139,10 @@ class Pool:
 
     def _fits(self, paulis: Paulis) -> Iterator[_Fit]:
         """Yield the supports in the order of their qubits."""
-        supports = np.where(paulis.codes, (paulis.codes >> 2) + 1, 0)
-        distinct, groups = np.unique(supports, axis=0, return_inverse=True)
-        members = np.split(
-            np.argsort(groups.ravel(), kind="stable"), np.cumsum(np.bincount(groups.ravel()))[:-1]
-        )
-        for support, inside in zip(distinct, members, strict=False):
-            qubits = support[support > 0] - 1
+        groups = paulis.support_groups()
+        ends = np.cumsum(np.bincount(groups))
+        for inside in np.split(np.argsort(groups, kind="stable"), ends)[:-1]:
+            qubits = paulis.codes[inside[0], : paulis.weights[inside[0]]] >> 2
             letters = paulis.codes[inside, : len(qubits)] & 3
             if not self._tilted:
                 yield self._matching(inside, qubits, letters)
@@ -209,7 +206,7 @@ class Pool:
         return max(1.0, float(between / (within + 1e-300)))
 
     def _block_size(self, paulis: Paulis) -> int:
-        supports = len(np.unique(np.where(paulis.codes, paulis.codes | 3, 0), axis=0))
+        supports = int(paulis.support_groups().max()) + 1
         work = _DENSE_WORK * (supports / len(paulis)) ** 2 if self._tilted else _SPARSE_WORK
         return max(_SMALLEST_BLOCK, int(work / (supports * len(self._counts))))
 

@@ -18,7 +18,7 @@ from .._files.text import FilePath, naming_file
 from .._operators.paulis import Paulis
 from .count_inputs import read_counts
 from .counts import BasisCounts
-from .outcomes import Batch, covered
+from .outcomes import Batch, Outcomes
 from .readout import Readout
 from .readout_inputs import calibrated
 from .shadows import Shadows
@@ -104,7 +104,7 @@ def _data_from_dict(kind: type[Measurements], fields: Mapping[str, Any]) -> Meas
     bases, listed = _with_calibrations(bases, fields.get("calibrations") or ()), None
     if fields.get("listed"):
         listed = Paulis.from_labels(fields["listed"], bases[0].num_qubits)
-        if not (listed.weights.all() and covered(bases, listed).all()):
+        if not (listed.weights.all() and Outcomes(bases).covers(listed).all()):
             raise ValueError("'listed' has a string that no basis of 'counts' covers.")
     return kind._of_bases(bases, listed, bool(fields.get("mitigated")))
 

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._checks import by_name, listing, per_operator, real_array
 from .._operators.paulis import Paulis, is_label
+from .._operators.shot_noise import binomial_error
 from .._operators.sums import PauliSums
 from .observations import Observations
 
@@ -50,9 +51,7 @@ def by_observable(numbers: Any, argument: str, sums: PauliSums, names: list[str]
 def binomial_errors(sums: PauliSums, values: Any, shots: Any) -> np.ndarray:
     """Return the errors of `shots` for each Pauli string. A sum's count as independent."""
     centred = (real_array(values, "values", (len(sums),)) - sums.offsets) / (sums.norms + 1e-300)
-    spreads = 1 - np.minimum(centred**2, 1) * (sums.sizes == 1)
-    # Shots that all agree do not prove a variance of zero: allow for one that differs.
-    return sums.norms * np.sqrt(np.maximum(spreads, 4 / shots) / shots)
+    return sums.norms * binomial_error(np.where(sums.sizes == 1, centred, 0), shots)
 
 
 def checked_observations(

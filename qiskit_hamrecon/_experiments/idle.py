@@ -126,7 +126,7 @@ class IdleCharacterization(DeviceExperiment):
 
     def _finalize(self) -> None:
         self._check_device(QuantumCircuit(self.num_qubits))
-        if faulty := self._plan()._faulty:
+        if faulty := usable_qubits(self.backend, self.physical_qubits)[1]:
             raise ValueError(f"The backend marks qubit {faulty[0]} as faulty. Leave it out.")
 
     def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:

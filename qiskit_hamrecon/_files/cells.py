@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -32,6 +32,11 @@ def without_invisible(text: str) -> str:
 
 def tidy_label(text: str) -> str:
     return " ".join(tidy(text).upper().split())
+
+
+def indexed_label(letters: Iterable[str], qubits: Iterable[int | str]) -> str:
+    """Pair letters with qubits in turn: "XZ" on 0 and 2 is "X0 Z2"."""
+    return " ".join(map("{}{}".format, letters, qubits))
 
 
 def value_and_error(cell: str) -> tuple[str, str]:

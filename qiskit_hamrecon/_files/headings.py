@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 
 from .._operators.paulis import is_label, parse_indexed
-from .cells import tidy, tidy_label
+from .cells import indexed_label, tidy, tidy_label
 
 # As `word` writes them. Where a meaning has several groups, an earlier one goes first.
 PAULIS = ("pauli", "paulis", "label", "observable", "term", "paulistring")
@@ -39,6 +39,7 @@ OTHER_STDS = ("uncertainty", "err", "errors", "errorbar", "σ", "standarddeviati
 COEFFICIENTS = ("coefficient", "coefficients", "coeff", "coeffs", "coef", "weight")
 IMAGINARY = ("imag", "im", "imaginary", "coeffimag", "coefficientimag")
 NAMES = ("name", "names", "operator")
+OPERATOR_NAMES = ("operator", "operators", "op")
 SHOTS = ("shots", "nshots", "numshots")
 BASES = ("basis", "bases", "setting", "measurementbasis")
 OUTCOMES = ("bitstring", "bitstrings", "outcome", "outcomes", "bits")
@@ -193,5 +194,5 @@ def _observable(text: str) -> Observable | None:
 def canonical(label: str) -> tuple[int, ...]:
     """Return the same key for every way to write one Pauli string."""
     if label.isalpha() and set(label) <= set("IXYZ"):
-        label = " ".join(f"{letter}{qubit}" for qubit, letter in enumerate(reversed(label)))
+        label = indexed_label(reversed(label), range(len(label)))
     return tuple(sorted(code for code in parse_indexed(label) if code & 3))

@@ -5,7 +5,7 @@ import re
 
 from .._checks import brief
 from .._operators.paulis import fixes_width, is_label, parse_indexed
-from .cells import tidy_label
+from .cells import indexed_label, tidy_label
 from .headings import (
     COEFFICIENTS,
     IMAGINARY,
@@ -85,7 +85,7 @@ def _refuse_unknown_qubits(table: Table, labels: list[str]) -> None:
             max(qubits[0]) > len(qubits[0]) or all(label == label[::-1] for label in labels)
         )
         if not in_order:
-            column, placed = suspects[first], " ".join(map("{}{}".format, labels[-1], qubits[-1]))
+            column, placed = suspects[first], indexed_label(labels[-1], qubits[-1])
             raise ValueError(
                 f"line {table.lines[-1]}: by {column}, {brief(labels[-1])} may mean {placed}. If "
                 f"so, give {saying(column.key, 'qubits')}, for each such column. If the labels are "
@@ -122,7 +122,7 @@ def _placed(table: Table, labels: list[str], qubits: list[list[int]], column: Co
         column.stated or not ambiguous
     ):
         return [
-            " ".join(map("{}{}".format, label, places)) if fixes_width(label) else label
+            indexed_label(label, places) if fixes_width(label) else label
             for label, places in zip(labels, qubits, strict=True)
         ]
     for line, label, places in rows:

@@ -9,6 +9,7 @@ from .._operators.paulis import is_label
 from . import cells, documents
 from .headings import (
     BASES,
+    OPERATOR_NAMES,
     OTHER_PAULIS,
     OTHER_VALUES,
     OUTCOMES,
@@ -20,12 +21,12 @@ from .headings import (
 )
 from .job_files import SavedJobs, jobs_in
 from .reading import Reading, saying
-from .records import OPERATOR_NAMES, Records, check_complete, long_counts, long_values
+from .records import Records, check_complete, long_counts, long_values
 from .run_tables import RunFields, runs_in, state_columns, time_column
 from .table_sources import MAX_TITLE_LINES, table_in_json, table_in_text
 from .tables import Table
 from .text import FilePath, decode, looks_like_json, naming_file, read_bytes
-from .unused import Keys, drop_unused
+from .unused import Keys, differing, drop_unused
 from .wide_tables import is_wide, wide_records
 from .workbooks import is_workbook, one_sheet, tables_in_workbook
 
@@ -135,9 +136,8 @@ def _no_header(text: str) -> str:
 def _one_state(table: Table) -> dict[str, Any]:
     states, time = state_columns(table), time_column(table)
     for column in states:
-        for line, cell in zip(table.lines, column.cells, strict=True):
-            if cell != column.cells[0]:
-                raise ValueError(f"line {line} differs in {column}. {_advice(column.key)}")
+        for line, _ in differing(table.lines, column.cells):
+            raise ValueError(f"line {line} differs in {column}. {_advice(column.key)}")
     records = _records(table)
     if time is not None and len(set(time.cells)) > 1:
         table.unread.append(time)

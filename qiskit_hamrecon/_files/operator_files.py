@@ -20,7 +20,7 @@ from .table_sources import MAX_TITLE_LINES, table_in_json, table_in_text
 from .tables import Table
 from .term_lists import read_terms
 from .text import FilePath, decode, looks_like_json, naming_file, read_bytes
-from .unused import drop_unused, refuse_unknown_numbers
+from .unused import differing, drop_unused, refuse_unknown_numbers
 from .workbooks import is_workbook, one_sheet, tables_in_workbook
 
 _OTHER_NAMES = ("group", "groups", "operators", "operatorname", "parameter")
@@ -120,7 +120,7 @@ def _unwrapped_terms(found: Any) -> Any:
     if by_word.keys() == {"paulis", "coeffs"} and len(found) == 2:
         return list(map(list, zip(by_word["paulis"], by_word["coeffs"], strict=True)))
     if isinstance(found, list) and found and all(map(_is_sparse_term, found)):
-        return [[" ".join(map("{}{}".format, p, at)) or "I", c] for p, at, c in found]
+        return [[cells.indexed_label(p, at) or "I", c] for p, at, c in found]
     return found
 
 
@@ -201,9 +201,7 @@ def _refuse_factors(table: Table) -> None:
     for column in table.unread:
         entries = [cells.tidy(cell).lower() for cell in column.cells]
         if column.word in _FACTORS or all(map(_SIGN_OR_UNIT.fullmatch, entries)):
-            for line in (
-                k for k, entry in zip(table.lines, entries, strict=True) if entry != entries[0]
-            ):
+            for line, _ in differing(table.lines, entries):
                 raise ValueError(
                     f"line {line} differs in {column}, which may scale its coefficient. Work that "
                     "into the coefficients. Only if they hold it already, give "
@@ -212,7 +210,7 @@ def _refuse_factors(table: Table) -> None:
 
 
 def _checked_names(table: Table, names: list[str]) -> list[str]:
-    names, spellings = [unicodedata.normalize("NFC", name) for name in names], dict[str, str]()
+    names = [unicodedata.normalize("NFC", name) for name in names]
     for line, name in zip(table.lines, names, strict=True):
         if not name:
             raise ValueError(f"line {line}: the name is empty. Repeat it on each of its rows.")
@@ -221,10 +219,10 @@ def _checked_names(table: Table, names: list[str]) -> list[str]:
                 f"line {line}: the name {brief(name)} is in an unknown encoding. "
                 "Save the file as UTF-8."
             )
-        likeness = unicodedata.normalize("NFKC", name).casefold().rstrip(".\0")
-        if spellings.setdefault(likeness, name) != name:
-            raise ValueError(
-                f"line {line}: {brief(name)} and {brief(spellings[likeness])} may be one operator "
-                "or two. Spell them alike, or name them more distinctly."
-            )
+    folded = [unicodedata.normalize("NFKC", name).casefold().rstrip(".\0") for name in names]
+    for row, earlier in differing(range(len(names)), names, folded):
+        raise ValueError(
+            f"line {table.lines[row]}: {brief(names[row])} and {brief(names[earlier])} may be one "
+            "operator or two. Spell them alike, or name them more distinctly."
+        )
     return names

@@ -13,6 +13,7 @@ from . import cells
 from .headings import (
     BASES,
     COUNTS,
+    OPERATOR_NAMES,
     OTHER_STDS,
     OTHER_VALUES,
     PAULIS,
@@ -28,8 +29,6 @@ from .label_columns import read_labels
 from .reading import saying
 from .tables import Column, Table
 from .unused import refuse_unknown_numbers
-
-OPERATOR_NAMES = ("operator", "operators", "op")
 
 _LARGEST_STD = 2  # The whole range of a Pauli string.
 _ALL_SHOTS = 0.99  # Counts from rounded probabilities add up to this share at least.

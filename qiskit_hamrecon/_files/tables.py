@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 from .._checks import brief
 from . import cells
-from .headings import STATES, word
+from .headings import NAMES, OPERATOR_NAMES, STATES, word
 from .reading import COMMENTS, Reading, saying
 
 MAX_ROWS = 500_000
 
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
-_NAMING = ("name", "names", "operator", "operators", "op", "group", "parameter", "run", "")
+_NAMING = (*NAMES, *OPERATOR_NAMES, "group", "parameter", "run", "")
 
 Row = tuple[int, list[str]]
 

@@ -8,6 +8,7 @@ from bisect import bisect
 
 from .._checks import brief
 from .._operators.paulis import is_label
+from .cells import indexed_label
 from .label_columns import checked_labels
 from .reading import COMMENTS, NUMBER, Reading, saying
 from .tables import MAX_ROWS
@@ -133,7 +134,7 @@ def _on_qubits(pieces: list[Piece]) -> Terms | None:
         if not len(letters) == len(qubits) == len(set(map(int, qubits))):
             return None
         coefficient = sign * (coefficient_of(piece.line, number, True) if number else 1)
-        terms.append((" ".join(map("{}{}".format, letters, qubits)), coefficient))
+        terms.append((indexed_label(letters, qubits), coefficient))
     return terms or None
 
 

@@ -45,11 +45,9 @@ def drop_unused(
         if counts_rows(column):
             # Numbers that begin again mark tables that were stacked.
             restarts = len(set(column.cells)) < len(column.cells)
-            clashes = _differing(table.lines, same, table.lines) if restarts else iter(())
+            clashes = differing(table.lines, table.lines, same) if restarts else iter(())
         else:
-            clashes = _differing(
-                table.lines, joined, () if column.word in repeats else column.cells
-            )
+            clashes = differing(table.lines, () if column.word in repeats else column.cells, joined)
         for line, earlier in clashes:
             raise ValueError(
                 f"line {line} would be joined with line {earlier}, but {column} tells them apart. "
@@ -57,7 +55,8 @@ def drop_unused(
             )
         if any(column.cells) and not counts_rows(column):
             table.reading.ignored[str(column.key)] = None
-    for line, earlier in _differing(table.lines, *(parted or (same, table.breaks))):
+    keys, blocks = parted or (same, table.breaks)
+    for line, earlier in differing(table.lines, blocks, keys):
         between = table.breaks[table.lines.index(line)]
         raise ValueError(
             f"line {line} would be joined with line {earlier}, but line {between} parts them. "
@@ -90,9 +89,10 @@ def counts_rows(column: Column) -> bool:
     return len(set(numbers)) == len(numbers) or all(b in (a + 1, numbers[0]) for a, b in steps)
 
 
-def _differing(lines: Sequence[int], keys: Keys, entries: Keys) -> Iterator[tuple[int, int]]:
+def differing(lines: Sequence[int], entries: Keys, keys: Keys = ()) -> Iterator[tuple[int, int]]:
+    """Yield each line whose entry differs from that of the first with its key, and that first."""
     first: dict[Hashable, tuple[int, Hashable]] = {}
-    for line, key, entry in zip(lines, keys, entries, strict=False):
+    for line, key, entry in zip(lines, keys or itertools.repeat(None), entries, strict=False):
         earlier, other = first.setdefault(key, (line, entry))
         if other != entry:
             yield line, earlier

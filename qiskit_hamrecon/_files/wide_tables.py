@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._checks import brief
+from .._operators.shot_noise import binomial_error
 from . import cells
 from .headings import (
     BASES,
@@ -67,7 +68,7 @@ def _placed(series: _Measured, qubits: list[int], basis: str, line: int) -> Obse
     """Return what a column holds in one row, which may name its qubits and its basis."""
     observable, label = series.observable, series.observable.label
     if qubits and label.isalpha() and len(label) == len(qubits):
-        observable = Observable(" ".join(map("{}{}".format, label, qubits)))
+        observable = Observable(cells.indexed_label(label, qubits))
     elif len(qubits) == len(observable.bits) == 1 and not observable.first and not basis:
         observable = Observable(bits=observable.bits, first=qubits[0])
     elif qubits:
@@ -78,8 +79,8 @@ def _placed(series: _Measured, qubits: list[int], basis: str, line: int) -> Obse
     if basis and observable.label and not set(canonical(observable.label)) <= set(canonical(basis)):
         raise ValueError(
             f"line {line}: {series.values} cannot be read in the basis {brief(basis)}. If the "
-            f"heading is right, give {saying('basis', 'ignore')}. Else say 'value' for it, and 'pauli' "
-            "for the basis."
+            f"heading is right, give {saying('basis', 'ignore')}. Else say 'value' for it, and "
+            "'pauli' for the basis."
         )
     return observable
 
@@ -102,8 +103,8 @@ def _counts(table: Table, outcomes: list[Column], bases: list[str]) -> list[Coun
 def _measured(table: Table, outcomes: list[Column]) -> list[_Measured]:
     """Pair each column of values with that of its errors."""
     found = {column: (Observable(bits=column.meaning), False) for column in outcomes}
-    for column in table.take_all(lambda column: observable_heading(column.meaning)):
-        found[column] = observable_heading(column.meaning) or found[column]
+    headed = {c: held for c in table.unread if (held := observable_heading(c.meaning))}
+    found |= {column: headed[column] for column in table.take_all(headed.__contains__)}
     labels = [observable.label for observable, _ in found.values() if observable.label]
     checked_labels([table.start] * len(labels), labels)
     _refuse_ambiguous_headings(
@@ -213,14 +214,16 @@ def _values(
                 "empty."
             )
         value, terms = numbers["value"][k], observable.label or observable.terms(basis)
-        if observable.bits and count:  # Shots that all agree: allow for one that differs.
-            std, count = (max(value * (1 - value), 1 / count) / count) ** 0.5, None
+        if observable.bits and count:  # As outcomes ±1, a population p has the mean 2p - 1.
+            std, count = float(binomial_error(2 * value - 1, count)) / 2, None
         entries.append(
             Value(row, series.values.heading, terms, _key(observable, basis), value, std, count)
         )
     if len({entry.std is None for entry in entries}) > 1:
         entries = [
-            entry if entry.shots is None else _with_binomial_error(entry, entry.shots)
+            entry
+            if entry.shots is None
+            else replace(entry, std=float(binomial_error(entry.value, entry.shots)), shots=None)
             for entry in entries
         ]
     return _without_last_populations(table, entries, observables)
@@ -228,11 +231,6 @@ def _values(
 
 def _key(observable: Observable, basis: str) -> object:
     return canonical(observable.label) if observable.label else (observable, basis)
-
-
-def _with_binomial_error(entry: Value, shots: float) -> Value:
-    std = (max(1 - entry.value**2, 4 / shots) / shots) ** 0.5
-    return Value(entry.row, entry.name, entry.observable, entry.key, entry.value, std, None)
 
 
 def _without_last_populations(

@@ -98,32 +98,31 @@ class Preparation:
         return replace(self, circuit=_without_layout(circuit), places=places, transpiled=transpiled)
 
     def best_layout(self, backend: Any, seed: int) -> list[int] | None:
-        """Return the qubits on which the transpiler would start this circuit, if it chooses any."""
-        unlimited = backends.is_unconstrained_aer(backend) or backend.num_qubits is None
-        if unlimited or self.circuit.num_qubits > backend.num_qubits:
+        """Return the qubits on which the transpiler would start this circuit, if it chooses any.
+
+        The circuit must be `as_run_on` the backend.
+        """
+        if _has_no_layout(backend) or self.circuit.num_qubits > backend.num_qubits:
             return None
-        state = self.as_run_on(backend)
-        manager = generate_preset_pass_manager(2, **_device_of(backend), seed_transpiler=seed)
-        layout = manager.run(state.circuit).layout
+        layout = _pass_manager(backend, 2, seed).run(self.circuit).layout
         return None if layout is None else layout.initial_index_layout(filter_ancillas=True)
 
     def for_backend(self, backend: Any, seed: int, layout: list[int] | None = None) -> Preparation:
         """Transpile for `backend`, unless the user already did. Start on any given `layout`."""
         state = self.as_run_on(backend)
-        if backends.is_unconstrained_aer(backend) or backend.num_qubits is None:
+        if _has_no_layout(backend):
             return replace(state, circuit=_for_simulator(state.circuit, backend))
         if self.circuit.num_qubits > backend.num_qubits:
             raise ValueError(
                 f"`circuit` has {self.circuit.num_qubits} qubits, but the backend has only "
                 f"{backend.num_qubits}. Use a larger backend."
             )
-        options = {**_device_of(backend), "seed_transpiler": seed}
         if not state.transpiled or not _runs_on(state.circuit, backend.target, angles=False):
-            state = state.through(generate_preset_pass_manager(2, initial_layout=layout, **options))
+            state = state.through(_pass_manager(backend, 2, seed, layout))
         elif not _runs_on(state.circuit, backend.target, angles=True):
             # An angle was bound outside the device's range. Mend that on the same qubits.
             qubits = list(range(state.circuit.num_qubits))
-            state = state.through(generate_preset_pass_manager(1, initial_layout=qubits, **options))
+            state = state.through(_pass_manager(backend, 1, seed, qubits))
         # Before Qiskit 2.2, a target does not know the range of IBM's rzz.
         unbounded = "rzz" in backend.target and not hasattr(backend.target, "has_angle_bounds")
         if unbounded and comes_from(backend, "qiskit_ibm_runtime"):
@@ -138,7 +137,12 @@ class Preparation:
             if "box" in backend.operation_names:
                 return self
             rule = instructions.without_boxes
-        if set(self.circuit.count_ops()) <= instructions.STANDARD_NAMES - {"delay"}:
+        # Opening a sub-circuit may show more, so this is called again. Mostly nothing is left.
+        plain = instructions.STANDARD_NAMES - {"delay"}
+        others = (item for item in self.circuit.data if item.name not in plain)
+        if set(self.circuit.count_ops()) <= plain or not any(
+            item.is_control_flow() or rule(item.operation) is not None for item in others
+        ):
             return self
         return replace(self, circuit=instructions.rewritten(self.circuit, rule))
 
@@ -215,6 +219,16 @@ def _without_layout(circuit: QuantumCircuit, least_width: int = 0) -> QuantumCir
 
 def _standard_gates() -> set[str]:
     return instructions.STANDARD_NAMES - _DIRECTIVES
+
+
+def _has_no_layout(backend: Any) -> bool:
+    return backends.is_unconstrained_aer(backend) or backend.num_qubits is None
+
+
+def _pass_manager(backend: Any, level: int, seed: int, layout: list[int] | None = None) -> Any:
+    return generate_preset_pass_manager(
+        level, initial_layout=layout, seed_transpiler=seed, **_device_of(backend)
+    )
 
 
 def _device_of(backend: Any) -> dict[str, Any]:

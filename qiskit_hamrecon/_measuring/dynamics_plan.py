@@ -113,7 +113,7 @@ class DynamicsPlan:
         check_transpiling(backend, None)
         circuits = [QuantumCircuit()]
         if backend is not None and evolution is not None:
-            last = self._preparations(evolution, backend)[-len(self._times) :]
+            last = self._preparations(evolution, backend, first=len(self._initial) - 1)
             circuits = [state.circuit for state in transpiled(last, backend, None, 0, self._links)]
         return self.total_shots(shots) * seconds_for_a_shot(circuits, backend) / len(circuits)
 
@@ -129,25 +129,33 @@ class DynamicsPlan:
         return circuit_at(evolution, int(time) if self._whole else time, self._each.num_qubits)
 
     def _preparations(
-        self, evolution: Any, backend: Any, exact: bool = False, counted: bool = False
+        self,
+        evolution: Any,
+        backend: Any,
+        exact: bool = False,
+        counted: bool = False,
+        first: int = 0,
     ) -> list[Preparation]:
-        """With `exact`, nothing is split into steps. `counted` times are repetitions."""
+        """Return each time of each initial state, from the `first` on.
+
+        With `exact`, nothing is split into steps. `counted` times are repetitions.
+        """
         steps = [self._step(evolution, time) for time in self.times]
         as_run = on_grid(
             self.times, list(map(exactly, steps)) if exact else steps, backend, counted
         )
         width = self._each.num_qubits
         checked = {time: Preparation.of(step, width) for time, step in as_run.items()}
-        states = [InitialState.of(start) for start in self._initial]
+        states = [InitialState.of(start) for start in self._initial[first:]]
         products = [
             None if state is None or state.vector is not None else state.bloch for state in states
         ]
-        starts = [Preparation.of(start, width).circuit for start in self._initial]
+        starts = [Preparation.of(start, width).circuit for start in self._initial[first:]]
         return [
             replace(
                 step,
                 circuit=step.circuit.compose(start, front=True),
-                run=(index, time),
+                run=(first + index, time),
                 initial=None if time else products[index],
             )
             for index, start in enumerate(starts)

@@ -90,8 +90,8 @@ def without_boxes(operation: Any) -> QuantumCircuit | None:
 
 def as_simulated(operation: Any) -> QuantumCircuit | list[Instruction] | None:
     """Replace what only IBM's devices know: boxes, stretched delays and their fast measurements."""
-    if operation.name == "box":
-        return operation.blocks[0]
+    if (body := without_boxes(operation)) is not None:
+        return body
     if operation.name == "delay" and isinstance(operation.params[0], expr.Expr):
         return []
     kinds = {kind.__name__ for kind in type(operation).__mro__}

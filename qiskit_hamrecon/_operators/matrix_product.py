@@ -43,7 +43,7 @@ class MatrixProductState:
     @property
     def error(self) -> float:
         """The error of each value, if the Schmidt values show that the state was truncated."""
-        return _ERROR_SHARE * self.truncation * (_NEGLIGIBLE < self.truncation < _LOW_RANK)
+        return _ERROR_SHARE * self.truncation if _NEGLIGIBLE < self.truncation < _LOW_RANK else 0.0
 
     @cached_property
     def truncation(self) -> float:

@@ -151,6 +151,11 @@ class Paulis:
         """Mark the strings that act on any of the qubits."""
         return np.asarray((np.isin(self.codes >> 2, qubits) & (self.codes > 0)).any(axis=1))
 
+    def support_groups(self) -> np.ndarray:
+        """Number the sets of qubits on which strings act, in order. Return each string's number."""
+        supports = np.where(self.codes, self.codes | 3, 0)
+        return np.unique(supports, axis=0, return_inverse=True)[1].ravel()
+
     def words(self) -> list[tuple[int, tuple[int, ...]]]:
         """Return each string's first qubit, and its letters from there to its last."""
         rows = ({code >> 2: code & 3 for code in codes if code} for codes in self.codes.tolist())

@@ -13,7 +13,7 @@ from .._checks import Seed, brief, choice, integer, positive, seed_integer
 from .._data.counts import BasisCounts
 from .._data.measurements import Measurements
 from .._data.observations import Observations
-from .._data.outcomes import useful_paulis
+from .._data.outcomes import Outcomes, useful_paulis
 from .._data.value_inputs import checked_observations, in_order
 from .._measuring.plan import MeasurementPlan
 from .._operators.inputs import OperatorSet
@@ -91,9 +91,9 @@ class Request:
             return
         if counts:
             one_shot = np.zeros((1, sums.num_qubits), bool), np.ones(1)
-            bases = [BasisCounts(label, *one_shot) for label in plan.settings]
+            outcomes = Outcomes([BasisCounts(label, *one_shot) for label in plan.settings])
             paulis = Paulis.join(
-                [paulis, useful_paulis(bases, sums, self._takes_products, self.priors.interior)]
+                [paulis, useful_paulis(outcomes, sums, self._takes_products, self.priors.interior)]
             )
             paulis = paulis.unique()[0]
         size = len(paulis)
