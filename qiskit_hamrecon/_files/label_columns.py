@@ -52,8 +52,9 @@ def qubit_columns(table: Table) -> list[Column]:
 
 
 def _follows_the_time(table: Table, column: Column) -> bool:
-    pairs = set(zip(table.times, column.cells, strict=False))
-    return len(set(column.cells)) > 1 and len(pairs) == len(set(table.times)) > 0
+    """Tell whether each time has one entry, or each entry one time, unlike the qubits of a run."""
+    pairs, entries = set(zip(table.times, column.cells, strict=False)), set(column.cells)
+    return len(entries) > 1 and len(pairs) in (len(set(table.times)), len(entries)) and bool(pairs)
 
 
 def qubits_in(columns: list[Column]) -> list[list[int]]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from .._operators.paulis import is_label
 from . import cells
-from .headings import observable_heading, time_heading, word
+from .headings import BASES, PAULIS, observable_heading, time_heading, word
 from .reading import Reading
 from .tables import Row, Table
 
@@ -38,6 +38,8 @@ def table_in_text(text: str, is_header: IsHeader, reading: Reading) -> Table | N
                 blank = line, [""] * len(header[1])
                 return Table(blank, _rows(stream, delimiter, line), reading, delimiter)
             if _heads(header[1], is_header, reading) and _fits_next(stream, header[1], delimiter):
+                if _is_caption(header[1], _next_row(stream, delimiter), is_header, reading):
+                    break
                 above = [
                     (k, next(_rows(io.StringIO(title[0]), delimiter, 0))[1]) for k, title in above
                 ]
@@ -49,12 +51,17 @@ def table_in_text(text: str, is_header: IsHeader, reading: Reading) -> Table | N
 
 def table_in_rows(rows: Iterator[Row], is_header: IsHeader, reading: Reading) -> Table | None:
     above: list[Row] = []
-    for header in itertools.islice(rows, MAX_TITLE_LINES + 1):
+    first = list(itertools.islice(rows, MAX_TITLE_LINES + 2))
+    for k, header in enumerate(first[: MAX_TITLE_LINES + 1], 1):
         if _is_unheaded(header[1], is_header, reading):
             blank = header[0] - 1, [""] * len(_trimmed(header[1]))
-            return Table(blank, itertools.chain([header], rows), reading)
-        if _heads(header[1], is_header, reading):
-            return Table(header, rows, reading, title=_title(above, header[1]))
+            return Table(blank, itertools.chain(first[k - 1 :], rows), reading)
+        below = next((row for _, row in first[k:] if any(row)), [])
+        if _heads(header[1], is_header, reading) and not _is_caption(
+            header[1], below, is_header, reading
+        ):
+            body = itertools.chain(first[k:], rows)
+            return Table(header, body, reading, title=_title(above, header[1]))
         above += [header] if any(header[1]) else []
     return None
 
@@ -128,14 +135,32 @@ def _trimmed(row: list[str]) -> list[str]:
     return row[: max((k + 1 for k, cell in enumerate(row) if cell), default=0)]
 
 
+def _next_row(stream: io.StringIO, delimiter: str) -> list[str]:
+    """Look ahead to the next row that is neither blank nor a comment."""
+    start = stream.tell()
+    rows = (row for _, row in _rows(stream, delimiter, 0))
+    row = next((row for row in rows if any(row) and not row[0].startswith("#")), [])
+    stream.seek(start)
+    return _trimmed(row)
+
+
+def _is_caption(
+    headings: list[str], below: list[str], is_header: IsHeader, reading: Reading
+) -> bool:
+    """A line such as "time, X" heads no wide table if the header of a long one follows it."""
+    return (
+        any(map(observable_heading, headings))
+        and not any(map(observable_heading, below))
+        and not any(map(cells.is_number, below))
+        and _heads(below, is_header, reading)
+    )
+
+
 def _fits_next(stream: io.StringIO, headings: list[str], delimiter: str) -> bool:
     """Any title has spaces, so they part columns only if the next row has as many, and data."""
     if delimiter != " ":
         return True
-    start = stream.tell()
-    rows = (row for _, row in _rows(stream, " ", 0) if any(row) and not row[0].startswith("#"))
-    row = _trimmed(next(rows, []))
-    stream.seek(start)
+    row = _next_row(stream, delimiter)
     timed = any(map(time_heading, headings)) or any(map(observable_heading, headings))
     has_data = any(map(cells.is_number, row)) or (
         not timed and any(is_label(cell.upper()) for cell in row)
@@ -143,13 +168,18 @@ def _fits_next(stream: io.StringIO, headings: list[str], delimiter: str) -> bool
     return len(row) == len(_trimmed(headings)) and has_data
 
 
+def _could_be_below(row: list[str], headings: list[str]) -> bool:
+    """A title such as "model,XXZ,1" has a label too, but not where the table has its labels."""
+    if len(_trimmed(row)) != len(_trimmed(headings)) or not holds_data(row):
+        return False
+    pairs = zip(row, headings, strict=False)
+    labels = [cell for cell, heading in pairs if word(heading) in (*PAULIS, *BASES)]
+    return not labels or any(is_label(cells.tidy_label(cell)) for cell in labels)
+
+
 def _title(above: list[Row], headings: list[str]) -> str:
     for line, row in above:
-        if (
-            len(_trimmed(row)) == len(_trimmed(headings))
-            and holds_data(row)
-            and not row[0].startswith("#")
-        ):
+        if _could_be_below(row, headings) and not row[0].startswith("#"):
             raise ValueError(
                 f"line {line} holds data, but comes before the header. Put the header first, or "
                 "start that line with a #."

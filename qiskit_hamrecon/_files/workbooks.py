@@ -9,7 +9,7 @@ from typing import Any
 
 from .._checks import brief, listing, optional_module
 from . import cells
-from .headings import time_heading, word
+from .headings import OUTCOMES, PAULIS, time_heading, word
 from .reading import Reading
 from .table_sources import MAX_TITLE_LINES, IsHeader, holds_data, table_in_rows
 from .tables import MAX_ROWS, Row, Table
@@ -57,8 +57,10 @@ def tables_in_workbook(content: bytes, is_header: IsHeader, reading: Reading) ->
             "it is an archive, but no Excel workbook. Save it as .xlsx or as CSV."
         ) from None
     for title, first in others.items() if tables else ():
-        timed = any(time_heading(column.meaning) for column in tables[0].unread)
-        _refuse_data(title, first, {column.word for column in tables[0].unread} - {""}, timed)
+        meanings = [column.meaning for column in tables[0].unread]
+        labelled = not set(map(word, meanings)).isdisjoint((*PAULIS, *OUTCOMES))
+        wide = any(map(time_heading, meanings)) and not labelled
+        _refuse_data(title, first, set(map(word, meanings)) - {""}, wide)
     return tables
 
 
@@ -69,13 +71,13 @@ def one_sheet(tables: list[Table]) -> Table:
     return tables[0]
 
 
-def _refuse_data(title: str, rows: list[Row], words: set[str], timed: bool) -> None:
+def _refuse_data(title: str, rows: list[Row], words: set[str], wide: bool) -> None:
     """A sheet of notes or of parameters has neither Pauli labels nor the same first headings."""
     for (line, row), (_, below) in itertools.pairwise([*rows, (0, [])]):
         shared = words.intersection(map(word, row)) - {"name", "value", "unit"}
         headed = shared and not any(map(cells.is_number, row)) and any(map(cells.is_number, below))
-        # Beside a run, any other block of numbers may be one more run.
-        block = timed and min(sum(map(cells.is_number, texts)) for texts in (row, below)) > 1
+        # A wide run has no labels in its rows, so any block of numbers may be one more.
+        block = wide and min(sum(map(cells.is_number, texts)) for texts in (row, below)) > 1
         if headed or block or holds_data(row):
             raise ValueError(
                 f"line {line} of the sheet {brief(title)} looks like data, but its headings are "

@@ -421,3 +421,41 @@ def test_a_formula_that_a_program_stored_as_zero(stored, stale, tmp_path):
 def test_what_is_too_large_is_refused_before_it_is_built(build):
     with pytest.raises(ValueError, match=r"the limit is [\d,]+"):
         build()
+
+
+LONG_RUN = [
+    ["time", "pauli", "value", "std"],
+    [0, "X", 1, 0.1],
+    [0, "Y", 0, 0.1],
+    [1, "X", 0.5, 0.1],
+    [1, "Y", 0.8, 0.1],
+]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["field", 0.5, "model", "XXZ"], *LONG_RUN],
+        [["time", "X"], [], *LONG_RUN],
+        [[k - 1 if k else "index", *row] for k, row in enumerate(LONG_RUN)],
+    ],
+    ids=["a title with a label", "a title like a wide header", "an index beside single letters"],
+)
+def test_what_cannot_be_data_is_left_out(rows, typed, tmp_path):
+    text = " / ".join(",".join(map(str, row)) for row in rows)
+    for path in (typed(text), workbook(tmp_path / "run.xlsx", run=rows)):
+        assert series(RUNS(path), "Y0") == [{0: 0, 1: 0.8}]
+
+
+def test_a_column_that_could_hold_the_qubits_of_a_run_is_still_refused(typed):
+    with pytest.raises(ValueError, match="'index', 'Y' may mean Y1"):
+        RUNS(typed("index,time,pauli,value / 0,0,X,1 / 1,0,Y,0 / 0,1,X,0.5 / 1,1,Y,0.8"))
+
+
+def test_a_sheet_of_calibrations_beside_a_long_run(tmp_path):
+    device = [["qubit", "T1", "T2"], [0, 50, 70], [1, 60, 80]]
+    path = workbook(tmp_path / "run.xlsx", run=LONG_RUN, device=device)
+    assert series(RUNS(path), "Y0") == [{0: 0, 1: 0.8}]
+    more = [["wait", "what", "signal"], [0, "X", 1], [1, "X", 0.4]]
+    with pytest.raises(ValueError, match="sheet 'more' looks like data"):
+        RUNS(workbook(tmp_path / "runs.xlsx", run=LONG_RUN, more=more))
