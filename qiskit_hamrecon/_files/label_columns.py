@@ -54,7 +54,9 @@ def qubit_columns(table: Table) -> list[Column]:
 def _follows_the_time(table: Table, column: Column) -> bool:
     """Tell whether each time has one entry, or each entry one time, unlike the qubits of a run."""
     pairs, entries = set(zip(table.times, column.cells, strict=False)), set(column.cells)
-    return len(entries) > 1 and len(pairs) in (len(set(table.times)), len(entries)) and bool(pairs)
+    if not table.times or len(entries) == 1:
+        return False
+    return len(pairs) in (len(set(table.times)), len(entries))
 
 
 def qubits_in(columns: list[Column]) -> list[list[int]]:
@@ -119,9 +121,8 @@ def _placed(table: Table, labels: list[str], qubits: list[list[int]], column: Co
     ambiguous = padded or (
         len(rows) > 1 and len({tuple(places) for *_, places in rows}) == 1 and len(rows[0][2]) > 1
     )
-    if all(len(label) == len(places) for _, label, places in rows) and (
-        column.stated or not ambiguous
-    ):
+    paired = all(len(label) == len(places) for _, label, places in rows)
+    if paired and (column.stated or not ambiguous):
         return [
             indexed_label(label, places) if fixes_width(label) else label
             for label, places in zip(labels, qubits, strict=True)

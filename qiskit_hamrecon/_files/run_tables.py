@@ -116,11 +116,10 @@ def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[
         texts.append(cell)
         units.append(found.pop() if found else None)
     times = table.numbers({"time": texts}, alone=False)["time"]
-    for other in (
-        other for other in table.unread if time_heading(other.meaning) and not column.stated
-    ):
+    for other in () if column.stated else table.unread:
         if (
-            all(re.fullmatch(cells.REAL, cells.tidy(cell)) for cell in other.cells)
+            time_heading(other.meaning)
+            and all(re.fullmatch(cells.REAL, cells.tidy(cell)) for cell in other.cells)
             and len(set(other.cells)) > 1
         ):
             pairs = zip(times, map(cells.to_float, map(cells.tidy, other.cells)), strict=True)

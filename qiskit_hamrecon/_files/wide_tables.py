@@ -146,9 +146,8 @@ def _refuse_ambiguous_headings(table: Table, columns: list[Column]) -> None:
         re.fullmatch("p[0-9]*[2-9][0-9]*", word(column.heading))
         for column in (*table.unread, *columns)
     )
-    numbered |= (
-        len({len(column.word) for column in columns if re.fullmatch("p[01]+", column.word)}) > 1
-    )
+    lengths = {len(column.word) for column in columns if re.fullmatch("p[01]+", column.word)}
+    numbered |= len(lengths) > 1
     for column in (column for column in columns if not column.stated):
         if (column.heading == "y" and len(columns) == 1) or (
             numbered and re.fullmatch("p[01]+", column.word)
@@ -220,12 +219,10 @@ def _values(
             Value(row, series.values.heading, terms, _key(observable, basis), value, std, count)
         )
     if len({entry.std is None for entry in entries}) > 1:
-        entries = [
-            entry
-            if entry.shots is None
-            else replace(entry, std=float(binomial_error(entry.value, entry.shots)), shots=None)
-            for entry in entries
-        ]
+        for k, entry in enumerate(entries):
+            if entry.shots is not None:
+                std = float(binomial_error(entry.value, entry.shots))
+                entries[k] = replace(entry, std=std, shots=None)
     return _without_last_populations(table, entries, observables)
 
 
