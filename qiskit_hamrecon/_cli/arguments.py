@@ -11,6 +11,10 @@ from .._routes.choice import METHODS
 
 BAD_INPUT = 2
 
+_DESCRIPTION = """Reconstruct a Hamiltonian H = sum of c_i A_i, with error bars and a verdict.
+
+from an eigenstate:   learn or fit; select, if you do not know the terms
+from time evolution:  dynamics"""
 _EPILOG = """exit codes:
   0 determined   3 ambiguous   4 inconsistent   5 unfinished
   2 bad input    1 any other failure            130 interrupted"""
@@ -33,7 +37,7 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="hamrecon",
-        description="Reconstruct H = sum of c_i A_i from measurements on one of its eigenstates.",
+        description=_DESCRIPTION,
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -53,14 +57,22 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("-o", "--output", metavar="FILE", help="save as JSON")
         if name != "measure":
             sub.add_argument("--plot", metavar="FILE", help="draw the coefficients (png, pdf, svg)")
+        if name not in ("demo", "measure"):
+            sub.add_argument("--all-rows", action="store_true", help="list every coefficient")
         if name != "demo":
             _add_tables(sub)
         return sub
 
     command("demo", "recover a planted 4-qubit Hamiltonian from an excited state", "demo")
-    learn = command("learn", "measure on Aer, then fit", "learn state.qasm ops.csv --shots 10000")
-    measure = command("measure", "measure on Aer", "measure state.qasm ops.csv -o run.json")
-    fit = command("fit", "fit saved measurements", "fit ops.csv run.json --known J=1.5")
+    learn = command(
+        "learn", "measure an eigenstate on Aer, then fit", "learn state.qasm ops.csv --shots 10000"
+    )
+    measure = command(
+        "measure", "measure an eigenstate on Aer", "measure state.qasm ops.csv -o run.json"
+    )
+    fit = command(
+        "fit", "fit saved measurements of eigenstates", "fit ops.csv run.json --known J=1.5"
+    )
     select = command(
         "select", "find which terms H has", "select state.npy --graph ring --locality 3"
     )
@@ -161,7 +173,7 @@ def _add_dynamics(parser: argparse.ArgumentParser) -> None:
         "--tolerance",
         type=float,
         default=0.1,
-        help="largest relative error that counts as determined",
+        help="the largest standard error, relative to the largest term, that counts as determined",
     )
     parser.add_argument("--max-time", type=float, metavar="SECONDS", help="time budget")
 
@@ -224,7 +236,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "--tolerance",
         type=float,
         default=0.1,
-        help="largest 1-sigma angle that counts as determined",
+        help="the largest standard error, relative to the size of H, that counts as determined",
     )
     group.add_argument(
         "--max-time", type=float, metavar="SECONDS", help="search budget (default: 60)"

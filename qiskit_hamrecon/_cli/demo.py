@@ -24,7 +24,7 @@ def run_demo(seed: int | None) -> tuple[Reconstruction, SparsePauliOp, str]:
         f"  {'operator':<10}{'true':>10}{'recovered':>14}",
         *(f"  {n:<10}{c:>10.4f}{result[n]:>14.8f}" for n, c in zip(operators, _TRUTH, strict=True)),
         "",
-        f"Status {result.status}, level {result.level}, energy {result.energy:.6f}, "
-        f"fidelity {fidelity(result.hamiltonian, hamiltonian):.10f}.",
+        f"The result is {result.status}, level {result.level}, at the energy {result.energy:.6f}.",
+        f"Its overlap with the true H is {fidelity(result.hamiltonian, hamiltonian):.10f}.",
     ]
     return result, hamiltonian, "\n".join(lines)

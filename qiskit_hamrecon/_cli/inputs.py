@@ -19,7 +19,7 @@ from .._files.operator_files import read_operators
 from .._files.reading import Reading
 from .._files.text import naming_file, read_text
 from .._measuring.sources import as_source
-from .._results.report import counted, printable
+from .._results.reports.wording import counted, printable
 
 
 class Inputs:

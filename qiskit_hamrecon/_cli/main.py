@@ -27,7 +27,7 @@ from .._files import documents
 from .._files.circuit_files import load_circuit_or_state
 from .._measuring.backends import simulation_method
 from .._measuring.sources import width_of
-from .._results.report import printable
+from .._results.reports.wording import printable
 from .._workflows.rescue import rescuing
 from .arguments import BAD_INPUT, build_parser
 from .demo import run_demo

@@ -31,7 +31,7 @@ def deliver(
         if args.json:
             print(documents.dumps("reconstruction", storage.to_dict(result)), end="")
         else:
-            print(report or result.summary())
+            print(report or (result.summary(None) if args.all_rows else result.summary()))
     if args.plot:
         _save_figure(result.plot(reference), _destination(args.plot, result))
     if vars(args).get("plot_changes") and result._changes is not None:

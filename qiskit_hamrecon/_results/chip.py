@@ -11,16 +11,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from .._checks import integer
 from .._files import documents
 from .._files.text import FilePath, naming_file, read_text
-from . import chip_report, storage
+from . import storage
 from .decay import CLEAR_DECAY
 from .plots.chip import plot_chip
 from .reconstruction import Reconstruction
+from .reports.chip import chip_report
 from .status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEAD, FLUCTUATING, UNRESOLVED, FAULTY = "dead", "fluctuating", "unresolved", "faulty"
+_ROWS = 5
 
 
 class Quantity(NamedTuple):
@@ -81,9 +83,10 @@ class IdleChip:
         links = {(key[0], key[1]): own for key, own in self._terms.items() if len(key) == 2}
         return _ByLink(sorted(links.items()))
 
-    def summary(self, rows: int | None = 5) -> str:
+    def summary(self, rows: int | None = _ROWS) -> str:
         """Return a report with so many of the worst qubits and links; None gives all."""
-        return chip_report.as_text(self, None if rows is None else integer(rows, "rows", least=1))
+        most = None if rows is None else integer(rows, "rows", least=1)
+        return chip_report(self, most).as_text()
 
     def plot(self, quantity: str = "t2", positions: Any = None, *, ax: Any = None) -> Figure:
         """Draw the chip: `quantity` colours the qubits, and ZZ the links.
@@ -125,7 +128,7 @@ class IdleChip:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return chip_report.as_html(self)
+        return chip_report(self, _ROWS).as_html()
 
     @cached_property
     def _terms(self) -> dict[tuple[int, ...], Quantity]:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
 from scipy.special import ndtri
 
-from .._checks import dimensions, listing, per_operator
+from .._checks import dimensions, per_operator
 from .._operators.foreign import is_foreign
 from .._operators.inputs import to_sums
 from .._operators.sums import PauliSums
+from .reports.comparison import comparison_report
 from .status import Status
 
 if TYPE_CHECKING:
@@ -46,18 +47,14 @@ class Comparison:
     outside: float
     untested: tuple[str, ...] = ()
     status: Status = Status.DETERMINED
+    # For each of `disagreeing`: its name, value, error, intended value and pull.
+    _differences: tuple[tuple[str, float, float, float, float], ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
-        text = f"Fidelity {self.fidelity:.6f} with the intended H ({self.distance:.2g} rad). "
-        if self.outside > 1e-6:
-            text += f"The operators cannot express {self.outside:.1%} of it. "
-        if self.status in (Status.INCONSISTENT, Status.UNFINISHED):
-            return text + f"But the fit failed: it is {self.status}, so its errors test nothing."
-        if self.untested:
-            text += f"The data do not fix {listing(self.untested)}. "
-        if self.disagreeing:
-            return text + f"Beyond their errors: {listing(self.disagreeing)}."
-        return text + f"Every {'other ' * bool(self.untested)}coefficient agrees within its error."
+        return comparison_report(self).as_text()
+
+    def _repr_html_(self) -> str:
+        return comparison_report(self).as_html()
 
 
 def compare(result: Reconstruction, intended: Any) -> Comparison:
@@ -86,18 +83,17 @@ def compare(result: Reconstruction, intended: Any) -> Comparison:
         agreeing[worst] = False
         order.append(worst)
     pulls[sums.sizes == 0] = 0
-    names = [
-        result.names[i]
-        for i in sorted(order, key=lambda i: -abs(pulls[i]))
-        if abs(pulls[i]) > limit
-    ]
-    names += [
-        result.names[i] for i in _beyond_free_directions(result, ours, factor * theirs, limit)
-    ]
+    differing = [i for i in sorted(order, key=lambda i: -abs(pulls[i])) if abs(pulls[i]) > limit]
+    differing += _beyond_free_directions(result, ours, factor * theirs, limit).tolist()
+    names, expected = tuple(result.names[i] for i in differing), factor * wanted
+    differences = tuple(
+        (result.names[i], result.coefficients[i], result.stds[i], expected[i], pulls[i])
+        for i in differing
+    )
     untested = tuple(name for name, free in zip(result.names, result._free, strict=True) if free)
     distance = float(np.arccos(overlap))
     return Comparison(
-        overlap, distance, factor * wanted, pulls, tuple(names), outside, untested, status
+        overlap, distance, expected, pulls, names, outside, untested, status, differences
     )
 
 
@@ -123,7 +119,7 @@ def _beyond_free_directions(
     if not free.any():
         return np.flatnonzero(free)
     moves = result.undetermined * norms
-    moves = moves if result.convention.startswith("scale") else np.vstack([moves, ours])
+    moves = moves if result._has_scale else np.vstack([moves, ours])
     gap = ours - theirs
     gap -= np.linalg.lstsq(moves.T, gap, rcond=None)[0] @ moves
     # An infinite variance has replaced the finite part, which the covariances then bound.
@@ -141,7 +137,7 @@ def _matched(
 ) -> tuple[float, np.ndarray]:
     """Return the factor on the intended coefficients, and the pulls that it leaves."""
     variances = covariance.diagonal()
-    if result.convention.startswith("scale"):
+    if result._has_scale:
         return 1.0, (ours - theirs) / np.sqrt(variances)
     basis = agreeing if theirs[agreeing].any() else np.ones(len(ours), bool)
     shares = basis * theirs / (theirs[basis] @ theirs[basis])

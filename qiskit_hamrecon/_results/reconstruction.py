@@ -10,20 +10,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
-from .._checks import listing, positive
+from .._checks import integer, listing, positive
 from .._data.measurements import Measurements
 from .._data.runs import state_name, time_unit
 from .._files.text import FilePath
 from .._operators.sums import PauliSums
 from .._solvers.fit import p_value
 from .._solvers.null_vectors.sparse_basis import sparse_basis
-from . import report, storage
+from . import storage
 from .changes import Changes, Curves
 from .comparison import Comparison, compare
 from .decay import Decay
 from .eigenstate import Eigenstate
 from .plots.coefficients import plot_coefficients
 from .prediction import Prediction, predict
+from .reports.reconstruction import reconstruction_report
 from .status import Status
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 # Shares of a solution's largest term. Rounding, and the usual tilt of a free direction by shots.
 _NEGLIGIBLE_IF_EXACT, _NEGLIGIBLE_IF_NOISY = 1e-6, 0.05
+_ROWS = 24  # Of a summary.
 
 
 class Trace(NamedTuple):
@@ -134,19 +136,43 @@ class Reconstruction:
     def _solutions(self) -> np.ndarray:
         """The coefficients of `solutions`; no rows if there is only one."""
         others = [*self.undetermined]
-        if "select" in self.methods:  # These all solve the same linear equations.
+        if self._selected:  # These all solve the same linear equations.
             others += [other.coefficients for other in self.candidates]
-        if not others:
-            return self.undetermined
+        return (
+            self._readable(np.array([self.coefficients, *others])) if others else self.undetermined
+        )
+
+    def _readable(self, rows: np.ndarray) -> np.ndarray:
+        """Return a basis of these rows with few terms in each, the largest of size 1."""
+        if not len(rows):
+            return rows
         norms = self._operators.norms
         negligible = _NEGLIGIBLE_IF_EXACT if self.exact_data else _NEGLIGIBLE_IF_NOISY
-        rows = sparse_basis(np.array([self.coefficients, *others]) * norms, negligible)
-        rows = rows / np.where(norms, norms, 1)
+        rows = sparse_basis(rows * norms, negligible) / np.where(norms, norms, 1)
         return rows / abs(rows).max(axis=1, keepdims=True)
 
     @property
+    def _selected(self) -> bool:
+        """Whether `select_terms` chose the terms."""
+        return "select" in self.methods
+
+    @property
     def _dropped(self) -> np.ndarray:
-        return (self.coefficients == 0) & ("select" in self.methods)
+        return (self.coefficients == 0) & self._selected
+
+    @property
+    def _has_scale(self) -> bool:
+        """Whether a prior or the times set the size of H."""
+        return not self.convention.startswith("coefficients of unit length")
+
+    @property
+    def _given(self) -> np.ndarray:
+        """Mark the coefficients from `known`.
+
+        A constant that is left at zero has no error either, nor has a lone term of unit length.
+        """
+        zero, constant = self.coefficients == 0, self._operators.sizes == 0
+        return (self.stds == 0) & np.where(constant, ~zero, zero | self._has_scale)
 
     def _sum(self, coefficients: np.ndarray, present: np.ndarray) -> SparsePauliOp:
         return self._operators[np.flatnonzero(present)].total(coefficients[present])
@@ -308,9 +334,14 @@ class Reconstruction:
             return math.inf
         return max(1, math.ceil(self._shots * (statistical / room).max()))
 
-    def summary(self) -> str:
-        """Return a report: the verdict, the coefficients with their errors, and what to do next."""
-        return report.as_text(self)
+    def summary(self, rows: int | None = _ROWS) -> str:
+        """Return a report: the verdict, the coefficients with their errors, and what to do next.
+
+        Args:
+            rows: The most coefficients to list; None gives all.
+        """
+        most = None if rows is None else integer(rows, "rows", least=1)
+        return reconstruction_report(self, most).as_text()
 
     def plot(self, reference: Any = None, *, ax: Any = None) -> Figure:
         """Plot the coefficients with their errors. `qiskit_hamrecon.plots` has further plots."""
@@ -333,4 +364,4 @@ class Reconstruction:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return report.as_html(self)
+        return reconstruction_report(self, _ROWS).as_html()

@@ -27,4 +27,5 @@ class ReconstructionWarning(UserWarning):
 
 
 def leaves_free(count: int) -> str:
-    return f"The data leave {count} direction{'s' * (count > 1)} of H free."
+    combinations = "1 combination" if count == 1 else f"{count} combinations"
+    return f"The data leave {combinations} of the coefficients free."

@@ -38,55 +38,58 @@ def cannot_exclude(terms: tuple[str, ...]) -> list[str]:
         return []
     return [
         f"The data cannot exclude a term such as {' or '.join(terms[:3])}, on one site or on all. "
-        "So the errors reach the H that has it. If you know that there is none, add it to the "
-        "operators with a zero in `known`."
+        "The errors are widened to cover an H with it. If you know that there is none, add it to "
+        "the operators with a zero in `known`."
     ]
 
 
 def imperfection(problem: Problem, fit: Fit) -> list[str]:
     """Say how imperfect the states are, as far as the errors allow for it."""
-    flaws, given = problem.imperfections, problem.priors.infidelity
-    notes = [f"The errors cover any state within an infidelity of {given:.2g}."] * bool(given)
-    if not fit.acceptable or not any(own.evident or own.assumed for own in flaws):
+    states, given = problem.imperfections, problem.priors.infidelity
+    notes = [f"The errors cover any state within an infidelity of {given:.2g}."] if given else []
+    if not fit.acceptable or not any(own.evident or own.assumed for own in states):
         return notes
-    scatter, coherent = max(own.scatter for own in flaws), max(own.coherent for own in flaws)
-    loss = max(1 - own.shrink for own in flaws)
+    scatter, coherent = max(own.scatter for own in states), max(own.coherent for own in states)
+    sizes = (
+        f"noise other than the shots moves a typical value by {scatter:.1g}, and coherent errors "
+        f"may add an infidelity of {coherent:.1g}"
+    )
     if truncation := max(data.truncation for data in problem.measured):
-        text = f"The MPS is truncated at a Schmidt value of {truncation:.1g}"
+        text = f"The matrix product state is truncated at a Schmidt value of {truncation:.1g}"
     elif fit.cooling is not None and problem.is_flawed:
         text = "The state is not quite a Gibbs state of these operators"
-    elif any(own.assumed for own in flaws):
-        text = (
-            "The state's purity was not tested, so a typical readout is assumed. Beyond that, "
-            f"the values stray by {scatter:.1g}, and the coherent infidelity may be {coherent:.1g}"
-        )
-    elif any(own.pure for own in flaws):
+    elif any(own.assumed for own in states):
+        text = f"These data cannot show a readout error, so a typical one is assumed. Also, {sizes}"
+    elif any(own.pure for own in states):
         text = f"The state is not quite an eigenstate: its infidelity may be {coherent:.1g}"
     else:
-        change = f"shrank by {loss:.1%}" if loss > 0 else f"grew by {-loss:.1%}"
-        text = (
-            f"The state is imperfect: its values {change}, and stray by a further {scatter:.1g}. "
-            f"Its coherent infidelity may be {coherent:.1g}"
-        )
+        text = f"The state is imperfect: besides a change of contrast, {sizes}"
     return [f"{text}. The errors allow for that.", *notes]
 
 
 def caveats(problem: Problem, fit: Fit) -> list[str]:
     notes, state = [], fit.states[0]
     if fit.acceptable and fit.dof == 0:
-        cause = "The shrink used the last degree of freedom" if state.shrink else "Nothing is spare"
-        notes.append(f"{cause}, so no test of fit remains.{ask_for_errors(problem)}")
+        unknowns = "unknowns, with the loss of contrast," if state.shrink else "unknowns"
+        notes.append(
+            f"The {unknowns} are as many as the values, so no test of fit remains."
+            + ask_for_errors(problem)
+        )
         if state.shrink and abs(1 - state.shrink[0]) > 3 * state.shrink[1]:
-            notes.append(
-                "The values of another level could look like that shrink. Be sure of `level`."
-            )
+            notes.append("Another level could look like that loss of contrast. Be sure of `level`.")
     if state.levels and state.levels[0] != state.levels[1]:
         notes.append(f"The level is {state.levels[1] - state.levels[0] + 1}-fold degenerate.")
     noisy = not any(data.truncation for data in problem.measured) and not problem.exact
     if fit.acceptable and fit.steps == ("commutator",) and noisy and not fit.vectors:
-        scales = problem.anchor is None and any(e is not None for e in problem.priors.energies)
-        effect = ", and so through `energy` raise every coefficient" * scales
-        notes.append(f"Commutators cannot see a uniform shrink. It would lower |energy|{effect}.")
+        effect = "It would make the energy too small in size"
+        if problem.anchor is None and any(e is not None for e in problem.priors.energies):
+            effect = "As `energy` sets the scale, it would make every coefficient too large"
+        notes.append(f"This fit cannot see a loss of contrast that all values share. {effect}.")
     if state.levels is None and any(level is not None for level in problem.priors.levels):
         notes.append("`level` could not be checked, and served only for the sign.")
+    if not problem.is_whole:
+        notes.append(
+            "The data are of a window in a larger system, so H and its energy are only the part "
+            "that your operators cover."
+        )
     return notes + imperfection(problem, fit)

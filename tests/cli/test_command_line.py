@@ -10,7 +10,7 @@ from qiskit import qasm2, qasm3, qpy, transpile
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap
 
-from qiskit_hamrecon import Measurements, Reconstruction, plots
+from qiskit_hamrecon import Measurements, Reconstruction, models, plots
 from qiskit_hamrecon._cli.main import main
 
 CIRCUIT, OPERATORS, TORINO = (
@@ -229,7 +229,7 @@ def test_names_and_units_reach_the_summary_the_plot_and_the_file(capsys):
         "hamrecon: read 2 states (neel, other), 9 times in ns, 2 Pauli strings, 1 operator; "
         "ignored 'day'.\n"
     )
-    assert "(neel, other) at 9 times from 0 to 2e+03 ns" in output.out
+    assert "(neel, other) at 9 times from 0 to 2000 ns" in output.out
     assert "radians per ns" in output.out
     result = Reconstruction.load("h.json")
     assert (result.state_names, result.time_unit) == (("neel", "other"), "ns")
@@ -277,3 +277,25 @@ def test_a_second_calibration_is_not_taken_in_silence(capsys):
         main(["fit", "xz.txt", str(SAMPLES / "counts-v2.json"), "--readout", "readout.json"]) == 0
     )
     assert "--readout replaces the calibration" in capsys.readouterr().err
+
+
+def test_time_evolution_is_pointed_to(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    assert "from time evolution:  dynamics" in capsys.readouterr().out
+    Path("field.txt").write_text("Z0")
+    Path("runs.csv").write_text("time,X0,Y0\n0,1,0\n0.5,0.8,0.6")
+    for runs in ("runs.csv", str(SAMPLES / "runs-v2.json")):
+        assert main(["fit", "field.txt", runs]) == 2
+        assert "`hamrecon dynamics`" in capsys.readouterr().err
+
+
+def test_a_long_table_is_cut_unless_all_rows_are_asked_for(capsys):
+    names = list(models.local_paulis(4))
+    Path("pool.txt").write_text("\n".join(names))
+    Path("means.csv").write_text("\n".join(["pauli,value", *(f"{name},0.1" for name in names)]))
+    command = ["fit", "pool.txt", "means.csv", "--max-time", "0", "--method", "bfgs"]
+    for flags, rows in (([], 24), (["--all-rows"], 39)):
+        assert main([*command, *flags]) == 5
+        lines = capsys.readouterr().out.splitlines()
+        assert sum(line.startswith(("  X", "  Y", "  Z")) for line in lines) == rows

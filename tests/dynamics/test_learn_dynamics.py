@@ -138,7 +138,7 @@ def test_reports_plots_and_files_have_no_level(result, tmp_path):
     result.save(tmp_path / "result.json")
     again = hr.Reconstruction.load(tmp_path / "result.json")
     assert again.summary() == result.summary()
-    assert "no level is involved" in again.summary()
+    assert "level" not in again.summary()
     assert again.runs[1][0.4].counts == result.runs[1][0.4].counts
     assert again.compare(TRUTH).disagreeing == ()
     assert again.compare(1.5 * TRUTH).disagreeing

@@ -213,7 +213,8 @@ def test_a_job_is_read_later_even_if_part_of_it_is_lost(tmp_path):
 def test_the_summary_has_the_worst_first_and_survives_a_file(planted, tmp_path):
     chip, truth = planted
     qubits, links = (table.splitlines() for table in chip.summary(2).split("\n\n")[1:3])
-    assert [row.split()[0] for row in qubits[1:]] == [*map(str, truth.t2.argsort()[:2]), "median"]
+    assert [row.split()[0] for row in qubits[1:-1]] == [*map(str, truth.t2.argsort()[:2]), "median"]
+    assert "Left out: 3 qubits" in qubits[-1]
     assert links[1].split()[0] == "{}-{}".format(*max(truth.zz, key=truth.zz.get))
     assert qubits[1].split()[1] in chip._repr_html_()
     chip.save(tmp_path / "chip.json")

@@ -29,6 +29,11 @@ def test_names_stay_text(result, ax):
     assert "<img" not in result._repr_html_()
     assert "&lt;img src=x" in result._repr_html_()
     assert "\x1b" not in result.summary()
+    for given, other in ((0, "\\x1b[2J"), (1, "<img")):
+        known = {NAMES[given]: 1}
+        fit = reconstruct(dict(zip(NAMES, "XZ", strict=True)), result.measurements, known=known)
+        assert other in str(fit.compare([1, 1]))
+        assert "<img" not in fit.compare([1, 1])._repr_html_()
     result.plot(ax=ax).savefig(io.BytesIO())
     assert ax.get_xticklabels()[1].get_text() == "$\\frac{$ \\x1b[2J"
 

@@ -102,7 +102,7 @@ def test_rival_levels_are_listed_and_the_advice_separates_them():
             break
     assert result.status == "ambiguous"
     assert min(map(truth.infidelity, result.candidates)) < 0.01
-    assert "Candidate" in result.summary()
+    assert "other fit 1" in result.summary()
     extra = MeasurementPlan(["ZZZZ"], "terms", extra=result.next_observables).observables[1:]
     data = Measurements(truth.operators.values(), values, 0.003)
     data = data.merge(Measurements(extra, truth.means(extra), 0.003))

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._checks import real_array
+from ..reports.scale import unit_of
+from .graph import GraphDrawing
 from .graph_layout import graph_layout
-from .style import GREY, figure_and_axes
+from .style import GREY, PINK, figure_and_axes, key, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +22,51 @@ if TYPE_CHECKING:
 
 _MOST_NUMBERED = 12  # Qubits. A larger matrix has no room for its numbers.
 _Support = tuple[int, ...]
+_FREE_LINK: Any = {"c": PINK, "ls": "--", "lw": 2}
+_DROPPED_LINK: Any = {"c": "black", "ls": ":", "lw": 2}
+_FREE_CELL: Any = {"marker": "D", "c": PINK, "mfc": "none"}
+_DROPPED_CELL: Any = {"marker": "x", "c": GREY}
+_DISC: Any = {"marker": "o", "ms": 9, "ls": "none", "mfc": "white"}
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """H by the sets of qubits on which its Pauli terms act.
+
+    Attributes:
+        sizes: The root sum of squares of the terms there, with the sign of the largest.
+        merged: The sets with several terms.
+        free: Those with a term that the data do not determine.
+        dropped: Those whose terms were all dropped.
+    """
+
+    sizes: dict[_Support, float]
+    merged: set[_Support]
+    free: set[_Support]
+    dropped: set[_Support]
+
+    @classmethod
+    def of(cls, result: Reconstruction) -> _Terms:
+        sums, groups = result._operators, dict[_Support, list[float]]()
+        supports = [_support(codes) for codes in sums.terms.codes]
+        for support, value in zip(supports, result.coefficients @ sums.matrix, strict=True):
+            groups.setdefault(support, []).append(value)
+
+        def touched(operators: np.ndarray) -> set[_Support]:
+            return {supports[k] for k in np.flatnonzero(operators @ abs(sums.matrix))}
+
+        free = touched(result._free)
+        return cls(
+            {own: np.copysign(np.linalg.norm(v), max(v, key=abs)) for own, v in groups.items()},
+            {own for own, values in groups.items() if np.count_nonzero(values) > 1},
+            free,
+            set(groups) - touched(~result._dropped) - free,
+        )
+
+    def fitted(self, qubits: int) -> list[_Support]:
+        """Return the sets of so many qubits that have a value to show."""
+        blank = self.free | self.dropped
+        return [own for own in self.sizes if len(own) == qubits and own not in blank]
 
 
 def plot_couplings(
@@ -27,105 +75,133 @@ def plot_couplings(
     """Draw H on the qubits: one-qubit terms colour the nodes, two-qubit terms the edges.
 
     A colour is the signed size of the terms there: their root sum of squares, with the sign of
-    the largest. An outline is dashed where the data leave a term free. Terms on more qubits
-    are not drawn.
+    the largest. Free and dropped terms get no colour, but a mark. Terms on more qubits are not
+    drawn.
 
     Args:
         result: The reconstruction.
         positions: An (x, y) for each qubit. By default a chain is folded into rows.
         ax: The axes to draw on.
     """
-    figure, ax = figure_and_axes(ax)
-    from matplotlib.collections import LineCollection
-    from matplotlib.colors import CenteredNorm
-
-    width, (groups, sizes, free) = result._operators.num_qubits, _by_support(result)
-    nodes, edges = ([key for key in sizes if len(key) == length] for length in (1, 2))
+    width, terms = result._operators.num_qubits, _Terms.of(result)
+    edges = [own for own in terms.sizes if len(own) == 2]
     if positions is None:
         positions = graph_layout(width, edges)
-    points = real_array(positions, "positions", (width, 2))
+    drawing, keys = GraphDrawing(real_array(positions, "positions", (width, 2)), ax), []
+    from matplotlib import colormaps
+    from matplotlib.colors import CenteredNorm
 
-    def outlines(keys: Sequence[tuple[int, ...]]) -> Any:
-        return [(0, (1, 1)) if key in free else "solid" for key in keys]
+    def explain(artist: Any, shown: list[_Support], label: str) -> None:
+        if terms.merged.intersection(shown):
+            label += ", root sum of squares"
+        drawing.colour_bar(artist, f"{label}\n({plain(unit_of(result))})")
 
-    def explain(artist: Any, keys: Sequence[tuple[int, ...]], label: str) -> None:
-        merged = any(np.count_nonzero(groups[key]) > 1 for key in keys)
-        label += ", root sum of squares" * merged
-        figure.colorbar(artist, ax=ax, label=label, shrink=0.7, aspect=30, fraction=0.06, pad=0.02)
+    if links := terms.fitted(2):
+        sizes = [terms.sizes[link] for link in links]
+        colours = {"cmap": "PuOr_r", "norm": CenteredNorm(halfrange=_reach(result, sizes))}
+        explain(drawing.links(links, sizes, **colours), links, "links: two-qubit terms")
+    for marked, label, style in (
+        (terms.free, "coupling not determined", _FREE_LINK),
+        (terms.dropped, "coupling dropped", _DROPPED_LINK),
+    ):
+        if thin := [edge for edge in edges if edge in marked]:
+            drawing.thin_links(thin, **style)
+            keys.append(key(label, **style))
 
-    area = float(np.clip(12000 / width, 12, 500))
-    if edges:
-        segments, thickness = [points[list(edge)] for edge in edges], area**0.5 / 4
-        style: Any = {"colors": GREY, "lw": thickness + 2, "linestyles": outlines(edges)}
-        ax.add_collection(LineCollection(segments, zorder=0, **style))
-        lines = LineCollection(segments, cmap="PuOr_r", norm=CenteredNorm(), lw=thickness)
-        lines.set(array=[sizes[edge] for edge in edges], zorder=1)
-        ax.add_collection(lines)
-        explain(lines, edges, "two-qubit terms")
-    fields = [sizes[node] for node in nodes]
-    scale = CenteredNorm(halfrange=1.25 * max(map(abs, fields)) or 1)
-    style = {"edgecolors": "black", "linestyles": outlines(nodes), "clip_on": False}
-    discs = ax.scatter(
-        points[:, 0], points[:, 1], area, fields, cmap="coolwarm", norm=scale, **style
+    nodes, fields = terms.fitted(1), np.ma.masked_all(width)
+    fields[[qubit for (qubit,) in nodes]] = [terms.sizes[node] for node in nodes]
+    free = np.array([(qubit,) in terms.free for qubit in range(width)])
+    discs = drawing.discs(
+        range(width),
+        fields,
+        cmap=colormaps["coolwarm"].with_extremes(bad="white"),
+        norm=CenteredNorm(halfrange=1.25 * _reach(result, fields.compressed())),
+        edgecolors=np.where(free, PINK, "black"),
+        linewidths=np.where(free, 2, 0.6),
     )
-    if any(fields):
-        explain(discs, nodes, "one-qubit terms")
-    for qubit, (x, y) in enumerate(points if width <= 150 else ()):
-        ax.text(x, y, str(qubit), ha="center", va="center_baseline", fontsize=area**0.5 / 2.1)
-    margin = 0.08 * np.ptp(points, axis=0).max() or 1
-    low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
-    ax.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    ax.set_axis_off()
-    remarks = ", dashed if free" * bool(free)
-    remarks += ", longer terms not drawn" * any(len(key) > 2 for key in sizes)
-    ax.set_title(f"Couplings: {result.status}{remarks}")
-    return figure
+    if nodes:
+        explain(discs, nodes, "qubits: one-qubit terms")
+    if free.any():
+        keys.append(key("field not determined", mec=PINK, mew=2, **_DISC))
+    if (fields.mask & ~free).any():
+        dropped = any(len(own) == 1 for own in terms.dropped)
+        keys.append(key("field dropped, or none" if dropped else "no field", mec="black", **_DISC))
+    title = f"Couplings: {result.status}"
+    if any(len(own) > 2 and own not in terms.dropped for own in terms.sizes):
+        title += "\nTerms on three or more qubits are not drawn"
+    drawing.heading(title, keys)
+    return drawing.figure
 
 
 def plot_coupling_matrix(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
     """Draw the two-qubit terms as a matrix, for systems in which most pairs are coupled.
 
     Each cell is the coefficient of the operator on that pair. Where several share a pair, it is the
-    signed size of the Pauli terms there, as in `plot_couplings`. Pairs without a term are blank.
+    signed size of the Pauli terms there, as in `plot_couplings`. Pairs without a term are blank,
+    and free and dropped ones are marked.
     """
-    figure, ax = figure_and_axes(ax)
-    from matplotlib.colors import CenteredNorm
-
     sums, width = result._operators, result._operators.num_qubits
-    _, sizes, free = _by_support(result)
-    owners: dict[tuple[int, ...], set[int]] = {}
+    terms, owners = _Terms.of(result), dict[_Support, set[int]]()
     for owner, codes in zip(sums.owners, sums.terms.codes[sums.matrix.indices], strict=True):
         if np.count_nonzero(codes) == 2:
-            owners.setdefault(tuple(sorted(codes[codes > 0] >> 2)), set()).add(owner)
+            owners.setdefault(_support(codes), set()).add(owner)
     if not owners:
         raise ValueError("H has no terms on two qubits. Use `result.plot()`.")
     alone, matrix = all(len(own) == 1 for own in owners.values()), np.full((width, width), np.nan)
-    for (a, b), own in owners.items():
-        matrix[a, b] = matrix[b, a] = result.coefficients[min(own)] if alone else sizes[a, b]
-    image = ax.imshow(matrix, cmap="PuOr_r", norm=CenteredNorm())
+    for a, b in terms.fitted(2):
+        value = result.coefficients[min(owners[a, b])] if alone else terms.sizes[a, b]
+        matrix[a, b] = matrix[b, a] = value
+
+    own_axes = ax is None
+    figure, ax = figure_and_axes(ax)
+    from matplotlib.colors import CenteredNorm
+
+    if own_axes:
+        figure.set_size_inches((6.4, 5.2) if width <= _MOST_NUMBERED else (8, 6.8))
+    reach = _reach(result, matrix[~np.isnan(matrix)])
+    image = ax.imshow(matrix, cmap="PuOr_r", norm=CenteredNorm(halfrange=reach))
     label = "coefficient" if alone else "two-qubit terms, root sum of squares"
-    figure.colorbar(image, ax=ax, label=label)
-    for a, b in np.argwhere(~np.isnan(matrix)) if width <= _MOST_NUMBERED else ():
-        dark = abs(matrix[a, b]) > 0.6 * np.nanmax(abs(matrix))
-        text = "free" if (min(a, b), max(a, b)) in free else f"{matrix[a, b]:.3g}"
-        text = f"{matrix[a, b]:.2g}" if len(text) > 4 else text
-        ax.text(
-            b, a, text, ha="center", va="center", size="x-small", c="white" if dark else "black"
-        )
+    if terms.fitted(2):
+        figure.colorbar(image, ax=ax, label=f"{label}\n({plain(unit_of(result))})")
+    for marked, label, style in (
+        (terms.free, "not determined", _FREE_CELL),
+        (terms.dropped, "dropped", _DROPPED_CELL),
+    ):
+        if pairs := [own for own in owners if own in marked]:
+            cells = np.vstack([pairs, np.fliplr(pairs)]).T
+            ax.plot(*cells, ls="none", ms=np.clip(200 / width, 2, 9), label=label, **style)
+    if ax.get_legend_handles_labels()[0]:
+        below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12), "ncols": 2}
+        ax.legend(fontsize="small", frameon=False, **below)
+    title = f"Couplings: {result.status}"
+    if (
+        width <= _MOST_NUMBERED
+        and terms.fitted(2)
+        and (exponent := _write_numbers(ax, matrix, reach))
+    ):
+        title += f"\nNumbers in the cells are in units of $10^{{{exponent}}}$"
     ax.locator_params(integer=True, nbins=min(width, _MOST_NUMBERED))
-    ax.set(xlabel="qubit", ylabel="qubit", title=f"Couplings: {result.status}")
+    ax.set(xlabel="qubit", ylabel="qubit")
+    ax.set_title(title, size="medium")
     return figure
 
 
-def _by_support(
-    result: Reconstruction,
-) -> tuple[dict[_Support, list[float]], dict[_Support, float], set[_Support]]:
-    """Return the Pauli coefficients on each set of qubits, their signed size, and the free sets."""
-    sums, width = result._operators, result._operators.num_qubits
-    groups: dict[tuple[int, ...], list[float]] = {(qubit,): [0.0] for qubit in range(width)}
-    supports = [tuple(sorted(codes[codes > 0] >> 2)) for codes in sums.terms.codes]
-    for support, value in zip(supports, result.coefficients @ sums.matrix, strict=True):
-        groups.setdefault(support, []).append(value)
-    sizes = {key: np.copysign(np.linalg.norm(v), max(v, key=abs)) for key, v in groups.items()}
-    free = {supports[k] for k in np.flatnonzero(result._free @ abs(sums.matrix))}
-    return groups, sizes, free
+def _write_numbers(ax: Axes, matrix: np.ndarray, reach: float) -> int:
+    """Write at most five characters in a cell. Return the power of ten that was taken out."""
+    exponent = 0 if 0.1 <= reach < 1000 else math.floor(math.log10(reach))
+    places = int(np.clip(2 - math.floor(math.log10(reach / 10.0**exponent)), 0, 2))
+    for a, b in np.argwhere(~np.isnan(matrix)):
+        text = f"{round(matrix[a, b] / 10.0**exponent, places) + 0:.{places}f}"
+        colour = "white" if abs(matrix[a, b]) > 0.6 * reach else "black"
+        ax.text(b, a, text, ha="center", va="center", size=min(80 / len(matrix), 10), c=colour)
+    return exponent
+
+
+def _reach(result: Reconstruction, values: Any) -> float:
+    """Return the end of a colour scale, so that mere rounding looks pale."""
+    rounding = 1e-9 * abs(result.coefficients).max()
+    return float(max(np.max(np.abs(values), initial=0), rounding)) or 1.0
+
+
+def _support(codes: np.ndarray) -> _Support:
+    return tuple(sorted(codes[codes > 0] >> 2))

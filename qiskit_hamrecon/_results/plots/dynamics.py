@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..changes import LARGEST_CURVES, WORST_CURVES, Changes, Curves
-from ..report import printable
-from .style import GREY, figure_and_axes
+from ..reports.scale import time_unit_of
+from .style import GREY, figure_and_axes, heading, key, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,8 @@ def plot_dynamics(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
     """
     if (changes := result._changes) is None:
         raise ValueError("This result has no fit of time evolution. Use `plot_residuals`.")
-    figure, ax = figure_and_axes(ax, 30)
+    own_axes = ax is None
+    figure, ax = figure_and_axes(ax, 22)
     curves = result._curves
     drawn = _summed_changes(changes) if curves is None else _simulated(changes, curves)
     for number, (name, run, points, line) in enumerate(drawn):
@@ -45,20 +46,27 @@ def plot_dynamics(result: Reconstruction, *, ax: Axes | None = None) -> Figure:
         ax.errorbar(*points, label=_label(result, name, int(run)), **style)
         ax.plot(*line, c=colour, lw=1.2)
     ax.axhline(0, c=GREY, lw=0.6, zorder=0)
-    time = f"time ({result.time_unit})" if result.time_unit else "time, in the unit of the data"
-    ax.set_xlabel(printable(time) if result._layers is None else "repetitions", parse_math=False)
+    time = f"time ({time_unit_of(result) or 'in the unit of the data'})"
+    ax.set_xlabel(plain(time) if result._layers is None else "repetitions")
     ax.set_ylabel("change of the expectation value" if curves is None else "expectation value")
-    ax.set_title(f"Measured (points) and fitted (lines): {result.status}", loc="left")
-    key = "filled: move most\nopen: fit worst" if len(drawn) > LARGEST_CURVES else None
-    sizes: Any = {"fontsize": "small", "title_fontsize": "small"}
-    ax.legend(title=key, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **sizes)
+    title = f"Time evolution: {result.status}"
+    if len(drawn) < (total := len(set(zip(changes.names, changes.runs, strict=True)))):
+        title += f"\n{len(drawn)} of {total} curves: those that move most, and that fit worst"
+    keys = [key("fit", c="black", lw=1.2)]
+    point: Any = {"c": "black", "marker": "o", "ms": 5, "ls": "none"}
+    if len(drawn) > LARGEST_CURVES:
+        keys.append(key("measured: moves most", **point))
+        keys.append(key("measured: fits worst", mfc="white", **point))
+    else:
+        keys.append(key("measured", **point))
+    heading(ax, title, own_axes, keys)
     return figure
 
 
 def _label(result: Reconstruction, observable: str, run: int) -> str:
     state = (result.state_names or ())[run : run + 1]
     origin = f"run {run}" if state in ((), (str(run),)) else f"from {state[0]}"
-    return printable(f"{observable}, {origin}").replace("$", r"\$")
+    return plain(f"{observable}, {origin}", 36)
 
 
 def _simulated(changes: Changes, curves: Curves) -> list[_Drawn]:
@@ -72,18 +80,18 @@ def _simulated(changes: Changes, curves: Curves) -> list[_Drawn]:
 
 def _summed_changes(changes: Changes) -> list[_Drawn]:
     curves: dict[tuple[str, float], list[int]] = {}
-    for row, key in enumerate(zip(changes.names, changes.runs, strict=True)):
-        curves.setdefault(key, []).append(row)
+    for row, curve in enumerate(zip(changes.names, changes.runs, strict=True)):
+        curves.setdefault(curve, []).append(row)
     pulls, drawn = changes.residuals, []
-    order = sorted(curves, key=lambda key: -abs(changes.measured[curves[key]].cumsum()).max())
-    worst = sorted(order[LARGEST_CURVES:], key=lambda key: -abs(pulls[curves[key]].sum()))
-    for key in order[:LARGEST_CURVES] + worst[:WORST_CURVES]:
-        rows = curves[key]
+    order = sorted(curves, key=lambda own: -abs(changes.measured[curves[own]].cumsum()).max())
+    worst = sorted(order[LARGEST_CURVES:], key=lambda own: -abs(pulls[curves[own]].sum()))
+    for curve in order[:LARGEST_CURVES] + worst[:WORST_CURVES]:
+        rows = curves[curve]
         times = np.r_[changes.starts[rows[0]], changes.ends[rows]]
         measured, fitted = (
             np.r_[0, own[rows].cumsum()] for own in (changes.measured, changes.fitted)
         )
         drawn.append(
-            _Drawn(*key, (times, measured, np.r_[0, changes.errors[rows]]), (times, fitted))
+            _Drawn(*curve, (times, measured, np.r_[0, changes.errors[rows]]), (times, fitted))
         )
     return drawn

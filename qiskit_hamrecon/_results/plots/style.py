@@ -8,24 +8,35 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._checks import optional_module
-from ..report import printable
+from ..reports.wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
+BLUE, ORANGE, PINK, GREY = "#0072b2", "#d55e00", "#cc3399", "#777777"
 MOST_LABELS = 40
 
 
-def heading(ax: Axes, title: str) -> None:
-    """Put the title and the legend above the axes, where they hide no data."""
-    ax.set_title(title, loc="left")
-    labels = ax.get_legend_handles_labels()[1]
-    if labels and labels != ["fit"]:
-        place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        spacing: Any = {"columnspacing": 0.6, "handletextpad": 0.3, "fontsize": "small"}
-        ax.legend(ncols=2 if len(labels) > 3 else 3, frameon=False, **place, **spacing)
+def heading(ax: Axes, title: str, own_axes: bool, extra: Sequence[Any] = ()) -> None:
+    """Add the title and the legend. In a figure of our own, the legend stands beside the data."""
+    ax.set_title(title, loc="left", size="medium")
+    if handles := [*ax.get_legend_handles_labels()[0], *extra]:
+        beside: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+        ax.legend(handles=handles, fontsize="small", **(beside if own_axes else {}))
+
+
+def key(label: str, **style: Any) -> Any:
+    """Return an entry for a legend that belongs to no single line."""
+    from matplotlib.lines import Line2D
+
+    return Line2D([], [], label=label, **style)
+
+
+def plain(text: str, most: int = 60) -> str:
+    """Make a text with the user's names in it safe for Matplotlib, and short."""
+    text = printable(text)
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
 def figure_and_axes(ax: Axes | None, entries: int = 0) -> tuple[Any, Axes]:
@@ -33,7 +44,7 @@ def figure_and_axes(ax: Axes | None, entries: int = 0) -> tuple[Any, Axes]:
     if ax is not None:
         return ax.figure, ax
     pyplot = optional_module("matplotlib.pyplot", "plot")
-    size = (float(np.clip(2 + 0.25 * entries, 6.4, 11)), 4.2)
+    size = (float(np.clip(4.5 + 0.25 * entries, 7.6, 12.5)), 4.4)
     figure, ax = pyplot.subplots(figsize=size, layout="constrained")
     if "inline" in pyplot.get_backend():
         pyplot.close(figure)  # A notebook shows the returned figure, and would show it twice.
@@ -41,12 +52,13 @@ def figure_and_axes(ax: Axes | None, entries: int = 0) -> tuple[Any, Axes]:
     return figure, ax
 
 
-def name_ticks(ax: Axes, names: Sequence[str]) -> None:
+def name_ticks(ax: Axes, names: Sequence[str], label: str) -> None:
     places = range(0, len(names), max(1, -(-len(names) // MOST_LABELS)))
     labels = [printable(names[k]) for k in places]
     labels = [label if len(label) <= 24 else label[:23] + "…" for label in labels]
-    crowded = len(labels) * max(map(len, labels), default=0) > 50
+    crowded = len(labels) * (max(map(len, labels), default=0) + 1) > 45
     ax.set_xticks(places, labels, rotation=90 if crowded else 0, parse_math=False)
+    ax.set_xlabel(label if places.step == 1 else f"{label} (one in {places.step} is named)")
     ax.set_xlim(-0.6 - len(names) / 100, len(names) * 1.01 - 0.4)
     ax.axhline(0, c=GREY, lw=0.6, zorder=0)
     ax.grid(axis="x", alpha=0.2)

@@ -1,0 +1,1 @@
+"""The summaries of results, for a terminal or a notebook."""

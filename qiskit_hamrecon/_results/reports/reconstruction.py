@@ -1,0 +1,154 @@
+"""The summary of a reconstruction."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._solvers.fit import ROUNDING
+from ..status import Status
+from .ambiguity import ambiguity_lines
+from .coefficients import coefficient_table, errors_exceed_shots
+from .layout import Report
+from .scale import scale_line
+from .system import system_lines
+from .wording import counted, rounded, with_error
+
+if TYPE_CHECKING:
+    from ..reconstruction import Reconstruction
+
+_SMALL_INFIDELITY = 1e-3  # Better than most prepared states, and too small for most data to show.
+_COVERED = 2  # In errors. A smaller move needs no caveat.
+# The first of these that is among the `methods` says what was fitted.
+_FITTED = {
+    "maxent": "A thermal state of H was fitted to the values.",
+    "ground": "The ground state of H was fitted to the values.",
+    "polish": "An eigenstate of H was fitted to the values.",
+    "commutator": "H was fitted to ⟨[P, H]⟩ = 0, which holds for any P in a stationary state.",
+    "correlation": "H was fitted as the sum of the operators with the least variance in the state.",
+    "simulation": "A simulation of the evolution was fitted to the values.",
+    "ehrenfest": "H was fitted to the changes of the values, by d⟨P⟩/dt = ⟨i[H, P]⟩.",
+    "energy": "H was fitted as the sum of the operators that stays constant in time.",
+}
+
+
+def reconstruction_report(result: Reconstruction, rows: int | None) -> Report:
+    lines = [("Next", result.advice or _next_step(result))]
+    if result.status == Status.AMBIGUOUS:
+        lines += ambiguity_lines(result)
+    lines += [
+        ("Dropped", _dropped(result)),
+        scale_line(result),
+        ("Errors", _errors(result)),
+        ("Caution", _caution(result)),
+        *system_lines(result),
+        ("Fit", _fit(result)),
+        *(("Note", note) for note in result.notes),
+    ]
+    return Report(result.status, _opening(result), [coefficient_table(result, rows)], lines)
+
+
+def _opening(result: Reconstruction) -> str:
+    operators = f"your {counted(len(result.names), 'operator')}"
+    if result.runs is not None:
+        data = "the time evolution"
+    elif result.beta is not None:
+        data = "the data as a thermal state"
+    elif len(result.states) > 1:
+        data = f"the {len(result.states)} measured states"
+    else:
+        data = "the measured state"
+
+    if result.status == Status.UNFINISHED:
+        finding = "the run stopped before it had an answer, so do not use these numbers"
+    elif result.status == Status.INCONSISTENT:
+        finding = (
+            f"no Hamiltonian made of {operators} was found to fit {data} and all that you gave, so "
+            "do not use these numbers"
+        )
+    elif result.status == Status.AMBIGUOUS:
+        finding = (
+            f"the data do not single out one Hamiltonian made of {operators}, so do not take these "
+            "numbers as the answer"
+        )
+    else:
+        if result._selected:
+            found = f"{np.count_nonzero(result.coefficients)} of {operators} suffice to fit {data}"
+        else:
+            found = f"one Hamiltonian made of {operators} fits {data}"
+        if result.dof:
+            finding = f"{found}, and you can trust the fit within its errors if no term is missing"
+        else:
+            finding = f"{found}, but no data are left to test it, so it is as sure as your model"
+    return f"The result is {result.status}: {finding}."
+
+
+def _next_step(result: Reconstruction) -> str:
+    """A determined result has no advice, but may yet be given a scale, or smaller errors."""
+    if result.status != Status.DETERMINED:
+        return ""
+    steps = []
+    if not result._has_scale:
+        steps.append("For absolute units, give one coefficient in `known`.")
+    largest = result.stds.max()
+    if not result.exact_data and math.isfinite(result._shots) and 0 < largest < math.inf:
+        if math.isfinite(shots := result.shots_for(largest / 2)):
+            factor = float(f"{shots / result._shots:.2g}")
+            steps.append(f"To halve the largest error, take about {factor:g} times the shots.")
+        elif errors_exceed_shots(result):
+            steps.append("More shots alone cannot halve the largest error: lower the other noise.")
+    return " ".join(steps)
+
+
+def _dropped(result: Reconstruction) -> str:
+    dropped = np.flatnonzero(result._dropped & (result.stds > 0))
+    if not len(dropped) or result.status == Status.UNFINISHED:
+        return ""
+    vaguest = dropped[np.argmax((result.stds * result._operators.norms)[dropped])]
+    error = result.stds[vaguest]
+    size = "which is free" if np.isinf(error) else f"at {with_error(0, error)}"
+    return (
+        f"{len(dropped)} of {len(result.names)} operators were set to zero. The least certain of "
+        f"them is [{result.names[vaguest]}], {size}."
+    )
+
+
+def _errors(result: Reconstruction) -> str:
+    if result.status == Status.INCONSISTENT:
+        return "They would hold only for a model that fits."
+    if result.status == Status.AMBIGUOUS:
+        return "They belong to this one fit, and are only a guide."
+    if errors_exceed_shots(result):
+        return "Beyond the noise of the shots, they allow for an imperfect experiment."
+    return ""
+
+
+def _caution(result: Reconstruction) -> str:
+    if result.status != Status.DETERMINED or result.sensitivity is None:
+        return ""
+    moves = result.sensitivity * _SMALL_INFIDELITY**0.5
+    if not (beyond := np.flatnonzero(moves > _COVERED * result.stds + ROUNDING)).size:
+        return ""
+    worst = beyond[np.argmax((moves * result._operators.norms)[beyond])]
+    return (
+        "An error in the state can look just like a change of H, and then goes unseen. At worst, "
+        f"an infidelity of {_SMALL_INFIDELITY:.1%} could move [{result.names[worst]}] by "
+        f"{rounded(moves[worst], moves[worst])}. If you know the state's infidelity, pass it as "
+        "`state_error`."
+    )
+
+
+def _fit(result: Reconstruction) -> str:
+    if not result.methods:
+        return ""
+    sentences = [text for method, text in _FITTED.items() if method in result.methods][:1]
+    if result.exact_data:
+        miss = ROUNDING * math.sqrt(result.chi2)
+        sentences.append(f"The data were taken as exact, and the misfit is {miss:.1g}.")
+    elif result.dof:
+        chance = f"p = {result.p_value:.2g}" if result.p_value >= 0.001 else "p < 0.001"
+        freedom = f"{counted(result.dof, 'degree')} of freedom"
+        sentences.append(f"χ² = {result.chi2:.1f} for {freedom}, {chance}.")
+    return " ".join(sentences)
