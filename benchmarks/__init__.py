@@ -1,1 +1,1 @@
-"""Benchmarks. Run each from the project folder, as `python -m benchmarks.NAME`."""
+"""Planted data and the cases that fit them. `python -m benchmarks` reruns the manual's figures."""

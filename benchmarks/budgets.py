@@ -1,9 +1,5 @@
-"""Does every route keep `max_time`, at the largest sizes that the manual allows?
+"""Does every route keep `max_time`, at the largest sizes that the manual allows?"""
 
-It is kept if the call overruns by at most 3 s or 20%, whichever is greater.
-"""
-
-import argparse
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -13,7 +9,7 @@ from qiskit.quantum_info import Pauli, Statevector
 
 from qiskit_hamrecon import MeasurementPlan, Measurements, models, reconstruct
 
-from .harness import one_thread, print_row, timed
+from .harness import timed
 from .instances import DetuningChain, Planted
 from .textbook import textbook
 
@@ -26,12 +22,11 @@ def few_shots() -> Case:
     return truth.operators, truth.counts(settings, 10, np.random.default_rng(0)), {}
 
 
-def detuning(width: int, noise: float, plan: str = "auto") -> Case:
+def detuning(width: int, noise: float) -> Case:
     chain, operators = DetuningChain.random(width, 0.02, 0), models.detuning(width)
-    names = MeasurementPlan(operators, plan)._paulis.names()
+    names = MeasurementPlan(operators)._paulis.names()
     values = np.random.default_rng(0).normal([chain.value_of(name) for name in names], noise)
-    options = {} if plan == "auto" else {"method": plan}
-    return operators, Measurements(names, values, noise, num_qubits=width), options
+    return operators, Measurements(names, values, noise, num_qubits=width), {}
 
 
 def many_operators() -> Case:
@@ -41,12 +36,6 @@ def many_operators() -> Case:
     labels, state = MeasurementPlan(operators).observables, Statevector(truth.state.copy())
     values = [state.expectation_value(Pauli(label)).real for label in labels]
     return operators, Measurements(labels, rng.normal(values, 0.01), 0.01), {}
-
-
-def noisy_counts(width: int) -> Case:
-    truth = textbook("random", width, 0, level=1)
-    settings = MeasurementPlan(truth.operators).settings
-    return truth.operators, truth.counts(settings, 4096, np.random.default_rng(0)), {}
 
 
 def means(width: int, **options: Any) -> Case:
@@ -61,38 +50,15 @@ def means(width: int, **options: Any) -> Case:
 
 
 CASES: dict[str, Callable[[], Case]] = {
-    "12 qubits, ten shots a basis": few_shots,
-    "1,000 noisy qubits": partial(detuning, 1000, 1e-6),
-    "3,000 exact qubits": partial(detuning, 3000, 0),
-    "10,000 exact qubits": partial(detuning, 10_000, 0),
-    "correlation, 900 qubits": partial(detuning, 900, 0, "correlation"),
+    "Commutators, 1,000 noisy qubits": partial(detuning, 1000, 1e-6),
+    "Commutators, 10,000 exact qubits": partial(detuning, 10_000, 0),
     "500 noisy operators on 8 qubits": many_operators,
-    "level fit, 10 qubits": partial(noisy_counts, 10),
-    "ground state, 22 qubits": partial(means, 22, level=0),
-    "ground state, 100 qubits": partial(means, 100, level=0),
-    "ground state, 10 qubits": partial(means, 10, level=0),
-    **{
-        f"{name}, {width} qubits": partial(means, width, method=method)
-        for name, method in (("search", "auto"), ("bfgs", "bfgs"), ("maxent", "maxent"))
-        for width in (10, 11, 12)
-    },
+    "Ground state, 22 qubits": partial(means, 22, level=0),
+    "Ground state, 100 qubits": partial(means, 100, level=0),
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, nargs="+", default=(2, 10))
-    parser.add_argument("--only", default="", help="run the cases whose names contain this")
-    options = parser.parse_args()
-    one_thread()
-    print_row("case", "max_time", "seconds", "share of the allowed overrun", "status")
-    for name in (name for name in CASES if options.only in name):
-        operators, data, own = CASES[name]()
-        for budget in options.seconds:
-            result, taken = timed(reconstruct, operators, data, max_time=budget, seed=0, **own)
-            share = max(taken - budget, 0) / max(3, budget / 5)
-            print_row(name, budget, taken, f"{share:.0%}", result.status)
-
-
-if __name__ == "__main__":
-    main()
+def overrun_case(name: str, max_time: float) -> dict[str, Any]:
+    operators, data, options = CASES[name]()
+    result, seconds = timed(reconstruct, operators, data, max_time=max_time, seed=0, **options)
+    return {"status": result.status, "seconds": seconds}

@@ -1,12 +1,10 @@
 """Do the error bars hold the truth as often as they claim? Is a missing term noticed?
 
-Counts are sampled by the Born rule. The Estimator is `BackendEstimatorV2` on Aer. The parts on
+Counts are sampled by the Born rule. The Estimator is `BackendEstimatorV2` on Aer. The cases on
 imperfect data are in `real_data.py`.
 """
 
-import argparse
 from functools import partial
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,20 +21,9 @@ from qiskit_hamrecon import (
     reconstruct,
 )
 
-from . import real_data
-from .harness import RUNS, one_thread, print_row, resumable, timed
+from .harness import timed
 from .imperfect import kept
-from .instances import SYMMETRIC, Planted, noisy_means, planted, symmetric
-
-FAMILIES = (("complete", 4, 100), ("chain", 7, 40), ("ising", 4, 100))
-LACKING = (
-    ("complete 4, a Pauli", 80),
-    ("complete 4, a coupling", 80),
-    ("chain 7, a Pauli", 32),
-    ("mixed-field ising 4, a term", 80),
-    ("ising 4, a term", 80),
-)
-SHOTS = {"counts": (1_000, 10_000, 100_000), "estimator": (1_000, 10_000)}
+from .instances import Planted, noisy_means, planted, symmetric
 
 
 def sampled(truth: Planted, operators: Any, source: str, shots: int, seed: int) -> Measurements:
@@ -88,7 +75,7 @@ def symmetric_case(family: str, source: str, level: int | None, seed: int) -> di
 
 
 def with_one_left_out(family: str, seed: int) -> tuple[Planted, str]:
-    """Return a planted H of a `LACKING` family, and the name of the operator not to offer."""
+    """For a family such as "chain 7, a Pauli", return H and the operator not to offer."""
     *_, kind, width = family.split(",")[0].split()
     truth, rng = planted(kind, int(width), seed), np.random.default_rng(seed)
     if family.startswith("mixed-field"):
@@ -108,14 +95,13 @@ def qubits_of(operator: SparsePauliOp) -> list[int]:
     return np.flatnonzero((operator.paulis.x | operator.paulis.z).any(axis=0)).tolist()
 
 
-def missing_term_case(family: str, source: str, seed: int) -> dict[str, Any]:
+def lacking_fit(family: str, source: str, seed: int) -> dict[str, Any]:
     """A coupling counts as ranked first if one of its Pauli terms is."""
     truth, name = with_one_left_out(family, seed)
     offered = {key: op for key, op in truth.operators.items() if key != name}
-    result, whole = (
-        timed(reconstruct, operators, sampled(truth, operators, kind, 10_000, seed), seed=seed)[0]
-        for operators, kind in ((offered, source), (truth.operators, "counts"))
-    )
+    result = timed(reconstruct, offered, sampled(truth, offered, source, 10_000, seed), seed=seed)[
+        0
+    ]
     right = [name]
     if family.endswith("a coupling"):
         first, second = qubits_of(truth.operators[name])
@@ -124,80 +110,12 @@ def missing_term_case(family: str, source: str, seed: int) -> dict[str, Any]:
     return {
         "status": str(result.status),
         "first": any(term in right for term in result.missing_terms[:1]),
-        "well_posed": whole.status == "determined",
     }
 
 
-def print_missing(labels: tuple, cases: list[dict[str, Any]]) -> None:
-    statuses = np.array([case["status"] for case in cases])
-    posed = statuses[[case["well_posed"] for case in cases]]
-    print_row(
-        *labels,
-        len(cases),
-        *(np.sum(statuses == status) for status in ("inconsistent", "ambiguous", "determined")),
-        sum(case["first"] for case in cases),
-        f"{np.sum(posed == 'inconsistent')}/{len(posed)}",
-    )
-
-
-def print_cell(labels: tuple, records: list[dict[str, Any]]) -> None:
-    determined = [r for r in records if r["status"] == "determined"]
-    pulls = [np.abs(r["pulls"]) for r in determined]
-    print_row(
-        *labels,
-        f"{len(determined)}/{len(records)}",
-        sum(r["status"] == "inconsistent" for r in records),
-        f"{np.mean(np.concatenate(pulls) < 1.96):.1%}" if determined else "",
-        f"{np.mean([own.max() > 5 for own in pulls]):.1%}" if determined else "",
-        f"{np.mean([abs(r['energy_pull']) < 1.96 for r in determined]):.0%}" if determined else "",
-        f"{np.median([r['infidelity'] for r in records]):.1e}",
-    )
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parts = ("counts", "estimator", "paper", "symmetric", "missing", *real_data.PARTS)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--share", type=float, default=1, help="run this share of the instances")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=2)
-    options = parser.parse_args()
-    one_thread()
-
-    def run(case: Any, count: float, *shared: Any) -> list[Any]:
-        seeds = range(options.first_seed, options.first_seed + round(count * options.share))
-        path = RUNS / f"calibration-{case.__name__}.jsonl"
-        return resumable(path, case, [(*shared, seed) for seed in seeds], options.jobs)
-
-    columns = ("determined", "inconsistent", "in 95%", "over 5σ", "energy in 95%", "infidelity")
-    if set(options.parts) - {"missing", *real_data.PARTS}:
-        print_row("family", "data", "noise", "method", *columns)
-    for source in (part for part in options.parts if part in ("counts", "estimator")):
-        for family, num_qubits, count in FAMILIES:
-            for shots in SHOTS[source]:
-                cases = run(shot_case, count, family, num_qubits, source, shots)
-                for method in ("auto", "commutator"):
-                    labels = (f"{family} {num_qubits}", source, shots, method)
-                    print_cell(labels, [case[method] for case in cases])
-    # More noise leaves fewer results determined, so it gets more instances.
-    for percent in (1, 2, 5, 10) if "paper" in options.parts else ():
-        labels = ("general 4", "a_i alone", f"{percent}%", "auto")
-        print_cell(labels, run(paper_noise_case, 200 + 50 * percent, "gaussian", percent))
-    for source in ("a_i alone", "terms", "auto") if "symmetric" in options.parts else ():
-        for level in (None, 0):
-            cells = [run(symmetric_case, 20, family, source, level) for family in SYMMETRIC]
-            print_cell(("symmetric", source, "", f"level={level}"), list(chain(*cells)))
-    if "missing" in options.parts:
-        verdicts = ("inconsistent", "ambiguous", "determined")
-        print_row("lacks", "data", "instances", *verdicts, "first", "inconsistent if well posed")
-        for family, count in LACKING:
-            for source, share in (("counts", 1), ("estimator", 0.25)):
-                print_missing(
-                    (family, source), run(missing_term_case, share * count, family, source)
-                )
-    if set(options.parts) & set(real_data.PARTS):
-        real_data.report(options.parts, run)
-
-
-if __name__ == "__main__":
-    main()
+def missing_term_case(family: str, source: str, seed: int) -> dict[str, Any]:
+    """Also tell whether the instance is determined when no term is left out."""
+    truth = with_one_left_out(family, seed)[0]
+    data = sampled(truth, truth.operators, "counts", 10_000, seed)
+    whole = timed(reconstruct, truth.operators, data, seed=seed)[0]
+    return lacking_fit(family, source, seed) | {"well_posed": whole.status == "determined"}

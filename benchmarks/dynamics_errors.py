@@ -1,28 +1,15 @@
 """Whether the errors of time evolution hold on imperfect devices."""
 
-import argparse
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_hamrecon import DynamicsPlan, models, reconstruct_dynamics
 
 from .dynamics import ising_chain
-from .harness import one_thread, print_row, timed
+from .harness import one_thread, timed
 from .open_systems import Device, matrix_of
-
-FAULTS = (
-    "none",
-    "decay",
-    "quasi-static",
-    "drift",
-    "drift between runs",
-    "missing term",
-    "apparatus",
-)
-SYSTEMS = ("chain", "idle")
 
 
 def idle_qubits(width: int, seed: int) -> tuple[dict[str, SparsePauliOp], np.ndarray]:
@@ -78,55 +65,5 @@ def case(system: str, fault: str, seed: int, width: int, method: str = "auto") -
     return found | {"seconds": seconds}
 
 
-def report(name: str, cases: list[dict[str, Any]]) -> None:
-    """All but the counts are of the determined results."""
-    sure = [own for own in cases if own["status"] == "determined"]
-    refused = sum(own["status"] == "inconsistent" for own in cases)
-    if not sure:
-        return print_row(name, f"0/{len(cases)}", refused, *[""] * 6)
-    errors, bars = (np.array([own[key] for own in sure]) for key in ("errors", "bars"))
-    pulls, rates = abs(errors / bars), np.abs([own["rates"] for own in sure if "rates" in own])
-    return print_row(
-        name,
-        f"{len(sure)}/{len(cases)}",
-        refused,
-        np.sqrt(np.mean(errors**2)),
-        np.median(np.median(bars, axis=0) / np.sqrt(np.mean(errors**2, axis=0))),
-        f"{np.mean(pulls < 1.96):.0%}",
-        int(np.sum(pulls.max(axis=1) > 5)),
-        f"{np.mean(rates < 1.96):.0%}" if rates.size else "",
-        np.median([own["seconds"] for own in cases]),
-    )
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--systems", nargs="*", choices=SYSTEMS, default=SYSTEMS)
-    parser.add_argument("--faults", nargs="*", choices=FAULTS, default=FAULTS)
-    parser.add_argument("--method", default="auto")
-    parser.add_argument("--qubits", type=int, default=4)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--count", type=int, default=40)
-    options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + options.count)
-    print_row(
-        "case",
-        "determined",
-        "inconsistent",
-        "rms error",
-        "bar / scatter",
-        "in 95%",
-        "over 5σ",
-        "rates in 95%",
-        "seconds",
-    )
-    for system in options.systems:
-        for fault in options.faults:
-            jobs = (
-                delayed(case)(system, fault, seed, options.qubits, options.method) for seed in seeds
-            )
-            report(f"{system}, {fault}", Parallel(2)(jobs))
-
-
-if __name__ == "__main__":
-    main()
+def four_qubit_case(system: str, fault: str, seed: int) -> dict[str, Any]:
+    return case(system, fault, seed, width=4)

@@ -1,11 +1,8 @@
 """How often `select_terms` finds the terms, and whether windows and β have honest errors."""
 
-import argparse
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace
 
 from qiskit_hamrecon import (
@@ -16,7 +13,7 @@ from qiskit_hamrecon import (
     select_terms,
 )
 
-from .harness import one_thread, print_row, timed
+from .harness import one_thread, timed
 from .instances import Planted, born_counts
 
 # Each coefficient is drawn within 40% of its value here.
@@ -39,16 +36,9 @@ def uniform_chain(name: str, seed: int, width: int = 8) -> Planted:
     return Planted(pool, [drawn.get(label, 0) for label in pool], 0)
 
 
-def sparse_graph(seed: int) -> Planted:
-    """Return a mid-spectrum level of 20 Pauli strings, among all 276 on one or two of 8 qubits."""
-    rng, pool = np.random.default_rng(seed), models.local_paulis(models.complete(8))
-    present = {*models.ising(8), *rng.choice(sorted(set(pool) - set(models.ising(8))), 5, False)}
-    return Planted(pool, [(name in present) * rng.uniform(0.6, 1.4) for name in pool], 100)
-
-
 def selection_case(name: str, flips: float, seed: int) -> dict[str, Any]:
     one_thread()
-    truth = sparse_graph(seed) if name == "sites" else uniform_chain(name, seed)
+    truth = uniform_chain(name, seed)
     rng, shots = np.random.default_rng([seed, 1]), 10_000
     readout = flips * rng.uniform(0.5, 1.5, (truth.hamiltonian.num_qubits, 2)) * (0.5, 1)
     settings = MeasurementPlan(truth.operators).settings
@@ -102,40 +92,3 @@ def gibbs_case(beta: float, seed: int) -> dict[str, Any]:
         "seconds": took,
         "error": abs(error),
     }
-
-
-def report(case: Callable[..., dict[str, Any]], setting: tuple, seeds: range) -> None:
-    runs = Parallel(2)(delayed(case)(*setting, seed) for seed in seeds)
-    sure = [run for run in runs if run["status"] == "determined"]
-    pulls = abs(np.concatenate([[], *(run["pulls"] for run in sure)]))
-    cells: list[Any] = [f"{len(sure)}/{len(runs)} determined"]
-    if "right" in runs[0]:
-        cells += [f"{sum(run['right'] for run in runs)} right"]
-        cells += [f"{sum(not run['right'] for run in sure)} determined and wrong"]
-    else:
-        cells += [f"median largest error {np.median([run['error'] for run in runs]):.2g}"]
-    cells += [f"{np.mean(pulls < 1.96):.0%} in 95%", pulls.max()] if sure else ["", ""]
-    print_row(*setting, *cells, f"{np.median([run['seconds'] for run in runs]):.2g} s")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parts = ("uniform", "readout", "sites", "window", "beta")
-    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--count", type=int, default=50)
-    options = parser.parse_args()
-    settings = {
-        "uniform": (selection_case, [(name, 0) for name in CHAINS]),
-        "readout": (selection_case, [(name, 0.02) for name in CHAINS]),
-        "sites": (selection_case, [("sites", 0)]),
-        "window": (window_case, [(False, 0), (False, 10_000), (False, 10**6), (True, 10_000)]),
-        "beta": (gibbs_case, [(0.1,), (0.5,), (1.5,)]),
-    }
-    for case, own in (settings[part] for part in options.parts):
-        for setting in own:
-            report(case, setting, range(options.first_seed, options.first_seed + options.count))
-
-
-if __name__ == "__main__":
-    main()

@@ -7,7 +7,7 @@ The folder must hold two files, converted from the public sources:
 - `gibbs.npz`: density matrices, named as "device_n2_beta1.0".
 """
 
-import argparse
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_hamrecon import Measurements, models, reconstruct
 
-from .harness import one_thread, print_row, timed
+from .harness import timed
 from .instances import mixed_counts, uniform_sums
 
 GOOD_FIDELITY = 0.8
@@ -34,6 +34,7 @@ RING_MODELS = {
 }
 
 
+@cache
 def singlet_runs(folder: Path, calibrated: bool = True) -> list[tuple[str, float, Measurements]]:
     """Return each run's name, fidelity and data."""
 
@@ -61,44 +62,17 @@ def fitted(
     return {"result": result, "misses": misses, "pulls": pulls, "stds": result.stds[1:]}
 
 
-def print_cell(label: str, fits: list[dict[str, Any]]) -> None:
-    statuses = [fit["result"].status for fit in fits]
-    pulls = [fit["pulls"] for fit in fits if fit["result"].status == "determined"]
-    print_row(
-        label,
-        f"{len(pulls)}/{len(fits)}",
-        statuses.count("inconsistent"),
-        f"{np.mean(np.concatenate(pulls) < 1.96):.0%}" if pulls else "",
-        f"{np.concatenate(pulls).max():.1f}σ" if pulls else "",
-        f"{np.sqrt(np.mean(np.concatenate([fit['misses'] for fit in fits]) ** 2)):.2f}",
-        f"{np.median(np.concatenate([fit['stds'] for fit in fits])):.2f}",
-        f"{np.mean(np.concatenate([fit['pulls'] for fit in fits]) < 1.96):.0%}",
-    )
+def singlet_case(folder: str, model: str, way: str, number: int) -> dict[str, Any]:
+    """Fit one run, in the "default" way or by the "commutators" alone."""
+    data = singlet_runs(Path(folder))[number][2]
+    # Wide systems get no level fit. Neither does a window, here one that holds every qubit.
+    options = {"interior": range(4)} if way == "commutators" else {}
+    operators = RING_MODELS[model]
+    fit = fitted(operators, np.ones(len(operators)), data, **options)
+    return {"status": fit["result"].status, "errors": fit["misses"], "bars": fit["stds"]}
 
 
-def singlets(folder: Path, calibrated: bool) -> None:
-    runs, way = singlet_runs(folder, calibrated), "" if calibrated else ", uncalibrated"
-    for good, kind in ((True, "good"), (False, "poor")):
-        pooled = []
-        for name, operators in RING_MODELS.items():
-            chosen = (data for _, fidelity, data in runs if (fidelity >= GOOD_FIDELITY) == good)
-            fits = [fitted(operators, np.ones(len(operators)), data) for data in chosen]
-            print_cell(f"{name}, {kind} runs{way}", fits)
-            pooled += fits
-        print_cell(f"All three, {kind} runs{way}", pooled)
-
-
-def by_commutators_alone(folder: Path) -> None:
-    """Wide systems get no level fit. Neither does a window, here one that holds every qubit."""
-    runs = [data for _, fidelity, data in singlet_runs(folder) if fidelity >= GOOD_FIDELITY]
-    fits = [
-        fitted(operators, np.ones(len(operators)), data, interior=range(4))
-        for operators in RING_MODELS.values()
-        for data in runs
-    ]
-    print_cell("All three, good runs, commutators alone", fits)
-
-
+@cache
 def gibbs_runs(folder: Path) -> list[tuple[float, dict, Measurements]]:
     """Return each state's β, the operators of its ring, and 1,024 shots in every basis."""
     runs, rng = [], np.random.default_rng(0)
@@ -112,31 +86,9 @@ def gibbs_runs(folder: Path) -> list[tuple[float, dict, Measurements]]:
     return runs
 
 
-def thermal(folder: Path) -> None:
-    runs, truth = [run for run in gibbs_runs(folder) if run[0]], np.array([-1, -0.5])
-    for method in ("auto", "maxent"):
-        fits = [fitted(operators, truth, data, method=method) for _, operators, data in runs]
-        print_cell(f"Gibbs states, {method}", fits)
-    betas = [
-        f"{beta}: {fit['result'].beta:.2f} ± {fit['result'].beta_std:.2f}"
-        for (beta, *_), fit in zip(runs, fits, strict=True)
-        if fit["result"].status == "determined"
-    ]
-    print("\nβ as meant, and as fitted:", "; ".join(betas))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
-    one_thread()
-    columns = ("in 95%", "worst", "rms error, of all", "median bar, of all", "in 95%, of all")
-    print_row("data", "determined", "inconsistent", *columns)
-    singlets(folder, calibrated=True)
-    singlets(folder, calibrated=False)
-    by_commutators_alone(folder)
-    thermal(folder)
-
-
-if __name__ == "__main__":
-    main()
+def gibbs_case(folder: str, method: str, number: int) -> dict[str, Any]:
+    beta, operators, data = gibbs_runs(Path(folder))[number]
+    fit = fitted(operators, np.array([-1, -0.5]), data, method=method)
+    result = fit["result"]
+    found = {"status": result.status, "errors": fit["misses"], "bars": fit["stds"]}
+    return found | {"meant": beta, "beta": result.beta, "beta_std": result.beta_std}

@@ -1,19 +1,19 @@
-"""What the benchmark scripts share: timing, tables and resumable runs."""
+"""What the cases share: timing, memory, and files of slowly sampled shots."""
 
-import json
+import os
 import resource
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from qiskit_hamrecon import ReconstructionWarning
 
 RUNS = Path(__file__).parent / "runs"
+SHOTS_VARIABLE = "HAMRECON_BENCHMARK_SHOTS"  # Tells a worker the folder of `kept_file`.
 
 
 def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
@@ -29,31 +29,18 @@ def one_thread() -> None:
 
 
 def peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, `ru_maxrss` starts from the size of the parent process.
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**20
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**30
 
 
-def print_row(*cells: Any) -> None:
-    """Print a row of a Markdown table."""
-    texts = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
-    print("| " + " | ".join(texts) + " |", flush=True)
-
-
-def resumable(
-    path: Path, case: Callable[..., Any], arguments: Sequence[tuple], jobs: int
-) -> list[Any]:
-    """Run `case` on each tuple of arguments, skipping those that `path` already holds."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    done = {}
-    for line in path.read_text().splitlines() if path.exists() else []:
-        try:
-            key, value = json.loads(line)
-        except ValueError:  # An interrupted run leaves half a line.
-            continue
-        done[key] = value
-    todo = [args for args in arguments if repr(args) not in done]
-    results = Parallel(jobs, return_as="generator")(delayed(case)(*args) for args in todo)
-    with path.open("a") as file:
-        for value, args in zip(results, todo, strict=True):
-            done[repr(args)] = value
-            print("\n" + json.dumps([repr(args), value]), end="", file=file, flush=True)
-    return [done[repr(args)] for args in arguments]
+def kept_file(name: str, write: Callable[[Path], Any]) -> Path:
+    """Return a file that `write` makes the first time. A kill leaves it whole or absent."""
+    path = Path(os.environ.get(SHOTS_VARIABLE, RUNS / "shots"), f"{name}.json")
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(f".{os.getpid()}.json")
+        write(draft)
+        draft.replace(path)
+    return path

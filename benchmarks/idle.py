@@ -1,20 +1,17 @@
 """A whole idle chip: fake devices, 156 simulated qubits, bad qubits, and qiskit-experiments."""
 
-import argparse
 import logging
 import warnings
-from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import networkx
 import numpy as np
-from joblib import Parallel, delayed
 
 from qiskit_hamrecon import IdleChip, IdlePlan, learn_idle, reconstruct_idle
 
-from .harness import one_thread, peak_gigabytes, print_row, timed
+from .harness import one_thread, peak_gigabytes, timed
 from .idle_device import IdleDevice, Truth
 from .imperfect import fake_device
 
@@ -69,40 +66,12 @@ def deviations(chip: IdleChip, truth: Truth, name: str) -> np.ndarray:
     return np.transpose(rows)
 
 
-def coverage(parts: Iterable[np.ndarray], unit: float = 1) -> str:
-    errors, bars = np.hstack(list(parts))
-    pulls = abs(errors / bars)[np.isfinite(bars)]
-    if not len(pulls):
-        return "none"
-    bar = unit * np.median(bars[np.isfinite(bars)])
-    return f"{np.mean(pulls < 1.96):.0%}; {pulls.max():.1f}σ; {bar:.2g}"
-
-
-def cells(runs: list[tuple[IdleChip, Truth]], names: Iterable[str] = QUANTITIES) -> list[str]:
-    """Each holds the share inside the 95% bars, the worst, and the median bar in % or Hz."""
-    return [
-        coverage((deviations(*run, name) for run in runs), 100 if name[0] == "t" else 1)
-        for name in names
-    ]
-
-
 def simulated(device: str, case: str, seed: int) -> tuple[IdleChip, Truth]:
     one_thread()
     logging.getLogger("qiskit_hamrecon").setLevel(logging.ERROR)  # Each job would state its cost.
     truth = Truth.random(fake_device(device).coupling_map, seed)
     CASES[case](truth)
     return timed(learn_idle, IdleDevice(truth, seed), seed=seed)[0], truth
-
-
-def faulty_chips(seeds: range) -> None:
-    for case in CASES:
-        runs = Parallel(2)(delayed(simulated)("FakeAlgiers", case, seed) for seed in seeds)
-        determined = sum(chip.status == "determined" for chip, _ in runs)
-        named = sum(BAD in chip.flags for chip, _ in runs)
-        others = sum(len(chip.flags.keys() - {BAD}) for chip, _ in runs)
-        bars = np.hstack([deviations(*run, name)[1] for run in runs for name in QUANTITIES])
-        unknown = np.isinf(bars).sum() / len(runs)
-        print_row(case, f"{determined}/{len(runs)}", named, others, f"{unknown:.1f}", *cells(runs))
 
 
 def on_fake_device(name: str, seed: int) -> tuple[IdleChip, Truth]:
@@ -114,29 +83,27 @@ def on_fake_device(name: str, seed: int) -> tuple[IdleChip, Truth]:
     return chip, Truth(t1, np.minimum(t2, 2 * t1), 0 * t1, dict.fromkeys(chip.zz, 0), np.empty(0))
 
 
-def fake_devices(seeds: range) -> None:
-    for name, count in (("FakeManilaV2", 8), ("FakeGuadalupeV2", 4), ("FakeTorino", 1)):
-        runs = Parallel(2)(delayed(on_fake_device)(name, seed) for seed in seeds[:count])
-        determined = sum(chip.status == "determined" for chip, _ in runs)
-        print_row(name, f"{determined}/{len(runs)}", [chip.flags for chip, _ in runs], *cells(runs))
+def record(chip: IdleChip, truth: Truth) -> dict[str, Any]:
+    found = {name: deviations(chip, truth, name) for name in QUANTITIES}
+    return found | {"status": chip.status, "flagged": [int(qubit) for qubit in chip.flags]}
 
 
-def wide_case(case: str, seed: int) -> tuple[list[str], float, float]:
-    one_thread()
-    truth = Truth.random(fake_device("FakeFez").coupling_map, seed)
+def faulty_case(case: str, seed: int) -> dict[str, Any]:
+    return record(*simulated("FakeAlgiers", case, seed))
+
+
+def fake_case(name: str, seed: int) -> dict[str, Any]:
+    return record(*on_fake_device(name, seed))
+
+
+def wide_case(name: str, case: str, seed: int) -> dict[str, Any]:
+    """Time the fit on a chip with the links of this fake device."""
+    truth = Truth.random(fake_device(name).coupling_map, seed)
     CASES[case](truth)
     device = IdleDevice(truth, seed)
     result = device.run(IdlePlan(device, seed=seed).circuits()).result()
     chip, seconds = timed(reconstruct_idle, result)
-    return [chip.status, str(chip.flags), *cells([(chip, truth)])], seconds, peak_gigabytes()
-
-
-def wide_chips(seeds: range) -> None:
-    names = list(CASES)
-    for case, seed in zip((names[0], names[0], names[3], names[-1]), seeds, strict=False):
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            found, seconds, memory = pool.submit(wide_case, case, seed).result()
-        print_row(case, *found, f"{seconds:.0f} s", f"{memory:.1f} GB")
+    return record(chip, truth) | {"seconds": seconds, "gigabytes": peak_gigabytes()}
 
 
 def by_experiments(device: IdleDevice, total_shots: int) -> dict[str, dict[Any, Any]]:
@@ -199,32 +166,5 @@ def compared(seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
     warnings.simplefilter("ignore")
     chip, truth = simulated("FakeAlgiers", next(iter(CASES)), seed)
     device = IdleDevice(truth, seed)
-    theirs = argparse.Namespace(**by_experiments(device, IdlePlan(device).total_shots()))
+    theirs = SimpleNamespace(**by_experiments(device, IdlePlan(device).total_shots()))
     return [(deviations(chip, truth, name), deviations(theirs, truth, name)) for name in QUANTITIES]
-
-
-def against_experiments(seeds: range) -> None:
-    runs = Parallel(2)(delayed(compared)(seed) for seed in seeds)
-    for name, pairs in zip(QUANTITIES, zip(*runs, strict=True), strict=True):
-        unit = 100 if name[0] == "t" else 1
-        ours, theirs = (abs(np.hstack(own)) for own in zip(*pairs, strict=True))
-        ratios = np.nanmedian(theirs, axis=1) / np.nanmedian(ours, axis=1)
-        both = coverage([ours], unit), coverage([theirs], unit)
-        print_row(name, *both, f"bars {ratios[1]:.2f}", f"errors {ratios[0]:.2f}")
-
-
-PARTS = {
-    "fake": fake_devices,
-    "wide": wide_chips,
-    "faults": faulty_chips,
-    "experiments": against_experiments,
-}
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
-    parser.add_argument("--first-seed", type=int, default=9000)
-    parser.add_argument("--seeds", type=int, default=8)
-    arguments = parser.parse_args()
-    for part in arguments.parts:
-        PARTS[part](range(arguments.first_seed, arguments.first_seed + arguments.seeds))

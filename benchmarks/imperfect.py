@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator
 
 from qiskit_hamrecon import MeasurementPlan, Measurements, eigenstate_circuit, measure
 
-from .harness import RUNS
+from .harness import kept_file
 from .instances import Planted, born_counts
 from .textbook import adiabatic_state, textbook, vqe_state
 
@@ -55,12 +55,8 @@ def _simulator(name: str) -> AerSimulator:
 
 
 def kept(name: str, make: Callable[[], Measurements]) -> Measurements:
-    """Sampling on Aer is the slow part, so a new run of the fits reuses it."""
-    path = RUNS / "shots" / f"{name}.json"
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        make().save(path)
-    return Measurements.load(path)
+    """Sampling on Aer is the slow part, so the fits of the same shots share it."""
+    return Measurements.load(kept_file(name, lambda path: make().save(path)))
 
 
 def device_truth(seed: int) -> Planted:

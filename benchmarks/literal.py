@@ -1,14 +1,11 @@
-"""The algorithm of Hou et al. as printed: one block exponential for each coefficient.
+"""The objective of Hou et al. as printed: one block exponential for each coefficient.
 
 With X = -H̃², the derivative of exp X is the upper right block of expm([[X, X′], [0, X]]).
 The paper's appendix drops a factor and exponentiates +H̃², which overflows; both are mended here.
 """
 
-import time
-
 import numpy as np
 from scipy.linalg import expm
-from scipy.optimize import OptimizeResult, minimize
 
 
 def objective(x: np.ndarray, shifted: np.ndarray) -> tuple[float, np.ndarray]:
@@ -30,23 +27,3 @@ def objective(x: np.ndarray, shifted: np.ndarray) -> tuple[float, np.ndarray]:
         fit = 2 * residual @ np.einsum("kij,ji->k", shifted, moved)
         gradient.append((fit + np.trace(change @ density + square @ moved)).real)
     return residual @ residual + np.trace(square @ density).real, np.array(gradient)
-
-
-def solve(
-    matrices: np.ndarray, means: np.ndarray, rng: np.random.Generator, seconds: float
-) -> np.ndarray | None:
-    """Restart BFGS until f < 1e-6, from random starts of norm 12. Return None if time runs out."""
-    shifted = matrices - means[:, None, None] * np.eye(matrices.shape[1])
-    deadline = time.perf_counter() + seconds
-
-    def stop(intermediate_result: OptimizeResult) -> None:
-        if intermediate_result.fun < 1e-6 or time.perf_counter() > deadline:
-            raise StopIteration
-
-    while time.perf_counter() < deadline:
-        start = rng.normal(size=len(means))
-        start *= 12 * np.sqrt(matrices.shape[1]) / np.linalg.norm(np.tensordot(start, matrices, 1))
-        found = minimize(objective, start, (shifted,), jac=True, callback=stop)
-        if found.fun < 1e-6:
-            return found.x
-    return None

@@ -1,17 +1,13 @@
-"""How often the paper's scan at 10% noise misses 99% fidelity, beside the best that is possible.
+"""The best fidelity that any method can reach in the paper's scan, at 10% noise.
 
 The bound sums the exact posterior over all levels, on draws from the prior of the coefficients.
 It then takes the H that most probably lies within 99% fidelity of the truth.
 """
 
-import argparse
-
 import numpy as np
-from joblib import Parallel, delayed
 
-from .harness import one_thread, print_row
 from .instances import noisy_means
-from .reproduce_paper import noise_case, paper_fidelity
+from .reproduce_paper import paper_fidelity
 
 PERCENT, DRAWS, LIKELIEST = 10, 12_000, 1500
 
@@ -29,24 +25,3 @@ def best_possible(ensemble: str, seed: int) -> float:
     likely = np.argsort(-chances)[:LIKELIEST]
     within = (points @ points[likely].T > 0.99) @ chances[likely]
     return paper_fidelity(truth, draws[within.argmax()])
-
-
-def case(ensemble: str, seed: int) -> tuple[float, float]:
-    one_thread()
-    return noise_case(ensemble, PERCENT, seed)["fidelity"], best_possible(ensemble, seed)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--count", type=int, default=200)
-    options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + options.count)
-    print_row("ensemble", "instances", "ours below 99%", "the bound")
-    for ensemble in ("gaussian", "uniform"):
-        fidelities = np.array(Parallel(2)(delayed(case)(ensemble, seed) for seed in seeds))
-        print_row(ensemble, len(seeds), *(f"{s:.1%}" for s in np.mean(fidelities < 0.99, axis=0)))
-
-
-if __name__ == "__main__":
-    main()

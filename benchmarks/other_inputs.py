@@ -1,15 +1,13 @@
-"""Matrix product states from DMRG, and classical shadows beside PennyLane's."""
+"""Matrix product states from DMRG, and classical shadows."""
 
-import argparse
-from functools import reduce
 from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import random_unitary
 
-from qiskit_hamrecon import MeasurementPlan, Measurements, learn_hamiltonian, models
+from qiskit_hamrecon import learn_hamiltonian, models
 
-from .harness import one_thread, print_row, timed
+from .harness import timed
 from .instances import TO_Z
 
 
@@ -50,69 +48,11 @@ def randomised_bits(
     return outcomes[..., None] >> np.arange(width) & 1
 
 
-def matrix_product_states(seed: int) -> None:
-    print_row(
-        "mean field",
-        "bond dimension",
-        "status",
-        "largest error",
-        "median bar",
-        "in 95%",
-        "largest pull",
-    )
-    operators = models.ising(100, coupling="X", field="Z")
-    bonds = dict.fromkeys(list(operators)[:99], -1.0)
-    for mean, dimension in ((1.5, 32), (1.5, 8), (1.5, 4), (1.5, 2), (1.05, 32), (1.05, 8)):
-        fields = mean * np.random.default_rng(seed).uniform(0.8, 1.2, 100)
-        result, _ = timed(learn_hamiltonian, dmrg_chain(fields, dimension), operators, known=bonds)
-        errors, bars = abs(result.coefficients[99:] + fields), result.stds[99:]
-        pulls = errors / bars
-        print_row(
-            mean,
-            dimension,
-            result.status,
-            errors.max(),
-            np.median(bars),
-            f"{np.mean(pulls < 1.96):.0%}",
-            pulls.max(),
-        )
-
-
-def shadows(seed: int) -> None:
-    """The state is four copies of a random one on five qubits, whose values are known."""
-    import pennylane as qml
-    from qiskit.quantum_info import Pauli, random_statevector
-
-    rng, block = np.random.default_rng(seed), random_statevector(32, seed=seed)
-    recipes = rng.integers(3, size=(100_000, 20))
-    parts = (randomised_bits(block.data, pauli_gates(own), 1, rng) for own in np.hsplit(recipes, 4))
-    bits = np.hstack([part[:, 0] for part in parts])
-    labels = MeasurementPlan(models.random_local(20, seed=seed)).observables
-    truth = [
-        np.prod([block.expectation_value(Pauli(p[k : k + 5])).real for k in range(0, 20, 5)])
-        for p in labels
-    ]
-    gates = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
-    words = [
-        reduce(qml.prod, [gates[p](q) for q, p in enumerate(label[::-1]) if p != "I"])
-        for label in labels
-    ]
-    data, loading = timed(Measurements.from_shadows, bits, recipes)
-    ours, taking = timed(data.expectation_values, labels)
-    theirs, took = timed(lambda: qml.ClassicalShadow(bits, recipes).expval(words))
-    print_row(
-        "strings", "ours, s", "PennyLane, s", "ratio", "our rms error", "theirs", "bars / scatter"
-    )
-    errors = [np.sqrt(np.mean((values - truth) ** 2)) for values in (ours, np.array(theirs))]
-    bars = 1 / np.std((ours - truth) / data.expectation_stds(labels))
-    print_row(len(labels), loading + taking, took, took / (loading + taking), *errors, bars)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--parts", nargs="+", default=("shadows", "mps"))
-    options = parser.parse_args()
-    one_thread()
-    for part in options.parts:
-        {"shadows": shadows, "mps": matrix_product_states}[part](options.seed)
+def truncated_case(width: int, mean: float, dimension: int, seed: int) -> dict[str, Any]:
+    """Fit the fields of an Ising chain to its ground state, cut to this bond dimension."""
+    operators = models.ising(width, coupling="X", field="Z")
+    bonds = dict.fromkeys(list(operators)[: width - 1], -1.0)
+    fields = mean * np.random.default_rng(seed).uniform(0.8, 1.2, width)
+    result = timed(learn_hamiltonian, dmrg_chain(fields, dimension), operators, known=bonds)[0]
+    errors = result.coefficients[-width:] + fields
+    return {"status": result.status, "errors": errors, "bars": result.stds[-width:]}

@@ -1,7 +1,6 @@
-"""Redraw the results of Hou et al. (arXiv:1903.06569). An interrupted run resumes where it was."""
+"""The cases of Hou et al. (arXiv:1903.06569). Run it to redo only the page on the paper."""
 
-import argparse
-from pathlib import Path
+import sys
 from typing import Any
 
 import numpy as np
@@ -14,20 +13,8 @@ from qiskit_hamrecon._operators.matrices import matrix_stack
 from qiskit_hamrecon._solvers.fit import Sample, unit
 from qiskit_hamrecon._solvers.search.matrix_exponential import descend
 
-from . import paper_figures
-from .harness import RUNS, one_thread, print_row, resumable, timed
+from .harness import timed
 from .instances import Planted, noisy_means, planted
-
-PAPER_SECONDS = {
-    ("general", 4): 1.576,
-    ("general", 5): 2.193,
-    ("general", 6): 2.377,
-    ("general", 7): 2.474,
-    ("complete", 4): 12.32,
-    ("chain", 7): 4282,
-}
-PAPER_COUNTS = {"general": 200, "complete": 800, "chain": 40}
-EPSILONS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
 def paper_fidelity(truth: Planted, coefficients: np.ndarray) -> float:
@@ -39,7 +26,7 @@ def paper_fidelity(truth: Planted, coefficients: np.ndarray) -> float:
 
 def exact_case(family: str, num_qubits: int, seed: int) -> dict[str, Any]:
     truth = planted(family, num_qubits, seed, seed % 16 if family == "complete" else None)
-    options = {"signs": 1, "max_time": 120} if family == "chain" else {}
+    options = {"signs": 1, "max_time": 120, "n_jobs": 2} if family == "chain" else {}
     result, took = timed(reconstruct, truth.operators, truth.means(), seed=seed, **options)
     fidelity = paper_fidelity(truth, result.coefficients)
     return {
@@ -100,78 +87,11 @@ def condition_case(seed: int) -> dict[str, Any]:
     }
 
 
-def print_tables(exact: dict, noise: dict, conditions: list) -> None:
-    print_row(
-        "family", "instances", "exact", "least fidelity", "mean fidelity", "mean s", "paper's s"
-    )
-    for (family, size), cases in exact.items():
-        scores = np.array([case["fidelity"] for case in cases])
-        seconds = np.mean([case["seconds"] for case in cases])
-        fidelities = (f"{scores.min():.4%}", f"{scores.mean():.4%}")
-        solved = int(np.sum(scores > 1 - 1e-8))
-        print_row(
-            f"{family} {size}",
-            len(cases),
-            solved,
-            *fidelities,
-            seconds,
-            str(PAPER_SECONDS[family, size]),
-        )
-    print_row(
-        "ensemble", "noise", "instances", "median", "below 99%", "determined", "of those below 99%"
-    )
-    for (ensemble, percent), cases in noise.items():
-        scores = np.array([case["fidelity"] for case in cases])
-        sure = np.array([case["status"] == "determined" for case in cases])
-        shares = (f"{share:.1%}" for share in (np.mean(scores < 0.99), sure.mean()))
-        print_row(
-            ensemble,
-            f"{percent}%",
-            len(cases),
-            f"{np.median(scores):.3%}",
-            *shares,
-            int(np.sum(scores[sure] < 0.99)),
-        )
-    print_row("Ising 4", "median error", "largest")
-    for key in list(conditions[0])[1:]:
-        errors = [case[key] for case in conditions]
-        print_row(key, np.median(errors), max(errors))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--quick", action="store_true", help="a few instances, and no 7-qubit chain"
-    )
-    parser.add_argument(
-        "--noise-count", type=int, default=1000, help="instances for each noise level"
-    )
-    parser.add_argument("--chain-count", type=int, default=PAPER_COUNTS["chain"])
-    parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--runs", type=Path, default=RUNS, help="where finished instances are kept")
-    parser.add_argument("--figures", type=Path, default=RUNS / "figures")
-    options = parser.parse_args()
-    one_thread()
-
-    def run(case: Any, count: int, *shared: Any) -> list[Any]:
-        seeds = range(min(count, 2) if options.quick else count)
-        path = options.runs / f"paper-{case.__name__}.jsonl"
-        return resumable(path, case, [(*shared, seed) for seed in seeds], options.jobs)
-
-    counts = PAPER_COUNTS | {"chain": 0 if options.quick else options.chain_count}
-    percents = (1, 10) if options.quick else range(1, 11)
-    noise = {
-        (ensemble, percent): run(noise_case, options.noise_count, ensemble, percent)
-        for ensemble in ("gaussian", "uniform")
-        for percent in percents
-    }
-    epsilons = {epsilon: run(epsilon_case, 50, epsilon) for epsilon in EPSILONS}
-    conditions = run(condition_case, 24)
-    exact = {row: run(exact_case, counts[row[0]], *row) for row in PAPER_SECONDS if counts[row[0]]}
-    trace = unpolished(planted("general", 4, 0), 1e-6, seed=0)[1]
-    print_tables(exact, noise, conditions)
-    paper_figures.draw(options.figures, exact, noise, epsilons, conditions, trace)
+def trace_case(seed: int) -> np.ndarray:
+    return unpolished(planted("general", 4, seed), 1e-6, seed)[1]
 
 
 if __name__ == "__main__":
-    main()
+    from .published.command import main
+
+    sys.exit(main(["paper", *sys.argv[1:]]))

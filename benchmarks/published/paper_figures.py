@@ -1,6 +1,4 @@
-"""The plots of `reproduce_paper`."""
-
-from pathlib import Path
+"""The pictures of the page on the paper."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -81,12 +79,3 @@ def optimiser_figure(epsilons: dict, conditions: list[dict], trace: np.ndarray) 
     population.plot(trace[:, 2], ".-", c="C1")
     population.set_ylabel("ground-state population", color="C1")
     return figure
-
-
-def draw(
-    folder: Path, exact: dict, noise: dict, epsilons: dict, conditions: list, trace: np.ndarray
-) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    exact_figure(exact).savefig(folder / "paper-exact.png", dpi=90)
-    noise_figure(noise).savefig(folder / "paper-noise.png", dpi=90)
-    optimiser_figure(epsilons, conditions, trace).savefig(folder / "paper-optimiser.png", dpi=90)

@@ -1,0 +1,149 @@
+"""The tables on how often the error bars hold for simulated eigenstates."""
+
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from .. import calibration, coherent, imperfect, real_data
+from ..instances import SYMMETRIC
+from .run import Run
+from .tables import COVERAGE, Fits, count, coverage, determined, pooled, table
+
+FIRST_SEED = 7000
+FAMILIES = {"complete": "Complete graph", "chain": "Chain", "ising": "Ising"}
+ERRORS = {
+    "none": "None",
+    "faulty gates": "Ten faulty gates, of about 5°",
+    "ZZ crosstalk": "ZZ crosstalk of 1 to 6° on each link",
+    "common over-rotation": "Every qubit turned by the same 1 to 3°",
+    "tilted pulses": "Measurement pulses tilted by about 2°",
+}
+IMPERFECT = (*COVERAGE, "Error", "Bars / error")
+
+
+def seeded(run: Run, case: Any, counts: dict[tuple, int]) -> dict[tuple, Fits]:
+    return run.cells(case, {cell: run.seeds(FIRST_SEED, own) for cell, own in counts.items()})
+
+
+def ideal_shots(run: Run) -> str:
+    counts = {
+        ("complete", 4, "counts", 1000): 20,
+        ("complete", 4, "counts", 100_000): 20,
+        ("chain", 7, "counts", 1000): 10,
+        ("ising", 4, "counts", 1000): 25,
+        ("ising", 4, "counts", 100_000): 20,
+        ("complete", 4, "estimator", 10_000): 10,
+    }
+    rows = []
+    for cell, cases in seeded(run, calibration.shot_case, counts).items():
+        family, width, source, shots = cell
+        auto, linear = ([case[method] for case in cases] for method in ("auto", "commutator"))
+        name = f"{FAMILIES[family]} {width}, {shots:,} shots, {source}"
+        rows.append((name, *coverage(auto), ", ".join(map(str, coverage(linear)))))
+    return table(("Data", *COVERAGE, 'The same for `"commutator"`'), rows)
+
+
+def other_models(run: Run) -> str:
+    # More noise leaves fewer results determined, so it gets more instances.
+    counts = {("gaussian", 1): 125, ("gaussian", 10): 350}
+    rows = [
+        (f"General operators on 4 qubits, a_i alone ± {percent}%", *coverage(fits))
+        for (_, percent), fits in seeded(run, calibration.paper_noise_case, counts).items()
+    ]
+    for name, *shared in (
+        ("a_i alone ± 0.01, `level=0`", "a_i alone", 0),
+        ("2,000 shots, any level", "auto", None),
+    ):
+        counts = {(family, *shared): 6 for family in SYMMETRIC}
+        cells = seeded(run, calibration.symmetric_case, counts)
+        rows.append((f"Models with symmetries, {name}", *coverage([*chain(*cells.values())])))
+    zoo = seeded(run, real_data.zoo_case, {(): len(imperfect.ZOO)})[()]
+    rows.append(("Textbook models, 1,000 to 16,384 shots", *coverage(zoo)))
+    for (level,), fits in seeded(
+        run, real_data.mitigation_case, {(0,): 6, (1,): 6, (2,): 6}
+    ).items():
+        scatter = np.std(pooled(fits, "value_pulls"))
+        name = f"Runtime's Estimator, resilience level {level}: values scatter by {scatter:.2f}σ"
+        rows.append((name, *coverage(fits)))
+    return table(("Data", *COVERAGE), rows)
+
+
+def missing_terms(run: Run) -> str:
+    families = {
+        "complete 4, a Pauli": ("Complete graph 4: one more Pauli term", 40),
+        "complete 4, a coupling": ("Complete graph 4: a whole coupling", 40),
+        "chain 7, a Pauli": ("Chain 7: one more Pauli term", 16),
+        "mixed-field ising 4, a term": ("Ising 4 with X and Z fields: any term", 40),
+        "ising 4, a term": ("The paper's Ising 4: any term", 40),
+    }
+    counts = {(family, "counts"): own for family, (_, own) in families.items()}
+    statuses = ("inconsistent", "ambiguous", "determined")
+    rows = [
+        (
+            families[family][0],
+            len(fits),
+            *(count(fits, status) for status in statuses),
+            sum(fit["first"] for fit in fits),
+        )
+        for (family, _), fits in seeded(run, calibration.lacking_fit, counts).items()
+    ]
+    header = ("What is missing", "Instances", *map(str.capitalize, statuses), "Ranked first")
+    return table(header, rows)
+
+
+def devices(run: Run) -> str:
+    counts = {
+        ("FakeManilaV2", 4096, True): 12,
+        ("FakeGuadalupeV2", 4096, True): 12,
+        ("FakeManilaV2", 100_000, True): 12,
+        ("FakeManilaV2", 4096, False): 12,
+    }
+    ways = {True: "calibrated", False: "uncalibrated"}
+    rows = [
+        (f"{device}, {shots:,} shots, {ways[calibrated]}", *_imperfect(fits))
+        for (device, shots, calibrated), fits in seeded(run, real_data.device_case, counts).items()
+    ]
+    for (calibrated,), fits in seeded(run, real_data.rydberg_case, {(False,): 10}).items():
+        rows.append((f"Rydberg atoms, {ways[calibrated]}", *_imperfect(fits)))
+    return table(("Data", *IMPERFECT), rows)
+
+
+def coherent_errors(run: Run) -> str:
+    counts = {(error,): len(coherent.DEVICE_MODELS) for error in ERRORS} | {("faulty gates",): 80}
+    cells = seeded(run, real_data.coherent_case, counts)
+    rows = [(ERRORS[error], *_imperfect(fits)) for (error,), fits in cells.items()]
+    return table(("Coherent error", *IMPERFECT), rows)
+
+
+def hidden_terms(run: Run) -> str:
+    cells = seeded(run, real_data.lacking_case, {("none",): 96, ("faulty gates",): 96})
+    rows = [
+        (ERRORS[error], *coverage(fits), sum(fit["first"] for fit in fits))
+        for (error,), fits in cells.items()
+    ]
+    return table(("Coherent error", *COVERAGE, "Term ranked first"), rows)
+
+
+def imperfect_states(run: Run) -> str:
+    counts = {
+        (kind, *cell): own
+        for kind in ("VQE", "adiabatic")
+        for cell, own in (
+            ((0.99, 0.9999, False), 30),
+            ((0.99, 0.9999, True), 15),
+            ((0.7, 0.99, False), 30),
+        )
+    }
+    rows = [
+        (kind, f"{lowest} to {highest}", "given" if told else "", *_imperfect(fits))
+        for (kind, lowest, highest, told), fits in seeded(run, real_data.state_case, counts).items()
+    ]
+    return table(("State", "Fidelity", "`state_error`", *IMPERFECT), rows)
+
+
+def _imperfect(fits: Fits) -> tuple[Any, ...]:
+    if not (sure := determined(fits)):
+        return coverage(fits)
+    error, bar = (np.median([fit[key] for fit in sure]) for key in ("error", "bar"))
+    return *coverage(fits), error, bar / error
