@@ -43,12 +43,13 @@ def case(system: str, fault: str, seed: int, width: int, method: str = "auto") -
     if fault == "drift between runs":
         change = truth * rng.normal(0, 0.1, len(truth))
         devices = [
-            Device(matrix_of(operators, truth + own * change)) for own in np.linspace(-0.5, 0.5, 8)
+            Device(matrix_of(operators, truth + share * change))
+            for share in np.linspace(-0.5, 0.5, 8)
         ]
         pairs = enumerate(zip(devices, plan.initial_states, strict=True))
         runs = [
-            own.runs([state], times, plan.settings, 1000, 8 * seed + k)[0]
-            for k, (own, state) in pairs
+            device.runs([state], times, plan.settings, 1000, 8 * seed + k)[0]
+            for k, (device, state) in pairs
         ]
     else:
         runs = device.runs(plan.initial_states, times, plan.settings, 1000, seed)

@@ -72,7 +72,7 @@ def idle_qubits(folder: str) -> dict[str, Any]:
 
 def two_atoms(folder: str) -> dict[str, Any]:
     counts = json.loads(Path(folder, "two_atoms.json").read_text())
-    run = {float(time): Measurements.from_counts({"ZZ": own}) for time, own in counts.items()}
+    run = {float(time): Measurements.from_counts({"ZZ": shots}) for time, shots in counts.items()}
     low, high = SparsePauliOp(["II", "IZ"], [0.5, -0.5]), SparsePauliOp(["II", "ZI"], [0.5, -0.5])
     operators = {"ΣX": SparsePauliOp(["IX", "XI"]), "n0 n1": low @ high, "Σn": low + high}
     return fit(operators, run, initial_states="00", signs=[1, 1, 0])
@@ -110,7 +110,7 @@ def one_ion(folder: str, date: str) -> dict[str, Any]:
 
     with np.load(Path(folder, "one_ion.npz")) as file:
         gates = file[f"{date}_gates"].astype(int).tolist()
-        runs = [dict(zip(gates, map(measured, own), strict=True)) for own in file[f"{date}_counts"]]
+        runs = [dict(zip(gates, map(measured, run), strict=True)) for run in file[f"{date}_counts"]]
         return fit(list("XYZ"), runs) | {"reference": file[f"{date}_reference"][0]}
 
 
@@ -118,7 +118,10 @@ def drifting_qubit(folder: str, number: int) -> dict[str, Any]:
     with np.load(Path(folder, "drifting_qubit.npz")) as file:
         times, std = file["microseconds"], float(file["std"])
         runs = [
-            {t: Measurements(list("XYZ"), own, std) for t, own in zip(times, state, strict=True)}
+            {
+                t: Measurements(list("XYZ"), bloch, std)
+                for t, bloch in zip(times, state, strict=True)
+            }
             for state in file["bloch"][number]
         ]
     return fit(list("XYZ"), runs)

@@ -21,8 +21,8 @@ BAD = 12  # On the chip of 27 qubits, it has three neighbours.
 
 def changed(name: str, value: Any, qubits: Any = BAD) -> Callable[[Truth], None]:
     def change(truth: Truth) -> None:
-        own = getattr(truth, name) if hasattr(truth, name) else truth.fault(name)
-        own[qubits] = value
+        values = getattr(truth, name) if hasattr(truth, name) else truth.fault(name)
+        values[qubits] = value
 
     return change
 
@@ -77,7 +77,7 @@ def simulated(device: str, case: str, seed: int) -> tuple[IdleChip, Truth]:
 def on_fake_device(name: str, seed: int) -> tuple[IdleChip, Truth]:
     one_thread()
     device = fake_device(name)
-    t1, t2 = np.transpose([(own.t1, own.t2) for own in device.target.qubit_properties])
+    t1, t2 = np.transpose([(qubit.t1, qubit.t2) for qubit in device.target.qubit_properties])
     chip = timed(learn_idle, device, seed=seed)[0]
     # Aer cuts a T2 down to the 2 T1 that physics allows.
     return chip, Truth(t1, np.minimum(t2, 2 * t1), 0 * t1, dict.fromkeys(chip.zz, 0), np.empty(0))
@@ -141,14 +141,14 @@ def by_experiments(device: IdleDevice, total_shots: int) -> dict[str, dict[Any, 
     }
     found: dict[str, dict[Any, Any]] = {name: {} for name in QUANTITIES}
     names = {"T1": "t1", "tau": "t2", "freq": "detuning", "zz": "zz"}
-    for (kind, own), share in zip(rounds.items(), (1 / 6, 1 / 3, 1 / 2), strict=True):
-        for parts in own:
+    for (kind, of_kind), share in zip(rounds.items(), (1 / 6, 1 / 3, 1 / 2), strict=True):
+        for parts in of_kind:
             for part in parts:
                 part.analysis.set_options(plot=False)
                 if kind == "ramsey":
                     part.analysis.set_options(result_parameters=["freq", "tau"])
             together = ParallelExperiment(parts, device)
-            shots = int(total_shots * share / len(own) / len(parts[0].circuits()))
+            shots = int(total_shots * share / len(of_kind) / len(parts[0].circuits()))
             data = together.run(shots=shots, backend_run=True).block_for_results()
             for row in data.analysis_results(dataframe=True).itertuples():
                 qubits = tuple(sorted(component.index for component in row.components))

@@ -56,7 +56,7 @@ class Truth:
         """When a fringe, with all its faults, first falls to 1 / e."""
         times = self.t2 * np.linspace(0, 1.5, 3001)[:, None]
         spread, beat, jump = (
-            2 * np.pi * self.fault(own) * times for own in ("spread", "beat", "jump")
+            2 * np.pi * self.fault(kind) * times for kind in ("spread", "beat", "jump")
         )
         fringes = np.exp(-times / self.t2 - spread**2 / 2) * np.cos(beat) * np.cos(jump)
         faster = self.fault("t1_jump").clip(min=1) - 1
@@ -74,14 +74,14 @@ class IdleDevice(BackendV2):
         super().__init__(name="idle_device")
         self.truth, self._rng, width = truth, np.random.default_rng([seed, 23]), len(truth.t1)
         lifetimes = np.c_[truth.t1, truth.t2] * np.exp(self._rng.normal(0, 0.3, (width, 2)))
-        properties = [QubitProperties(*own) if stated else QubitProperties() for own in lifetimes]
+        properties = [QubitProperties(*pair) if stated else QubitProperties() for pair in lifetimes]
         self._target = Target(num_qubits=width, dt=DT, qubit_properties=properties)
         gates = (RZGate(Parameter("a")), 0), (SXGate(), 8), (XGate(), 8), (Measure(), 400)
         for gate, samples in gates:
             timed = {(q,): InstructionProperties(samples * DT) for q in range(width)}
             self._target.add_instruction(gate, timed)
         self._target.add_instruction(Delay(Parameter("t")), {(q,): None for q in range(width)})
-        pairs = [own for link in truth.zz for own in (link, link[::-1])]
+        pairs = [pair for link in truth.zz for pair in (link, link[::-1])]
         if pairs:
             self._target.add_instruction(
                 CZGate(), dict.fromkeys(pairs, InstructionProperties(17 * DT))

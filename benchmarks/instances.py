@@ -38,7 +38,7 @@ def born_counts(
         return vector
 
     gates = zip(reversed(pulses or [TO_Z] * len(basis)), basis, strict=True)
-    chances = abs(on_each_qubit([own[letter] for own, letter in gates], state)) ** 2
+    chances = abs(on_each_qubit([pulse[letter] for pulse, letter in gates], state)) ** 2
     if flips is not None:
         pairs = np.broadcast_to(flips, (len(basis), 2))[::-1]
         chances = on_each_qubit([np.array([[1 - a, b], [a, 1 - b]]) for a, b in pairs], chances)

@@ -58,15 +58,16 @@ class Device:
         pulses = [
             {
                 letter: expm(-0.5j * np.tensordot(axis, _PAULIS, 1)) @ gate
-                for (letter, gate), axis in zip(TO_Z.items(), own, strict=True)
+                for (letter, gate), axis in zip(TO_Z.items(), turns, strict=True)
             }
-            for own in axes
+            for turns in axes
         ]
         wrong = np.array([[1 - self.flips[0], self.flips[1]], [self.flips[0], 1 - self.flips[1]]])
         confusion = reduce(np.kron, [wrong] * self.width)
         turns = {
             basis: reduce(
-                np.kron, [own[b.replace("I", "Z")] for own, b in zip(pulses, basis, strict=True)]
+                np.kron,
+                [pulse[b.replace("I", "Z")] for pulse, b in zip(pulses, basis, strict=True)],
             )
             for basis in bases
         }
@@ -80,8 +81,8 @@ class Device:
 
         return [
             {
-                float(time): Measurements.from_counts({b: counts(own, b) for b in bases})
-                for time, own in zip(times, run, strict=True)
+                float(time): Measurements.from_counts({b: counts(state, b) for b in bases})
+                for time, state in zip(times, run, strict=True)
             }
             for run in self.states(states, times, rng).swapaxes(0, 1)
         ]
@@ -98,8 +99,8 @@ class Device:
         signs = 1 - 2 * (np.arange(len(start[0]))[:, None] >> np.arange(self.width) & 1)
         return np.mean(
             [
-                self._evolved(self.hamiltonian + np.diag(signs @ own), start, times)
-                for own in fields
+                self._evolved(self.hamiltonian + np.diag(signs @ field), start, times)
+                for field in fields
             ],
             0,
         )
@@ -120,7 +121,7 @@ class Device:
         indices = np.arange(shape[1])
         bits = indices >> np.arange(self.width)[:, None] & 1
         down, phase = (
-            np.broadcast_to(own, self.width) for own in (self.relaxation, self.dephasing)
+            np.broadcast_to(rate, self.width) for rate in (self.relaxation, self.dephasing)
         )
         loss = np.tensordot(down / 2, bits[:, :, None] + bits[:, None], 1)
         loss = loss + np.tensordot(phase, bits[:, :, None] ^ bits[:, None], 1)

@@ -57,7 +57,7 @@ def against_experiments(run: Run) -> str:
     chips = run.cells(idle.compared, {(): run.seeds(FIRST_SEED, 4)})[()]
     rows = []
     for name, pairs in zip(idle.QUANTITIES, zip(*chips, strict=True), strict=True):
-        ours, theirs = (abs(np.hstack(own)) for own in zip(*pairs, strict=True))
+        ours, theirs = (abs(np.hstack(side)) for side in zip(*pairs, strict=True))
         errors, bars = np.nanmedian(theirs, axis=1) / np.nanmedian(ours, axis=1)
         rows.append((NAMES[name], _cell(name, ours), _cell(name, theirs), bars, errors))
     ratios = ("Ratio of the median bars", "Of the median true errors")

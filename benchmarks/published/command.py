@@ -18,8 +18,8 @@ from .store import Store, fingerprint
 
 
 def parser() -> argparse.ArgumentParser:
-    own = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    add = own.add_argument
+    arguments = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    add = arguments.add_argument
     add("parts", nargs="*", help="names, or their first words, as in `chip`; by default all")
     add("--list", action="store_true", help="list the parts, and run nothing")
     add("--data", type=Path, help="the folder of the real devices' data")
@@ -29,7 +29,7 @@ def parser() -> argparse.ArgumentParser:
     add("--jobs", type=int, default=2, help="workers for the cases that are not timed")
     add("--runs", type=Path, default=RUNS, help="where finished cases are kept")
     add("--figures", type=Path, help="draw the pictures here instead")
-    return own
+    return arguments
 
 
 def main(

@@ -23,7 +23,7 @@ IMPERFECT = (*COVERAGE, "Error", "Bars / error")
 
 
 def seeded(run: Run, case: Any, counts: dict[tuple, int]) -> dict[tuple, Fits]:
-    return run.cells(case, {cell: run.seeds(FIRST_SEED, own) for cell, own in counts.items()})
+    return run.cells(case, {cell: run.seeds(FIRST_SEED, number) for cell, number in counts.items()})
 
 
 def ideal_shots(run: Run) -> str:
@@ -77,7 +77,7 @@ def missing_terms(run: Run) -> str:
         "mixed-field ising 4, a term": ("Ising 4 with X and Z fields: any term", 40),
         "ising 4, a term": ("The paper's Ising 4: any term", 40),
     }
-    counts = {(family, "counts"): own for family, (_, own) in families.items()}
+    counts = {(family, "counts"): number for family, (_, number) in families.items()}
     statuses = ("inconsistent", "ambiguous", "determined")
     rows = [
         (
@@ -127,9 +127,9 @@ def hidden_terms(run: Run) -> str:
 
 def imperfect_states(run: Run) -> str:
     counts = {
-        (kind, *cell): own
+        (kind, *cell): number
         for kind in ("VQE", "adiabatic")
-        for cell, own in (
+        for cell, number in (
             ((0.99, 0.9999, False), 30),
             ((0.99, 0.9999, True), 15),
             ((0.7, 0.99, False), 30),

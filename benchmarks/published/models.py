@@ -18,7 +18,7 @@ def hundred_qubits(run: Run) -> str:
         "fields": ("ZZ + 1.5 X, fields varying by 20%", "100 fields", 2),
     }
     width = run.size(100, quick=12)
-    seeds = {(name, width): run.seeds(FIRST_SEED, own) for name, (*_, own) in chains.items()}
+    seeds = {(name, width): run.seeds(FIRST_SEED, number) for name, (*_, number) in chains.items()}
     rows = []
     for (name, _), cases in run.cells(long_chains.shots_case, seeds).items():
         fits = [dict(zip(("status", "errors", "bars"), case, strict=True)) for case in cases]
@@ -45,7 +45,7 @@ def selection(run: Run) -> str:
         ("XXZ in a field", 0): 4,
         ("mixed-field", 0.02): 2,
     }
-    seeds = {cell: run.seeds(FIRST_SEED, own) for cell, own in counts.items()}
+    seeds = {cell: run.seeds(FIRST_SEED, number) for cell, number in counts.items()}
     rows = [
         (
             f"{name}, with readout errors of up to 3%" if flips else name,

@@ -55,7 +55,7 @@ def noise(run: Run) -> str:
     scan = run.cells(reproduce_paper.noise_case, seeds)
     paper_figures.noise_figure(scan).savefig(run.figures / "paper-noise.png", dpi=DPI)
     bounds = run.cells(
-        noise_bound.best_possible, {(own,): run.seeds(7000, 40) for own in ENSEMBLES}
+        noise_bound.best_possible, {(kind,): run.seeds(7000, 40) for kind in ENSEMBLES}
     )
     ours = [scan[ensemble, 10] for ensemble in ENSEMBLES]
     rows = [
@@ -78,12 +78,14 @@ def _below_if_determined(fits: Fits) -> str:
 
 
 def stop_rule(run: Run) -> str:
-    scan = run.cells(reproduce_paper.epsilon_case, {(own,): run.seeds(0, 20) for own in EPSILONS})
+    scan = run.cells(reproduce_paper.epsilon_case, {(eps,): run.seeds(0, 20) for eps in EPSILONS})
     chains = run.cells(reproduce_paper.condition_case, {(): run.seeds(0, 8)})[()]
     trace = run.cells(reproduce_paper.trace_case, {(): run.seeds(0, 1)})[()][0]
     epsilons = {epsilon: cases for (epsilon,), cases in scan.items()}
     figure = paper_figures.optimiser_figure(epsilons, chains, np.array(trace))
     figure.savefig(run.figures / "paper-optimiser.png", dpi=DPI)
-    errors = {key: np.abs([own[key] for own in chains]) for key in chains[0] if key != "condition"}
-    rows = [(key, np.median(own), own.max()) for key, own in errors.items()]
+    errors = {
+        key: np.abs([chain[key] for chain in chains]) for key in chains[0] if key != "condition"
+    }
+    rows = [(key, np.median(sizes), sizes.max()) for key, sizes in errors.items()]
     return table((f"1 − fidelity, on {len(chains)} Ising chains", "Median", "Largest"), rows)

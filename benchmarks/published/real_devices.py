@@ -33,7 +33,7 @@ TROTTER = {
 def singlets(run: Run) -> str:
     names, fidelities, _ = zip(*hardware.singlet_runs(Path(run.data)), strict=True)
     is_good = np.array(fidelities) >= hardware.GOOD_FIDELITY
-    good, poor = (np.flatnonzero(own).tolist() for own in (is_good, ~is_good))
+    good, poor = (np.flatnonzero(marks).tolist() for marks in (is_good, ~is_good))
     good, poor = run.size((good, poor), quick=(good[:1], poor[:1]))
 
     def fitted(way: str, numbers: list[int]) -> dict[str, Fits]:
@@ -72,8 +72,10 @@ def singlet_figure(names: list[str], cells: dict[str, Fits]) -> Figure:
         sure = np.array([fit["status"] == "determined" for fit in fits])
         ax.axhline(1, color="k", linewidth=1, label="true value")
         for kind, label in ((True, "determined"), (False, "not determined")):
-            own = sure == kind
-            ax.errorbar(places[own], values[own], reach[own], fmt="o", label=label, **styles[kind])
+            marks = sure == kind
+            ax.errorbar(
+                places[marks], values[marks], reach[marks], fmt="o", label=label, **styles[kind]
+            )
         ticks = {device: places[devices == device].mean() for device in devices}
         ax.set_xticks(list(ticks.values()), list(ticks))
         ax.set(title=title, xlabel="runs, by IBM device")
@@ -85,7 +87,7 @@ def singlet_figure(names: list[str], cells: dict[str, Fits]) -> Figure:
 def gibbs_states(run: Run) -> str:
     numbers = [k for k, (beta, *_) in enumerate(hardware.gibbs_runs(Path(run.data))) if beta]
     states = run.size(numbers, quick=numbers[:1])
-    cells = run.cells(hardware.gibbs_case, {(run.data, own): states for own in ("auto", "maxent")})
+    cells = run.cells(hardware.gibbs_case, {(run.data, way): states for way in ("auto", "maxent")})
     rows = []
     for (_, method), fits in cells.items():
         thermal = [fit for fit in determined(fits) if fit["beta"] is not None]

@@ -91,7 +91,7 @@ def entries(text: str) -> list[str]:
 def named_states(given: Sequence[str]) -> list[tuple[str, str]]:
     """Split --initial-states into names, which may be empty, and labels or paths."""
     found = []
-    for entry in (own for text in given for own in entries(text)):
+    for entry in (part for text in given for part in entries(text)):
         name, _, state = entry.rpartition("=")
         found.append(("", entry) if Path(entry).is_file() else (name, state))
     return found
@@ -106,8 +106,10 @@ def _pairs(given: Sequence[str], flag: str) -> dict[str, str]:
 
 
 def _contents(data: Sequence[Measurements]) -> str:
-    if bases := {getattr(basis, "label", "") for own in data for basis in own._bases} - {""}:
+    if bases := {getattr(basis, "label", "") for measured in data for basis in measured._bases} - {
+        ""
+    }:
         return f"counts in {len(bases)} {'basis' if len(bases) == 1 else 'bases'}"
-    strings = {key for own in data for key in own._data.sums.terms.names()}
-    exact = " without errors" if all(own._data.exact for own in data) else ""
+    strings = {key for measured in data for key in measured._data.sums.terms.names()}
+    exact = " without errors" if all(measured._data.exact for measured in data) else ""
     return counted(len(strings), "Pauli string") + exact

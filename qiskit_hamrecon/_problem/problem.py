@@ -126,7 +126,7 @@ class Problem:
         return any(imperfection.adds_errors for imperfection in self.imperfections)
 
     @property
-    def is_flawed(self) -> bool:
+    def is_imperfect(self) -> bool:
         """Whether the data have shown errors beyond their stated ones."""
         return any(imperfection.evident for imperfection in self.imperfections)
 

@@ -75,12 +75,12 @@ class IdleChip:
     @cached_property
     def detuning(self) -> dict[int, Quantity]:
         """(E₁ − E₀) / h in the frame of the drive, in hertz, with the neighbours in 0."""
-        return self._by_qubit({key[0]: own for key, own in self._terms.items() if len(key) == 1})
+        return self._by_qubit({key[0]: term for key, term in self._terms.items() if len(key) == 1})
 
     @cached_property
     def zz(self) -> dict[tuple[int, int], Quantity]:
         """(E₁₁ − E₁₀ − E₀₁ + E₀₀) / h of each link (i, j) with i < j, in hertz."""
-        links = {(key[0], key[1]): own for key, own in self._terms.items() if len(key) == 2}
+        links = {(key[0], key[1]): term for key, term in self._terms.items() if len(key) == 2}
         return _ByLink(sorted(links.items()))
 
     def summary(self, rows: int | None = _ROWS) -> str:

@@ -33,10 +33,10 @@ class Decay:
         return {name: np.array(shares) @ self.rates for name, shares in _REPORTED.items()}
 
     def stds(self) -> dict[str, np.ndarray]:
-        own = self.covariance[:, -self.rates.size :].reshape(*self.rates.shape, *self.rates.shape)
+        of_rates = self.covariance[:, -self.rates.size :].reshape(2 * self.rates.shape)
         stds = {}
         for name, shares in _REPORTED.items():
-            variances = np.einsum("a,aqbq,b->q", shares, own, shares)
+            variances = np.einsum("a,aqbq,b->q", shares, of_rates, shares)
             stds[name] = np.where(self.measured[np.argmax(shares)], np.sqrt(abs(variances)), np.inf)
         return stds
 

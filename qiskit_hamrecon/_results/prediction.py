@@ -69,8 +69,8 @@ def predict(result: Reconstruction, initial_state: Any, times: Any, observables:
                 missed[..., 0],
             )
             if with_slopes:
-                own = count + np.arange(rates.size).reshape(rates.shape)[:, kernel.qubits].ravel()
-                columns = np.r_[kernel.operators, own]
+                of_rates = count + np.arange(rates.size).reshape(rates.shape)[:, kernel.qubits]
+                columns = np.r_[kernel.operators, of_rates.ravel()]
                 found = kernel.slopes(point, asked / unit)[:, :, 0, : len(columns)]
                 slopes[np.ix_(group, np.arange(len(asked)), columns)] = found * scales[columns]
         # A simulation that is far beyond its reach still cannot leave the range of a string.

@@ -238,8 +238,8 @@ class Reconstruction:
     def physical_qubits(self) -> tuple[int, ...] | None:
         """The device's qubit on which each qubit was read, if all the data name the same."""
         data = self.measurements if isinstance(self.measurements, list) else [self.measurements]
-        every = [*data, *(own for run in self.runs or () for own in run.values())]
-        named = {own.physical_qubits for own in every if own is not None}
+        every = [*data, *(measured for run in self.runs or () for measured in run.values())]
+        named = {measured.physical_qubits for measured in every if measured is not None}
         return named.pop() if len(named) == 1 else None
 
     @property

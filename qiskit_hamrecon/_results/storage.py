@@ -56,7 +56,7 @@ def to_dict(result: Reconstruction) -> dict[str, Any]:
         "operators": documents.encode_sums(result._operators),
         "measurements": [state._to_dict() for state in kept],
         **({} if result.runs is None else {"runs": runs.to_list(result.runs)}),
-        **{key: own.to_dict() for key, own in parts.items() if own is not None},
+        **{key: part.to_dict() for key, part in parts.items() if part is not None},
     }
 
 

@@ -69,7 +69,7 @@ def separating_observables(
         return (), f"{lead} Take {shots}a wider window or another eigenstate, or use `known`."
     if problem.exact and not problem.priors.infidelity:
         return (), f"{lead} No local observable fixes that. Add another eigenstate, or `known`."
-    if problem.priors.infidelity or problem.is_flawed:
+    if problem.priors.infidelity or problem.is_imperfect:
         return (), f"{lead} Prepare the state better, add another eigenstate, or use `known`."
     return (), f"{lead} More shots may fix that; another eigenstate, or `known`, is surer."
 

@@ -47,20 +47,23 @@ def imperfection(problem: Problem, fit: Fit) -> list[str]:
     """Say how imperfect the states are, as far as the errors allow for it."""
     states, given = problem.imperfections, problem.priors.infidelity
     notes = [f"The errors cover any state within an infidelity of {given:.2g}."] if given else []
-    if not fit.acceptable or not any(own.evident or own.assumed for own in states):
+    if not fit.acceptable or not any(state.evident or state.assumed for state in states):
         return notes
-    scatter, coherent = max(own.scatter for own in states), max(own.coherent for own in states)
+    scatter, coherent = (
+        max(state.scatter for state in states),
+        max(state.coherent for state in states),
+    )
     sizes = (
         f"noise other than the shots moves a typical value by {scatter:.1g}, and coherent errors "
         f"may add an infidelity of {coherent:.1g}"
     )
     if truncation := max(data.truncation for data in problem.measured):
         text = f"The matrix product state is truncated at a Schmidt value of {truncation:.1g}"
-    elif fit.cooling is not None and problem.is_flawed:
+    elif fit.cooling is not None and problem.is_imperfect:
         text = "The state is not quite a Gibbs state of these operators"
-    elif any(own.assumed for own in states):
+    elif any(state.assumed for state in states):
         text = f"These data cannot show a readout error, so a typical one is assumed. Also, {sizes}"
-    elif any(own.pure for own in states):
+    elif any(state.pure for state in states):
         text = f"The state is not quite an eigenstate: its infidelity may be {coherent:.1g}"
     else:
         text = f"The state is imperfect: besides a change of contrast, {sizes}"

@@ -78,8 +78,8 @@ class Estimate:
             notes.append(f"These cannot be told from zero: {listing([names[k] for k in zero])}.")
         if (step := even_step(times)) is not None:
             notes.append(
-                f"Even steps cannot tell a term from one that is larger by {np.pi / step:.3g}. The "
-                "slowest that fits is taken, unless `initial` says otherwise; uneven times would "
-                "test it."
+                "The times are evenly spaced, so a coefficient c could look just like c + "
+                f"{np.pi / step:.3g}. The smallest that fits is shown, or the nearest to "
+                "`initial`. If H may have so large a term, take uneven times."
             )
         return notes

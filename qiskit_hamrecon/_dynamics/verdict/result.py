@@ -25,10 +25,15 @@ def decoherence_notes(allowed: Decoherence | None) -> list[str]:
         notes.append(
             "No pure product state at time 0 tests the readout, so a typical one is assumed."
         )
-    if allowed.decay or (first.measured and first.mean):
+    if first.measured and first.mean:
         notes.append(
-            f"The errors allow for each qubit to lose {first.mean:.1%} of its contrast at once, "
-            f"and {-np.expm1(-allowed.decay):.1%} in a run."
+            "At time 0 the Bloch vectors are shorter than 1. The errors allow for a readout that "
+            f"loses {100 * first.mean:.2g}% of each qubit's contrast."
+        )
+    if allowed.decay:
+        notes.append(
+            f"Each qubit loses about {-100 * np.expm1(-allowed.decay):.2g}% of its contrast during "
+            "a run. The errors allow for that decay."
         )
     return notes
 

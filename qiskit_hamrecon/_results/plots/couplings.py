@@ -57,8 +57,11 @@ class _Terms:
 
         free = touched(result._free)
         return cls(
-            {own: np.copysign(np.linalg.norm(v), max(v, key=abs)) for own, v in groups.items()},
-            {own for own, values in groups.items() if np.count_nonzero(values) > 1},
+            {
+                support: np.copysign(np.linalg.norm(v), max(v, key=abs))
+                for support, v in groups.items()
+            },
+            {support for support, values in groups.items() if np.count_nonzero(values) > 1},
             free,
             set(groups) - touched(~result._dropped) - free,
         )
@@ -66,7 +69,9 @@ class _Terms:
     def fitted(self, qubits: int) -> list[_Support]:
         """Return the sets of so many qubits that have a value to show."""
         blank = self.free | self.dropped
-        return [own for own in self.sizes if len(own) == qubits and own not in blank]
+        return [
+            support for support in self.sizes if len(support) == qubits and support not in blank
+        ]
 
 
 def plot_couplings(
@@ -84,7 +89,7 @@ def plot_couplings(
         ax: The axes to draw on.
     """
     width, terms = result._operators.num_qubits, _Terms.of(result)
-    edges = [own for own in terms.sizes if len(own) == 2]
+    edges = [support for support in terms.sizes if len(support) == 2]
     if positions is None:
         positions = graph_layout(width, edges)
     drawing, keys = GraphDrawing(real_array(positions, "positions", (width, 2)), ax), []
@@ -124,10 +129,10 @@ def plot_couplings(
     if free.any():
         keys.append(key("field not determined", mec=PINK, mew=2, **_DISC))
     if (fields.mask & ~free).any():
-        dropped = any(len(own) == 1 for own in terms.dropped)
+        dropped = any(len(support) == 1 for support in terms.dropped)
         keys.append(key("field dropped, or none" if dropped else "no field", mec="black", **_DISC))
     title = f"Couplings: {result.status}"
-    if any(len(own) > 2 and own not in terms.dropped for own in terms.sizes):
+    if any(len(support) > 2 and support not in terms.dropped for support in terms.sizes):
         title += "\nTerms on three or more qubits are not drawn"
     drawing.heading(title, keys)
     return drawing.figure
@@ -147,7 +152,10 @@ def plot_coupling_matrix(result: Reconstruction, *, ax: Axes | None = None) -> F
             owners.setdefault(_support(codes), set()).add(owner)
     if not owners:
         raise ValueError("H has no terms on two qubits. Use `result.plot()`.")
-    alone, matrix = all(len(own) == 1 for own in owners.values()), np.full((width, width), np.nan)
+    alone, matrix = (
+        all(len(support) == 1 for support in owners.values()),
+        np.full((width, width), np.nan),
+    )
     for a, b in terms.fitted(2):
         value = result.coefficients[min(owners[a, b])] if alone else terms.sizes[a, b]
         matrix[a, b] = matrix[b, a] = value
@@ -167,7 +175,7 @@ def plot_coupling_matrix(result: Reconstruction, *, ax: Axes | None = None) -> F
         (terms.free, "not determined", _FREE_CELL),
         (terms.dropped, "dropped", _DROPPED_CELL),
     ):
-        if pairs := [own for own in owners if own in marked]:
+        if pairs := [support for support in owners if support in marked]:
             cells = np.vstack([pairs, np.fliplr(pairs)]).T
             ax.plot(*cells, ls="none", ms=np.clip(200 / width, 2, 9), label=label, **style)
     if ax.get_legend_handles_labels()[0]:

@@ -83,13 +83,13 @@ def _summed_changes(changes: Changes) -> list[_Drawn]:
     for row, curve in enumerate(zip(changes.names, changes.runs, strict=True)):
         curves.setdefault(curve, []).append(row)
     pulls, drawn = changes.residuals, []
-    order = sorted(curves, key=lambda own: -abs(changes.measured[curves[own]].cumsum()).max())
-    worst = sorted(order[LARGEST_CURVES:], key=lambda own: -abs(pulls[curves[own]].sum()))
+    order = sorted(curves, key=lambda curve: -abs(changes.measured[curves[curve]].cumsum()).max())
+    worst = sorted(order[LARGEST_CURVES:], key=lambda curve: -abs(pulls[curves[curve]].sum()))
     for curve in order[:LARGEST_CURVES] + worst[:WORST_CURVES]:
         rows = curves[curve]
         times = np.r_[changes.starts[rows[0]], changes.ends[rows]]
         measured, fitted = (
-            np.r_[0, own[rows].cumsum()] for own in (changes.measured, changes.fitted)
+            np.r_[0, steps[rows].cumsum()] for steps in (changes.measured, changes.fitted)
         )
         drawn.append(
             _Drawn(*curve, (times, measured, np.r_[0, changes.errors[rows]]), (times, fitted))

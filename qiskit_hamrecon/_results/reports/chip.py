@@ -51,7 +51,7 @@ def _lines(chip: IdleChip) -> list[Line]:
     flags = [text for flag, text in _MEANINGS.items() if flag in chip.flags.values()]
     sound, unknown = chip.t1.keys() - chip.flags.keys(), []
     if chip.status == Status.DETERMINED:  # Otherwise the fit itself may be the cause.
-        if any(math.isnan(own[qubit].value) for own in (chip.t1, chip.t2) for qubit in sound):
+        if any(math.isnan(times[qubit].value) for times in (chip.t1, chip.t2) for qubit in sound):
             unknown.append(
                 "An unknown T1 or T2 of an unflagged qubit is too long for these delays to show."
             )
@@ -68,7 +68,7 @@ def _lines(chip: IdleChip) -> list[Line]:
 
 def _unexplained(chip: IdleChip) -> list[tuple[int, int]]:
     """Return the links whose ZZ is unknown although neither qubit is flagged."""
-    unknown = [link for link, own in chip.zz.items() if math.isnan(own.value)]
+    unknown = [link for link, zz in chip.zz.items() if math.isnan(zz.value)]
     return [link for link in unknown if chip.flags.keys().isdisjoint(link)]
 
 
@@ -81,9 +81,11 @@ def _qubits(chip: IdleChip, rows: int | None) -> Table:
     columns = ((chip.t1, _MICROSECONDS), (chip.t2, _MICROSECONDS), (chip.detuning, _KILOHERTZ))
     table = [["qubit", "T1 (µs)", "T2 (µs)", "detuning (kHz)", "flag" if chip.flags else ""]]
     for qubit in shown:
-        cells = [_shown(own[qubit], scale) for own, scale in columns]
+        cells = [_shown(column[qubit], scale) for column, scale in columns]
         table.append([str(qubit), *cells, chip.flags.get(qubit, "")])
-    table.append([f"median of {len(qubits)}", *(_median(own, scale) for own, scale in columns), ""])
+    table.append(
+        [f"median of {len(qubits)}", *(_median(column, scale) for column, scale in columns), ""]
+    )
     return Table(table, _left_out(len(qubits) - len(shown), "qubit", "longer T2"))
 
 
@@ -112,5 +114,5 @@ def _shown(quantity: Quantity, scale: float) -> str:
 
 
 def _median(quantities: dict, scale: float) -> str:
-    values = [own.value * scale for own in quantities.values() if math.isfinite(own.value)]
+    values = [entry.value * scale for entry in quantities.values() if math.isfinite(entry.value)]
     return f"{np.median(values):.3g}" if values else "unknown"

@@ -57,7 +57,7 @@ def _widened(problem: Problem, perfect: Outcome, found: Finding) -> Outcome | No
         return None
     problem = problem.allowing([_undivided(imperfection) for imperfection in found.imperfections])
     wider = problem.with_errors_beyond_shots(fit)
-    if problem.is_flawed and np.sum(wider.sigmas**2) > 2 * np.sum(fit.sigmas**2):
+    if problem.is_imperfect and np.sum(wider.sigmas**2) > 2 * np.sum(fit.sigmas**2):
         return None
     return replace(perfect, best=wider, imperfections=problem.imperfections)
 

@@ -36,7 +36,7 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
         return without_time_for_a_level(model, linear)
     point, level = found.point, found.fits[0]
     # Errors of the state are in the equations too, and there they pass for information.
-    imperfect = problem.is_flawed
+    imperfect = problem.is_imperfect
     if run.rough or not (linear.acceptable or (imperfect and level.acceptable)):
         return Outcome(linear, level=level)
     if not level.acceptable:

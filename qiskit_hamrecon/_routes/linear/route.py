@@ -130,7 +130,7 @@ def _completed(model: LinearModel, fit: Fit, run: Run, improve: bool) -> Outcome
     if model.method == "correlation" and _untested(model.problem, run):
         return Outcome(fit_linear(model.on(model.problem.as_measured())))
     # A shrink spoils the correlation matrix, and only a level fit can tell it from a misfit.
-    tested = model.method == "commutator" and not run.rough and not model.problem.is_flawed
+    tested = model.method == "commutator" and not run.rough and not model.problem.is_imperfect
     hopeless = tested and not fit.acceptable
     if hopeless or not model.problem.can_fit_levels:
         return Outcome(fit)
