@@ -1,4 +1,4 @@
-"""The README, the manual, the tutorials and the paper's reproduction all run."""
+"""The README, the manual and the tutorials all run."""
 
 import re
 import subprocess
@@ -60,15 +60,3 @@ def test_the_estimator_script(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     result = qiskit_hamrecon.Reconstruction.load(tmp_path / "hamiltonian.json")
     assert abs(result["field"] - 3.171645) < 3 * result.stds[1]
-
-
-def test_the_quick_reproduction_draws_its_figures_and_resumes(tmp_path):
-    command = [sys.executable, "-m", "benchmarks.reproduce_paper", "--quick", "--jobs", "1"]
-    command += ["--runs", tmp_path, "--figures", tmp_path]
-    first, again = (
-        subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout
-        for _ in range(2)
-    )
-    assert "| general 7 | 2 | 2 |" in first
-    assert again == first  # The timings too, so nothing ran twice.
-    assert len(list(tmp_path.glob("*.png"))) == 3

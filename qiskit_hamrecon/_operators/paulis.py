@@ -167,6 +167,10 @@ class Paulis:
         """Return Qiskit's dense labels."""
         return [row.tobytes().decode() for row in _ASCII[self.letters()[:, ::-1]]]
 
+    def patterns(self) -> np.ndarray:
+        """Return labels such as "ZIZ", which strings share if they differ only by a shift."""
+        return np.array([label.strip("I") for label in self.labels()], str)
+
     def names(self) -> list[str]:
         """Return indexed labels such as "X0 Z1"."""
         return [

@@ -48,12 +48,9 @@ class Terms:
 
     def absent(self, more: Paulis) -> Paulis:
         """Return the strings to test: those on one qubit and on near pairs, and `more`."""
-        strings = Paulis.join([one_qubit_probes(self.sums), near_pairs(self.sums), more]).unique()[
-            0
-        ]
-        return strings[
-            self.sums[self.free[self.sums.sizes[self.free] == 1]].terms.find(strings) < 0
-        ]
+        strings, _ = Paulis.join([one_qubit_probes(self.sums), near_pairs(self.sums), more]).unique()
+        fitted = self.sums[self.free[self.sums.sizes[self.free] == 1]].terms
+        return strings[fitted.find(strings) < 0]
 
     @property
     def trotter_strings(self) -> Paulis:
@@ -159,7 +156,7 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float 
     nothing = np.zeros(len(terms.free))
     if not len(strings):
         return Omissions([], np.zeros((len(nothing), 0)), nothing)
-    patterns = np.unique([label.strip("I") for label in strings.labels()], return_inverse=True)[1]
+    patterns = np.unique(strings.patterns(), return_inverse=True)[1]
     bounds, places = terms.trotter_bounds(strings), (np.arange(len(strings)), patterns)
     seen = scores.information.diagonal() > _LEAST_NEW * scores.information.diagonal().max()
     promise = seen * scores.slope**2 / (scores.information.diagonal() + 1e-300)

@@ -72,9 +72,8 @@ class Estimate:
 
     def notes(self, names: tuple[str, ...], times: np.ndarray) -> list[str]:
         notes, stds = [], self.stds
-        if len(
-            zero := np.flatnonzero((abs(self.coefficients) < _ZERO_SIGMAS * stds) & (stds < np.inf))
-        ):
+        zero = np.flatnonzero((abs(self.coefficients) < _ZERO_SIGMAS * stds) & (stds < np.inf))
+        if len(zero):
             notes.append(f"These cannot be told from zero: {listing([names[k] for k in zero])}.")
         if (step := even_step(times)) is not None:
             notes.append(

@@ -68,10 +68,8 @@ def _ruling(fit: EhrenfestFit, misfit: Misfit, largest: float, flat: int) -> tup
             "operators lack, or changes with time, or the Trotter steps are too long."
         )
     if flat:
-        advice, loss = (
-            [leaves_free(flat), MORE_STATES],
-            fit.decoherence and fit.decoherence.first_loss,
-        )
+        advice = [leaves_free(flat), MORE_STATES]
+        loss = fit.decoherence and fit.decoherence.first_loss
         if not fit.equations.series.exact:
             advice.append("More shots, or later times, may help too.")
         if loss and loss.measured and loss.mean > _CLEAR_LOSS:

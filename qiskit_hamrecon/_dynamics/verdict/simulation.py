@@ -30,11 +30,8 @@ _MOST_CANDIDATES = 16
 
 def judge_simulation(setting: Setting, found: Found, run: Run) -> Reconstruction:
     fit, unknowns, operators = found.fit, setting.unknowns, setting.options.operators
-    errors, free, (noise, noise_gain) = (
-        errors_of(fit, setting.series),
-        unknowns.free,
-        other_noise(fit),
-    )
+    errors, free = errors_of(fit, setting.series), unknowns.free
+    noise, noise_gain = other_noise(fit)
     misfit = _misfit(setting, fit, errors, noise_gain)
     covariance = np.zeros((len(fit.x), len(fit.x)))
     covariance[np.ix_(free, free)] = errors.covariance[: len(free), : len(free)]

@@ -34,8 +34,7 @@ def candidate_terms(problem: Problem) -> Paulis:
 
 def unusualness(candidates: Paulis, terms: Paulis) -> np.ndarray:
     """Return each string's weight, plus `FOREIGN` unless it is a term moved to other qubits."""
-    shapes = {label.strip("I") for label in terms.labels()}
-    foreign = np.array([label.strip("I") not in shapes for label in candidates.labels()])
+    foreign = ~np.isin(candidates.patterns(), terms.patterns())
     return FOREIGN * foreign + candidates.weights
 
 
@@ -136,7 +135,7 @@ class ExtendedRows:
         sums = self.problem.operators.sums
         if len(sums) >= sums.num_qubits > 2 and sums.sizes.max() < sums.num_qubits - 1:
             return []
-        patterns = np.array([label.strip("I") for label in self.candidates.labels()])
+        patterns = self.candidates.patterns()
         chosen = dict.fromkeys(patterns[np.argsort(-self.promise)[: 10 * self.most]])
         groups = (np.flatnonzero(patterns == pattern) for pattern in chosen)
         new = (g for g in groups if len(g) > 1 and (sums.terms.find(self.candidates[g]) < 0).all())

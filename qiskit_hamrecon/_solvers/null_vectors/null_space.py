@@ -44,11 +44,8 @@ from .score_test import RIDGE_IN_TEST, ScoreTest
 _MARGINAL_P = 0.01  # Statistics: a fit with a smaller p-value barely holds.
 _MIXTURES = (0.4, -0.4, 1, -1)  # A guess: how much of the second near solution to add to the first.
 
-# The score test along weak axes.
-_WEAK_ANGLES = (
-    0.01,
-    0.5,
-)  # Measured: smaller errors are Gaussian, and larger ones ambiguous anyway.
+# The score test along weak axes. Measured: smaller errors are Gaussian, and larger ones ambiguous.
+_WEAK_ANGLES = (0.01, 0.5)
 _NEAREST_TESTED = 4.5  # In σ. Closer points are inside the error bars already.
 _SCORE_CHI2 = 9  # Statistics: 3σ.
 _ACCEPTED_SIGMAS = 2.5  # A point that passes ends up this many σ away.
