@@ -111,11 +111,3 @@ def lacking_fit(family: str, source: str, seed: int) -> dict[str, Any]:
         "status": str(result.status),
         "first": any(term in right for term in result.missing_terms[:1]),
     }
-
-
-def missing_term_case(family: str, source: str, seed: int) -> dict[str, Any]:
-    """Also tell whether the instance is determined when no term is left out."""
-    truth = with_one_left_out(family, seed)[0]
-    data = sampled(truth, truth.operators, "counts", 10_000, seed)
-    whole = timed(reconstruct, truth.operators, data, seed=seed)[0]
-    return lacking_fit(family, source, seed) | {"well_posed": whole.status == "determined"}

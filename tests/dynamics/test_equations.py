@@ -147,7 +147,7 @@ def test_a_fast_field_does_not_pass_for_its_alias(field):
 
 @both
 def test_even_steps_come_with_the_size_of_their_alias(fit):
-    assert "larger by 18.8" in fit(OPERATORS, runs_of()).notes[-1]
+    assert "like c + 18.8" in fit(OPERATORS, runs_of()).notes[-1]
     assert not fit(OPERATORS, runs_of(times=[0.1, 0.25, 0.37, 0.5])).notes
 
 

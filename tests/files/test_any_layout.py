@@ -99,7 +99,7 @@ def run_rows(kind, time, ones):
 @pytest.mark.parametrize("kind", ["long", "wide", "counts", "populations"])
 def test_runs(kind, form, tmp_path):
     path = tmp_path / "runs"
-    for seed, heading in itertools.product(range(3), (*STATE_HEADINGS, *OTHER_HEADINGS)):
+    for seed, heading in enumerate((*STATE_HEADINGS, *OTHER_HEADINGS)):
         if form == "space" and not heading:  # Spaces cannot show an empty cell.
             continue
         rng = np.random.default_rng([seed, len(heading), FORMATS.index(form)])

@@ -111,7 +111,7 @@ def test_shots_stop_helping_where_the_device_takes_over():
     assert "from shots" in result._repr_html_()
     ax = Figure().subplots()
     result.plot(ax=ax)
-    assert "from shots" in ax.get_legend_handles_labels()[1]
+    assert "from shots alone" in ax.get_legend_handles_labels()[1]
 
 
 def test_exact_data_of_an_imperfect_state():

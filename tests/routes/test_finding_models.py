@@ -204,7 +204,7 @@ def test_a_conserved_sum_reads_as_one(precision):
         seed=0,
     )
     assert result.solutions()[0].coeffs == pytest.approx(np.ones(6), abs=0.02)
-    assert "Σ Z = " in result.summary()
+    assert "ΣZ = " in result.summary()
 
 
 def test_a_determined_result_is_its_only_solution():

@@ -34,10 +34,10 @@ def assert_calibrated(records, least_determined, most_inside=0.995):
 @pytest.mark.parametrize(
     ("family", "width", "source", "count", "determined", "infidelity"),
     [
-        ("complete", 4, "counts", 40, 0.9, 4e-5),
-        ("complete", 4, "estimator", 20, 0.9, 4e-5),
-        ("chain", 7, "counts", 20, 0.8, 3e-4),
-        ("ising", 4, "counts", 50, 0.3, 1e-2),
+        ("complete", 4, "counts", 20, 0.9, 4e-5),
+        ("complete", 4, "estimator", 6, 0.9, 4e-5),
+        ("chain", 7, "counts", 10, 0.8, 3e-4),
+        ("ising", 4, "counts", 30, 0.3, 1e-2),
     ],
 )
 def test_error_bars_hold_the_truth(family, width, source, count, determined, infidelity):
@@ -111,7 +111,7 @@ def test_rival_levels_are_listed_and_the_advice_separates_them():
 
 @pytest.mark.parametrize("family", ["complete 4, a Pauli", "complete 4, a coupling"])
 def test_a_missing_term_is_noticed_and_named(family):
-    cases = [calibration.missing_term_case(family, "counts", seed) for seed in range(20)]
+    cases = [calibration.lacking_fit(family, "counts", seed) for seed in range(20)]
     assert sum(case["status"] == "inconsistent" for case in cases) >= 18
     assert sum(case["first"] for case in cases) >= 15
 

@@ -99,4 +99,4 @@ def _sum(result: Reconstruction, row: np.ndarray) -> str:
         text += f" + {counted(len(present) - len(shown), 'more term')}"
     kinds = {kind_of(result.names[i]) for i in present}
     alike = len(present) > 1 and len(kinds) == 1 and np.ptp(row[present]) < _ALIKE
-    return f"Σ {kinds.pop()} = {text}" if alike else text
+    return f"Σ{kinds.pop()} = {text}" if alike else text
