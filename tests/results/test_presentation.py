@@ -80,7 +80,7 @@ def test_candidates_and_free_directions(ax):
     result = doubted("ambiguous", deuteron_circuit(), DEUTERON_OPERATORS, run=learn_hamiltonian)
     plots.plot_candidates(result, ax=ax)
     assert "moved along free direction 0" in ax.get_legend_handles_labels()[1]
-    assert "Σ Z = [Z0] + [Z1]" in result.summary()
+    assert "ΣZ = [Z0] + [Z1]" in result.summary()
 
 
 def test_convergence(ax):
