@@ -47,7 +47,7 @@ def test_the_reference_covers_the_public_names():
 def test_tutorials_run_and_reach_their_stored_verdicts(path, tmp_path):
     def verdicts(notebook):
         outputs = str([cell.get("outputs") for cell in notebook.cells])
-        return re.findall(r"(?:Status: +|The result is (?=\w+:)|4px\">)(\w+)", outputs)
+        return re.findall(r"(?:The result is (?=\w+:)|4px\">)(\w+)", outputs)
 
     notebook = nbformat.read(path, 4)
     stored = verdicts(notebook)

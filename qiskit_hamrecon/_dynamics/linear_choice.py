@@ -21,7 +21,6 @@ from .series import WIDEST_STEP, Series
 from .verdict.ehrenfest import judge_ehrenfest
 from .verdict.energy import judge_energy
 
-_ALIAS_OVERLAP = 0.7  # A guess: a missing term does not part the two answers this far.
 _TOO_COARSE = (
     "The times may be too far apart for Ehrenfest's equations, which give H in absolute units. "
     "Take steps of about a sixth of the inverse of the largest coefficient."
@@ -36,21 +35,19 @@ def by_linear_equations(options: Options, runs: Runs, tolerance: float) -> Recon
     probes, first = one_qubit_probes(problem.sums), None
     frequency = series.frequency(probes)
 
-    def by_ehrenfest(series: Series, probes: Paulis, frequency: float) -> Reconstruction | None:
+    def by_ehrenfest(series: Series, probes: Paulis) -> Reconstruction | None:
         if not len(equations := Equations(series, problem.sums, probes, frequency)):
             return None
         return judge_ehrenfest(problem, fit_ehrenfest(problem, equations), tolerance)
 
     steps = frequency * np.concatenate([np.diff(series.times[sets]) for sets in series.members])
     if method != "energy" and steps.min() <= WIDEST_STEP:
-        first = by_ehrenfest(series, probes, frequency)
-        if first and _is_unexplained(first) and steps.min() < WIDEST_STEP / 2 < steps.max():
-            first = by_ehrenfest(series, probes, 2 * frequency)
+        first = by_ehrenfest(series, probes)
         if first is None or _is_blind(first):
             # A state with symmetries can hide a term from every single qubit.
             more = planned_paulis(options.operators.sums, "commutator")
             fuller = Series.of(runs, Paulis.join([strings, more]).unique()[0])
-            wider = by_ehrenfest(fuller, default_probes(problem.sums), frequency)
+            wider = by_ehrenfest(fuller, default_probes(problem.sums))
             first = wider if first is None or (wider and not wider.advice) else first
     if first is not None and first.status == Status.DETERMINED:
         return first
@@ -59,7 +56,6 @@ def by_linear_equations(options: Options, runs: Runs, tolerance: float) -> Recon
     failed = first is None or first.status == Status.INCONSISTENT or _is_blind(first)
     if method != "ehrenfest" and failed and (found := fit_energy(problem, series)):
         second = judge_energy(problem, series, found, tolerance)
-        coarse = coarse or (first is not None and _is_alias(first, second))
         # Only `known` can keep the absolute units that Ehrenfest's equations have promised.
         if first is None or (problem.anchor is not None and _replaces(second, first, coarse)):
             result = second
@@ -88,23 +84,11 @@ def _why_none(problem: Problem, series: Series, method: str) -> str:
     return f"{cause} Or give `initial_states`, so that a simulation can fit what was measured."
 
 
-def _is_alias(ehrenfest: Reconstruction, energy: Reconstruction) -> bool:
-    """A fast term looks like a slow one, with a few small terms beside it. Not so to the energy."""
-    norms = energy._operators.norms
-    one, other = ehrenfest.coefficients * norms, energy.coefficients * norms
-    apart = abs(one @ other) < _ALIAS_OVERLAP * np.linalg.norm(one) * np.linalg.norm(other)
-    return energy.status == Status.DETERMINED and bool(apart)
-
-
 def _replaces(energy: Reconstruction, ehrenfest: Reconstruction, coarse: bool) -> bool:
     """The energy is the weaker test, so it overrules no misfit that long steps do not explain."""
     if _is_blind(ehrenfest):
         return energy.status == Status.DETERMINED
-    return _is_alias(ehrenfest, energy) or (coarse and _is_unexplained(ehrenfest))
-
-
-def _is_unexplained(result: Reconstruction) -> bool:
-    return result.status == Status.INCONSISTENT and not result.missing_terms
+    return coarse and ehrenfest.status == Status.INCONSISTENT and not ehrenfest.missing_terms
 
 
 def _is_blind(result: Reconstruction) -> bool:

@@ -11,8 +11,7 @@ from .problem import Problem
 
 # Statistics: by how many σ a fit may miss a prior. `signs` tests many entries at once.
 _SCALE_SIGMAS, _SIGN_SIGMAS, _ENERGY_SIGMAS = 3, 3.5, 4
-# Guesses: a coefficient is free if it has this share of a free direction, and this many errors.
-_FREE_SHARE, _TILT_SIGMAS = 0.05, 3
+_TILT_SIGMAS = 3  # Statistics: noise tilts a free direction less towards a coefficient.
 FAR_TOO_VAGUE = 3  # A guess: an error of this many tolerances is ambiguous, whatever else is found.
 NEAR = 0.1  # In radians. Curvature says little of χ² farther away, where other levels cross.
 _BOTH = frozenset((1, -1))
@@ -156,9 +155,8 @@ def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> 
     norms = np.r_[problem.operators.sums.norms, np.ones(states)]
     in_norms = abs(moves[:, unbounded]) * norms[:, None]
     # Noise tilts a free direction a little towards every coefficient, which leaves it bounded.
-    least = 1e-6 * abs(factor) if problem.exact else _FREE_SHARE * in_norms[:count].max(axis=0)
     noise = 0 if problem.exact else _TILT_SIGMAS * np.linalg.norm(moves * sizes, axis=1) * norms
-    loose = (in_norms > least).any(axis=1) & (in_norms.max(axis=1, initial=0) > noise)
+    loose = in_norms.max(axis=1, initial=0) > np.maximum(noise, 1e-6 * abs(factor))
     if not problem.exact:
         tilts = np.linalg.norm(moves[:, unbounded], axis=1)
         covariance[np.diag_indices(count)] += tilts[:count] ** 2

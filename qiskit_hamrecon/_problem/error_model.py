@@ -24,8 +24,7 @@ from .._data.observations import Observations
 from .._solvers.fit import ROUNDING, rms
 from .._solvers.least_squares.covariance import Covariance
 
-# Guesses: the least and the most of each variance that is added to it as independent noise.
-_COVARIANCE_RIDGE, _LARGEST_RIDGE = 0.01, 0.25
+_COVARIANCE_RIDGE = 0.01  # A guess: the share of each variance that is added as independent noise.
 # Statistics: two outcomes may be too rare to have been seen, and each adds 4 / N².
 _UNSEEN_VARIANCE = 8
 # The squared value that counts as added to each, so that no fit leans on the values near zero.
@@ -231,7 +230,7 @@ def _floor(data: Observations, largest: float, least: float) -> sparse.dia_array
     shots = (data.shots or np.inf) if data.pooled_shots is None else data.pooled_shots
     if data.covariance.nnz > len(variances):
         # A sampled covariance has spurious small eigenvalues, which a fit would lean on.
-        share = np.minimum((np.diff(data.covariance.indptr) - 1) / shots, _LARGEST_RIDGE)
+        share = (np.diff(data.covariance.indptr) - 1) / shots
         floor = floor + variances * (_COVARIANCE_RIDGE + share)
     floor = floor + _UNSEEN_VARIANCE / shots**2
     return sparse.diags_array(floor)

@@ -24,8 +24,8 @@ from .error_model import ErrorModel, Imperfection
 from .priors import Priors
 
 MAX_REFINED_QUBITS = 10  # Measured: a level fit takes seconds here, and 8 times longer a qubit.
+_ROUNDED_VARIANCE = 1e-14
 _MOST_CORRELATED = 6000  # Values. Imperfection links them all, and their covariance takes 0.3 GB.
-_STATIONARY_SPREAD = 1e-5  # A guess: an imperfect state may mix levels this close at no cost.
 
 
 @dataclass(frozen=True, eq=False)
@@ -266,18 +266,16 @@ class Problem:
     def stack(self) -> MatrixStack:
         return matrix_stack(self.sums)
 
+    @property
+    def resolved_variance(self) -> float:
+        """The data cannot tell a state with a smaller energy variance from an eigenstate."""
+        return _ROUNDED_VARIANCE if self.exact else max(model.noise for model in self.errors) ** 2
+
     @cached_property
     def samples(self) -> tuple[Sample, ...]:
         """All that was measured on each state, with matrices."""
         return tuple(
-            Sample(
-                observables,
-                model.data.values,
-                self._root(model.total),
-                means,
-                self.exact,
-                _STATIONARY_SPREAD * model.imperfection.adds_errors,
-            )
+            Sample(observables, model.data.values, self._root(model.total), means, self.exact)
             for observables, model, means in zip(
                 self._observables, self.errors, self.means, strict=True
             )

@@ -22,7 +22,6 @@ from .._solvers.ground_states.ground_energy import (
     Ground,
     GroundSolver,
     maximise_ground_energy,
-    smoothed_ground,
     summarise_ground,
 )
 from .._solvers.ground_states.lanczos import Lanczos
@@ -37,8 +36,6 @@ _BEFORE_POLISH = 1e-6  # Measured: from here the level fit converges faster.
 _WITHOUT_POLISH = 3e-10  # A third of the error that stands in for exact data.
 _DMRG_SHARE, _WITH_DMRG = 0.1, 3e-8  # Each further digit costs a sweep or two.
 _BEARABLE_TRUNCATION = 1e-4  # A guess: below this, further digits are not worth minutes.
-_MAX_SMOOTHED_QUBITS = 8  # The free energy costs hundreds of diagonalisations.
-_CROSSING_GAP = 1e-2  # A guess: closer ground levels may be meant to cross.
 _STALLED = "The lowest levels nearly cross, which stalled the climb. The errors allow for that."
 
 
@@ -96,12 +93,7 @@ def _errors(problem: Problem) -> np.ndarray:
 def _with_level_fit(problem: Problem, run: Run) -> Outcome:
     accuracy = max(_SHARE_OF_NOISE * _errors(problem).min(), _BEFORE_POLISH)
     ground = _climb(Lanczos(problem.sums, run.deadline), problem, run, accuracy)
-    outcome, means = _polished(problem, unit(ground.x), ground.state, run), problem.means[0]
-    levels = outcome.best.states[0].levels
-    is_ground = outcome.best.acceptable and levels and levels[0] == 0
-    if is_ground or problem.num_qubits > _MAX_SMOOTHED_QUBITS:
-        return outcome
-    return _polished(problem, *smoothed_ground(problem.stack, means, -means, run.deadline), run)
+    return _polished(problem, unit(ground.x), ground.state, run)
 
 
 def _by_lanczos(problem: Problem, run: Run) -> tuple[Ground, np.ndarray]:
@@ -184,11 +176,9 @@ def _as_good_as_it_got(fit: Fit) -> Fit:
 def _polished(problem: Problem, x: np.ndarray, state: np.ndarray, run: Run) -> Outcome:
     sample, steps = problem.samples[0], ("ground", "bfgs", "polish")
     energies, vectors = eigh(problem.stack.combine(x))
-    # The optimum may sit where ground levels cross; the state is then a superposition of them.
-    crossing = np.where(energies - energies[0] < _CROSSING_GAP, energies[0], energies)
     at_ground = replace(sample, means=x * energies[0], exact=True)
     fits: list[tuple[LevelPoint, Fit]] = []
-    for vector in (state, *likely_states(crossing, vectors, x, at_ground, 4)):
+    for vector in (state, *likely_states(energies, vectors, x, at_ground, 4)):
         start = LevelPoint(problem.stack, [sample], x, [Guess(vector)], (energies, vectors))
         point = polish(start, run.deadline) if problem.exact else start
         if not problem.exact or point.chi2 > 1:

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from .._clock import Deadline
 from .._operators.decompositions import eigh
 from .._operators.stack import MatrixStack
 from .._problem.problem import Problem
-from .._solvers.fit import Fit, Sample
+from .._solvers.fit import REJECT_BELOW, Fit, Sample
 from .._solvers.levels.eigenstate import (
     DEGENERATE,
     MOST_STEPS,
@@ -22,12 +23,9 @@ from .._solvers.levels.eigenstate import (
 )
 from .._solvers.search.matrix_exponential import cold_length, descend
 
-# Statistics: a fit is a rival if the data do not prefer the best at p = 0.001, ...
-_RIVAL_CHI2 = 11
+# Statistics: a fit is a rival if the data do not reject it in favour of the best, ...
 RIVAL_SIGMAS = 3  # ... if it lies outside the best one's error bars, ...
 _DISTINCT_SIGMAS = 2  # ... and outside those of the other rivals.
-_CHI2_PER_STATE = 3  # Each further state in a degenerate level has two amplitudes, which lower χ².
-_BFGS_STEPS = 20  # A guess: from a polished start, more steps find nothing new.
 _MOST_GROWTH = 1.1  # Error mitigation can overshoot a little; more than this is a misfit.
 
 
@@ -112,7 +110,7 @@ def through_matrix_exponential(
     sample = replace(state.sample, values=state.sample.values / state.factor, means=means)
     goal = noise_goal(sample, epsilon)
     start = cold_length(state.energies - state.energy, epsilon) * point.x
-    end, trace = descend(start, point.operators, sample, goal, deadline, steps=_BFGS_STEPS)
+    end, trace = descend(start, point.operators, sample, goal, deadline, MOST_STEPS)
     if len(trace) == 1:
         return point, trace
     guesses = [replace(point.guesses[0], vector=end.state), *point.guesses[1:]]
@@ -131,9 +129,10 @@ def rivals_of(best: Fit, others: Iterable[Fit]) -> tuple[Fit, ...]:
     """Return the distinct fits that are nearly as good as `best`, yet outside its error bars."""
     rivals: list[Fit] = []
     for other in sorted(others, key=lambda fit: fit.chi2):
-        allowance = _RIVAL_CHI2 + _CHI2_PER_STATE * max(0, degeneracy(best) - degeneracy(other))
+        # Each further state in a degenerate level has a complex amplitude, which lowers χ².
+        freedom = 1 + 2 * max(0, degeneracy(best) - degeneracy(other))
         if (
-            other.chi2 < best.chi2 + allowance
+            other.chi2 < best.chi2 + chdtri(freedom, REJECT_BELOW)
             and best.distance(other.x) > RIVAL_SIGMAS
             and all(rival.distance(other.x) > _DISTINCT_SIGMAS for rival in rivals)
         ):

@@ -43,6 +43,11 @@ class Outcome:
         return self.best if self.best.states[0].pulls is not None else self.level
 
     @property
+    def selected(self) -> bool:
+        """Whether the fits' terms were chosen, so that their zeros must stay."""
+        return "select" in self.best.steps
+
+    @property
     def fits(self) -> bool:
         return self.best.acceptable and not self.missing_terms
 

@@ -41,19 +41,15 @@ _NEAR_MISS = 1e10  # χ² for residuals of 1e-4.
 # Which ends of a batch get a polish. All are guesses, checked on the search benchmark.
 _POLISHED_PER_BATCH = 12
 _PLAUSIBLE_CHI2 = 25  # On noisy data: any end within 5σ.
-_EARLY_STARTS = 500  # On exact data, false minima among the first starts are not worth it.
 
 # When two ends, or two minima, are the same one. Guesses, well inside one basin.
 _SAME_DIRECTION = 0.02  # 1 - cosine, times the dimension.
 _SAME_STATE = 0.97  # The overlap.
-_SAME_CHI2, _SAME_SHARE = 0.02, 1e-4  # Absolute and relative.
+_SAME_CHI2 = 0.02
 
 # When to stop: after this many returns to the best minimum. Tuned on the calibration benchmark.
-_RETURNS_TO_EXACT_FIT, _RETURNS_TO_EXACT_MISFIT = 20, 200
-_RETURNS_WITH_RIVALS, _RETURNS_WITHOUT_RIVALS = 8, 60
+_EXACT_RETURNS, _NOISY_RETURNS = 200, 60
 _LEAST_STARTS = 1500
-# Or after this multiple of the starts that the narrowest basin needs.
-_EXACT_MARGIN, _NOISY_MARGIN = 5, 3
 
 # Where the twin of a near miss is looked for, in radians. Measured on chains with a weak bond.
 _FOLD_REACH = 0.1
@@ -185,8 +181,6 @@ class _Search:
     def _concluded(self, finished: bool) -> Outcome:
         if finished and not self._best().solves:
             self._allow_shrink()
-        if not self.problem.exact and self._best().solves:
-            self._try_neighbours()
         best = self._best()
         point, trace = best.point, best.trace
         if trace is None or (best.fit.acceptable and trace[-1, 0] >= self.control.epsilon):
@@ -227,9 +221,7 @@ class _Search:
         )
         plausible *= float(np.linalg.norm(self.basis, 2)) ** 2
         for k, (x, state, misfit) in enumerate(zip(ends.x, ends.states, ends.misfits, strict=True)):
-            promising = misfit < 2 * self.least_misfit and (
-                not sample.exact or self.starts > _EARLY_STARTS
-            )
+            promising = misfit < 2 * self.least_misfit
             seen = self._seen(x, state)
             if seen and (seen.fit.acceptable or not sample.exact or misfit > plausible):
                 seen.hits += 1
@@ -296,7 +288,7 @@ class _Search:
 
     def _add(self, point: LevelPoint, trace: np.ndarray | None) -> _Minimum:
         for minimum in self.minima:
-            same_value = abs(minimum.fit.chi2 - point.chi2) < _SAME_CHI2 + _SAME_SHARE * point.chi2
+            same_value = abs(minimum.fit.chi2 - point.chi2) < _SAME_CHI2
             if same_value and (not minimum.fit.acceptable or minimum.fit.distance(point.x) < 1):
                 minimum.hits += 1
                 return minimum
@@ -333,25 +325,11 @@ class _Search:
             return True
         if self.control.rough and self.starts >= _LEAST_STARTS:
             return True
-        if exact:
-            returns = _RETURNS_TO_EXACT_FIT if best.fit.acceptable else _RETURNS_TO_EXACT_MISFIT
-        else:
-            rivalled = best.solves and self._rivals(best.fit)
-            returns = _RETURNS_WITH_RIVALS if rivalled else _RETURNS_WITHOUT_RIVALS
-        enough = (
-            self.sources[0].enough()
-            * len(self.sources)
-            * (_EXACT_MARGIN if exact else _NOISY_MARGIN)
-        )
+        returns = _EXACT_RETURNS if exact else _NOISY_RETURNS
+        enough = self.sources[0].enough() * len(self.sources)
         # A plain misfit can have a far wider basin than the solution, so returns prove less there.
         least = enough / 10 if exact and best.fit.chi2 > _NEAR_MISS else min(enough, _LEAST_STARTS)
         return self.starts >= enough or (best.hits >= returns and self.starts >= least)
-
-    def _try_neighbours(self) -> None:
-        """Starts follow the level nearest the measured energy, but noise may favour the next."""
-        best = self._best().point
-        for start in starting_points(self.problem.stack, self.samples, best.x, _POLISHED_PER_BATCH):
-            self._add(polish(start, self.control.deadline), None)
 
     def _allow_shrink(self) -> None:
         """Nothing fits as it stands: try the nearest minima again, as shrunken ones."""

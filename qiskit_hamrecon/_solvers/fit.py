@@ -34,7 +34,6 @@ class Sample:
         values: Their expectation values.
         root: The standard errors, or the lower Cholesky factor of the covariance.
         means: The a_i.
-        spread: An energy spread that the state may have and still count as an eigenstate.
     """
 
     observables: MatrixStack
@@ -42,7 +41,6 @@ class Sample:
     root: np.ndarray
     means: np.ndarray
     exact: bool
-    spread: float = 0.0
 
     @property
     def noise(self) -> float:

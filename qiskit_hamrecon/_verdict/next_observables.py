@@ -14,9 +14,6 @@ from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._results.status import leaves_free
 from .._solvers.fit import Fit
 
-# The energy variance under which the fitted state is an eigenstate of a second H.
-_EXACT_VARIANCE = 1e-12  # Rounding.
-_NOISY_VARIANCE = 1e-6  # A guess: resolving less would take millions of shots.
 _ANOTHER_STATE = (
     "Only another eigenstate can settle that, or a coefficient in `known`: this state is an "
     "eigenstate of each of them."
@@ -77,7 +74,7 @@ def separating_observables(
 def _shared_eigenstate(problem: Problem, fit: Fit) -> bool:
     """Tell whether a second H has the fitted states as eigenstates, so that no data can help."""
     squares = np.linalg.eigvalsh(problem.stack.correlations(fit.vectors))
-    return len(squares) > 1 and squares[1] < (_EXACT_VARIANCE if problem.exact else _NOISY_VARIANCE)
+    return len(squares) > 1 and squares[1] < problem.resolved_variance
 
 
 def _only_conserved(problem: Problem, fit: Fit, tolerance: float) -> bool:

@@ -16,15 +16,9 @@ from .._solvers.fit import ROUNDING, UNBOUNDED, Fit, complement, unit
 from .._solvers.levels.eigenstate import nearest_level
 
 _LOOSE_ANGLE = 0.3  # A guess: with a larger error, in radians, any point of an axis will do.
-_PINNING_SIGMAS = 30  # A guess: an energy fixes a free direction if its slope is this clear.
-# The energy variance under which a fitted state counts as an eigenstate of a further operator.
-_EXACT_VARIANCE = 1e-14  # Rounding.
-_NOISY_VARIANCE = 1e-4  # A guess: the square of a typical shot error.
-# Random directions tried against the priors. Each costs a diagonalisation.
-_CHEAP_TRIES, _CHEAP_QUBITS, _COSTLY_TRIES = 200, 7, 5
 
 
-def representative(problem: Problem, fit: Fit) -> Fit:
+def representative(problem: Problem, fit: Fit, tolerance: float) -> Fit:
     """Of the Hamiltonians that fit equally well, choose one that suits the priors.
 
     A further `energy` is an equation, and may use up a free direction.
@@ -41,7 +35,7 @@ def representative(problem: Problem, fit: Fit) -> Fit:
     for _, row, target in equations[1:]:
         normal = span @ (row - target / equations[0][2] * equations[0][1])
         noise = max(ROUNDING if problem.exact else problem.data[0].stds.mean(), 1e-9)
-        if len(span) > 1 and np.linalg.norm(normal) > _PINNING_SIGMAS * noise:
+        if len(span) > 1 and noise < tolerance * np.linalg.norm(normal):
             pinned = np.vstack([pinned, normal @ span / (normal @ normal) * noise])
             span = complement(normal).T @ span
 
@@ -77,7 +71,7 @@ def _keeping_the_states(problem: Problem, fit: Fit, span: np.ndarray) -> np.ndar
         if state.vector is None:
             continue
         variances, turn = eigh(span @ problem.stack.correlations([state.vector]) @ span.T)
-        span = turn[:, variances < (_EXACT_VARIANCE if problem.exact else _NOISY_VARIANCE)].T @ span
+        span = turn[:, variances < problem.resolved_variance].T @ span
     return span
 
 
@@ -103,9 +97,6 @@ def _preferences(problem: Problem, fit: Fit, span: np.ndarray) -> Iterator[np.nd
         solution = linprog(goal, limits, np.zeros(len(rows)), bounds=(-1, 1))
         tries.append(solution.x[:-1] @ span)
     yield from (unit(x) for x in tries if np.linalg.norm(x) > 1e-6)
-    rng = np.random.default_rng(0)
-    for _ in range(_CHEAP_TRIES if problem.num_qubits <= _CHEAP_QUBITS else _COSTLY_TRIES):
-        yield unit(rng.normal(size=len(span)) @ span)
 
 
 def _with_levels(problem: Problem, fit: Fit) -> Fit:

@@ -34,11 +34,14 @@ class _Ruling:
 def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
     """Give the best fit its status, its errors in the user's units, and advice."""
     problem = problem.allowing(outcome.imperfections or problem.imperfections)
-    movable = "select" not in outcome.best.steps
-    fits = (
-        representative(problem, fit) if movable and (fit.acceptable or outcome.conserved) else fit
-        for fit in (outcome.best, *outcome.rivals[:_MOST_CANDIDATES])
-    )
+    fits = [outcome.best, *outcome.rivals[:_MOST_CANDIDATES]]
+    if not outcome.selected:
+        fits = [
+            representative(problem, fit, run.tolerance)
+            if fit.acceptable or outcome.conserved
+            else fit
+            for fit in fits
+        ]
     (best, budget), *rivals = (with_state_error(problem, fit) for fit in fits)
     outcome = replace(outcome, best=best, rivals=tuple(rival for rival, _ in rivals))
     result, scale_error = assembled(problem, best, budget, run.tolerance)
@@ -118,6 +121,8 @@ def _untested(problem: Problem, fit: Fit) -> bool:
     """
     if fit.pull_names and not fit.vectors:
         return fit.dof == 0 and problem.size > 1
+    if fit.dof == 0 and fit.states[0].shrink and not problem.is_extremal:
+        return True  # Only for a ground or top state is such a fit unique.
     if problem.exact or not degeneracy(fit):
         return False
     slopes = [s.slopes[:, : -1 if s.shrink else None] for s in fit.states if s.slopes is not None]

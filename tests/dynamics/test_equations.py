@@ -8,7 +8,7 @@ from cases import doubted
 from evolving import OPERATORS, TRUTH, pulls, runs_of
 from qiskit.quantum_info import SparsePauliOp, random_statevector
 
-from benchmarks.dynamics import TIMES
+from benchmarks.dynamics import TIMES, ising_chain
 from benchmarks.instances import Planted
 from benchmarks.open_systems import Device, matrix_of
 from qiskit_hamrecon import (
@@ -214,3 +214,14 @@ def test_entangled_states_need_not_be_known():
     result = reconstruct_dynamics(OPERATORS, entangled_runs(TIMES, 8, 4000))
     assert (result.status, result.methods) == ("determined", ("ehrenfest",))
     assert pulls(result).max() < 4
+
+
+def test_the_energy_allows_for_a_slight_drift():
+    (operators, truth), rng = ising_chain(3, 500), np.random.default_rng(500)
+    plan = DynamicsPlan(operators, [0, 3, 7], initial_states=30, seed=500)
+    drift = matrix_of(operators, truth * rng.normal(0, 0.004, len(truth)))
+    device = Device(matrix_of(operators, truth), tilt=0.02, drift=drift)
+    runs = device.runs(plan.initial_states, plan.times, ["XXX", "ZZZ"], 10**5, 500)
+    result = reconstruct_dynamics(operators, runs, known={0: truth[0]}, method="energy")
+    assert (abs(result.coefficients - truth) <= 3 * result.stds).all()
+    assert any("stray" in note for note in result.notes)

@@ -58,3 +58,8 @@ def test_a_unit_vector_along_an_axis_has_an_error_along_it_too():
     # The angle's error is σ = 0.01, so the Z coefficient falls short of 1 by about σ².
     result = reconstruct(["X", "Z"], [0, -1], stds=0.01, seed=0)
     assert result.stds == pytest.approx([0.01, 3**0.5 / 2 * 1e-4], rel=0.05)
+
+
+def test_a_distant_plateau_is_probed_even_if_near_points_fit_better():
+    # The best fit to these values is 120 of its curvature's errors from the truth.
+    assert calibration.symmetric_case("XXZ 4", "a_i alone", 0, 601)["status"] == "ambiguous"

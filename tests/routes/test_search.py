@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 from cases import doubted
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp, random_statevector
 
 from benchmarks.instances import Planted, planted
-from qiskit_hamrecon import models, reconstruct
+from qiskit_hamrecon import Measurements, models, reconstruct
 
 
 @pytest.mark.parametrize("method", ["auto", "bfgs"])
@@ -176,3 +176,22 @@ def test_a_solution_hidden_behind_a_near_miss_is_found(seed):
     )
     assert truth.infidelity(result) < 1e-10
     assert starts[-1] < 60_000  # Fresh starts alone need several times as many.
+
+
+@pytest.mark.parametrize("seed", [500, 501, 504, 505])
+def test_shrunken_values_of_an_excited_level_fit_but_prove_nothing(seed):
+    # The shrink takes the one spare value. With the last seed, only a wrong H is found.
+    truth = planted("general", 4, seed)
+    values = np.random.default_rng(seed).normal(0.9 * truth.means(), 1e-3)
+    result = doubted("ambiguous", truth.operators, values, stds=1e-3, level=truth.level, seed=seed)
+    assert (result.level, result.dof) == (truth.level, 0)
+
+
+@pytest.mark.parametrize("seed", [508, 512])
+def test_two_further_values_do_not_let_a_poor_state_pass_for_an_imperfect_level(seed):
+    truth = planted("general", 3, seed)
+    truth.state = truth.state + 0.3 * random_statevector(8, seed).data
+    truth.state /= np.linalg.norm(truth.state)
+    observables = [*truth.operators.values(), SparsePauliOp("ZZZ"), SparsePauliOp("XIX")]
+    values = np.random.default_rng(seed).normal(truth.means(observables), 0.003)
+    doubted("inconsistent", truth.operators, Measurements(observables, values, 0.003), seed=seed)

@@ -27,7 +27,6 @@ from .omissions import Scores, Terms
 _MOST_STEPS, _SETTLED = 8, 0.5  # A step under this many errors ends the fit.
 _TOO_GOOD = 0.8  # Of χ² for each degree of freedom: the excess variance was overestimated.
 _NOISE_SIGMAS = 3  # Statistics: information within this many errors of the noise's is none.
-_POOLED_SHARE = 0.2  # A guess: of a row's quadrature variance, from the other intervals.
 _RIDGE = 1e-4  # Of a row's variance. Rows of linked probes can depend on each other.
 
 
@@ -76,17 +75,12 @@ class EhrenfestFit:
         response = self.equations.quadrature_errors.response(self.x)
         change = response @ series.values
         squares = change**2 - (response * response) @ self._variances
-        # Probes of one kind, such as all the Z, err alike. An interval's rules may agree by chance.
+        # Probes of one kind, such as all the Z, err alike.
         letters = equations.probes.codes[equations.probe_of] & 3
         kinds = letters @ 4 ** np.arange(letters.shape[1])
-        groups = np.unique(np.c_[kinds, equations.intervals], axis=0, return_inverse=True)[
-            1
-        ].ravel()
-        means = [
-            (np.bincount(k, squares) / np.bincount(k).clip(1))[k].clip(min=0)
-            for k in (groups, kinds)
-        ]
-        return change, (1 - _POOLED_SHARE) * means[0] + _POOLED_SHARE * means[1]
+        _, groups = np.unique(np.c_[kinds, equations.intervals], axis=0, return_inverse=True)
+        means = np.bincount(groups.ravel(), squares) / np.bincount(groups.ravel())
+        return change, means[groups.ravel()].clip(min=0)
 
     @cached_property
     def variances(self) -> np.ndarray:
@@ -154,8 +148,7 @@ class EhrenfestFit:
         return float(np.sqrt(self.excess / (np.mean(changes**2) + 1e-30)))
 
     def terms(self) -> Terms:
-        times = self.equations.series.times
-        step = Terms.longest_step(np.diff(times)[self.equations.intervals], np.ptp(times))
+        step = np.diff(self.equations.series.times)[self.equations.intervals].max()
         return Terms(self.equations.sums, self.x, self.free, step)
 
     def scores(self, terms: Terms) -> tuple[Paulis, Scores]:

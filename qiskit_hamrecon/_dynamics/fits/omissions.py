@@ -15,11 +15,8 @@ from ..._operators.planning import near_pairs, one_qubit_probes
 from ..._operators.sums import PauliSums
 
 _FALSE_ALARM = 1e-3  # Statistics: the chance that any absent term stands out.
-_SHARED_SHOTS = 1.3  # A guess: the weights understate a term's variance by up to this factor.
 _MOST_FOUND, _MOST_TESTED = 30, 300
-_FEWEST_TROTTER_STEPS = 6  # A guess: in a whole run, for a circuit of fixed depth.
 _TROTTER_SIGMAS = 2.5  # Statistics. A false alarm only widens the errors a little.
-_USUAL_TROTTER_ERROR = 0.04  # Of the largest term: from steps of about a quarter of its inverse.
 _UNEVEN = 4  # A guess: the order of the gates makes some places err this much more than others.
 _LEAST_NEW = 1e-10  # A column with less of its own is a sum of those that are fitted already.
 _TROTTER_STRINGS_PER_QUBIT = 4  # The largest. A chain has no more, and each costs a derivative.
@@ -38,17 +35,15 @@ class Terms:
     free: np.ndarray
     step: float
 
-    @staticmethod
-    def longest_step(intervals: np.ndarray, span: float) -> float:
-        return max(intervals.max(), span / _FEWEST_TROTTER_STEPS)
-
     @cached_property
     def largest(self) -> float:
         return float(abs(self.x @ self.sums.matrix).max())
 
     def absent(self, more: Paulis) -> Paulis:
         """Return the strings to test: those on one qubit and on near pairs, and `more`."""
-        strings, _ = Paulis.join([one_qubit_probes(self.sums), near_pairs(self.sums), more]).unique()
+        strings, _ = Paulis.join(
+            [one_qubit_probes(self.sums), near_pairs(self.sums), more]
+        ).unique()
         fitted = self.sums[self.free[self.sums.sizes[self.free] == 1]].terms
         return strings[fitted.find(strings) < 0]
 
@@ -164,9 +159,7 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float 
     whole = sparse.csc_array((np.ones(len(strings)), places))
     groups = sparse.hstack([whole, sparse.eye_array(len(strings), format="csc")[:, best]], "csc")
     # A smooth misfit resembles many terms a little. So chance is measured by the typical string.
-    chance = max(
-        _SHARED_SHOTS * understated, np.median(promise[seen]) / chdtri(1, 0.5) if seen.any() else 0
-    )
+    chance = max(understated, np.median(promise[seen]) / chdtri(1, 0.5) if seen.any() else 0)
     threshold = chance * chdtri(1, _FALSE_ALARM / (len(strings) + whole.shape[1]))
 
     slope, information, least, moves = scores.beside_the_fit(groups)
@@ -219,10 +212,7 @@ def _trotter_error(
     """Steps that reach some share of their `bounds` in absent strings do so in those of H too."""
     slope, information, least, _ = scores.beside_the_fit(bounds)
     precisions, limits = information.diagonal(), terms.trotter_bounds(terms.sums.terms)[1]
-    # To claim steps that change H by more than a few percent takes more evidence.
-    slight = abs(slope) * limits.max() < _USUAL_TROTTER_ERROR * terms.largest * precisions
-    sigmas = np.where(slight, _TROTTER_SIGMAS, 2 * _TROTTER_SIGMAS)
-    seen = (precisions > least) & (slope**2 > chance * sigmas**2 * precisions)
+    seen = (precisions > least) & (slope**2 > chance * _TROTTER_SIGMAS**2 * precisions)
     share = min(abs(slope[seen]).sum() / precisions[seen].sum(), 1) if seen.any() else 0.0
     return share * (abs(terms.sums.matrix) @ limits / terms.sums.norms**2)[terms.free]
 

@@ -17,7 +17,6 @@ from ..series import even_step
 CONVENTION = "scale and sign from the times, in radians for each unit of time"
 NO_TEST = "No equation is left to test the fit. Add times or initial states."
 
-_FREE_SHARE = 0.02  # A guess: a coefficient with this share of a free direction is free.
 _CLEAR_SIGMAS, _ZERO_SIGMAS = 4, 2  # Statistics: clearly not zero, and zero at 95%.
 
 
@@ -47,7 +46,7 @@ class Estimate:
         unbounded = variances > (UNBOUNDED * scale) ** 2
         spread = embedding @ (axes * np.sqrt(variances.clip(min=0) * ~unbounded))
         spread[~np.isnan(priors.known)] = 0
-        loose = abs(embedding) @ (abs(axes[:, unbounded]) > _FREE_SHARE).any(axis=1) > 0
+        loose = abs(embedding) @ (axes[:, unbounded] ** 2 @ variances[unbounded] > scale**2) > 0
         return cls(
             np.where(np.isnan(priors.known), embedding @ x, priors.known),
             spread @ spread.T + np.diag(np.where(loose, np.inf, 0)),

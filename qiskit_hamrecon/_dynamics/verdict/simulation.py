@@ -31,28 +31,19 @@ _MOST_CANDIDATES = 16
 def judge_simulation(setting: Setting, found: Found, run: Run) -> Reconstruction:
     fit, unknowns, operators = found.fit, setting.unknowns, setting.options.operators
     errors, free = errors_of(fit, setting.series), unknowns.free
-    noise, noise_gain = other_noise(fit)
-    misfit = _misfit(setting, fit, errors, noise_gain)
+    misfit = _misfit(setting, fit, errors)
     covariance = np.zeros((len(fit.x), len(fit.x)))
     covariance[np.ix_(free, free)] = errors.covariance[: len(free), : len(free)]
     covariance = found.valley.widened(
         fit.x, covariance, np.bincount(free, errors.by_curvature, len(fit.x))
     )
-    covariance[free, free] += misfit.variances + noise
+    covariance[free, free] += misfit.variances + other_noise(fit)
     places = setting.kept, np.arange(len(fit.x))
     embedding = sparse.csr_array((1 / setting.scales, places), (len(operators.names), len(fit.x)))
-
-    def estimated(x: np.ndarray) -> Estimate:
-        return Estimate.of(
-            setting.options.priors, embedding, x, covariance, fit.model.horizon, run.tolerance
-        )
-
-    first = estimated(fit.x)
-    rivals = [rival for rival in found.rivals if first.differs_from(setting.outward(rival[0]))]
-    # A fit that is too close to count as another lies within the errors.
-    near = [x - fit.x for x, _ in found.rivals if not first.differs_from(setting.outward(x))]
-    covariance[np.diag_indices(len(fit.x))] += np.max(np.square(near), axis=0) / 4 if near else 0
-    estimate = estimated(fit.x) if near else first
+    estimate = Estimate.of(
+        setting.options.priors, embedding, fit.x, covariance, fit.model.horizon, run.tolerance
+    )
+    rivals = [rival for rival in found.rivals if estimate.differs_from(setting.outward(rival[0]))]
 
     status, advice = (
         misfit.ruling()
@@ -92,16 +83,12 @@ def judge_simulation(setting: Setting, found: Found, run: Run) -> Reconstruction
     )
 
 
-def _misfit(setting: Setting, fit: SimulationFit, errors: Errors, noise_gain: float) -> Misfit:
+def _misfit(setting: Setting, fit: SimulationFit, errors: Errors) -> Misfit:
     unknowns, times = setting.unknowns, np.union1d(setting.table.times, [0])
-    step = 0.0
-    if unknowns.generator.layers is None:
-        step = Terms.longest_step(np.diff(times), np.ptp(times))
+    step = np.diff(times).max() if unknowns.generator.layers is None else 0.0
     terms = Terms(unknowns.generator.sums, fit.x, unknowns.free, step)
     omitted = omissions(terms, *absent_terms(fit, terms), errors.understated)
-    # A term counts as missing only if it also explains more than other noise would.
-    unexplained = max(fit.beyond_noise, 2 * noise_gain)
-    return Misfit.of(omitted, unexplained, terms.largest, setting.perfect, setting.unit)
+    return Misfit.of(omitted, fit.beyond_noise, terms.largest, setting.perfect, setting.unit)
 
 
 def _gross_misfit(setting: Setting, found: Found) -> tuple[Status, str] | None:

@@ -26,7 +26,6 @@ from .kicks import Terms, rotations_of_values
 from .single_errors import SingleErrors
 
 _WORST_READOUT = 0.05  # Measured on fake devices: the contrast that a poor qubit loses.
-_MOST_LOST = 0.4  # A guess: no usable qubit loses more contrast.
 _LARGEST_ERRORS = 0.5  # Of the values. Beyond this, no first-order theory holds.
 # Many equations are judged in parts of this size, and only so many parts. Each takes 0.1 s.
 _PART_SIZE, _MOST_PARTS = 200, 6
@@ -194,7 +193,7 @@ def _with_readout(model: ErrorModel, steps: np.ndarray, errors: np.ndarray) -> I
     """Divide out the contrast that each qubit loses, and bound the readout's offset."""
     imperfection = model.imperfection
     assert imperfection.ideal is not None and imperfection.excess is not None
-    theta = float(np.clip(steps[0] * imperfection.contrast, -_MOST_LOST, _MOST_LOST))
+    theta = float(steps[0] * imperfection.contrast)
     qubits, error = model.data.sums.mean_weights(), float(errors[0] * imperfection.contrast)
     shrink = float(np.exp(-theta * qubits.mean()))
     undo = sparse.diags_array(np.exp(theta * qubits), format="csr")

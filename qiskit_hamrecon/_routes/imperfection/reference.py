@@ -19,7 +19,6 @@ from .inference import Finding
 from .single_errors import MOSTLY
 
 _FEWEST_SPARE = 3  # A guess: with fewer spare values, any level would pass for an imperfect one.
-_STATIONARY = 4  # A guess: errors that the commutators see this many times smaller are a mixture.
 _DEEP_SCATTER = 0.2  # Measured after a hundred two-qubit gates, as a share of the rms value.
 
 
@@ -45,10 +44,10 @@ def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run
     if found.missing_terms or perfect.best.cooling or not equations.num_rows:
         return found
     if not found.imperfections:
-        return _without_a_level(equations, tried=found.level is not None)
+        return from_commutators(equations)
     if fits or equations.num_rows < 2 * problem.size:
         return found
-    return _checked_by_commutators(equations, found, perfect.fits)
+    return _checked_by_commutators(equations, found)
 
 
 def _with_equal_weights(problem: Problem) -> Problem:
@@ -85,28 +84,14 @@ def _resemblance(problem: Problem, level: Fit) -> float:
     )
 
 
-def _without_a_level(equations: LinearModel, tried: bool) -> Finding:
-    """Data that resemble no level pass for a mixture only if the commutators nearly hold."""
-    rows = from_commutators(equations)
-    pairs = zip(rows.imperfections, equations.problem.errors, strict=False)
-    if tried and any(
-        imperfection.scatter > model.typical_loss * model.typical_value
-        for imperfection, model in pairs
-    ):
-        return replace(rows, imperfections=())
-    return rows
-
-
-def _checked_by_commutators(equations: LinearModel, found: Finding, stationary: bool) -> Finding:
+def _checked_by_commutators(equations: LinearModel, found: Finding) -> Finding:
     """Unlike the level, the commutators hold for a mixture, and for a term of any size."""
     assert found.level is not None
     problem, rows = equations.problem, from_commutators(equations, found.level.x)
     found = found if can_refit(problem) else replace(found, missing_terms=rows.missing_terms)
     if not rows.imperfections or found.missing_terms:
         return found
-    pairs = list(zip(rows.imperfections, problem.allowing(found.imperfections).errors, strict=True))
-    if stationary and all(_STATIONARY * a.scatter < b.imperfection.scatter for a, b in pairs):
-        return from_commutators(equations)
+    pairs = zip(rows.imperfections, problem.allowing(found.imperfections).errors, strict=True)
     return replace(
         found, imperfections=tuple(_scattering(model, seen.scatter) for seen, model in pairs)
     )

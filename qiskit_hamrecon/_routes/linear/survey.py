@@ -26,11 +26,8 @@ from .constraints import LinearModel
 # Tuned on the calibration benchmark.
 _CELL = 0.1  # One start covers about this many radians of each direction.
 _MOST_CELLS = 40  # A larger set cannot be examined in seconds.
-_DRAWS_IF_VAGUE, _DRAWS_IF_CROWDED, _DRAWS_IF_NONE_FITS = 16, 4, 6
+_DRAWS_IF_VAGUE, _DRAWS_IF_NONE_FITS = 16, 6
 _ROUGH_STEPS = 10  # A level that resembles the data is reached in fewer.
-_SOFT = 30  # Directions with a squared residual under this many noises can be part of a solution.
-_CROWDED_SIGMAS = 3  # Levels this close are mixed by the error of x.
-_WORTH_TRYING = 30  # A start's χ² may exceed twice the best start's by this much.
 
 
 @dataclass(frozen=True)
@@ -77,7 +74,7 @@ def _open_set(model: LinearModel, linear: Fit, run: Run) -> tuple[np.ndarray, fl
         np.sum(np.log(np.clip(linear.sigmas, _CELL, 1) / _CELL)) / -np.log(_CELL),
         np.count_nonzero(residuals < NEAR_SOLUTION) - 1,
     )
-    soft = orth(np.vstack([linear.x, directions[residuals < _SOFT]]).T).T
+    soft = orth(np.vstack([linear.x, directions[residuals < NEAR_SOLUTION]]).T).T
     return soft, float(_CELL ** -min(dimensions, 9))
 
 
@@ -96,7 +93,7 @@ def _exact_fits(problem: Problem, linear: Fit, run: Run) -> Iterator[tuple[Level
 def _noisy_fits(
     problem: Problem, linear: Fit, soft: np.ndarray, cells: int, run: Run
 ) -> Iterator[tuple[LevelPoint, Fit]]:
-    """Go on past the first level that fits, if the linear answer is vague or levels crowd."""
+    """Go on past the first level that fits, if the linear answer is vague."""
     fit_level = fit_with_shrink if can_shrink(problem.samples, problem.size) else polish
     vague, steps = linear.widest > run.tolerance, _ROUGH_STEPS if run.rough else MOST_STEPS
 
@@ -109,14 +106,10 @@ def _noisy_fits(
     if vague:
         yield from map(fitted, _expected_levels(problem, soft))
     least_draws, any_fits = max(_DRAWS_IF_VAGUE, cells) if vague else 1, False
-    for draw, starts in enumerate(
-        _draws(problem, linear, max(least_draws, _DRAWS_IF_NONE_FITS), run)
-    ):
-        crowded = _spacing(starts[0]) < _CROWDED_SIGMAS * linear.widest
-        least_draws = max(least_draws, _DRAWS_IF_CROWDED * crowded)
-        worth_trying = np.inf if crowded and draw == 0 else 2 * starts[0].chi2 + _WORTH_TRYING
+    draws = _draws(problem, linear, max(least_draws, _DRAWS_IF_NONE_FITS), run)
+    for draw, starts in enumerate(draws):
         for start in starts:
-            if any_fits and start.chi2 > worth_trying:
+            if any_fits and start.chi2 > 2 * starts[0].chi2:
                 break
             point, fit = fitted(start)
             yield point, fit
@@ -153,9 +146,3 @@ def _expected_levels(problem: Problem, span: np.ndarray) -> Iterator[LevelPoint]
             if wish is not problem.initial and start.states[0].anchor:
                 lowest = Guess(start.states[0].vectors[:, 0])
                 yield start.with_guesses([lowest, *start.guesses[1:]])
-
-
-def _spacing(point: LevelPoint) -> float:
-    """Return the least distance from a state's level to another."""
-    gaps = np.concatenate([abs(s.energies - s.energies[s.anchor]) for s in point.states])
-    return float(gaps[gaps > DEGENERATE].min(initial=np.inf))

@@ -21,9 +21,6 @@ from ..conserved import with_definite_charge
 from ..linear.constraints import LinearModel
 
 FOREIGN = 10  # Added to the weight of a string unlike the operators' terms, so that it ranks last.
-# Several strings are tried together if the best one leaves this many times the noise, and come
-# first if they leave this share of its misfit. Tuned on the calibration benchmark.
-_UNMENDED, _JOINT_GAIN = 3, 1 / 4
 
 
 def candidate_terms(problem: Problem) -> Paulis:
@@ -114,16 +111,13 @@ class ExtendedRows:
         singles = [
             singles[k] for k in np.lexsort((costs, self.unusual[shortlist], costs.round(10)))
         ]
-        joint = [
+        if least <= self.row_noise:
+            return singles
+        sums = [
             total for total in self.sums_over_sites if 2 * total.untested < self.matrix.shape[0]
         ]
-        if least > _UNMENDED * self.row_noise:
-            joint += self._whole_couplings()
-        best = min(joint, key=self.misfit_per_row, default=None)
-        if best is None:
-            return singles
-        first = self.misfit_per_row(best) - self.row_noise < _JOINT_GAIN * (least - self.row_noise)
-        return [best, *singles] if first and least > self.row_noise else singles
+        best = min([*sums, *self._whole_couplings()], key=self.misfit_per_row, default=None)
+        return [best, *singles] if best and self.misfit_per_row(best) < least else singles
 
     def misfit_per_row(self, addition: Addition) -> float:
         spare = self.matrix.shape[0] - addition.untested - len(addition.x)

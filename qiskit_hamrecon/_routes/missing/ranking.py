@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..._clock import Deadline
 from ..._operators.matrices import matrix_stack
 from ..._operators.sums import PauliSums
 from ..._problem.problem import Problem
 from ..._problem.run import Run
-from ..._solvers.fit import Fit, unit
+from ..._solvers.fit import REJECT_BELOW, Fit, unit
 from ..._solvers.levels.eigenstate import LevelPoint
 from ..levels import fit_with_shrink, starting_points
 from ..linear.null_vector import fit_linear
@@ -19,10 +20,8 @@ from .extended_rows import FOREIGN, Addition, ExtendedRows
 # Budgets for judging candidates by level fits. Guesses that keep it to a few seconds.
 _REFITTED_QUBITS, _REFIT_SECONDS, _REFIT_STEPS = 7, 10, 15
 _REFITTED_BEST, _REFITTED_FAMILIAR, _REFITTED_IN_FULL = 12, 6, 3
-_TRIAL_COEFFICIENT = 0.35  # Where to start a term that no commutator tests: a typical entry of x.
 
 # Tuned on the calibration benchmark.
-_TIE_FACTOR, _TIE_CHI2 = 1.1, 15  # Within this factor and this Δχ², terms mend a fit equally well.
 _HELPFUL_SHARE = 0.5  # A term that leaves more of the misfit than this is not worth naming.
 
 
@@ -75,7 +74,7 @@ def _ranked(rows: ExtendedRows, run: Run) -> list[Addition]:
     if deadline.passed:
         return ranked
     # Several terms may mend the fit equally well. Then the least surprising comes first.
-    excess = np.maximum(misfits - _TIE_FACTOR * misfits.min() - _TIE_CHI2, 0)
+    excess = np.maximum(misfits - misfits.min() - chdtri(1, REJECT_BELOW), 0)
     return [ranked[k] for k in tried[np.lexsort((misfits, unusual[tried], excess))]]
 
 
@@ -89,9 +88,8 @@ def _level_with(
     rows: ExtendedRows, addition: Addition, deadline: Deadline, x: np.ndarray | None = None
 ) -> LevelPoint:
     problem, starts, added = rows.problem, [addition.x], _added(rows, addition)
-    if len(added) == 1 and addition.untested:
-        starts += [np.r_[addition.x[:-1], side * _TRIAL_COEFFICIENT] for side in (1, -1)]
-        starts += [] if x is None else [np.r_[x, 0]]
+    if len(added) == 1 and addition.untested and x is not None:
+        starts.append(np.r_[x, 0])
     return _best_level(problem, PauliSums.join([problem.sums, added]), starts, deadline)
 
 

@@ -23,7 +23,6 @@ _LEAST_ODDS = 0.02  # A rival that is at least this likely makes the choice unsu
 _COMMUTING = 0.1  # A guess: of the size that the commutator has when nothing cancels.
 _NOTICED_SIGMAS = 3  # A dropped term as large as `tolerance` must have stood out this far.
 _JOINT_P = 0.002  # Statistics.
-_HIDDEN_TERMS = 0.5  # A guess: the expected number of terms that are too small to be noticed.
 
 
 def _is_rival(problem: Problem, best: Model, other: Model) -> bool:
@@ -79,9 +78,8 @@ def with_ambiguities(
     if len(best.support) < problem.size:
         added = best.additions
         fit = with_axes(fit, np.eye(problem.size)[added.columns], added.errors)
-        fit = fit.widened(
-            np.sqrt(_HIDDEN_TERMS * softmax(added.scores / 2))[:, None] * added.shifts
-        )
+        # One of the dropped terms may be there unnoticed, each as likely as its score says.
+        fit = fit.widened(np.sqrt(softmax(added.scores / 2))[:, None] * added.shifts)
         if len(likely := added.columns[added.scores > doubted]):
             ambiguities.append(
                 f"The data hint at {problem.listed(likely)}, but too weakly to keep it."

@@ -10,8 +10,8 @@ from ..._solvers.null_vectors.constraints import Constraints
 from ..._solvers.null_vectors.elimination import eliminated, misfit_form, thinned
 from .models import Model, thresholds
 
-_MOST_PINNED = 24  # A guess. More starts only find more rivals, of which one is enough.
-_MOST_MODELS = 8
+_MOST_MODELS = 8  # More starts only find more rivals, of which one is enough.
+_PINS_FOR_A_TRADE = 2
 
 
 def sparse_models(
@@ -36,14 +36,15 @@ class _Search:
             self.form, self.columns, -np.nan_to_num(self.pool.means[0]), self.threshold
         )
         self._examine([lowest] if len(lowest) else [])
-        self._examine(self._proposals(self.columns, _MOST_PINNED))
+        self._examine(self._proposals(self.columns, _MOST_MODELS))
         if self.found:
             # Could any term of the likeliest model be traded for others?
             best = min(self.found, key=self.rank)
-            pins = max(2, _MOST_PINNED // len(best.support))
             others = (self.columns[self.columns != term] for term in best.support)
             self._examine(
-                support for columns in others for support in self._proposals(columns, pins)
+                support
+                for columns in others
+                for support in self._proposals(columns, _PINS_FOR_A_TRADE)
             )
         return self.found
 

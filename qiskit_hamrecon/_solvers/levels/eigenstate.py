@@ -49,8 +49,7 @@ _SLOW_SHARE, _SLOW_CHI2 = 2e-3, 0.02
 
 # Which levels are tried for a measured energy. Guesses.
 _LEAST_ENERGY_SHARE = 0.4  # A device shrinks the measured energy, to this share at worst.
-_ENERGY_SIGMAS, _ENERGY_MARGIN = 6, 0.02
-_FEWEST_LEVELS, _MOST_LEVELS = 3, 48
+_MOST_LEVELS = 48
 _NUDGES = (0.02, 0.5, 2.0, 2.0)  # Sizes of the random additions to starts in a degenerate level.
 
 
@@ -301,7 +300,7 @@ def likely_states(
 
 
 def _near(energies: np.ndarray, energy: float, sample: Sample) -> np.ndarray:
-    """Return the levels that a measured energy allows: all of them if it is NaN."""
+    """Return the levels nearest a measured energy: all of them if it is NaN."""
     if np.isnan(energy):
         return np.arange(len(energies))
     low, high = sorted((energy, energy / _LEAST_ENERGY_SHARE))
@@ -309,8 +308,7 @@ def _near(energies: np.ndarray, energy: float, sample: Sample) -> np.ndarray:
     order = np.argsort(distances + 0.1 * abs(energies - energy))
     if sample.exact and abs(energies[order[0]] - energy) < DEGENERATE < abs(energy):
         return order[:1]
-    count = np.count_nonzero(distances < _ENERGY_SIGMAS * sample.noise + _ENERGY_MARGIN)
-    return order[: np.clip(count, _FEWEST_LEVELS, _MOST_LEVELS)]
+    return order[:_MOST_LEVELS]
 
 
 def _slack(sample: Sample, num_operators: int) -> float:
@@ -319,4 +317,4 @@ def _slack(sample: Sample, num_operators: int) -> float:
         return sample.noise
     many = len(sample.values) > 2 * num_operators
     divisor = _SLACK_FOR_MANY_VALUES if many else _SLACK_FOR_FEW_VALUES
-    return max(min(sample.noise, _LARGEST_SLACK_NOISE) / divisor, sample.spread)
+    return min(sample.noise, _LARGEST_SLACK_NOISE) / divisor

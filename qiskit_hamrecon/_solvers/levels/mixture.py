@@ -15,7 +15,6 @@ from .eigenstate import DEGENERATE
 
 _MOST_WORK = 3e8  # Values times d²: about a second.
 _MOST_STEPS, _LONGEST_STEP = 8, 0.1
-_WIDEST_BLUR = 0.01  # A guess: beyond this gap, turning x describes a coherence well enough.
 _RANK = 1e-8
 
 
@@ -34,7 +33,7 @@ def mixture_misfit(
     for _ in range(_MOST_STEPS):
         energies, vectors = eigh(operators.combine(x))
         gaps = energies[:, None] - energies
-        close = abs(gaps) < max(min(3 * linear.widest, _WIDEST_BLUR), DEGENERATE)
+        close = abs(gaps) < max(3 * linear.widest, DEGENERATE)
         lower, upper = np.nonzero(np.triu(close, 1))
         if 2 * len(lower) + len(x) >= size or deadline.passed:
             break

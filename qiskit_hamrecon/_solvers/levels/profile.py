@@ -11,7 +11,7 @@ from .eigenstate import LevelPoint, Linearisation, polish
 _MOST_AXES = 8  # A guess: narrower axes seldom bend.
 _REACH = 3.0  # The walk goes out to this many σ.
 # Its steps, in radians. Guesses: short beside the distance between level crossings.
-_FIRST_STEP, _LONGEST_STEP, _MOST_STEPS = 0.15, 0.25, 12
+_LONGEST_STEP, _MOST_STEPS = 0.25, 12
 _CLOSE_ENOUGH = 0.8  # From this share of the reach on, the edge is extrapolated.
 # On exact data, an axis with a larger error than the first is tested at the second distance.
 _DOUBTFUL_ANGLE, _EXACT_STEP = 1e-5, 0.03
@@ -39,7 +39,7 @@ def profiled(point: LevelPoint, fit: Fit, deadline: Deadline) -> Fit:
 def _edge(point: LevelPoint, axis: np.ndarray, step: float, deadline: Deadline) -> np.ndarray:
     """Return the offset at which the profile of χ² along `axis` has risen by 9."""
     here, rise, offset = point, 0.0, np.zeros(len(axis))
-    step = min(step, _FIRST_STEP)
+    step = min(step, _LONGEST_STEP)
     for _ in range(_MOST_STEPS):
         here = _walk(here, axis, step, deadline, enough=point.chi2 + 1.2 * _REACH**2)
         before, last = rise, offset

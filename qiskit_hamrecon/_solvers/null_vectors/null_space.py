@@ -42,7 +42,6 @@ from .constraints import MOST_NEAR, Constraints, Pencil
 from .score_test import RIDGE_IN_TEST, ScoreTest
 
 _MARGINAL_P = 0.01  # Statistics: a fit with a smaller p-value barely holds.
-_MIXTURES = (0.4, -0.4, 1, -1)  # A guess: how much of the second near solution to add to the first.
 
 # The score test along weak axes. Measured: smaller errors are Gaussian, and larger ones ambiguous.
 _WEAK_ANGLES = (0.01, 0.5)
@@ -143,19 +142,12 @@ def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
         return fit
     if not fit.acceptable and not (fit := _with_near_solutions(system, fit)).acceptable:
         return fit
-    if fit.p_value < _MARGINAL_P:
-        # Data that barely fit reject other directions too easily: judge those by the scatter seen.
-        system = replace(system, covariance=system.covariance * (fit.chi2 / max(fit.dof, 1)))
     return _with_weak_axes_tested(system, _with_near_solutions(system, fit))
 
 
 def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
     """Try the next lowest eigenvectors as solutions in their own right."""
-    others = list(system.plain_pencil.near_solutions(MOST_NEAR))
-    if not fit.acceptable and len(others) > 1:
-        # Each may vanish on part of the system, where the test is too strict. Their sums do not.
-        others += [unit(others[0] + side * others[1]) for side in _MIXTURES]
-    for other in others:
+    for other in system.plain_pencil.near_solutions(MOST_NEAR):
         aside = fit.aside(other)
         outside = fit.distance(other) > 4 + np.sqrt(len(other))
         if (outside or not fit.acceptable) and aside @ aside > 1e-4:

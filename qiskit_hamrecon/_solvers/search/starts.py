@@ -16,7 +16,7 @@ from .matrix_exponential import cold_start, descend
 from .screening import Ends, Screen, Steps
 
 _NARROWEST_BASIN = 0.55  # Measured: its radius, times √d.
-_FEWEST_STARTS = 60  # A guess, for problems so small that the estimate means little.
+_HITS = 20  # Statistics: with so many expected, a basin is missed once in e²⁰.
 
 # The rest were tuned on the search benchmark. Spreads are in radians, or in basin radii d^(-1/2).
 _EARLY_BATCHES = 3  # Later ones add the maximum-entropy centre, and resample their best starts.
@@ -67,14 +67,14 @@ class Starts(ABC):
         """Run batch number `index`, for at most `seconds`."""
 
     def enough(self) -> float:
-        """Return the number of starts after which even a narrow basin has been hit a few times."""
+        """Return the number of starts after which even a narrow basin has surely been hit."""
         free, dimension = len(self.basis) - 1, self.operators.dimension
         # Half the sphere's area over that of the narrowest basin.
         log_ratio = np.log(np.pi) / 2 + gammaln(free / 2 + 1) - gammaln((free + 1) / 2)
         log_count = log_ratio + free * np.log(np.sqrt(dimension) / _NARROWEST_BASIN)
         signed = int(np.count_nonzero(self.signs)) if free + 1 == len(self.signs) else 0
         orthants = max(signed - 1, 0)
-        return max(4 * float(np.exp(min(log_count - orthants * np.log(2), 60))), _FEWEST_STARTS)
+        return _HITS * float(np.exp(min(log_count - orthants * np.log(2), 60)))
 
     def _rng(self, index: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, index])

@@ -18,8 +18,8 @@ _DISTINCT = 0.03  # Rough slopes cannot tell a noise from the fitted ones by a s
 _NUDGE = 0.05  # Radians in the whole run, for a second derivative.
 
 
-def other_noise(fit: SimulationFit) -> tuple[np.ndarray, float]:
-    """Return the variances that two further kinds of noise add to x, and the χ² that they gain.
+def other_noise(fit: SimulationFit) -> np.ndarray:
+    """Return the variances that two further kinds of noise add to x.
 
     Decay may come from a frequency that varies from shot to shot, or from gates that depolarise
     two qubits at once. To take either for the decay of single qubits biases H alike in all runs and
@@ -27,7 +27,7 @@ def other_noise(fit: SimulationFit) -> tuple[np.ndarray, float]:
     """
     unknowns, count = fit.model.unknowns, len(fit.model.unknowns.free)
     if not count or not (fit.misfits or fit.clear_mean(unknowns.rates[:2])):
-        return np.zeros(count), 0.0
+        return np.zeros(count)
     point, sums = fit.point, unknowns.generator.sums
     width, total = sums.num_qubits, sums.num_qubits + len(Lattice(sums.terms).pairs)
 
@@ -53,6 +53,4 @@ def other_noise(fit: SimulationFit) -> tuple[np.ndarray, float]:
     inverse = np.linalg.inv(information + _DISTINCT**2 * np.eye(total))
     gains = moves[:count] @ inverse
     shift, noise = gains @ slope, np.sum(gains @ information * gains, axis=1)
-    return (shift**2 - noise).clip(min=0), float(
-        slope @ inverse @ slope - np.sum(inverse * information)
-    )
+    return (shift**2 - noise).clip(min=0)

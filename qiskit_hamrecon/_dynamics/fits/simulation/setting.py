@@ -51,8 +51,7 @@ class Setting:
             sparse.diags_array(self.unit / self.scales)
         )
         generator = Generator(sums, None if layers is None else layers[:, self.kept], 1 / self.unit)
-        step = float(np.median(np.diff(np.union1d(self.table.times, [0]))))
-        return Unknowns(generator, self.inward(self.options.priors.known), self.states, step)
+        return Unknowns(generator, self.inward(self.options.priors.known), self.states)
 
     @property
     def perfect(self) -> bool:

@@ -23,12 +23,12 @@ _DEVICE = {
     "mixing": 0.02,  # Lost from the length of each qubit's initial Bloch vectors,
     "shortening": 0.02,  # and further from that of one run.
     "turn": 0.02,  # Radians by which a stated Bloch vector is missed.
+    "delay": 0.02,  # Of the whole run: the pulses may start early or late.
     "depth": 0.03,  # Contrast lost at every time but 0, as by a circuit of fixed depth.
 }
 # The priors of angles widen at most by this factor. A free frame could hide a field that the
 # operators lack, or a phase that no H gives.
 _WIDEST_ANGLES = 2
-_DELAY_PER_STEP, _MOST_DELAY = 0.3, 0.02  # A guess: the pulses may start early or late.
 _WIDE = 1.0  # For decay in the whole run, and for the direction of a state that was not stated.
 _ROUGH = {"contrast": 0.3, "offset": 0.1, "fading": 10.0}  # These stand for all, in a search.
 
@@ -39,14 +39,12 @@ class Unknowns:
 
     Attributes:
         known: The fixed entries of x, and NaN for the others.
-        step: The median interval between the times.
         spans: For each entry of θ, the share of the run in which decay lets it show.
     """
 
     generator: Generator
     known: np.ndarray
     states: States
-    step: float
     spans: np.ndarray | float = 1.0
 
     @cached_property
@@ -88,8 +86,8 @@ class Unknowns:
     def widths(self, perfect: bool, calibrated: bool) -> np.ndarray:
         """Return the width of each prior: infinite for H, and 0 for what is held."""
         sizes = _DEVICE | {"relaxation": _WIDE, "dephasing": _WIDE}
-        if self.generator.layers is None:
-            sizes["delay"] = min(_DELAY_PER_STEP * self.step, _MOST_DELAY)
+        if self.generator.layers is not None:  # Repetitions are counted, not timed.
+            del sizes["delay"]
         if perfect:  # A calibration has errors even then, and a state that is not stated is free.
             kept = ["contrast", "offset"] if calibrated else []
             kept += [] if self.states.stated else ["mixing", "shortening"]
