@@ -202,7 +202,8 @@ class Measurements:
             self = cls._wrap(read_estimates(entries, tags))
         else:
             self = cls._of_bases(*read_sampled(entries, tags))
-        return self._with_origin(next((tag for tag in tags if "prepared" not in tag), {}))
+        tag = next((tag for tag in tags if "prepared" not in tag), {})
+        return self._with_origin({**tag, "state": None})  # A job's is a fingerprint, not a name.
 
     @property
     def num_qubits(self) -> int:

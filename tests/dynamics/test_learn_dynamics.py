@@ -48,6 +48,10 @@ def result():
     return hr.learn_dynamics(EVOLUTION, OPERATORS, TIMES, backend=AerSimulator(), **FEW)
 
 
+def test_states_without_names_go_by_their_numbers(result):
+    assert result.state_names == tuple(map(str, range(len(result.runs))))
+
+
 @pytest.mark.parametrize("way", WAYS)
 def test_every_kind_of_primitive(way):
     check(hr.learn_dynamics(EVOLUTION, OPERATORS, TIMES, **WAYS[way](), **FEW))
