@@ -67,6 +67,11 @@ def imperfection(problem: Problem, fit: Fit) -> list[str]:
         text = f"The state is not quite an eigenstate: its infidelity may be {coherent:.1g}"
     else:
         text = f"The state is imperfect: besides a change of contrast, {sizes}"
+    if given and coherent > given and any(state.pure for state in states):
+        notes = [
+            f"That is more than the {given:.2g} which you stated, so H may lack a term. Leave out "
+            "`state_error` to test that."
+        ]
     return [f"{text}. The errors allow for that.", *notes]
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._checks import listing
 from .._problem.convention import energies_agree, sides
 from .._problem.problem import Problem
 from .._problem.run import Run
@@ -173,11 +174,13 @@ def _misfit(problem: Problem, outcome: Outcome, run: Run) -> _Ruling:
     with run.stoppable():
         terms = terms or missing_terms(problem, outcome.best, run)
     advice = (
-        "No Hamiltonian of these operators fits: the state is not stationary, an operator is "
-        "missing, or the device is too noisy. The best fit may lie far outside its error bars."
+        "No Hamiltonian of these operators fits: an operator is missing, the state is not "
+        "stationary, or the device is too noisy. The best fit may lie far outside its error bars."
     )
     if terms:
-        advice += f" Adding a term would help most for {', '.join(terms[:3])}, in that order."
+        advice += (
+            f" Try adding these terms, alone or summed, the likeliest first: {listing(terms)}."
+        )
     elif problem.means_alone:
         advice += " Measure with plan='auto' to learn which terms would mend the fit."
     advice += suggest_state_error(problem, outcome.best) + ask_for_errors(problem)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cases import SAMPLES, doubted
+from qiskit.quantum_info import SparsePauliOp
 
 import qiskit_hamrecon as hr
 from qiskit_hamrecon import models
@@ -127,3 +128,25 @@ def test_a_comparison_opens_with_its_finding(tilted, deuteron, misfit):
 def test_the_manual_shows_a_real_summary(tilted):
     page = Path(__file__).parents[2] / "docs/verdicts.md"
     assert tilted.summary() in page.read_text(encoding="utf-8")
+
+
+def test_a_factor_that_an_operators_name_hides_is_shown():
+    values = hr.Measurements(["X", "Y", "Z"], [-0.6, 0, -0.8])
+    result = hr.reconstruct({"X0": SparsePauliOp("X", 2), "Z0": "Z"}, values, known={"Z0": 2})
+    assert result["X0"] == pytest.approx(0.75)
+    assert "[X0] is 2 X0" in " ".join(result.summary().split())
+    assert "Operators" not in hr.reconstruct(["X", "Z"], values).summary()
+
+
+def test_a_noisy_series_without_errors_says_where_its_errors_come_from():
+    rng = np.random.default_rng(0)
+    run = {
+        t: hr.Measurements(["X", "Y"], rng.normal([0.9 * np.cos(t), 0.9 * np.sin(t)], 0.02))
+        for t in np.linspace(0, 6, 21)
+    }
+    result = hr.reconstruct_dynamics(["Z"], [run], initial_states=["+"])
+    assert abs(result["Z0"] - 0.5) < 3 * result.stds[0]
+    summary = " ".join(result.summary().split())
+    assert "from the misfit alone" in summary
+    assert "χ²" not in summary
+    assert "from shots" not in summary

@@ -77,7 +77,7 @@ class Estimate:
         if (step := even_step(times)) is not None:
             notes.append(
                 "The times are evenly spaced, so a coefficient c could look just like c + "
-                f"{np.pi / step:.3g}. The smallest that fits is shown, or the nearest to "
-                "`initial`. If H may have so large a term, take uneven times."
+                f"{np.pi / step:.3g}. The smallest that fits is shown, unless you gave nominal "
+                "coefficients as `initial`. If H may have so large a term, take uneven times."
             )
         return notes

@@ -168,7 +168,7 @@ def _notes(setting: Setting, fit: SimulationFit) -> list[str]:
         )
     if fit.misfits:
         notes.append(
-            f"The fit misses up to {fit.missed_shares.max():.1%} of a qubit's motion, beyond the "
-            "data's errors. The error bars allow for that."
+            f"The fit misses up to {fit.missed_shares.max():.1%} of a qubit's motion, beyond any "
+            "errors of the data. The error bars allow for that."
         )
     return notes

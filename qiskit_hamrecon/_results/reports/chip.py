@@ -9,7 +9,7 @@ import numpy as np
 
 from ..status import Status
 from .layout import Line, Report, Table
-from .wording import counted, with_error
+from .wording import counted, rounded, with_error
 
 if TYPE_CHECKING:
     from ..chip import IdleChip, Quantity
@@ -23,7 +23,8 @@ _MEANINGS = {
 }
 _COLUMNS = (
     "± is one standard error. T2 is the Ramsey time T2*. Detuning is the qubit's frequency less "
-    "the drive's, and ZZ is its shift when the link's other qubit is in 1."
+    "the drive's. ZZ is how far a qubit's frequency moves when its neighbour is in 1. The shortest "
+    "T2 and the largest ZZ come first."
 )
 
 
@@ -114,5 +115,7 @@ def _shown(quantity: Quantity, scale: float) -> str:
 
 
 def _median(quantities: dict, scale: float) -> str:
-    values = [entry.value * scale for entry in quantities.values() if math.isfinite(entry.value)]
-    return f"{np.median(values):.3g}" if values else "unknown"
+    known = [
+        (entry.value, entry.std) for entry in quantities.values() if math.isfinite(entry.value)
+    ]
+    return rounded(*np.median(known, axis=0) * scale) if known else "unknown"

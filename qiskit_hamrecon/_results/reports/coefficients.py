@@ -49,9 +49,14 @@ def coefficient_table(result: Reconstruction, most: int | None) -> Table:
     )
 
 
+def is_bare_series(result: Reconstruction) -> bool:
+    """Tell whether a time series came without errors, so that its χ² means nothing."""
+    return result.runs is not None and bool(np.isinf(result._shots))
+
+
 def errors_exceed_shots(result: Reconstruction) -> bool:
     """Tell whether the shots explain notably less than the whole error of a good fit."""
-    if result.exact_data or result.status != Status.DETERMINED:
+    if result.exact_data or is_bare_series(result) or result.status != Status.DETERMINED:
         return False
     return bool((result.statistical_stds < _NOTABLY_LESS * result.stds).any())
 

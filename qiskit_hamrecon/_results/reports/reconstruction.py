@@ -10,7 +10,7 @@ import numpy as np
 from ..._solvers.fit import ROUNDING
 from ..status import Status
 from .ambiguity import ambiguity_lines
-from .coefficients import coefficient_table, errors_exceed_shots
+from .coefficients import coefficient_table, errors_exceed_shots, is_bare_series
 from .layout import Report
 from .scale import scale_line
 from .system import system_lines
@@ -26,7 +26,7 @@ _FITTED = {
     "maxent": "A thermal state of H was fitted to the values.",
     "ground": "The ground state of H was fitted to the values.",
     "polish": "An eigenstate of H was fitted to the values.",
-    "commutator": "H was fitted to ⟨[P, H]⟩ = 0, which holds for any P in a stationary state.",
+    "commutator": "H was fitted to the equations ⟨[P, H]⟩ = 0, for local Pauli strings P.",
     "correlation": "H was fitted as the sum of the operators with the least variance in the state.",
     "simulation": "A simulation of the evolution was fitted to the values.",
     "ehrenfest": "H was fitted to the changes of the values, by d⟨P⟩/dt = ⟨i[H, P]⟩.",
@@ -40,6 +40,7 @@ def reconstruction_report(result: Reconstruction, rows: int | None) -> Report:
         lines += ambiguity_lines(result)
     lines += [
         ("Dropped", _dropped(result)),
+        ("Operators", _factors(result)),
         scale_line(result),
         ("Errors", _errors(result)),
         ("Caution", _caution(result)),
@@ -65,7 +66,7 @@ def _opening(result: Reconstruction) -> str:
         finding = "the run stopped before it had an answer, so do not use these numbers"
     elif result.status == Status.INCONSISTENT:
         finding = (
-            f"no Hamiltonian made of {operators} was found to fit {data} and all that you gave, so "
+            f"no Hamiltonian made of {operators} was found to fit {data} with your options, so "
             "do not use these numbers"
         )
     elif result.status == Status.AMBIGUOUS:
@@ -79,7 +80,8 @@ def _opening(result: Reconstruction) -> str:
         else:
             found = f"one Hamiltonian made of {operators} fits {data}"
         if result.dof:
-            finding = f"{found}, and you can trust the fit within its errors if no term is missing"
+            sound = "" if result.runs else " and the state is accurate"
+            finding = f"{found}, and you can trust the errors if no term is missing{sound}"
         else:
             finding = f"{found}, but no data are left to test it, so it is as sure as your model"
     return f"The result is {result.status}: {finding}."
@@ -98,7 +100,10 @@ def _next_step(result: Reconstruction) -> str:
             factor = float(f"{shots / result._shots:.2g}")
             steps.append(f"To halve the largest error, take about {factor:g} times the shots.")
         elif errors_exceed_shots(result):
-            steps.append("More shots alone cannot halve the largest error: lower the other noise.")
+            steps.append(
+                "More shots alone cannot halve the largest error: the rest allows for an imperfect "
+                "experiment. If yours is known to be perfect, pass state_error=0."
+            )
     return " ".join(steps)
 
 
@@ -117,11 +122,29 @@ def _dropped(result: Reconstruction) -> str:
 
 def _errors(result: Reconstruction) -> str:
     if result.status == Status.INCONSISTENT:
-        return "They would hold only for a model that fits."
+        return "Ignore the standard errors: the model does not fit."
     if result.status == Status.AMBIGUOUS:
-        return "They belong to this one fit, and are only a guide."
-    if errors_exceed_shots(result):
-        return "Beyond the noise of the shots, they allow for an imperfect experiment."
+        return "The standard errors belong to this one fit, and are only a guide."
+    if result.status == Status.DETERMINED and is_bare_series(result):
+        return (
+            "The values came without errors, so the standard errors come from the misfit alone. If "
+            "they are measured, give their errors or shots, which test the fit."
+        )
+    return ""
+
+
+def _factors(result: Reconstruction) -> str:
+    """An operator that is named after its Pauli string may hide a factor."""
+    sums = result._operators
+    names = sums.terms.names()
+    for row in np.flatnonzero(sums.sizes == 1):
+        entry = sums.matrix.indptr[row]
+        name, factor = result.names[row], sums.matrix.data[entry]
+        if name == names[sums.matrix.indices[entry]] and factor != 1:
+            return (
+                f"Each coefficient multiplies its operator as you gave it, and [{name}] is "
+                f"{factor:g} {name}."
+            )
     return ""
 
 
@@ -147,7 +170,7 @@ def _fit(result: Reconstruction) -> str:
     if result.exact_data:
         miss = ROUNDING * math.sqrt(result.chi2)
         sentences.append(f"The data were taken as exact, and the misfit is {miss:.1g}.")
-    elif result.dof:
+    elif result.dof and not is_bare_series(result):
         chance = f"p = {result.p_value:.2g}" if result.p_value >= 0.001 else "p < 0.001"
         freedom = f"{counted(result.dof, 'degree')} of freedom"
         sentences.append(f"χ² = {result.chi2:.1f} for {freedom}, {chance}.")
