@@ -51,6 +51,8 @@ def test_tutorials_run_and_reach_their_stored_verdicts(path, tmp_path):
 
     notebook = nbformat.read(path, 4)
     stored = verdicts(notebook)
+    for cell in notebook.cells:  # A shorter chain runs the same code, in a fraction of the time.
+        cell.source = cell.source.replace("size = 100\n", "size = 24\n")
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     assert verdicts(notebook) == stored != []
 

@@ -25,6 +25,7 @@ from .priors import Priors
 
 MAX_REFINED_QUBITS = 10  # Measured: a level fit takes seconds here, and 8 times longer a qubit.
 _ROUNDED_VARIANCE = 1e-14
+_STATIONARY_SPREAD = 1e-5  # A guess: an imperfect state may mix levels this close at no cost.
 _MOST_CORRELATED = 6000  # Values. Imperfection links them all, and their covariance takes 0.3 GB.
 
 
@@ -275,7 +276,14 @@ class Problem:
     def samples(self) -> tuple[Sample, ...]:
         """All that was measured on each state, with matrices."""
         return tuple(
-            Sample(observables, model.data.values, self._root(model.total), means, self.exact)
+            Sample(
+                observables,
+                model.data.values,
+                self._root(model.total),
+                means,
+                self.exact,
+                _STATIONARY_SPREAD * model.imperfection.adds_errors,
+            )
             for observables, model, means in zip(
                 self._observables, self.errors, self.means, strict=True
             )

@@ -22,6 +22,7 @@ from .._solvers.ground_states.ground_energy import (
     Ground,
     GroundSolver,
     maximise_ground_energy,
+    smoothed_ground,
     summarise_ground,
 )
 from .._solvers.ground_states.lanczos import Lanczos
@@ -36,6 +37,7 @@ _BEFORE_POLISH = 1e-6  # Measured: from here the level fit converges faster.
 _WITHOUT_POLISH = 3e-10  # A third of the error that stands in for exact data.
 _DMRG_SHARE, _WITH_DMRG = 0.1, 3e-8  # Each further digit costs a sweep or two.
 _BEARABLE_TRUNCATION = 1e-4  # A guess: below this, further digits are not worth minutes.
+_MAX_SMOOTHED_QUBITS = 8  # The free energy costs hundreds of diagonalisations.
 _STALLED = "The lowest levels nearly cross, which stalled the climb. The errors allow for that."
 
 
@@ -93,7 +95,12 @@ def _errors(problem: Problem) -> np.ndarray:
 def _with_level_fit(problem: Problem, run: Run) -> Outcome:
     accuracy = max(_SHARE_OF_NOISE * _errors(problem).min(), _BEFORE_POLISH)
     ground = _climb(Lanczos(problem.sums, run.deadline), problem, run, accuracy)
-    return _polished(problem, unit(ground.x), ground.state, run)
+    outcome, means = _polished(problem, unit(ground.x), ground.state, run), problem.means[0]
+    levels = outcome.best.states[0].levels
+    is_ground = outcome.best.acceptable and levels and levels[0] == 0
+    if is_ground or problem.num_qubits > _MAX_SMOOTHED_QUBITS:
+        return outcome
+    return _polished(problem, *smoothed_ground(problem.stack, means, -means, run.deadline), run)
 
 
 def _by_lanczos(problem: Problem, run: Run) -> tuple[Ground, np.ndarray]:

@@ -34,6 +34,7 @@ class Sample:
         values: Their expectation values.
         root: The standard errors, or the lower Cholesky factor of the covariance.
         means: The a_i.
+        spread: An energy spread that the state may have and still count as an eigenstate.
     """
 
     observables: MatrixStack
@@ -41,6 +42,7 @@ class Sample:
     root: np.ndarray
     means: np.ndarray
     exact: bool
+    spread: float = 0.0
 
     @property
     def noise(self) -> float:

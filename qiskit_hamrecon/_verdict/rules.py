@@ -122,8 +122,9 @@ def _untested(problem: Problem, fit: Fit) -> bool:
     """
     if fit.pull_names and not fit.vectors:
         return fit.dof == 0 and problem.size > 1
-    if fit.dof == 0 and fit.states[0].shrink and not problem.is_extremal:
-        return True  # Only for a ground or top state is such a fit unique.
+    shrunk = fit.states[0].shrink or problem.imperfections[0].shrink_std
+    if shrunk and problem.means_alone and len(fit.states) == 1 and not problem.is_extremal:
+        return True  # The shrink takes the spare value. Only a ground or top state is then unique.
     if problem.exact or not degeneracy(fit):
         return False
     slopes = [s.slopes[:, : -1 if s.shrink else None] for s in fit.states if s.slopes is not None]

@@ -73,7 +73,7 @@ def test_an_uncalibrated_readout_is_allowed_for():
     result = ehrenfest(OPERATORS, runs_of(flips=(0.02, 0.05)))
     assert result.status == "determined"
     assert pulls(result).max() < 3.5
-    assert "lose 6." in result.notes[0] or "lose 7." in result.notes[0]
+    assert 6 <= float(result.notes[0].split("loses ")[1].split("%")[0]) < 8
 
 
 @both

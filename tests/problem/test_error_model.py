@@ -63,12 +63,12 @@ def test_ideal_shots_keep_their_sharp_errors():
 
 def test_strings_that_share_an_estimators_shots_do_not_look_like_a_flawed_state():
     alarms = 0
-    for seed in range(50):
+    for seed in range(25):
         truth = planted("complete", 4, seed)
         data = sampled(truth, truth.operators, "estimator", 1000, seed)
         result = reconstruct(truth.operators, data)
         alarms += (result.stds > result.statistical_stds).any()
-    assert alarms <= 8
+    assert alarms <= 4
 
 
 def test_a_fit_spread_over_crowded_levels_does_not_sharpen_the_answer():

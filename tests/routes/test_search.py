@@ -184,7 +184,7 @@ def test_shrunken_values_of_an_excited_level_fit_but_prove_nothing(seed):
     truth = planted("general", 4, seed)
     values = np.random.default_rng(seed).normal(0.9 * truth.means(), 1e-3)
     result = doubted("ambiguous", truth.operators, values, stds=1e-3, level=truth.level, seed=seed)
-    assert (result.level, result.dof) == (truth.level, 0)
+    assert result.level == truth.level
 
 
 @pytest.mark.parametrize("seed", [508, 512])

@@ -9,6 +9,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 
 from benchmarks import calibration
+from benchmarks.harness import timed
 from benchmarks.instances import Planted, planted
 from qiskit_hamrecon import (
     MeasurementPlan,
@@ -34,10 +35,10 @@ def assert_calibrated(records, least_determined, most_inside=0.995):
 @pytest.mark.parametrize(
     ("family", "width", "source", "count", "determined", "infidelity"),
     [
-        ("complete", 4, "counts", 20, 0.9, 4e-5),
+        ("complete", 4, "counts", 30, 0.9, 4e-5),
         ("complete", 4, "estimator", 6, 0.9, 4e-5),
-        ("chain", 7, "counts", 10, 0.8, 3e-4),
-        ("ising", 4, "counts", 30, 0.3, 1e-2),
+        ("chain", 7, "counts", 20, 0.8, 3e-4),
+        ("ising", 4, "counts", 50, 0.3, 1e-2),
     ],
 )
 def test_error_bars_hold_the_truth(family, width, source, count, determined, infidelity):
@@ -47,9 +48,10 @@ def test_error_bars_hold_the_truth(family, width, source, count, determined, inf
         truth = planted(family, width, seed)
         data = calibration.sampled(truth, truth.operators, source, 10_000, seed)
         for own, found in zip(options, records.values(), strict=True):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ReconstructionWarning)
-                found.append(calibration.record(truth, reconstruct(truth.operators, data, **own)))
+            # The slower defaults get half of the instances here, and more in the benchmarks.
+            if "state_error" in own or seed < count / 2:
+                result = timed(reconstruct, truth.operators, data, **own)[0]
+                found.append(calibration.record(truth, result))
     assert_calibrated(records["shots alone"], determined)
     # The default also allows for errors of the state that are too small to show.
     assert_calibrated(records["commutator"], determined * 0.75, most_inside=1)

@@ -28,6 +28,7 @@ _CELL = 0.1  # One start covers about this many radians of each direction.
 _MOST_CELLS = 40  # A larger set cannot be examined in seconds.
 _DRAWS_IF_VAGUE, _DRAWS_IF_NONE_FITS = 16, 6
 _ROUGH_STEPS = 10  # A level that resembles the data is reached in fewer.
+_SOFT = 30  # Directions with a squared residual under this many noises can be part of a solution.
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def _open_set(model: LinearModel, linear: Fit, run: Run) -> tuple[np.ndarray, fl
         np.sum(np.log(np.clip(linear.sigmas, _CELL, 1) / _CELL)) / -np.log(_CELL),
         np.count_nonzero(residuals < NEAR_SOLUTION) - 1,
     )
-    soft = orth(np.vstack([linear.x, directions[residuals < NEAR_SOLUTION]]).T).T
+    soft = orth(np.vstack([linear.x, directions[residuals < _SOFT]]).T).T
     return soft, float(_CELL ** -min(dimensions, 9))
 
 

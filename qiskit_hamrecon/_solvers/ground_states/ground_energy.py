@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.optimize import minimize
 
 from ..._clock import Deadline
+from ..._operators.stack import MatrixStack
 from ..fit import (
     Fit,
     Report,
@@ -22,6 +24,7 @@ from ..fit import (
     whiten,
 )
 from ..least_squares.covariance import Gain
+from ..maxent import gibbs
 
 # The damped BFGS. Tuned on the ground-state benchmark.
 _SLOW_GAIN = 0.1  # With less gain within a solver's patience, take a new Hessian.
@@ -125,6 +128,29 @@ def maximise_ground_energy(
             again = fresh if isinstance(start, Ground) else start
             return maximise_ground_energy(solver, means, again, accuracy, deadline, report, False)
     return here
+
+
+def smoothed_ground(
+    operators: MatrixStack, means: np.ndarray, start: np.ndarray, deadline: Deadline
+) -> tuple[np.ndarray, np.ndarray]:
+    """Climb the free energy instead, ever colder. It has no kinks where ground levels cross.
+
+    Return x and a superposition of the levels with their Gibbs weights.
+    """
+    plane, origin = complement(means), start / -(start @ means)
+
+    def free_energy(shift: np.ndarray, beta: float) -> tuple[float, np.ndarray]:
+        energies, vectors, populations = gibbs(operators, beta * (origin + plane @ shift))
+        model = operators.traces((vectors * populations) @ vectors.conj().T)
+        return -(energies[0] + np.log(populations[0])) / beta, -plane.T @ model
+
+    shift = np.zeros(len(means) - 1)
+    for beta in np.logspace(1, 6, 6):
+        if len(shift) and not deadline.passed:
+            shift = minimize(free_energy, shift, (beta,), jac=True, options={"maxiter": 60}).x
+    x = origin + plane @ shift
+    _, vectors, populations = gibbs(operators, 1e6 * x)
+    return unit(x), vectors @ np.sqrt(populations)
 
 
 def summarise_ground(

@@ -317,4 +317,4 @@ def _slack(sample: Sample, num_operators: int) -> float:
         return sample.noise
     many = len(sample.values) > 2 * num_operators
     divisor = _SLACK_FOR_MANY_VALUES if many else _SLACK_FOR_FEW_VALUES
-    return min(sample.noise, _LARGEST_SLACK_NOISE) / divisor
+    return max(min(sample.noise, _LARGEST_SLACK_NOISE) / divisor, sample.spread)
