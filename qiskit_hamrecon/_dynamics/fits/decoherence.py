@@ -21,6 +21,7 @@ from ..states import SHORTEST_BLOCH
 from .equations import Equations
 
 _TYPICAL_DECAY = 0.1  # A guess: the contrast that a qubit loses in a whole run, until it is seen.
+_UNEVENNESS = 0.7  # A guess: qubits differ by this share of their mean error.
 _LEAST_UNEVENNESS = 0.2  # A guess, for a spread that the shots hide.
 _LOSS_SIGMAS = 2.5  # Statistics.
 
@@ -99,7 +100,7 @@ class Decoherence:
         )
         if not seen.any() or losses.mean() > 1 - SHORTEST_BLOCH:
             typical = 0.0 if series.exact else TYPICAL_READOUT
-            return FirstLoss(typical, typical, measured=False)
+            return FirstLoss(typical, _UNEVENNESS * typical, measured=False)
         if losses.mean() < _LOSS_SIGMAS * np.sqrt(noise.sum()) / len(noise) + 1e-9:
             return FirstLoss(0.0, 0.0)
         spread = np.sqrt(max(losses.var() - noise.mean(), 0))
@@ -122,7 +123,7 @@ class Decoherence:
         by_qubit = sparse.csr_array(np.eye(width).repeat(3, axis=0))
         rates = [self._size * by_axis]
         if self.decay:
-            rates.append(self.decay / 2 * sparse.eye_array(3 * width))
+            rates.append(_UNEVENNESS * self.decay / 2 * sparse.eye_array(3 * width))
         rate = sparse.hstack(rates, format="csr") / np.ptp(series.times)
 
         common, spread, _ = self.first_loss

@@ -41,9 +41,8 @@ class Terms:
 
     def absent(self, more: Paulis) -> Paulis:
         """Return the strings to test: those on one qubit and on near pairs, and `more`."""
-        strings, _ = Paulis.join(
-            [one_qubit_probes(self.sums), near_pairs(self.sums), more]
-        ).unique()
+        parts = [one_qubit_probes(self.sums), near_pairs(self.sums), more]
+        strings = Paulis.join(parts).unique()[0]
         fitted = self.sums[self.free[self.sums.sizes[self.free] == 1]].terms
         return strings[fitted.find(strings) < 0]
 
