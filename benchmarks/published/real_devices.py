@@ -14,9 +14,9 @@ from .tables import (
     Fits,
     count,
     determined,
-    error_and_bar,
     inside,
     plus_minus,
+    pooled,
     share_determined,
     table,
     worst,
@@ -52,9 +52,9 @@ def singlets(run: Run) -> str:
         (f"All three, on the {len(poor)} poorer runs", "default", poor),
     ):
         cells[label] = [*chain(*fitted(way, numbers).values())]
-    rows = [(label, *_verdicts(fits), *error_and_bar(fits)) for label, fits in cells.items()]
+    rows = [(label, *_verdicts(fits), *_medians(fits)) for label, fits in cells.items()]
     title = f"{len(good)} runs of fidelity {hardware.GOOD_FIDELITY} or more"
-    return table((title, *VERDICTS, "Rms error", "Median error bar"), rows)
+    return table((title, *VERDICTS, "Median error", "Median error bar"), rows)
 
 
 def singlet_figure(names: list[str], cells: dict[str, Fits]) -> Figure:
@@ -96,6 +96,10 @@ def gibbs_states(run: Run) -> str:
         )
         rows.append((f'`"{method}"`', *_verdicts(fits), "; ".join(betas)))
     return table(("Method", *VERDICTS, "β where determined (and as meant)"), rows)
+
+
+def _medians(fits: Fits) -> tuple[float, ...]:
+    return tuple(float(np.median(abs(pooled(fits, key)))) for key in ("errors", "bars"))
 
 
 def _verdicts(fits: Fits) -> tuple[Any, ...]:

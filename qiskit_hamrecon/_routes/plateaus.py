@@ -28,6 +28,7 @@ _OUTWARD_STEPS, _OUTWARD_GROWTH = 12, 0.6
 _SMALLEST_TURN = 0.01  # In radians.
 _LEAST_SPREAD = 0.05  # Keeps an exactly conserved operator from taking every probe.
 _PROBE_BUDGET, _MOST_ANGLES = 4096, 32  # The first is divided by the dimension.
+_SLACK = 1.5  # A point may lie this many times farther, in σ, than its Δχ² implies.
 # Devices flip a few percent of the outcomes, which a superposition at a crossing can mimic.
 _LEAST_OVERLAP = 0.9
 
@@ -51,7 +52,7 @@ def with_checked_errors(problem: Problem, point: LevelPoint, fit: Fit, run: Run)
             rise = _rise(point, far) if there.widest > run.tolerance else far.chi2 - point.chi2
             if rise > _RISE or not allowed(problem, there):
                 break
-            if fit.distance(far.x) > 2 + np.sqrt(max(rise, 0)):
+            if fit.distance(far.x) > 2 + _SLACK * np.sqrt(max(rise, 0)):
                 fit = fit.widened(fit.aside(far.x) / np.sqrt(max(rise, 4)))
     return fit
 

@@ -21,6 +21,9 @@ from ..conserved import with_definite_charge
 from ..linear.constraints import LinearModel
 
 FOREIGN = 10  # Added to the weight of a string unlike the operators' terms, so that it ranks last.
+# Several strings come first if they leave this share of the best one's misfit. Tuned on the
+# calibration benchmark. With more, real devices' errors pass for a missing coupling.
+_JOINT_GAIN = 1 / 4
 
 
 def candidate_terms(problem: Problem) -> Paulis:
@@ -117,7 +120,8 @@ class ExtendedRows:
             total for total in self.sums_over_sites if 2 * total.untested < self.matrix.shape[0]
         ]
         best = min([*sums, *self._whole_couplings()], key=self.misfit_per_row, default=None)
-        return [best, *singles] if best and self.misfit_per_row(best) < least else singles
+        enough = self.row_noise + _JOINT_GAIN * (least - self.row_noise)
+        return [best, *singles] if best and self.misfit_per_row(best) < enough else singles
 
     def misfit_per_row(self, addition: Addition) -> float:
         spare = self.matrix.shape[0] - addition.untested - len(addition.x)
