@@ -12,7 +12,7 @@ SOUND = "As the fit assumes"
 
 
 def fake_backends(run: Run) -> str:
-    counts = run.size({"FakeGuadalupeV2": 2, "FakeManilaV2": 8}, quick={"FakeManilaV2": 1})
+    counts = run.size({"FakeGuadalupeV2": 4, "FakeManilaV2": 8}, quick={"FakeManilaV2": 1})
     seeds = {(name,): run.seeds(FIRST_SEED, count) for name, count in counts.items()}
     rows = [
         (name, share_determined(fits), *_cells(fits))

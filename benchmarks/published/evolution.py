@@ -40,7 +40,7 @@ def faults(run: Run) -> str:
     counts = {("chain", fault): 6 for fault in FAULTS} | {
         ("chain", "drift"): 20,
         ("chain", "missing term"): 20,
-        ("idle", "none"): 4,
+        ("idle", "none"): 10,
         ("idle", "drift"): 10,
         ("idle", "missing term"): 20,
     }

@@ -17,6 +17,7 @@ from ..._operators.sums import PauliSums
 _FALSE_ALARM = 1e-3  # Statistics: the chance that any absent term stands out.
 _MOST_FOUND, _MOST_TESTED = 30, 300
 _TROTTER_SIGMAS = 2.5  # Statistics. A false alarm only widens the errors a little.
+_USUAL_TROTTER_ERROR = 0.04  # Of the largest term: from steps of about a quarter of its inverse.
 _UNEVEN = 4  # A guess: the order of the gates makes some places err this much more than others.
 _LEAST_NEW = 1e-10  # A column with less of its own is a sum of those that are fitted already.
 _TROTTER_STRINGS_PER_QUBIT = 4  # The largest. A chain has no more, and each costs a derivative.
@@ -211,7 +212,10 @@ def _trotter_error(
     """Steps that reach some share of their `bounds` in absent strings do so in those of H too."""
     slope, information, least, _ = scores.beside_the_fit(bounds)
     precisions, limits = information.diagonal(), terms.trotter_bounds(terms.sums.terms)[1]
-    seen = (precisions > least) & (slope**2 > chance * _TROTTER_SIGMAS**2 * precisions)
+    # To claim steps that change H by more than a few percent takes more evidence.
+    slight = abs(slope) * limits.max() < _USUAL_TROTTER_ERROR * terms.largest * precisions
+    sigmas = np.where(slight, _TROTTER_SIGMAS, 2 * _TROTTER_SIGMAS)
+    seen = (precisions > least) & (slope**2 > chance * sigmas**2 * precisions)
     share = min(abs(slope[seen]).sum() / precisions[seen].sum(), 1) if seen.any() else 0.0
     return share * (abs(terms.sums.matrix) @ limits / terms.sums.norms**2)[terms.free]
 
