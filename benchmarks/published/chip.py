@@ -12,11 +12,11 @@ SOUND = "As the fit assumes"
 
 
 def fake_backends(run: Run) -> str:
-    counts = run.size({"FakeGuadalupeV2": 4, "FakeManilaV2": 8}, quick={"FakeManilaV2": 1})
-    seeds = {(name,): run.seeds(FIRST_SEED, count) for name, count in counts.items()}
+    runs = run.size({"FakeGuadalupeV2": 4, "FakeManilaV2": 8}, quick={"FakeManilaV2": 1})
+    counts = {(name,): count for name, count in runs.items()}
     rows = [
         (name, share_determined(fits), *_cells(fits))
-        for (name,), fits in run.cells(idle.fake_case, seeds).items()
+        for (name,), fits in run.seeded(idle.fake_case, FIRST_SEED, counts).items()
     ]
     return table(("Fake backend, against its properties", "Determined", *NAMES.values()), rows)
 
@@ -39,7 +39,7 @@ def faults(run: Run) -> str:
         "One detuning beats by ± 2 kHz",
         "One detuning jumps by ± 20 kHz",
     )
-    seeds = {(case,): run.seeds(FIRST_SEED, 2) for case in cases}
+    counts = {(case,): 2 for case in cases}
     rows = [
         (
             case,
@@ -48,7 +48,7 @@ def faults(run: Run) -> str:
             sum(len(set(fit["flagged"]) - {idle.BAD}) for fit in fits),
             *_cells(fits),
         )
-        for (case,), fits in run.cells(idle.faulty_case, seeds).items()
+        for (case,), fits in run.seeded(idle.faulty_case, FIRST_SEED, counts).items()
     ]
     return table(("27 qubits", "Determined", "Flagged", "Others flagged", *NAMES.values()), rows)
 

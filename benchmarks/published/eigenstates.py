@@ -22,10 +22,6 @@ ERRORS = {
 IMPERFECT = (*COVERAGE, "Error", "Bars / error")
 
 
-def seeded(run: Run, case: Any, counts: dict[tuple, int]) -> dict[tuple, Fits]:
-    return run.cells(case, {cell: run.seeds(FIRST_SEED, number) for cell, number in counts.items()})
-
-
 def ideal_shots(run: Run) -> str:
     counts = {
         ("complete", 4, "counts", 1000): 20,
@@ -36,7 +32,7 @@ def ideal_shots(run: Run) -> str:
         ("complete", 4, "estimator", 10_000): 10,
     }
     rows = []
-    for cell, cases in seeded(run, calibration.shot_case, counts).items():
+    for cell, cases in run.seeded(calibration.shot_case, FIRST_SEED, counts).items():
         family, width, source, shots = cell
         auto, linear = ([case[method] for case in cases] for method in ("auto", "commutator"))
         name = f"{FAMILIES[family]} {width}, {shots:,} shots, {source}"
@@ -49,19 +45,21 @@ def other_models(run: Run) -> str:
     counts = {("gaussian", 1): 125, ("gaussian", 10): 350}
     rows = [
         (f"General operators on 4 qubits, a_i alone ± {percent}%", *coverage(fits))
-        for (_, percent), fits in seeded(run, calibration.paper_noise_case, counts).items()
+        for (_, percent), fits in run.seeded(
+            calibration.paper_noise_case, FIRST_SEED, counts
+        ).items()
     ]
     for name, *shared in (
         ("a_i alone ± 0.01, `level=0`", "a_i alone", 0),
         ("2,000 shots, any level", "auto", None),
     ):
         counts = {(family, *shared): 6 for family in SYMMETRIC}
-        cells = seeded(run, calibration.symmetric_case, counts)
+        cells = run.seeded(calibration.symmetric_case, FIRST_SEED, counts)
         rows.append((f"Models with symmetries, {name}", *coverage([*chain(*cells.values())])))
-    zoo = seeded(run, real_data.zoo_case, {(): len(imperfect.ZOO)})[()]
+    zoo = run.seeded(real_data.zoo_case, FIRST_SEED, {(): len(imperfect.ZOO)})[()]
     rows.append(("Textbook models, 1,000 to 16,384 shots", *coverage(zoo)))
-    for (level,), fits in seeded(
-        run, real_data.mitigation_case, {(0,): 6, (1,): 6, (2,): 6}
+    for (level,), fits in run.seeded(
+        real_data.mitigation_case, FIRST_SEED, {(0,): 6, (1,): 6, (2,): 6}
     ).items():
         scatter = np.std(pooled(fits, "value_pulls"))
         name = f"Runtime's Estimator, resilience level {level}: values scatter by {scatter:.2f}σ"
@@ -86,7 +84,7 @@ def missing_terms(run: Run) -> str:
             *(count(fits, status) for status in statuses),
             sum(fit["first"] for fit in fits),
         )
-        for (family, _), fits in seeded(run, calibration.lacking_fit, counts).items()
+        for (family, _), fits in run.seeded(calibration.lacking_fit, FIRST_SEED, counts).items()
     ]
     header = ("What is missing", "Instances", *map(str.capitalize, statuses), "Ranked first")
     return table(header, rows)
@@ -102,22 +100,26 @@ def devices(run: Run) -> str:
     ways = {True: "calibrated", False: "uncalibrated"}
     rows = [
         (f"{device}, {shots:,} shots, {ways[calibrated]}", *_imperfect(fits))
-        for (device, shots, calibrated), fits in seeded(run, real_data.device_case, counts).items()
+        for (device, shots, calibrated), fits in run.seeded(
+            real_data.device_case, FIRST_SEED, counts
+        ).items()
     ]
-    for (calibrated,), fits in seeded(run, real_data.rydberg_case, {(False,): 10}).items():
+    for (calibrated,), fits in run.seeded(
+        real_data.rydberg_case, FIRST_SEED, {(False,): 10}
+    ).items():
         rows.append((f"Rydberg atoms, {ways[calibrated]}", *_imperfect(fits)))
     return table(("Data", *IMPERFECT), rows)
 
 
 def coherent_errors(run: Run) -> str:
     counts = {(error,): len(coherent.DEVICE_MODELS) for error in ERRORS} | {("faulty gates",): 80}
-    cells = seeded(run, real_data.coherent_case, counts)
+    cells = run.seeded(real_data.coherent_case, FIRST_SEED, counts)
     rows = [(ERRORS[error], *_imperfect(fits)) for (error,), fits in cells.items()]
     return table(("Coherent error", *IMPERFECT), rows)
 
 
 def hidden_terms(run: Run) -> str:
-    cells = seeded(run, real_data.lacking_case, {("none",): 96, ("faulty gates",): 96})
+    cells = run.seeded(real_data.lacking_case, FIRST_SEED, {("none",): 96, ("faulty gates",): 96})
     rows = [
         (ERRORS[error], *coverage(fits), sum(fit["first"] for fit in fits))
         for (error,), fits in cells.items()
@@ -137,7 +139,9 @@ def imperfect_states(run: Run) -> str:
     }
     rows = [
         (kind, f"{lowest} to {highest}", "given" if told else "", *_imperfect(fits))
-        for (kind, lowest, highest, told), fits in seeded(run, real_data.state_case, counts).items()
+        for (kind, lowest, highest, told), fits in run.seeded(
+            real_data.state_case, FIRST_SEED, counts
+        ).items()
     ]
     return table(("State", "Fidelity", "`state_error`", *IMPERFECT), rows)
 

@@ -29,8 +29,8 @@ def accuracy(run: Run) -> str:
     devices = {("FakeManilaV2", run.size(5, quick=2)): ("5 qubits of FakeManilaV2", 2)}
     rows = []
     for case, cells in ((dynamics.ideal_errors, ideal), (dynamics.device_errors, devices)):
-        seeds = {cell: run.seeds(FIRST_SEED, count) for cell, (_, count) in cells.items()}
-        for cell, fits in run.cells(case, seeds).items():
+        counts = {cell: count for cell, (_, count) in cells.items()}
+        for cell, fits in run.seeded(case, FIRST_SEED, counts).items():
             rows.append((cells[cell][0], *coverage(fits), *error_and_bar(determined(fits))))
     return table(("Case", *COVERAGE, *SIZES), rows)
 
@@ -44,9 +44,9 @@ def faults(run: Run) -> str:
         ("idle", "drift"): 10,
         ("idle", "missing term"): 20,
     }
-    seeds = {cell: run.seeds(FIRST_SEED, count) for cell, count in counts.items()}
+    cells = run.seeded(dynamics_errors.four_qubit_case, FIRST_SEED, counts)
     rows = []
-    for (system, fault), fits in run.cells(dynamics_errors.four_qubit_case, seeds).items():
+    for (system, fault), fits in cells.items():
         row = [system.capitalize(), FAULTS[fault], *coverage(fits)]
         if sure := determined(fits):
             errors, bars = (np.array([fit[key] for fit in sure]) for key in ("errors", "bars"))

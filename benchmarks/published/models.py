@@ -18,9 +18,9 @@ def hundred_qubits(run: Run) -> str:
         "fields": ("ZZ + 1.5 X, fields varying by 20%", "100 fields", 2),
     }
     width = run.size(100, quick=12)
-    seeds = {(name, width): run.seeds(FIRST_SEED, number) for name, (*_, number) in chains.items()}
+    counts = {(name, width): number for name, (*_, number) in chains.items()}
     rows = []
-    for (name, _), cases in run.cells(long_chains.shots_case, seeds).items():
+    for (name, _), cases in run.seeded(long_chains.shots_case, FIRST_SEED, counts).items():
         fits = [dict(zip(("status", "errors", "bars"), case, strict=True)) for case in cases]
         sizes = (f"{size:.1%}" for size in error_and_bar(determined(fits)))
         rows.append((*chains[name][:2], share_determined(fits), inside(fits), *sizes))
@@ -45,7 +45,7 @@ def selection(run: Run) -> str:
         ("XXZ in a field", 0): 4,
         ("mixed-field", 0.02): 2,
     }
-    seeds = {cell: run.seeds(FIRST_SEED, number) for cell, number in counts.items()}
+    cells = run.seeded(finding_models.selection_case, FIRST_SEED, counts)
     rows = [
         (
             f"{name}, with readout errors of up to 3%" if flips else name,
@@ -53,7 +53,7 @@ def selection(run: Run) -> str:
             share_determined(fits),
             sum(not fit["right"] for fit in determined(fits)),
         )
-        for (name, flips), fits in run.cells(finding_models.selection_case, seeds).items()
+        for (name, flips), fits in cells.items()
     ]
     return table(("Chain", "Right terms", "Determined", "Determined with wrong terms"), rows)
 

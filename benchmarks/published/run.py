@@ -50,6 +50,10 @@ class Run:
         found = self.parallel(case, [(*cell, seed) for cell in seeds for seed in seeds[cell]])
         return {cell: [found[(*cell, seed)] for seed in seeds[cell]] for cell in seeds}
 
+    def seeded(self, case: Case, first: int, counts: dict[tuple, int]) -> dict[tuple, list[Any]]:
+        """Run each cell on so many seeds, from the `first` on."""
+        return self.cells(case, {cell: self.seeds(first, count) for cell, count in counts.items()})
+
     def parallel(self, case: Case, calls: Iterable[tuple]) -> Results:
         def results(todo: list[tuple]) -> Iterator[tuple[tuple, Any]]:
             workers = Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
