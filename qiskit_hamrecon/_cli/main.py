@@ -167,7 +167,9 @@ def _select(args: argparse.Namespace, inputs: Inputs) -> Reconstruction:
 
 def _measuring(args: argparse.Namespace, num_qubits: int, seed: Seed) -> dict[str, Any]:
     options = {"plan": args.plan, "parameter_values": args.parameters, "seed": seed}
-    options["interior"] = args.interior
+    options |= {"interior": args.interior, "twirls": args.twirls}
+    if args.twirls and args.shots is None:
+        raise ValueError("--twirls shares out the shots of each setting. Give --shots with it.")
     if args.shots is None:
         return {**options, "precision": args.precision}
     from qiskit_aer import AerSimulator

@@ -52,13 +52,18 @@ class IdleRuns:
         return cls(started, every[0].physical_qubits or (), pairs, bloch, tuple(faulty))
 
     @classmethod
-    def read(cls, data: Any) -> IdleRuns:
+    def read(cls, data: Any, circuits: Any = None) -> IdleRuns:
         """Take jobs' results, runs, or the path of a file with either."""
         if isinstance(data, str | PathLike):
             return cls.of(load_runs(data))
         if isinstance(data, list | tuple) and data and isinstance(data[0], Mapping):
             return cls.of(checked_runs(data))
-        entries = entries_of(data)
+        entries = entries_of(data, circuits)
+        if any((e.options.get("dynamical_decoupling") or {}).get("enable") for e in entries):
+            raise ValueError(
+                "This job ran with dynamical decoupling, which cancelled what was to be measured. "
+                "Run the circuits again without it."
+            )
         return cls.of_jobs(entries, [entry.tag for entry in entries])
 
     @classmethod

@@ -13,7 +13,7 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from .. import _checks
-from .._checks import integer, real_array
+from .._checks import choice, integer, real_array
 from .._files import documents
 from .._files.reading import Reading
 from .._files.text import FilePath
@@ -23,6 +23,7 @@ from .._operators.locality import Interior
 from .._operators.paulis import Paulis, fixes_width
 from .._operators.sums import PauliSums
 from . import storage
+from .acquisition import Acquisition
 from .count_inputs import read_counts
 from .counts import BasisCounts
 from .job_results import Entry, entries_of
@@ -53,6 +54,7 @@ class Measurements:
     # At time 0 of a run of `learn_dynamics`: the Bloch vectors that were meant, as X, Z and Y.
     _prepared: np.ndarray | None = None
     _physical: tuple[int, ...] | None = None
+    _acquisition: Acquisition | None = None
     # In time evolution, as the user or a table gave them.
     _state_name: str | None = None
     _time_unit: str | None = None
@@ -183,7 +185,7 @@ class Measurements:
         return cls._of_outcomes(shadows, readout, None, physical_qubits)
 
     @classmethod
-    def from_result(cls, result: Any) -> Measurements:
+    def from_result(cls, result: Any, *, circuits: Any = None) -> Measurements:
         """Build from the result of a job that ran `build_pubs` or `build_circuits`.
 
         The circuits carry all that is needed, so this also works later and in another process.
@@ -192,8 +194,10 @@ class Measurements:
             result: Of an Estimator, a Sampler or `backend.run`; or the slice of one that belongs
                 to this state; or a list of results, if its circuits went into several jobs;
                 or the path of one that `RuntimeEncoder` saved as JSON.
+            circuits: The circuits that ran, in their order. Only a result without the circuits'
+                metadata needs them, such as Braket's.
         """
-        entries = entries_of(result)
+        entries = entries_of(result, circuits)
         return cls._of_entries(entries, [entry.tag for entry in entries])
 
     @classmethod
@@ -203,7 +207,9 @@ class Measurements:
         else:
             self = cls._of_bases(*read_sampled(entries, tags))
         tag = next((tag for tag in tags if "prepared" not in tag), {})
-        return self._with_origin({**tag, "state": None})  # A job's is a fingerprint, not a name.
+        acquisition = Acquisition.of_job(entries, tags).value
+        # A job's "state" is a fingerprint, not a name.
+        return self._with_origin({**tag, "state": None, "acquisition": acquisition})
 
     @property
     def num_qubits(self) -> int:
@@ -285,7 +291,8 @@ class Measurements:
         """Return these data joined with an independent run on the same state."""
         if not isinstance(other, Measurements) or other.num_qubits != self.num_qubits:
             raise ValueError(f"`other` must be Measurements on {self.num_qubits} qubits.")
-        shared = {"physical_qubits": self._physical} if self._physical == other._physical else {}
+        ours, theirs = self._origin, other._origin
+        shared = {k: ours[k] for k in ("physical_qubits", "acquisition") if ours[k] == theirs[k]}
         if self._bases and other._bases:
             listed = None
             if self._listed is not None and other._listed is not None:
@@ -373,10 +380,15 @@ class Measurements:
     @property
     def _origin(self) -> dict[str, Any]:
         named = {"state": self._state_name, "time_unit": self._time_unit}
+        named["acquisition"] = self._acquisition and self._acquisition.value
         return {"initial": self._prepared, "physical_qubits": self._physical, **named}
 
     def _with_origin(self, fields: Mapping[str, Any]) -> Measurements:
-        """Note how these data were prepared, and on which qubits."""
+        """Note how these data were prepared and taken, and on which qubits."""
+        if (name := fields.get("acquisition")) is not None:
+            self._acquisition = Acquisition(
+                choice(name, "acquisition", [kind.value for kind in Acquisition])
+            )
         if (bloch := fields.get("initial")) is not None:
             self._prepared = real_array(bloch, "initial", (self.num_qubits, 3))
         self._physical = _checks.physical_qubits(fields.get("physical_qubits"), self.num_qubits)

@@ -1,13 +1,15 @@
 """From the forms in which users hold readout calibrations to checked ones."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._checks import brief, real_array
+from .._checks import brief, listing, real_array
+from .._operators.paulis import largest_plausible
 from .count_inputs import read_outcomes, tally
 from .counts import BasisCounts
 from .outcomes import Batch
@@ -15,8 +17,11 @@ from .readout import Readout
 from .twirls import scatter_between
 
 _ROUNDED_SUM = 2e-3  # Chances that were printed to three digits may miss 1 by this much.
+# Undoing a lower contrast would multiply a qubit's values, and their errors, by more than ten.
+_LEAST_CONTRAST = 0.1
 
 Qubits = Sequence[int] | None
+Batches = TypeVar("Batches", bound=Batch)
 
 
 def calibrated(
@@ -30,17 +35,48 @@ def calibrated(
         return tuple(batches)
     width = batches[0].num_qubits
     if isinstance(readout, Mapping):
-        found = of_calibration_counts(
-            [_prepared(key, seen, width, bits, physical) for key, seen in readout.items()], width
-        )
+        runs = [_prepared(key, seen, width, bits, physical) for key, seen in readout.items()]
+        found = Readout(*flip_rates(runs, width))
     else:
         flips = _flips(_by_qubit(readout, width, bits, physical), width)
         found = Readout(flips, np.zeros_like(flips))
-    return tuple(replace(batch, readout=found) for batch in batches)
+    return with_calibration(batches, found.flips, found.stds)
 
 
-def of_calibration_counts(runs: Sequence[BasisCounts], width: int) -> Readout:
-    """The label of each run holds the bits that were prepared."""
+def with_calibration(
+    batches: Sequence[Batches], flips: np.ndarray, stds: np.ndarray
+) -> tuple[Batches, ...]:
+    """Attach a calibration, unless it has almost no contrast or the outcomes contradict it."""
+    contrasts = 1 - flips.sum(axis=1)
+    fault, faulty = "has almost no contrast", contrasts < _LEAST_CONTRAST
+    if not faulty.any():
+        readout = Readout(flips, stds)
+        fault, faulty = "has less contrast than the counts show", _contradicted(readout, batches)
+        if not faulty.any():
+            return tuple(replace(batch, readout=readout) for batch in batches)
+    qubits = listing([f"{q} (contrast {contrasts[q]:.2g})" for q in np.flatnonzero(faulty)])
+    warnings.warn(
+        f"The readout calibration {fault} on the qubits {qubits}, so it is not used. Check those "
+        "qubits, and calibrate again. In Runtime's local mode, `twirling.enable_gates` spoils the "
+        "calibration unless `twirling.enable_measure` is set too.",
+        stacklevel=2,
+    )
+    return tuple(batches)
+
+
+def _contradicted(readout: Readout, batches: Sequence[Batch]) -> np.ndarray:
+    """Mark the qubits whose corrected mean, in some basis, is one that no state could have."""
+    marked = np.zeros(len(readout.flips), bool)
+    for basis in (batch for batch in batches if isinstance(batch, BasisCounts)):
+        shots = basis.counts.sum()
+        means = (1 - 2 * (basis.counts @ basis.bits) / shots - readout.offsets) / readout.contrasts
+        errors = (shots**-0.5 + 2 * readout.stds.max(axis=1)) / readout.contrasts
+        marked |= abs(means) > largest_plausible(errors)
+    return marked
+
+
+def flip_rates(runs: Sequence[BasisCounts], width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a `Readout`'s fields from counts. The label of each run holds the prepared bits."""
     wrong, shots, between = np.zeros((3, width, 2))
     for run in runs:
         prepared = np.array([int(bit) for bit in reversed(run.label)])
@@ -55,7 +91,7 @@ def of_calibration_counts(runs: Sequence[BasisCounts], width: int) -> Readout:
         )
     # No flip among the shots does not prove a rate of zero: allow for one.
     variances = np.maximum(wrong * (1 - wrong / shots), between).clip(min=1)
-    return Readout(wrong / shots, np.sqrt(variances) / shots)
+    return wrong / shots, np.sqrt(variances) / shots
 
 
 def _prepared(key: Any, outcomes: Any, width: int, bits: Qubits, physical: Qubits) -> BasisCounts:

@@ -1,9 +1,8 @@
 """Read the counts of the circuits that measure a plan's settings and calibrate the readout."""
 
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -14,7 +13,7 @@ from .count_inputs import read_outcomes, tally
 from .counts import BasisCounts
 from .job_results import Entry, check_one_state
 from .outcomes import Outcomes
-from .readout_inputs import of_calibration_counts
+from .readout_inputs import flip_rates, with_calibration
 
 
 def circuit_tag(
@@ -47,10 +46,7 @@ def read_sampled(
             "`result` holds a circuit twice. Pass a slice with exactly the "
             "results for one call of `build_circuits`."
         )
-    records = [(tag, counts) for entry, tag in pairs if (counts := _counts(entry, tag))]
-    if failed := len(pairs) - len(records):
-        warnings.warn(f"{failed} of {len(pairs)} circuits gave no counts.", stacklevel=2)
-    bases = read_records(records)
+    bases = read_records([(tag, _counts(entry, tag)) for entry, tag in pairs])
     names = next((tag["observables"].split(",") for tag in tags if "observables" in tag), None)
     listed = None if names is None else Paulis.from_labels(names, len(bases[0].label))
     return bases, None if listed is None else listed[Outcomes(bases).covers(listed)]
@@ -59,12 +55,15 @@ def read_sampled(
 def read_records(records: Sequence[tuple[Mapping[str, Any], Any]]) -> tuple[BasisCounts, ...]:
     """Pool (metadata, counts) by the `basis` or by what was `prepared`.
 
-    The counts of a twirled circuit are a list, with an entry for each twirl.
+    A circuit in our own Pauli frames has the number of its `twirl`. The counts of one that Runtime
+    twirled are a list, with an entry for each twirl.
     """
+    if failed := sum(not counts for _, counts in records):
+        warnings.warn(f"{failed} of {len(records)} circuits gave no counts.", stacklevel=2)
     measured, calibration = dict[str, list[Any]](), dict[str, list[Any]]()
-    for tag, counts in records:
+    for tag, counts in (record for record in records if record[1]):
         pool, key = (calibration, "prepared") if "prepared" in tag else (measured, "basis")
-        pool.setdefault(tag[key], []).append(counts)
+        pool.setdefault(tag[key], []).append((tag.get("twirl"), counts))
     if not measured:
         raise ValueError("`result` holds no counts of the state. Pass all the circuits' results.")
     bases = tuple(_pooled(*pair) for pair in measured.items())
@@ -73,16 +72,19 @@ def read_records(records: Sequence[tuple[Mapping[str, Any], Any]]) -> tuple[Basi
     if len(calibration) < 2:
         return bases
     runs = [_pooled(*pair) for pair in calibration.items()]
-    readout = of_calibration_counts(runs, bases[0].num_qubits)
-    return tuple(replace(basis, readout=readout) for basis in bases)
+    return with_calibration(bases, *flip_rates(runs, bases[0].num_qubits))
 
 
-def _pooled(label: str, parts: list[Any]) -> BasisCounts:
-    twirls = [twirl for part in parts if isinstance(part, list) for twirl in part]
-    if plain := sum((Counter(part) for part in parts if not isinstance(part, list)), Counter()):
-        twirls.append(plain)
+def _pooled(label: str, parts: list[tuple[int | None, Any]]) -> BasisCounts:
+    """Several jobs may have run the same twirl, and its shots then belong together."""
+    twirls, by_number = list[Any](), defaultdict[int | None, Counter[Any]](Counter)
+    for number, counts in parts:
+        if isinstance(counts, list):
+            twirls += counts
+        else:
+            by_number[number].update(counts)
     return BasisCounts.of_twirls(
-        [read_outcomes(label, twirl, None, "`result`") for twirl in twirls]
+        [read_outcomes(label, twirl, None, "`result`") for twirl in (*twirls, *by_number.values())]
     )
 
 

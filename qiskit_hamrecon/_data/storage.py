@@ -36,6 +36,7 @@ _SHARED = {
     "physical_qubits",
     "state",
     "time_unit",
+    "acquisition",
 }
 _OF_OUTCOMES = {"counts", "shadows", "readout", "calibrations", "listed", "mitigated", "twirls"}
 _OF_VALUES = {"observables", "values", "stds", "covariances", "truncation"}
@@ -52,7 +53,7 @@ def load(kind: type[Measurements], path: FilePath, reading: Reading) -> Measurem
 def to_dict(data: Measurements) -> dict[str, Any]:
     prepared = {} if data._prepared is None else {"initial": data._prepared.tolist()}
     placed = {} if data._physical is None else {"physical_qubits": list(data._physical)}
-    named = {"state": data._state_name, "time_unit": data._time_unit}
+    named = {key: data._origin[key] for key in ("state", "time_unit", "acquisition")}
     return _data_to_dict(data) | prepared | placed | {k: v for k, v in named.items() if v}
 
 

@@ -1,4 +1,4 @@
-"""Runtime may split a circuit's shots among random twirls. The shots of one share its bit flips."""
+"""A setting's shots may be split among random twirls. The shots of one share its errors."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-FEWEST_TWIRLED_SHOTS, _MOST_TWIRLS = 64, 32  # Runtime's defaults.
+FEWEST_TWIRLED_SHOTS, USUAL_TWIRLS = 64, 32  # Runtime's defaults.
 
 
 def twirls_for(twirling: Mapping[str, Any] | None, asked: int) -> tuple[int, int]:
@@ -15,7 +15,7 @@ def twirls_for(twirling: Mapping[str, Any] | None, asked: int) -> tuple[int, int
         return 1, asked
     twirls, each = (twirling.get(key) for key in ("num_randomizations", "shots_per_randomization"))
     if not isinstance(each, int):
-        least = max(FEWEST_TWIRLED_SHOTS, math.ceil(asked / _MOST_TWIRLS))
+        least = max(FEWEST_TWIRLED_SHOTS, math.ceil(asked / USUAL_TWIRLS))
         each = math.ceil(asked / twirls) if isinstance(twirls, int) else least
     return twirls if isinstance(twirls, int) else math.ceil(asked / each), each
 

@@ -12,18 +12,19 @@ from qiskit_experiments.framework import BaseExperiment, ExperimentData
 from uncertainties import ufloat
 
 from .._checks import brief
-from .._measuring import backends
+from .._measuring import backends, providers
 from .._measuring.jobs import DEFAULT_SHOTS, JobLimits
 
 
 class DeviceExperiment(BaseExperiment):
     """Keeps to a device's limits, and runs another provider's device for real."""
 
-    _runs_alone = False
+    _runs_alone = _own_sampler = False
 
     def run(self, *args: Any, **options: Any) -> ExperimentData:
         """Run and analyse. The arguments are those of any experiment."""
         self._runs_alone = True
+        self._own_sampler = (args[1] if len(args) > 1 else options.get("sampler")) is not None
         try:
             return super().run(*args, **options)
         finally:
@@ -33,14 +34,18 @@ class DeviceExperiment(BaseExperiment):
         """qiskit-experiments hands any backend to Runtime, which simulates all but IBM's."""
         self._runs_alone = False  # This may be a copy, which the data keep.
         backends.check_runs_for_real(sampler)
-        direct = self._backend_run or (sampler is None and backends.is_foreign(self.backend))
-        limits, shots = JobLimits.of(self.backend, sampler), options.get("shots") or DEFAULT_SHOTS
-        limits = replace(limits, circuits=self._max_circuits(self.backend) or np.inf)
-        jobs = []
-        for span, share in limits.split(len(circuits), shots):
+        is_foreign = backends.is_foreign(self.backend)
+        direct = self._backend_run or (sampler is None and is_foreign)
+        limits = JobLimits.of(self.backend, sampler, circuits)
+        most = self.experiment_options.max_circuits or np.inf
+        shots, jobs = options.get("shots") or DEFAULT_SHOTS, []
+        for span, share in replace(limits, circuits=min(limits.circuits, most)).split(
+            len(circuits), shots
+        ):
             job_options = options | {"shots": share} if direct or share != shots else options
             if direct:
-                jobs.append(self.backend.run(circuits[span], **job_options))
+                job = self.backend.run(circuits[span], **job_options)
+                jobs.append(providers.keeping_metadata(job, circuits[span]) if is_foreign else job)
             else:
                 jobs += super()._run_jobs(circuits[span], sampler, **job_options)
         return jobs
@@ -52,6 +57,9 @@ class DeviceExperiment(BaseExperiment):
             placed.compose(circuit, self.physical_qubits, inplace=True)
             self._set_backend(backends.wide_enough(self.backend, placed))
         backends.check_has_qubits(self.backend, self.physical_qubits, "physical_qubits")
+        exact = any(self.run_options.get(option) for option in ("verbatim", "native"))
+        if self.physical_qubits != tuple(range(self.num_qubits)) and not exact:
+            providers.check_keeps_qubits(self.backend, "physical_qubits")
         if self.run_options.get("meas_level", 2) != 2:
             raise ValueError("`meas_level` must be 2: the analysis needs counts. Leave it out.")
         if backends.is_foreign(self.backend) and not self._runs_alone:

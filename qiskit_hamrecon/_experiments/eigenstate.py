@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from collections.abc import Sequence, Sized
 from dataclasses import replace
 from typing import Any
@@ -17,11 +18,15 @@ from qiskit_experiments.framework import (
 )
 from qiskit_experiments.framework.matplotlib import get_non_gui_ax
 
-from .._checks import brief, integer
+from .._checks import brief, integer, seed_integer
+from .._data.acquisition import Acquisition
 from .._data.measurements import Measurements
 from .._data.sampled_results import read_records
 from .._files import documents
+from .._measuring import backends, twirling
 from .._measuring.circuits import Preparation
+from .._measuring.final_phases import with_final_phases
+from .._measuring.jobs import DEFAULT_SHOTS, Expansion
 from .._measuring.layouts import logical_width
 from .._measuring.plan import MeasurementPlan
 from .._measuring.sampling import sampling_circuits
@@ -36,6 +41,7 @@ from .base import DeviceExperiment, stored_artifacts, with_error
 from .wide_operator import tabled
 
 _MARK = "hamiltonian_reconstruction"
+_RUNTIME_TWIRLS = "runtime_twirls"  # In the circuits' metadata.
 _FIT_OPTIONS = ("level", "signs", "initial", "known", "energy", "state_error", "seed", "max_time")
 
 
@@ -66,7 +72,8 @@ class HamiltonianReconstructionAnalysis(BaseAnalysis):
         if stored is None:
             raise ValueError("The data lack the first circuit's result, which names the operators.")
         sums = documents.decode_sums(stored["operators"], len(stored["basis"]))[0]
-        data = Measurements._of_bases(read_records([(r["metadata"], r["counts"]) for r in records]))
+        data = Measurements._of_bases(read_records([(r["metadata"], _counts(r)) for r in records]))
+        data = data._with_origin({"acquisition": stored.get("acquisition")})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconstructionWarning)  # The quality says the same.
             operators = OperatorSet(tuple(stored["names"]), sums)
@@ -92,6 +99,15 @@ class HamiltonianReconstructionAnalysis(BaseAnalysis):
         return results, [figure]
 
 
+def _counts(record: dict[str, Any]) -> Any:
+    """Return the counts; for each twirl apart, if Runtime twirled. Its shots come in order."""
+    twirls, shots = record["metadata"].get(_RUNTIME_TWIRLS), record.get("memory")
+    if not twirls or not shots or len(shots) % twirls:
+        return record["counts"]
+    each = len(shots) // twirls
+    return [Counter(shots[start : start + each]) for start in range(0, len(shots), each)]
+
+
 class HamiltonianReconstruction(DeviceExperiment):
     """Measures an eigenstate in the planner's settings, and reconstructs H = Σ c_i A_i.
 
@@ -100,6 +116,8 @@ class HamiltonianReconstruction(DeviceExperiment):
         operators: The A_i, as for `reconstruct`.
         physical_qubits: The device qubit for each qubit of the circuit; by default the first.
         backend: The backend to run on.
+        twirls: As for `measure`, and an experiment option too. Inside a composite experiment, each
+            twirl gets all of that experiment's shots.
 
     The experiment option `plan` names the `MeasurementPlan`. Set `calibrate` to False to leave
     out the readout calibration.
@@ -108,12 +126,15 @@ class HamiltonianReconstruction(DeviceExperiment):
     `backend_run=True` for that.
     """
 
+    _runtime_twirls = 0  # Those that the circuits which were last transpiled leave to Runtime.
+
     def __init__(
         self,
         circuit: QuantumCircuit,
         operators: Any,
         physical_qubits: Sequence[int] | None = None,
         backend: Any = None,
+        twirls: int | None = None,
     ) -> None:
         self._operators = OperatorSet.coerce(operators, logical_width(circuit))
         width = self._operators.sums.num_qubits
@@ -127,11 +148,13 @@ class HamiltonianReconstruction(DeviceExperiment):
                 f"{brief(qubits)}. A backend goes in `backend=`."
             )
         super().__init__(qubits, analysis=HamiltonianReconstructionAnalysis(), backend=backend)
+        if twirls is not None:
+            self.set_experiment_options(twirls=twirling.checked_twirls(twirls))
 
     @classmethod
     def _default_experiment_options(cls) -> Options:
         options = super()._default_experiment_options()
-        options.update_options(plan="auto", calibrate=True)
+        options.update_options(plan="auto", calibrate=True, twirls=None)
         return options
 
     @classmethod
@@ -143,6 +166,7 @@ class HamiltonianReconstruction(DeviceExperiment):
     def _finalize(self) -> None:
         """Refuse, before any shot is taken, what would fail later."""
         self._check_device(self._circuit)
+        twirling.checked_twirls(self.experiment_options.twirls, self._shots)
         if isinstance(self.analysis, HamiltonianReconstructionAnalysis):
             unused: dict[str, Any] = dict.fromkeys(("n_jobs", "progress", "callback"))
             options = self.analysis._fit_options()
@@ -152,27 +176,78 @@ class HamiltonianReconstruction(DeviceExperiment):
     def _plan(self) -> MeasurementPlan:
         return MeasurementPlan(self._operators, self.experiment_options.plan)
 
+    @property
+    def _shots(self) -> int:
+        return self.run_options.get("shots") or DEFAULT_SHOTS
+
     def circuits(self) -> list[QuantumCircuit]:
-        """Return one circuit for each measurement setting, then two that calibrate the readout."""
-        return self._measuring(Preparation.of(self._circuit, self.num_qubits), None)
+        """Return one circuit for each measurement setting, then two that calibrate the readout.
+
+        With `twirls`, all of these come so many times.
+        """
+        state = Preparation.of(self._circuit, self.num_qubits)
+        return self._measuring(state, None, self.experiment_options.twirls or 0)
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         """Transpile the state once, so that every circuit reads the qubits that are calibrated."""
-        state = Preparation.of(self._circuit, self.num_qubits).as_run_on(self.backend)
         options = {**self.transpile_options.__dict__, "initial_layout": list(self.physical_qubits)}
-        placed = transpile(state.circuit, self.backend, **options)
-        return self._measuring(Preparation.of(placed, self.num_qubits), self.backend)
+
+        def placed(states: Sequence[Preparation]) -> list[Preparation]:
+            circuits = (transpile(state.circuit, self.backend, **options) for state in states)
+            return [Preparation.of(circuit, self.num_qubits) for circuit in circuits]
+
+        state = Preparation.of(self._circuit, self.num_qubits).as_run_on(self.backend)
+        (state,) = with_final_phases(placed, [state], self.backend)
+        twirls, self._runtime_twirls = self.experiment_options.twirls, 0
+        if self._runs_alone and self._twirls_by_runtime:
+            self._runtime_twirls = twirling.runtime_twirls(twirls, state.circuit, self._shots)
+        return self._measuring(state, self.backend, 0 if self._runtime_twirls else twirls or 0)
+
+    @property
+    def _twirls_by_runtime(self) -> bool:
+        """A user's own Sampler keeps its options, unless `twirls` is given."""
+        keeps_options = self._own_sampler and self.experiment_options.twirls is None
+        return backends.is_ibm_device(self.backend) and not keeps_options
+
+    def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
+        twirls, by_runtime = self.experiment_options.twirls, self._runtime_twirls
+        route = Acquisition.BACKEND if sampler is None else Acquisition.SAMPLER
+        if by_runtime:
+            sampler = twirling.with_twirls(sampler or self._runtime_sampler(options), by_runtime)
+            options["shots"] = self._shots // by_runtime * by_runtime
+            for circuit in circuits:
+                circuit.metadata[_RUNTIME_TWIRLS] = by_runtime
+        elif twirls is not None and twirling.can_twirl_itself(sampler):
+            sampler = twirling.with_twirls(sampler, 0)
+        if twirls and not by_runtime:
+            options["shots"] = self._shots // twirls
+            # Runtime's local mode would give every twirl the same random numbers.
+            self._backend_run |= sampler is None and not backends.is_ibm_device(self.backend)
+        twirled = (twirls or 0) > 1 or Expansion.of(sampler).twirls_gates
+        circuits[0].metadata["acquisition"] = (Acquisition.TWIRLED if twirled else route).value
+        return super()._run_jobs(circuits, sampler, **options)
+
+    def _runtime_sampler(self, options: dict[str, Any]) -> Any:
+        """Return the Sampler that qiskit-experiments would make of the run options."""
+        sampler = backends.runtime_sampler(self.backend)
+        for name in {"init_qubits", "rep_delay"}.intersection(options):
+            setattr(sampler.options.execution, name, options[name])
+        return sampler
 
     def _metadata(self) -> dict[str, Any]:
         return {**super()._metadata(), _MARK: True}
 
-    def _measuring(self, state: Preparation, backend: Any) -> list[QuantumCircuit]:
+    def _measuring(self, state: Preparation, backend: Any, frames: int) -> list[QuantumCircuit]:
         if self._circuit.num_clbits:
             raise ValueError("`circuit` measures midway. Use `learn_hamiltonian` for that.")
-        calibrate = self.experiment_options.calibrate
-        circuits = sampling_circuits(state, self._plan().settings, backend, calibrate)
+        settings, calibrate = self._plan().settings, self.experiment_options.calibrate
+        seed = self.transpile_options.get("seed_transpiler", self.run_options.get("seed_simulator"))
+        circuits = sampling_circuits(
+            state, settings, backend, calibrate, frames, seed_integer(seed)
+        )
         circuits[0].metadata["names"] = list(self._operators.names)
         circuits[0].metadata["operators"] = documents.encode_sums(self._operators.sums)
+        circuits[0].metadata["acquisition"] = Acquisition.TWIRLED.value if frames > 1 else None
         return circuits
 
     def config(self) -> Any:

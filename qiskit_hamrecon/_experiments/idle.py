@@ -21,11 +21,12 @@ from qiskit_experiments.framework.matplotlib import get_non_gui_ax
 
 from .._data.idle_runs import IdleRuns
 from .._data.job_results import Entry
+from .._measuring.decoupling import check_no_decoupling
 from .._measuring.idle.chip_graph import usable_qubits
 from .._measuring.idle.plan import IDLE_SHOTS, IdlePlan
 from .._results.chip import IdleChip
 from .._results.status import Status
-from .._workflows.idle import check_no_decoupling, fit_idle
+from .._workflows.idle import fit_idle
 from .base import DeviceExperiment, stored_artifacts, with_error
 
 

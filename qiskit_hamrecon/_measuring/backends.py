@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2, StatevectorEstimator, StatevectorSampler
 
-from .._checks import brief, comes_from
+from .._checks import brief, comes_from, optional_module
 
 _STATEVECTOR_QUBITS = 22
 _DENSITY_MATRIX_QUBITS = 12
@@ -68,6 +68,20 @@ def backend_of(primitive: Any) -> Any:
         backend = copy.deepcopy(backend)
         backend.set_options(**changes)
     return backend
+
+
+def runtime_sampler(backend: Any) -> Any:
+    """Return Runtime's Sampler for a real IBM device, which has no other way in; else None."""
+    if not is_ibm_device(backend):
+        return None
+    return optional_module("qiskit_ibm_runtime", "runtime").SamplerV2(mode=backend)
+
+
+def with_own_options(primitive: Any) -> Any:
+    """Return a copy whose options can be changed without changing the user's."""
+    other = copy.copy(primitive)
+    other.options = copy.deepcopy(primitive.options)
+    return other
 
 
 def check_runs_for_real(primitive: Any) -> None:
@@ -149,8 +163,7 @@ def reseeded(primitive: Any) -> Iterator[Any] | None:
 
     def copies(rng: np.random.Generator) -> Iterator[Any]:
         while True:
-            other = copy.copy(primitive)
-            other.options = copy.deepcopy(primitive.options)
+            other = with_own_options(primitive)
             other.options.simulator.seed_simulator = int(rng.integers(1, 2**31 - 1))
             yield other
 

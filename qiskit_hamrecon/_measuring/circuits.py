@@ -128,6 +128,11 @@ class Preparation:
         if unbounded and comes_from(backend, "qiskit_ibm_runtime"):
             passes = optional_module("qiskit_ibm_runtime.transpiler.passes", "runtime")
             state = state.through(PassManager([passes.FoldRzzAngle()]))
+            # Older releases fold with a global phase gate, which no device takes.
+            circuit = instructions.rewritten(
+                state.circuit, lambda op: [] if op.name == "global_phase" else None
+            )
+            state = replace(state, circuit=circuit)
         return state
 
     def as_run_on(self, backend: Any) -> Preparation:

@@ -156,7 +156,8 @@ def _within_limits(
 ) -> list[list[Pub]]:
     """Return the pubs of each job. An Estimator itself keeps to the limit on circuits."""
     backend = backends.backend_of(estimator)
-    limits = JobLimits.of(backend, estimator)
+    circuits = [state.circuit for state in states]
+    limits = JobLimits.of(backend, estimator, circuits)
     shots = shots_for(precision) if precision else default_shots(estimator)
     if shots > limits.shots and not backends.is_ibm_device(backend):
         raise ValueError(
@@ -164,7 +165,7 @@ def _within_limits(
             "Pass it as `backend=` with no `estimator`, which splits them into several jobs."
         )
     each = limits.expansion.executions(shots)[0] * len(plan.settings)
-    announce_cost([state.circuit for state in states], each, backend)
+    announce_cost(circuits, each, backend, estimator)
     # Given all the strings at once, an Estimator may at worst take a setting for each.
     by_setting = len(states) > 1 or len(plan._paulis) > limits.room(shots)
     pubs = [pub for state in states for pub in estimator_pubs(state, plan, by_setting)]

@@ -11,14 +11,16 @@ from qiskit import QuantumCircuit
 from .._checks import comes_from, positive
 from .._data.twirls import twirls_for
 from .._progress import Progress
-from . import backends
-from .timing import seconds_for_a_shot
+from . import backends, providers
+from .timing import stated_seconds
 
 DEFAULT_SHOTS = 4096  # As in Qiskit's Estimators.
 _MOST_SHOTS = 10**8  # For one setting: hours on a device, and gigabytes on a simulator.
 _IBM_EXECUTIONS = 10**7  # Circuits times shots, from IBM's guide "Job limits".
+_IBM_SECONDS = 2 * 3600  # IBM cancels a job after three hours. One is left for what we cannot time.
 _NOISE_FACTORS = 3  # Runtime's default.
 _LONG_JOB = 60  # Seconds of device time: a guess at what is worth a warning.
+_MANY_SHOTS = 240_000  # As many as that time holds on IBM's devices.
 
 Data = TypeVar("Data")
 
@@ -59,6 +61,10 @@ class Expansion:
             _stated(options, *twirls, default="auto") if calibrated else 0,
         )
 
+    @property
+    def twirls_gates(self) -> bool:
+        return bool(self.twirling and self.twirling["enable_gates"])
+
     def executions(self, shots: int) -> tuple[int, int]:
         """Return those of one circuit, and those that each job adds."""
         twirls, each = twirls_for(self.twirling, shots)
@@ -86,20 +92,22 @@ class JobLimits:
     expansion: Expansion = Expansion()
 
     @classmethod
-    def of(cls, backend: Any, primitive: Any = None) -> "JobLimits":
-        """A simulator enforces no limit on shots, and with a seed would repeat split ones."""
+    def of(
+        cls, backend: Any, primitive: Any = None, circuits: Sequence[QuantumCircuit] = ()
+    ) -> "JobLimits":
+        """Return the limits for jobs of such `circuits`, whose length IBM's time limit needs."""
         if backend is None:
             return cls()
-        circuits = backend.max_circuits or math.inf
-        executions = _IBM_EXECUTIONS if comes_from(backend, "qiskit_ibm_runtime") else math.inf
-        if not backends.is_ibm_device(backend) and backends.is_simulated(backend):
-            return cls(circuits, math.inf, executions, Expansion.of(primitive))
-        settings = backend.configuration() if hasattr(backend, "configuration") else None
-        allowed = backend.options.validator.get("shots")
-        stated = [getattr(holder, "max_shots", None) for holder in (backend, settings)]
-        stated.append(allowed[1] if isinstance(allowed, tuple) else None)
-        shots = min([executions, *filter(None, stated)])
-        return cls(circuits, shots, executions, Expansion.of(primitive))
+        stated = providers.stated_limits(backend)
+        if comes_from(backend, "qiskit_ibm_runtime"):
+            stated["executions"].append(_IBM_EXECUTIONS)
+            if longest := max(stated_seconds(circuits, backend, primitive), default=0):
+                stated["executions"].append(math.ceil(_IBM_SECONDS / longest))
+        most = {key: min(filter(None, values), default=math.inf) for key, values in stated.items()}
+        # A simulator enforces no limit on shots, and with a seed would repeat split ones.
+        simulated = not backends.is_ibm_device(backend) and backends.is_simulated(backend)
+        shots = math.inf if simulated else min(most["shots"], most["executions"])
+        return cls(most["circuits"], shots, most["executions"], Expansion.of(primitive))
 
     def room(self, shots: int) -> float:
         """Return how many circuits one job's executions suffice for."""
@@ -139,16 +147,20 @@ def default_shots(primitive: Any) -> int:
     return shots_for(precision) if precision else DEFAULT_SHOTS
 
 
-def announce_cost(circuits: Sequence[QuantumCircuit], shots: int, backend: Any) -> None:
-    """Say how long a real device will be busy, if that is long."""
+def announce_cost(
+    circuits: Sequence[QuantumCircuit], shots: int, backend: Any, primitive: Any
+) -> None:
+    """Warn of a large job on a real device: by its time if the device states enough to tell."""
     if backend is None or not (backends.is_ibm_device(backend) or backends.is_foreign(backend)):
         return
-    if (seconds := shots * seconds_for_a_shot(circuits, backend)) > _LONG_JOB:
-        logging.getLogger("qiskit_hamrecon").warning(
-            "These shots take about %.0f s of %s's time. A larger `precision` takes fewer.",
-            seconds,
-            backend.name,
-        )
+    seconds = shots * sum(stated_seconds(circuits, backend, primitive))
+    if seconds > _LONG_JOB:
+        cost = f"These shots take about {seconds:.0f} s of {backend.name}'s time"
+    elif not seconds and shots * len(circuits) > _MANY_SHOTS:
+        cost = f"This takes {shots * len(circuits):,} shots on {backend.name}"
+    else:
+        return
+    logging.getLogger("qiskit_hamrecon").warning("%s. A larger `precision` takes fewer.", cost)
 
 
 def shots_for(precision: float) -> int:

@@ -18,6 +18,7 @@ from .sampling import tagged_circuits
 from .sources import as_source, check_source
 from .states.inputs import State
 from .states.measuring import measure_state
+from .twirling import checked_twirls
 
 
 def measure(
@@ -33,6 +34,7 @@ def measure(
     seed: Seed = None,
     progress: bool | None = None,
     interior: Any = None,
+    twirls: int | None = None,
 ) -> Measurements:
     """Measure each distinct Pauli string of a plan once, on the state that `circuit` prepares.
 
@@ -55,6 +57,11 @@ def measure(
         seed: Seeds the transpiler and the default simulators, but not a given `estimator`.
         progress: Whether to show the wait. The default shows a long one, as for `reconstruct`.
         interior: Plan for a window, as in `reconstruct`.
+        twirls: The number of random Pauli frames in which each setting runs, to turn coherent gate
+            errors into harmless noise; 32 is usual, and 0 turns twirling off. They share the
+            setting's shots, rounded down. This needs a `backend`, a Sampler or Runtime's Estimator.
+            By default only a real IBM device given as `backend` is twirled, which costs no further
+            circuits there, and a given `estimator` keeps its own options.
     """
     circuit = as_source(circuit, estimator, backend, pass_manager)
     if isinstance(circuit, State):
@@ -62,12 +69,14 @@ def measure(
         check_source(circuit, operators, parameter_values)
         precision = checked_precision(precision, bool(precision) or backend is not None)
         shots = shots_for(precision) if precision else backend and DEFAULT_SHOTS
+        checked_twirls(twirls, shots)  # A state that is at hand has no gates to twirl.
         return measure_state(circuit, as_plan(plan, operators, interior), shots, seed_integer(seed))
     runner = Runner.checked(estimator, precision, backend, pass_manager, seed, progress)
+    twirls = runner.checked_twirls(twirls)
     state, chosen = _checked(
         circuit, operators, backend, pass_manager, plan, parameter_values, interior
     )
-    return runner.measure([state], chosen)[None]
+    return runner.run_twirled(runner.prepared([state])[0], chosen, twirls)
 
 
 def build_pubs(
@@ -88,7 +97,7 @@ def build_pubs(
     state, chosen = _checked(
         circuit, operators, backend, pass_manager, plan, parameter_values, interior
     )
-    return estimator_pubs(_for_own_job(state, backend, pass_manager, seed), chosen)
+    return estimator_pubs(_for_own_job(state, backend, pass_manager, seed_integer(seed)), chosen)
 
 
 def build_circuits(
@@ -102,17 +111,22 @@ def build_circuits(
     seed: Seed = None,
     calibrate: bool = True,
     interior: Any = None,
+    twirls: int | None = None,
 ) -> list[QuantumCircuit]:
     """Return the circuits for a Sampler or for `backend.run`, to submit in your own jobs.
 
     There is one for each setting of the plan. With `calibrate`, two more calibrate the readout.
+    With a number as `twirls`, all of these come so many times, in new random Pauli frames: divide
+    the shots that you want for a setting by that number.
+
     `Measurements.from_result` reads the result. The other arguments are those of `measure`.
     """
+    frames, number = checked_twirls(twirls) or 0, seed_integer(seed)
     state, chosen = _checked(
         circuit, operators, backend, pass_manager, plan, parameter_values, interior
     )
-    state = _for_own_job(state, backend, pass_manager, seed)
-    return tagged_circuits(state, chosen, backend, calibrate)
+    state = _for_own_job(state, backend, pass_manager, number)
+    return tagged_circuits(state, chosen, backend, calibrate, frames, number)
 
 
 def _checked(
@@ -130,8 +144,8 @@ def _checked(
     return state, as_plan(plan, checked, interior)
 
 
-def _for_own_job(state: Preparation, backend: Any, pass_manager: Any, seed: Seed) -> Preparation:
-    state = transpiled([state], backend, pass_manager, seed_integer(seed))[0]
+def _for_own_job(state: Preparation, backend: Any, pass_manager: Any, seed: int) -> Preparation:
+    state = transpiled([state], backend, pass_manager, seed)[0]
     if backend is None:
         keep = state.in_device_gates
     else:  # A plain simulator has no gates of its own.

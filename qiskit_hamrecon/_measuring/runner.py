@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from qiskit.primitives import BaseSamplerV2, StatevectorEstimator, StatevectorSampler
 from qiskit.providers import BackendV2
 
 from .._checks import Seed, brief, comes_from, physical_qubits, seed_integer
+from .._data.acquisition import Acquisition
 from .._data.measurements import Measurements
-from . import backends
+from . import backends, providers, twirling
 from .circuits import Preparation
 from .estimators import estimate
-from .jobs import checked_precision
+from .final_phases import with_final_phases
+from .instructions import randomness
+from .jobs import Expansion, checked_precision, default_shots, shots_for
 from .placement import Link, common_layout, warn_of_unlinked
 from .plan import MeasurementPlan
 from .sampling import sample
 from .templates import transpiled_alike, warn_of_dropped_gates
+from .twirling import can_twirl_itself
 
 _STATEVECTOR_PRIMITIVES = (StatevectorEstimator, StatevectorSampler)
 
@@ -64,12 +69,11 @@ class Runner:
     @property
     def is_exact(self) -> bool:
         """Whether the state is computed as it stands, with no gates of a device."""
-        if self.backend is not None or self.pass_manager is not None:
+        if self.backend is not None or self.pass_manager is not None or not self._is_noiseless:
             return False
-        if (simulator := self.runs_on) is None:
-            return self.estimator is None or isinstance(self.estimator, _STATEVECTOR_PRIMITIVES)
-        plain = backends.is_unconstrained_aer(simulator) and backends.is_ideal_aer(simulator)
-        return plain and backends.takes_no_shots(self.estimator)
+        return self.runs_on is None or (
+            backends.is_unconstrained_aer(self.runs_on) and backends.takes_no_shots(self.estimator)
+        )
 
     def checked_layout(self, qubits: Any, width: int) -> tuple[int, ...] | None:
         if (layout := physical_qubits(qubits, width)) is None:
@@ -81,25 +85,80 @@ class Runner:
                 "manager its own `initial_layout`."
             )
         backends.check_has_qubits(device, layout, "physical_qubits")
+        providers.check_keeps_qubits(device, "physical_qubits")
         return layout
 
-    def measure(
+    @property
+    def shots(self) -> int:
+        """The shots of each setting, if any are taken."""
+        return shots_for(self.precision) if self.precision else default_shots(self.estimator)
+
+    @property
+    def primitive(self) -> Any:
+        """The user's Estimator or Sampler, or the one that a real IBM device needs; else None."""
+        return backends.runtime_sampler(self.backend) if self.estimator is None else self.estimator
+
+    def checked_twirls(self, twirls: Any) -> int | None:
+        twirls = twirling.checked_twirls(twirls, self.shots)
+        can_twirl = takes_counts(self.estimator, self.backend) or can_twirl_itself(self.estimator)
+        if twirls and not can_twirl:
+            raise twirling.refusal()
+        return twirls
+
+    def prepared(
         self,
         states: Sequence[Preparation],
-        plan: MeasurementPlan,
         links: Sequence[Link] = (),
         layout: Sequence[int] | None = None,
-    ) -> dict[Any, Measurements]:
-        """Measure all the states in as few jobs as the limits allow. The keys are their `run`."""
-        estimator, backend, runs_on = self.estimator, self.backend, self.runs_on
+    ) -> list[Preparation]:
+        """Return the states in the gates and on the qubits on which they will run."""
+        runs_on = self.runs_on
         states = transpiled(states, self.device, self.pass_manager, self.seed, links, layout)
         states = [state.as_run_on(runs_on) for state in states]
-        if comes_from(estimator, "qiskit_ibm_runtime") and not backends.is_ibm_device(runs_on):
+        if comes_from(self.estimator, "qiskit_ibm_runtime") and not backends.is_ibm_device(runs_on):
             states = [state.in_native_rotations() for state in states]
-        options = self.precision, self.seed, self.progress
-        if takes_counts(estimator, backend):
-            return sample(states, plan, estimator, backend, *options)
-        return estimate(states, plan, estimator, *options)
+        return states
+
+    def run(
+        self, states: Sequence[Preparation], plan: MeasurementPlan, frames: int = 0
+    ) -> dict[Any, Measurements]:
+        """Measure `prepared` states in as few jobs as the limits allow. The keys are their `run`.
+
+        Counts may be taken in so many Pauli `frames` of our own.
+        """
+        if not takes_counts(self.estimator, self.backend):
+            return estimate(states, plan, self.estimator, self.precision, self.seed, self.progress)
+        options = self.shots, frames, self.seed, self.progress
+        return sample(states, plan, self.primitive, self.backend, *options)
+
+    def run_twirled(
+        self, state: Preparation, plan: MeasurementPlan, twirls: int | None
+    ) -> Measurements:
+        """Measure one `prepared` state. Runtime twirls it where it can, and we do elsewhere."""
+        runner, frames, primitive = self, twirls or 0, self.primitive
+        keeps_options = twirls is None and self.estimator is not None
+        if can_twirl_itself(primitive) and not keeps_options:
+            count = twirling.runtime_twirls(twirls, state.circuit, self.shots)
+            if twirls and not count and not takes_counts(primitive, self.backend):
+                raise twirling.refusal(state.circuit)
+            # Runtime would round the shots up to whole twirls.
+            precision = (self.shots // count * count) ** -0.5 if count else self.precision
+            primitive, frames = twirling.with_twirls(primitive, count), 0 if count else frames
+            runner = replace(self, estimator=primitive, precision=precision)
+        data = runner.run([state], plan, frames)[None]
+        if frames > 1 or Expansion.of(primitive).twirls_gates:
+            data._acquisition = Acquisition.TWIRLED
+        elif self._is_noiseless and not randomness(state.circuit):
+            data._acquisition = Acquisition.NOISELESS
+        elif self.estimator is None:
+            data._acquisition = Acquisition.BACKEND
+        return data
+
+    @property
+    def _is_noiseless(self) -> bool:
+        if (simulator := self.runs_on) is None:
+            return self.estimator is None or isinstance(self.estimator, _STATEVECTOR_PRIMITIVES)
+        return comes_from(simulator, "qiskit_aer") and backends.is_ideal_aer(simulator)
 
 
 def transpiled(
@@ -116,6 +175,28 @@ def transpiled(
     """
     if pass_manager is None and backend is None:
         return list(states)
+    transpile = partial(
+        _transpiled,
+        backend=backend,
+        pass_manager=pass_manager,
+        seed=seed,
+        links=links,
+        layout=layout,
+    )
+    done = with_final_phases(transpile, states, backend)
+    if providers.chooses_its_own_qubits(backend):  # The data must not name qubits that it may move.
+        done = [replace(state, transpiled=False) for state in done]
+    return done
+
+
+def _transpiled(
+    states: Sequence[Preparation],
+    backend: Any,
+    pass_manager: Any,
+    seed: int,
+    links: Sequence[Link],
+    layout: Sequence[int] | None,
+) -> list[Preparation]:
     if pass_manager is None and (len(states) == 1 or backends.is_unconstrained_aer(backend)):
         return [state.for_backend(backend, seed) for state in states]
     if len(states) == 1:

@@ -40,10 +40,27 @@ class DelayGrid:
 
 
 def seconds_for_a_shot(circuits: Sequence[QuantumCircuit], backend: Any) -> float:
-    """Return the time for one shot of each circuit, with the pause that resets the qubits."""
-    settings = backend.configuration() if hasattr(backend, "configuration") else None
-    pause = getattr(settings, "default_rep_delay", None) or _USUAL_PAUSE
+    """Return the time for one shot of each circuit. A pause that is not stated counts as IBM's."""
+    pause = _stated_pause(backend, None) or _USUAL_PAUSE
     return sum(pause + _duration(circuit, backend) for circuit in circuits)
+
+
+def stated_seconds(circuits: Sequence[QuantumCircuit], backend: Any, primitive: Any) -> list[float]:
+    """Return the time for a shot of each circuit; none if the device states no pause between shots.
+
+    That pause ranges from microseconds to milliseconds among providers, so it cannot be guessed.
+    """
+    if (pause := _stated_pause(backend, primitive)) is None:
+        return []
+    return [pause + _duration(circuit, backend) for circuit in circuits]
+
+
+def _stated_pause(backend: Any, primitive: Any) -> float | None:
+    execution = getattr(getattr(primitive, "options", None), "execution", None)
+    if isinstance(chosen := getattr(execution, "rep_delay", None), Real):
+        return float(chosen)
+    settings = backend.configuration() if hasattr(backend, "configuration") else None
+    return getattr(settings, "default_rep_delay", None)
 
 
 def _duration(circuit: QuantumCircuit, backend: Any) -> float:

@@ -12,6 +12,7 @@ from .._data.runs import Runs, as_runs, checked_runs, state_name
 from .._dynamics.choice import solve
 from .._dynamics.options import Options
 from .._dynamics.verdict.result import stopped
+from .._measuring.decoupling import check_delays_act
 from .._measuring.dynamics_plan import DynamicsPlan
 from .._measuring.evolutions import ONE_STEP, takes_one_step
 from .._measuring.runner import Runner
@@ -189,10 +190,11 @@ def _measured(
     layout = runner.checked_layout(qubits, plan._each.num_qubits)
     exact = not layered and runner.is_exact
     states = plan._preparations(evolution, runner.device, exact, counted=layered)
+    check_delays_act(states[-1].circuit, runner.estimator, runner.pass_manager)
     stepped = not layered and takes_one_step(states[-1].circuit)
     if stepped:
         warnings.warn(ONE_STEP, stacklevel=3)
-    return as_runs(runner.measure(states, plan._each, plan._links, layout)), stepped
+    return as_runs(runner.run(runner.prepared(states, plan._links, layout), plan._each)), stepped
 
 
 def _fit(options: Options, runs: Runs, began: float) -> Reconstruction:

@@ -12,6 +12,8 @@ from .._data.job_results import TAG
 from .._dynamics.idle.route import ChipFit, fit_chip, operators_of
 from .._dynamics.options import Options
 from .._dynamics.verdict.result import stopped
+from .._measuring import backends
+from .._measuring.decoupling import check_no_decoupling
 from .._measuring.idle.plan import IDLE_SHOTS, IdlePlan
 from .._measuring.idle.simulated import has_independent_qubits, run_in_parts
 from .._measuring.jobs import shots_for
@@ -80,7 +82,8 @@ def learn_idle(
         entries = run_in_parts(circuits, backend, shots_for(precision), runner.seed, progress)
         idle = IdleRuns.of_jobs(entries, [circuit.metadata[TAG] for circuit in circuits])
     else:
-        options = precision, runner.seed, progress
+        sampler = backends.runtime_sampler(backend) if sampler is None else sampler
+        options = shots_for(precision), runner.seed, progress
         idle = run_circuits(circuits, sampler, backend, *options, IdleRuns.of_jobs)
     with rescuing_runs(idle.runs):
         chip = fit_idle(idle, max_time, progress)
@@ -89,28 +92,24 @@ def learn_idle(
 
 
 def reconstruct_idle(
-    data: Any, *, max_time: float | None = None, progress: bool | None = None
+    data: Any,
+    *,
+    circuits: Any = None,
+    max_time: float | None = None,
+    progress: bool | None = None,
 ) -> IdleChip:
     """Fit the data of an `IdlePlan`, at any later time and in any process.
 
     Args:
         data: The result of the job that ran `plan.circuits()`, or a list of results; or
             `chip.reconstruction.runs`; or the path of a file that holds a chip, runs or a job.
+        circuits: The circuits that ran, for a result that has lost their metadata.
         max_time: As for `reconstruct`.
         progress: Likewise.
     """
-    chip = fit_idle(IdleRuns.read(data), max_time, progress)
+    chip = fit_idle(IdleRuns.read(data, circuits), max_time, progress)
     warned(chip.reconstruction)
     return chip
-
-
-def check_no_decoupling(sampler: Any) -> None:
-    decoupling = getattr(getattr(sampler, "options", None), "dynamical_decoupling", None)
-    if getattr(decoupling, "enable", None) is True:
-        raise ValueError(
-            "Dynamical decoupling would cancel what is to be measured. Set the Sampler's "
-            "`options.dynamical_decoupling.enable` to False."
-        )
 
 
 def fit_idle(idle: IdleRuns, max_time: float | None, progress: bool | None) -> IdleChip:

@@ -45,6 +45,7 @@ def learn_hamiltonian(
     progress: bool | None = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
     interior: Any = None,
+    twirls: int | None = None,
 ) -> Reconstruction:
     """Measure the eigenstate that `circuit` prepares, and reconstruct H = Σ c_i A_i from it.
 
@@ -95,7 +96,7 @@ def learn_hamiltonian(
 
     data: list[Measurements] = []
     options: dict[str, Any] = {"precision": precision, "backend": backend, "plan": chosen}
-    options |= {"pass_manager": pass_manager, "seed": rng, "progress": progress}
+    options |= {"pass_manager": pass_manager, "seed": rng, "progress": progress, "twirls": twirls}
     with rescuing(data):
         for one, values in zip(circuits, bindings, strict=True):
             data.append(measure(one, checked, estimator, parameter_values=values, **options))

@@ -12,12 +12,13 @@ from ..._data.idle_runs import FAULTY
 from ..._data.initial_states import bloch_vectors
 from ..._data.job_results import TAG
 from ..._operators.paulis import LETTERS, Paulis
-from .. import backends
+from .. import backends, providers
 from ..circuits import Preparation
 from ..dynamics_plan import check_plan_size
+from ..native_gates import in_basis
 from ..plan import MeasurementPlan
 from ..runner import check_transpiling
-from ..sampling import in_basis, tagged_circuits
+from ..sampling import tagged_circuits
 from ..timing import DelayGrid, seconds_for_a_shot
 from .chip_graph import links_among, ramsey_patterns, usable_qubits
 
@@ -60,6 +61,7 @@ class IdlePlan:
         check_transpiling(backend, None)
         self._backend, self._seed = backend, seed_integer(seed)
         self._qubits, self._faulty = usable_qubits(backend, qubits)
+        providers.check_keeps_qubits(backend, "qubits")
         self._links = links_among(backend, self._qubits, links)
         self._grid = DelayGrid.of(backend)
         self._times = self._on_grid(_checked_times(times, _lifetimes(backend, self._qubits)))

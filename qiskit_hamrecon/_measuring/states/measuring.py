@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from ..._data.acquisition import Acquisition
 from ..._data.counts import BasisCounts
 from ..._data.measurements import Measurements
 from ..._data.observations import Observations
@@ -24,4 +25,6 @@ def measure_state(
         )
     rng = np.random.default_rng(seed)
     bases = [BasisCounts(basis, *state.sample(basis, shots, rng)) for basis in plan.settings]
-    return Measurements._of_bases(bases, paulis)
+    data = Measurements._of_bases(bases, paulis)
+    data._acquisition = Acquisition.NOISELESS
+    return data

@@ -1,0 +1,59 @@
+"""What IQM's, Braket's and IonQ's backends do differently from Qiskit's conventions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.result import Result
+
+from .._checks import brief, comes_from
+from .._data.job_results import with_metadata
+
+
+def stated_limits(backend: Any) -> dict[str, list[int | None]]:
+    """Return what the backend says of a job's most `circuits`, `shots` and `executions`."""
+    settings = backend.configuration() if hasattr(backend, "configuration") else None
+    allowed = backend.options.validator.get("shots")
+    shots = [getattr(holder, "max_shots", None) for holder in (backend, settings)]
+    shots.append(allowed[1] if isinstance(allowed, tuple) else None)
+    limits = {"circuits": [backend.max_circuits], "shots": shots, "executions": []}
+    # Neither provider has a public way to its limits. IonQ's simulator states a limit of 1 shot.
+    if comes_from(backend, "qiskit_ionq") and not getattr(backend, "_simulator", False):
+        shots.append(getattr(backend, "_max_shots", None))
+    if _is_braket_service(backend):
+        properties = backend._device.properties
+        shots.append(properties.service.shotsRange[1])
+        for action in properties.action.values():
+            limits["circuits"].append(getattr(action, "maximumExecutables", None))
+            limits["executions"].append(getattr(action, "maximumTotalShots", None))
+    return limits
+
+
+def chooses_its_own_qubits(backend: Any) -> bool:
+    """Tell whether `backend.run` sends virtual qubits, which the service then places."""
+    return _is_braket_service(backend)
+
+
+def check_keeps_qubits(backend: Any, argument: str) -> None:
+    if chooses_its_own_qubits(backend):
+        raise ValueError(
+            f"Braket places the circuits on {brief(backend.name)} by itself, so `{argument}` would "
+            "not be kept. Leave it out. To choose the qubits, transpile the circuits yourself and "
+            "run them with `verbatim=True`."
+        )
+
+
+def keeping_metadata(job: Any, circuits: Sequence[QuantumCircuit]) -> Any:
+    """Let the result of a job from `backend.run` carry its circuits' metadata, as IBM's does."""
+    fetch = job.result
+
+    def result(*args: Any, **options: Any) -> Any:
+        found = fetch(*args, **options)
+        return with_metadata(found, circuits) if isinstance(found, Result) else found
+
+    job.result = result
+    return job
+
+
+def _is_braket_service(backend: Any) -> bool:
+    return any(kind.__name__ == "BraketAwsBackend" for kind in type(backend).__mro__)
