@@ -30,6 +30,8 @@ from .levels import (
     starting_points,
     through_matrix_exponential,
 )
+from .linear.constraints import LinearModel
+from .linear.null_vector import fit_linear
 from .outcome import Outcome, Provisional
 from .parallel import batches
 from .plateaus import with_checked_errors, within_priors
@@ -40,6 +42,7 @@ _NEAR_MISS = 1e10  # χ² for residuals of 1e-4.
 
 # Which ends of a batch get a polish. All are guesses, checked on the search benchmark.
 _POLISHED_PER_BATCH = 12
+_LEVELS_TRIED = 4  # At a start that comes without a state.
 _PLAUSIBLE_CHI2 = 25  # On noisy data: any end within 5σ.
 
 # When two ends, or two minima, are the same one. Guesses, well inside one basin.
@@ -159,6 +162,9 @@ class _Search:
                 if screened
                 else MatrixExponentialStarts(*shared, noise_goal(sample, run.epsilon))
             )
+        # Where the data can measure a device's shrink, a fit without it would favour wrong levels.
+        self.fits_shrink = not problem.exact and not problem.means_alone
+        self._polish = fit_with_shrink if self.fits_shrink else polish
         self.minima: list[_Minimum] = []
         self.visited: list[tuple[np.ndarray, np.ndarray, _Minimum]] = []
         self.starts, self.least_misfit = 0, np.inf
@@ -171,15 +177,17 @@ class _Search:
         if not self.minima:
             lean = self.basis @ self.sources[0].sample.means
             x = unit(-(lean + 1e-12) @ self.basis)
-            for start in starting_points(self.problem.stack, self.samples, x, 4):
-                self._add(polish(start, self.control.deadline), None)
+            for start in starting_points(self.problem.stack, self.samples, x, _LEVELS_TRIED):
+                self._add(self._polish(start, self.control.deadline), None)
         with self.control.stoppable():
             return self._concluded(finished)
         best = self._best()
         return Outcome(best.fit, finished=best.solves and self.problem.exact)
 
     def _concluded(self, finished: bool) -> Outcome:
-        if finished and not self._best().solves:
+        if finished and not (self.problem.exact and self._best().solves):
+            self._from_the_commutators()
+        if finished and not self._best().solves and not self.fits_shrink:
             self._allow_shrink()
         best = self._best()
         point, trace = best.point, best.trace
@@ -237,7 +245,7 @@ class _Search:
                 )
                 start = starting_points(self.problem.stack, self.samples, x, 1, (lead, state))[0]
                 minimum = self._add(
-                    polish(start, deadline), ends.traces[k] if ends.traces else None
+                    self._polish(start, deadline), ends.traces[k] if ends.traces else None
                 )
                 if sample.exact and minimum.hits == 1:
                     minimum = self._past_the_fold(minimum)
@@ -330,6 +338,20 @@ class _Search:
         # A plain misfit can have a far wider basin than the solution, so returns prove less there.
         least = enough / 10 if exact and best.fit.chi2 > _NEAR_MISS else min(enough, _LEAST_STARTS)
         return self.starts >= enough or (best.hits >= returns and self.starts >= least)
+
+    def _from_the_commutators(self) -> None:
+        """Start also from the solution of any commutator equations that the data cover.
+
+        A device shrinks the a_i, which may then lead every other start to another H and another
+        level. No shrink moves this one.
+        """
+        problem = self.problem
+        if problem.means_alone or not self.joint or len(self.basis) < problem.size:
+            return
+        if (equations := LinearModel.commutator(problem)).num_rows:
+            x = fit_linear(equations).x
+            for start in starting_points(problem.stack, self.samples, x, _LEVELS_TRIED):
+                self._add(self._polish(start, self.control.deadline), None)
 
     def _allow_shrink(self) -> None:
         """Nothing fits as it stands: try the nearest minima again, as shrunken ones."""
