@@ -9,17 +9,27 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import XXPlusYYGate
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from qiskit_hamrecon import Measurements, Reconstruction, measure, models, reconstruct
+from qiskit_hamrecon import (
+    Measurements,
+    Reconstruction,
+    build_circuits,
+    learn_hamiltonian,
+    measure,
+    models,
+    reconstruct,
+)
 
 from .gate_device import GateDevice, faulty_cz
-from .harness import timed
-from .imperfect import kept
+from .harness import peak_gigabytes, timed
+from .imperfect import fake_device, kept
 from .instances import Planted, uniform_sums
 from .textbook import textbook
 
@@ -132,9 +142,61 @@ def device_case(name: str, twirls: int, seed: int) -> dict[str, Any]:
 
 def coherent_aer(width: int, angle: float, seed: int) -> AerSimulator:
     """Return Aer on a chain, each of whose CZ gates errs by `angle`, with readout errors."""
-    rng, noise = np.random.default_rng([seed, 2]), NoiseModel(["rz", "sx", "x", "cz"])
-    links = models.chain(width)
-    for link in links:
+    rng, gates = np.random.default_rng([seed, 2]), ["rz", "sx", "x", "cz"]
+    noise = NoiseModel(gates)
+    line = CouplingMap.from_line(width)
+    for link in line:
         noise.add_quantum_error(coherent_unitary_error(faulty_cz(angle, rng)), "cz", link)
     noise.add_all_qubit_readout_error(ReadoutError([[0.99, 0.01], [0.02, 0.98]]))
-    return AerSimulator(noise_model=noise, max_parallel_threads=1)
+    layout = GenericBackendV2(width, gates, coupling_map=line, noise_info=False, seed=0)
+    return AerSimulator.from_backend(layout, noise_model=noise, max_parallel_threads=1)
+
+
+def runtime_case(seed: int) -> dict[str, Any]:
+    """Twirl one circuit on one noisy Aer, by Runtime's Sampler in local mode and by our frames."""
+    from qiskit_ibm_runtime import SamplerV2
+
+    truth, circuit, _ = synthesised("mixed-field", 4, seed)
+    device = coherent_aer(4, 0.05, seed)
+    twirling = {"enable_gates": True, "enable_measure": True, "num_randomizations": TWIRLS}
+    options = {"twirling": twirling, "simulator": {"seed_simulator": seed}}
+    theirs, ours = (
+        measure(circuit, truth.operators, backend=device, seed=seed, **way).mitigated()
+        for way in ({"estimator": SamplerV2(device, options=options)}, {"twirls": TWIRLS})
+    )
+    fits = [record(truth, fitted(truth, data, seed)) for data in (theirs, ours)]
+    (errors, bars) = (np.array([fit[key] for fit in fits]) for key in ("errors", "bars"))
+    return {
+        "fits": fits,
+        "differences": ((errors[0] - errors[1]) / np.hypot(*bars)).tolist(),
+        "value_pulls": ((theirs.values - ours.values) / np.hypot(theirs.stds, ours.stds)).tolist(),
+    }
+
+
+def search_case(seed: int) -> dict[str, Any]:
+    """Run the paper's method on any level of four qubits, by an Estimator on a fake device."""
+    from qiskit_ibm_runtime import EstimatorV2
+
+    rng = np.random.default_rng(seed)
+    truth = Planted(models.random_local(4, seed=seed), rng.normal(size=3), int(rng.integers(16)))
+    device = fake_device(("FakeManilaV2", "FakeLimaV2", "FakeQuitoV2")[seed % 3])
+    estimator = EstimatorV2(device, options={"simulator": {"seed_simulator": seed}})
+    options = {"method": "bfgs", "seed": seed}
+    result = timed(learn_hamiltonian, truth.circuit(), truth.operators, estimator, **options)[0]
+    pulls, infidelity = truth.pulls(result).tolist(), truth.infidelity(result)
+    return {"status": str(result.status), "pulls": pulls, "infidelity": infidelity}
+
+
+def building_case(width: int, depth: int) -> dict[str, Any]:
+    """Time `build_circuits` for layers of CZ gates, with a random gate on each qubit between."""
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(width)
+    for layer in range(depth):
+        for qubit in range(width):
+            circuit.u(*rng.uniform(0, 2 * np.pi, 3), qubit)
+        circuit.cz(range(layer % 2, width - 1, 2), range(layer % 2 + 1, width, 2))
+    operators, device = models.ising(width, field="XZ"), fake_device("FakeFez")
+    build = partial(build_circuits, circuit, operators, backend=device, seed=0)
+    build()  # Qiskit loads its plugins and the device's description once.
+    (plain, plain_seconds), (twirled, seconds) = timed(build), timed(build, twirls=TWIRLS)
+    counts = {"circuits": [len(plain), len(twirled)], "seconds": [plain_seconds, seconds]}
+    return counts | {"depth": [plain[0].depth(), twirled[0].depth()], "gigabytes": peak_gigabytes()}

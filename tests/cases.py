@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -94,3 +95,17 @@ def ibm_device(fake):
     device = IBMBackend(fake.configuration(), service=None, api_client=None)
     device._properties, device._target = fake.properties(), fake.target
     return device
+
+
+def served_locally(monkeypatch, simulator):
+    """Let Runtime's Sampler send a real device's jobs to `simulator`. Return the jobs' records."""
+    from qiskit_ibm_runtime import SamplerV2
+
+    run, jobs = SamplerV2.run, []
+
+    def served(sampler, circuits, shots):
+        jobs.append(SimpleNamespace(options=sampler.options, circuits=circuits, shots=shots))
+        return run(SamplerV2(simulator, options=sampler.options), circuits, shots=shots)
+
+    monkeypatch.setattr(SamplerV2, "run", served)
+    return jobs

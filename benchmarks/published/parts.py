@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from . import chip, eigenstates, evolution, models, paper, real_devices, times
+from . import chip, eigenstates, evolution, models, paper, real_devices, times, twirled
 from .run import Run
 
 
@@ -26,6 +26,9 @@ PARTS = (
     Part("calibration-missing", eigenstates.missing_terms, 2.0),
     Part("calibration-devices", eigenstates.devices, 1.3),
     Part("calibration-coherent", eigenstates.coherent_errors, 2.1),
+    Part("twirling-devices", twirled.devices, 20),
+    Part("twirling-runtime", twirled.against_runtime, 1.0),
+    Part("calibration-search", twirled.search_on_devices, 2.0),
     Part("calibration-hidden", eigenstates.hidden_terms, 3.3),
     Part("calibration-states", eigenstates.imperfect_states, 1.8),
     Part("hardware-ions", real_devices.ions, 0.8, needs_data=True),
@@ -44,6 +47,7 @@ PARTS = (
     # These are timed, so nothing else should run beside them.
     Part("paper-exact", paper.exact, 3.5),
     Part("speed-routes", times.routes, 3.0),
+    Part("speed-twirling", twirled.building, 0.3),
     Part("speed-evolution", evolution.times, 2.0),
     Part("speed-chip", chip.wide, 2.3),
     Part("speed-overruns", times.overruns, 1.0),

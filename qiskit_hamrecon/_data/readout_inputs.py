@@ -48,7 +48,8 @@ def with_calibration(
 ) -> tuple[Batches, ...]:
     """Attach a calibration, unless it has almost no contrast or the outcomes contradict it."""
     contrasts = 1 - flips.sum(axis=1)
-    fault, faulty = "has almost no contrast", contrasts < _LEAST_CONTRAST
+    least = np.maximum(_LEAST_CONTRAST, 2 * np.hypot(*stds.T))  # Or the sign itself is in doubt.
+    fault, faulty = "has almost no contrast", contrasts < least
     if not faulty.any():
         readout = Readout(flips, stds)
         fault, faulty = "has less contrast than the counts show", _contradicted(readout, batches)

@@ -80,7 +80,9 @@ def runtime_sampler(backend: Any) -> Any:
 def with_own_options(primitive: Any) -> Any:
     """Return a copy whose options can be changed without changing the user's."""
     other = copy.copy(primitive)
-    other.options = copy.deepcopy(primitive.options)
+    # Runtime's older primitives have no way to set all their options at once.
+    holder = "options" if "options" in vars(primitive) else "_options"
+    setattr(other, holder, copy.deepcopy(primitive.options))
     return other
 
 

@@ -21,7 +21,6 @@ from .native_gates import in_basis, one_qubit_basis
 Transpiler = Callable[[Sequence[Preparation]], list[Preparation]]
 
 _PROBE_ANGLES = (1.1, 0.4)  # Any polar angle and phase that no gate set treats as special.
-_MARK = "end of the state"
 _ROUNDING = 1e-6  # Radians.
 
 
@@ -58,7 +57,7 @@ def _drops_phases(transpile: Transpiler, like: Preparation) -> bool:
 def _marked(state: Preparation) -> Preparation:
     """Append a quarter turn about Y. The transpiler shifts its axis by the phase that it owes."""
     circuit = state.circuit.copy()
-    circuit.barrier(label=_MARK)
+    circuit.barrier()
     circuit.ry(np.pi / 2, state.places.tolist())
     return replace(state, circuit=circuit)
 
@@ -66,19 +65,18 @@ def _marked(state: Preparation) -> Preparation:
 def _restored(state: Preparation, backend: Any) -> Preparation:
     """Replace the gates after the mark by the phases that they show."""
     items = list(state.circuit.data)
-    marks = [k for k, item in enumerate(items) if item.label == _MARK]
-    if not marks:
+    mark = max((k for k, item in enumerate(items) if item.name == "barrier"), default=len(items))
+    # Each is ry(π/2) rz(α), times a dropped diagonal matrix that leaves the ratio in a row alone.
+    left, right = _rotations(state.circuit, items[mark:])[state.places, 0].T
+    if (abs(abs(left) - abs(right)) > _ROUNDING).any():
         raise ValueError(
-            "The pass manager drops both barriers and the last phase gates, which changes the "
-            "state. Leave out the pass that does either."
+            "The transpiler drops the last phase gates, which changes the state, and moves the "
+            "barrier that would protect them. Give a `pass_manager` that keeps either."
         )
     circuit, phases = state.circuit.copy_empty_like(), QuantumCircuit(state.circuit.num_qubits)
-    marked = set(items[marks[-1]].qubits)
-    after = items[marks[-1] + 1 :]
-    for item in items[: marks[-1]] + [item for item in after if marked.isdisjoint(item.qubits)]:
+    marked = set(items[mark].qubits)
+    for item in items[:mark] + [item for item in items[mark:] if marked.isdisjoint(item.qubits)]:
         circuit.append(item, copy=False)
-    # Each is ry(π/2) rz(α), times a dropped diagonal matrix that leaves the ratio in a row alone.
-    left, right = _rotations(state.circuit, after)[state.places, 0].T
     for place, angle in zip(state.places.tolist(), np.angle(-right / left), strict=True):
         if abs(angle) > _ROUNDING:
             phases.rz(angle, place)

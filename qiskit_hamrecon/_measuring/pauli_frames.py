@@ -99,15 +99,15 @@ def twirled_circuits(
         for sequence, k in zip(gates, qubit_of, strict=True)
     ]
 
+    # Without barriers, an idle qubit's frames would not keep pace with the layers.
+    between = [[*barrier.data, *layer.operations, *barrier.data] for layer in layers[:-1]] + [[]]
+    pieces = np.fromiter([*placed, *between], object)
     circuits = []
     for chosen in variant_of.reshape(variants.shape):
-        circuit = state.circuit.copy_empty_like()
-        for layer, row in zip(layers, chosen.tolist(), strict=True):
-            # Without barriers an idle qubit's frames would not keep pace with the layers.
-            after = [*barrier.data, *layer.operations, *barrier.data] if layer.operations else []
-            for item in chain(*(placed[k] for k in row), after):
-                circuit._append(item)
-        circuits.append(circuit)
+        order = np.c_[chosen, len(placed) + np.arange(len(layers))].ravel()
+        circuits.append(state.circuit.copy_empty_like())
+        # There may be ten million instructions in all, and `append` would check each.
+        circuits[-1]._data.extend(chain.from_iterable(pieces[order]))
     return circuits
 
 

@@ -43,6 +43,15 @@ def check_keeps_qubits(backend: Any, argument: str) -> None:
         )
 
 
+def check_takes_frames(circuit: QuantumCircuit) -> None:
+    """IQM's resonators take no one-qubit gate, and nor does a qubit that has moved into one."""
+    if "move" in circuit.count_ops():
+        raise ValueError(
+            "This device moves qubits into a resonator, where they cannot be given Pauli frames. "
+            "Leave `twirls` out."
+        )
+
+
 def keeping_metadata(job: Any, circuits: Sequence[QuantumCircuit]) -> Any:
     """Let the result of a job from `backend.run` carry its circuits' metadata, as IBM's does."""
     fetch = job.result

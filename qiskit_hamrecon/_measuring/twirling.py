@@ -8,7 +8,7 @@ from qiskit.primitives import BaseSamplerV2
 
 from .._checks import comes_from, integer, listing
 from .._data.twirls import FEWEST_TWIRLED_SHOTS, USUAL_TWIRLS
-from . import backends
+from . import backends, providers
 from .circuits import Preparation
 from .instructions import STANDARD_NAMES
 from .pauli_frames import untwirlable
@@ -64,6 +64,7 @@ def with_twirls(primitive: Any, twirls: int) -> Any:
 
 def ready_for_frames(state: Preparation) -> Preparation:
     """Break up what only a simulator runs whole, and warn of any gate that stays untwirled."""
+    providers.check_takes_frames(state.circuit)
     if not state.transpiled and set(untwirlable(state.circuit)) - STANDARD_NAMES:
         state = state.in_native_rotations()
     if names := untwirlable(state.circuit):

@@ -50,6 +50,7 @@ class Imperfection:
             measured values would pull a fit towards zero (Peelle's puzzle).
         scatter: The rms error that its incoherent part adds to a Pauli string.
         coherent: The infidelity of its coherent part.
+        coherent_scatter: The rms error that this part adds to a Pauli string.
         evident: Whether the data show any of this, and do not merely fail to exclude it.
         pure: Whether they show a coherent error, and no other.
         assumed: Whether a typical readout is assumed, for want of a purity test.
@@ -64,6 +65,7 @@ class Imperfection:
     ideal: np.ndarray | None = None
     scatter: float = 0.0
     coherent: float = 0.0
+    coherent_scatter: float = 0.0
     evident: bool = False
     pure: bool = False
     assumed: bool = False

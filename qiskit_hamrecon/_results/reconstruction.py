@@ -65,7 +65,7 @@ class Reconstruction:
         exact_data: Whether the values were taken as exact.
         convention: What fixed the scale and the sign.
         methods: The steps that ran, in order.
-        advice: What to do next, for any status but "determined".
+        advice: What to do next. A determined result has some only if twirling would sharpen it.
         notes: Further things to know about this fit.
         next_observables: Dense Pauli labels whose measurement would resolve an ambiguity.
         missing_terms: Pauli strings whose addition would mend a misfit, the best first; or

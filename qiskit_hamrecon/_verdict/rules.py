@@ -1,10 +1,12 @@
 """The one place that judges what any method found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._checks import listing
+from .._data.acquisition import Acquisition
 from .._problem.convention import energies_agree, sides
 from .._problem.problem import Problem
 from .._problem.run import Run
@@ -18,6 +20,7 @@ from .assembly import assembled
 from .next_observables import separating_observables
 from .notes import ask_for_errors, cannot_exclude, caveats, suggest_state_error
 from .representative import representative
+from .twirling_advice import twirling_advice
 from .uncertainty import with_state_error
 
 _MOST_CANDIDATES = 20
@@ -32,7 +35,9 @@ class _Ruling:
     missing_terms: tuple[str, ...] = ()
 
 
-def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
+def judge(
+    problem: Problem, outcome: Outcome, run: Run, acquisitions: Sequence[Acquisition | None]
+) -> Reconstruction:
     """Give the best fit its status, its errors in the user's units, and advice."""
     problem = problem.allowing(outcome.imperfections or problem.imperfections)
     fits = [outcome.best, *outcome.rivals[:_MOST_CANDIDATES]]
@@ -50,10 +55,14 @@ def judge(problem: Problem, outcome: Outcome, run: Run) -> Reconstruction:
     if ruling.status == Status.AMBIGUOUS and not ruling.missing_terms:
         ruling = replace(ruling, missing_terms=outcome.missing_terms or possible)
     candidates = [assembled(problem, *rival, run.tolerance)[0] for rival in rivals]
+    # Twirling comes first where it removes the cause. A misfit has likelier causes.
+    advice = [twirling_advice(problem, ruling.status, acquisitions), ruling.advice]
+    if ruling.status == Status.INCONSISTENT:
+        advice.reverse()
     return replace(
         result,
         status=ruling.status,
-        advice=ruling.advice,
+        advice=" ".join(filter(None, advice)),
         next_observables=ruling.next_observables,
         missing_terms=ruling.missing_terms,
         candidates=tuple(candidates),

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Seed, brief, choice, integer, positive, seed_integer
+from .._data.acquisition import Acquisition
 from .._data.counts import BasisCounts
 from .._data.measurements import Measurements
 from .._data.observations import Observations
@@ -110,7 +111,8 @@ class Request:
         run.coefficients = lambda x: unit(problem.embedding @ x)
         small = problem.num_qubits <= _LARGEST_UNTHREADED
         with run.bar, one_blas_thread() if small else nullcontext():
-            result = self._judged(problem, run)
+            taken = [getattr(state, "_acquisition", None) for state, _ in states]
+            result = self._judged(problem, run, taken)
         result = without_errors(problem, run) if result is None else result
         result = replace(result, _interrupted=True) if run.interrupted else result
         kept = [state for state, _ in states]
@@ -118,7 +120,9 @@ class Request:
             result = replace(result, measurements=kept[0] if len(kept) == 1 else kept)
         return result
 
-    def _judged(self, problem: Problem, run: Run) -> Reconstruction | None:
+    def _judged(
+        self, problem: Problem, run: Run, acquisitions: Sequence[Acquisition | None]
+    ) -> Reconstruction | None:
         """Solve and judge, or return None if either is stopped."""
         outcome = result = None
         with run.solving():
@@ -126,7 +130,7 @@ class Request:
         if outcome is not None:
             run.best = unit(problem.embedding @ outcome.best.x)
             with run.judging():
-                result = judge(problem, outcome, run)
+                result = judge(problem, outcome, run, acquisitions)
                 if "correlation" in result.methods:
                     spectrum = correlation_spectrum(LinearModel.correlation(problem))
                     result = replace(result, correlation_spectrum=spectrum)

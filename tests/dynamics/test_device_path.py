@@ -233,4 +233,5 @@ def test_a_long_job_is_announced(caplog):
     with caplog.at_level(logging.WARNING):
         options = QUICK | {"precision": 0.005, "backend": VendorDevice()}
         hr.learn_dynamics(lambda t: QuantumCircuit(1), ["X"], [1], **options)
-    assert "about 140 s of vendor's time" in caplog.text  # 14 circuits of 40,000 shots.
+    # 14 circuits of 40,000 shots. The device states no pause between shots, so no time is given.
+    assert "This takes 560,000 shots on vendor." in caplog.text

@@ -35,7 +35,7 @@ _FITTED = {
 
 
 def reconstruction_report(result: Reconstruction, rows: int | None) -> Report:
-    lines = [("Next", result.advice or _next_step(result))]
+    lines = [("Next", _next_step(result))]
     if result.status == Status.AMBIGUOUS:
         lines += ambiguity_lines(result)
     lines += [
@@ -88,14 +88,16 @@ def _opening(result: Reconstruction) -> str:
 
 
 def _next_step(result: Reconstruction) -> str:
-    """A determined result has no advice, but may yet be given a scale, or smaller errors."""
+    """Even a determined result may yet be given a scale, or smaller errors."""
     if result.status != Status.DETERMINED:
-        return ""
+        return result.advice
     steps = []
     if not result._has_scale:
         steps.append("For absolute units, give one coefficient in `known`.")
     largest = result.stds.max()
-    if not result.exact_data and math.isfinite(result._shots) and 0 < largest < math.inf:
+    if result.advice:
+        steps.append(result.advice)
+    elif not result.exact_data and math.isfinite(result._shots) and 0 < largest < math.inf:
         if math.isfinite(shots := result.shots_for(largest / 2)):
             factor = float(f"{shots / result._shots:.2g}")
             steps.append(f"To halve the largest error, take about {factor:g} times the shots.")

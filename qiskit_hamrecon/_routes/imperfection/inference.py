@@ -113,6 +113,7 @@ def inferred(
         excess=Covariance.sum(parts),
         scatter=scatter,
         coherent=coherent,
+        coherent_scatter=float(sum(part.variances().mean() for part in parts[1:])) ** 0.5,
         evident=max(scatter**2, coherent) > noise**2,
     )
     chances = singles.pooled(standing_out)
