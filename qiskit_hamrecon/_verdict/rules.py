@@ -55,10 +55,7 @@ def judge(
     if ruling.status == Status.AMBIGUOUS and not ruling.missing_terms:
         ruling = replace(ruling, missing_terms=outcome.missing_terms or possible)
     candidates = [assembled(problem, *rival, run.tolerance)[0] for rival in rivals]
-    # Twirling comes first where it removes the cause. A misfit has likelier causes.
-    advice = [twirling_advice(problem, ruling.status, acquisitions), ruling.advice]
-    if ruling.status == Status.INCONSISTENT:
-        advice.reverse()
+    advice = ruling.advice, twirling_advice(problem, ruling.status, acquisitions)
     return replace(
         result,
         status=ruling.status,

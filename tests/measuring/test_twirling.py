@@ -182,7 +182,7 @@ def test_runtimes_twirling_and_ours_agree():
 @pytest.mark.parametrize("path", ["backend", "sampler", "estimator"])
 def test_following_the_advice_sharpens_the_result(path):
     device = twirling.coherent_aer(4, 0.05, seed=1)
-    primitive = {"sampler": AerSampler.from_backend(device, seed=1)}.get(path)
+    primitive = {"sampler": AerSampler.from_backend(device, default_shots=4096, seed=1)}.get(path)
     primitive = runtime(EstimatorV2, device) if path == "estimator" else primitive
 
     def learn(**options):
@@ -191,8 +191,8 @@ def test_following_the_advice_sharpens_the_result(path):
         )
 
     plain = learn()
-    assert plain.advice.startswith("Coherent errors dominate")
-    assert plain.advice[:40] in " ".join(str(plain).split())
+    assert "Coherent errors dominate" in plain.advice
+    assert "Coherent errors dominate" in " ".join(str(plain).split())
     if path == "estimator":
         assert "estimator.options.twirling.enable_gates = True" in plain.advice
         primitive.options.twirling.enable_gates = True
