@@ -43,6 +43,7 @@ def test_the_reference_covers_the_public_names():
     assert set(qiskit_hamrecon.__all__) <= set(documented)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda p: p.name)
 def test_tutorials_run_and_reach_their_stored_verdicts(path, tmp_path):
     def verdicts(notebook):

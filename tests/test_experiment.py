@@ -148,6 +148,7 @@ def test_no_shot_is_taken_for_an_analysis_that_must_fail(run, plan, analysis, me
     assert not device.jobs
 
 
+@pytest.mark.slow
 def test_config_round_trips_in_a_fresh_process():
     experiment = HamiltonianReconstruction(
         TRUTH.circuit(), TRUTH.operators, [2, 3, 4], FakeManilaV2()

@@ -93,6 +93,13 @@ def test_cases_from_other_source_are_never_mixed_in(project, flags, rerun):
     assert project.calls == [f"{name}{seed}" for name in rerun for seed in (1, 2, 3)]
 
 
+def test_comments_and_docstrings_leave_finished_cases_alone(project):
+    project.run()
+    project.source.write_text('"""What this is."""\n\nfirst  # And why.\n')
+    assert project.run() == 0
+    assert project.calls == []
+
+
 def test_a_change_of_source_stops_a_run(project):
     project.trouble["a", 3] = lambda: project.source.write_text("second")
     assert project.run() == 1

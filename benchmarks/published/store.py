@@ -1,5 +1,6 @@
 """The finished cases of one part, with a fingerprint of the source that gave them."""
 
+import ast
 import hashlib
 import json
 import shutil
@@ -21,8 +22,18 @@ def source_files() -> list[Path]:
 def fingerprint() -> str:
     digest = hashlib.sha256(" ".join(map(version, LIBRARIES)).encode())
     for path in source_files():
-        digest.update(path.name.encode() + path.read_bytes())
+        digest.update((path.name + _without_prose(path.read_text("utf-8"))).encode())
     return digest.hexdigest()[:12]
+
+
+def _without_prose(source: str) -> str:
+    """Return the code alone, since comments, docstrings and layout change no figure."""
+    tree = ast.parse(source)
+    for node in ast.walk(tree):
+        documented = ast.Module | ast.ClassDef | ast.FunctionDef
+        if isinstance(node, documented) and ast.get_docstring(node) is not None:
+            del node.body[0]
+    return ast.dump(tree)
 
 
 class Store:

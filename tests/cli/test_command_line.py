@@ -44,6 +44,7 @@ def test_learn_reads_every_circuit_format(form, capsys):
     assert json.loads(capsys.readouterr().out)["coefficients"] == pytest.approx([-2.1433, 6.34329])
 
 
+@pytest.mark.slow
 def test_the_package_runs_as_a_module():
     command = [
         sys.executable,
@@ -181,6 +182,7 @@ def test_bad_input_gets_one_line(arguments, message, capsys):
     assert (output.out, output.err.count("\n")) == ("", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("package", "code", "extra"),
     [

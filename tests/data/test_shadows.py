@@ -56,6 +56,7 @@ def test_settings_that_scatter_widen_the_errors():
     assert data.stds == pytest.approx([np.sqrt((0.2**2 + 1 / 100) / 400)], rel=0.1)
 
 
+@pytest.mark.slow
 def test_pennylane_orders_its_arrays_alike():
     qml = pytest.importorskip("pennylane")
 

@@ -136,6 +136,7 @@ def test_links_that_fit_no_connected_part_are_only_named():
         transpiled(states, device, None, 0, [(0, 1), (1, 2)])
 
 
+@pytest.mark.slow
 def test_a_circuit_of_fixed_depth_gives_its_couplings():
     device = AerSimulator.from_backend(FakeManilaV2(), method="density_matrix")
     steps, options = fixed_depth(OPERATORS, TRUTH, 5), {"precision": 0.03, "seed": 0}
@@ -211,6 +212,7 @@ def test_an_evolution_gate_is_exact_on_an_exact_simulator(width, estimator):
     assert result.coefficients == pytest.approx(truth, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_on_a_device_the_advice_names_the_synthesis():
     with pytest.warns(UserWarning, match="`synthesis`"):
         result = hr.learn_dynamics(

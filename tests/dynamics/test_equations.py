@@ -54,6 +54,7 @@ def test_exact_data_leave_only_the_error_of_the_quadrature():
     assert pulls(result).max() < 2
 
 
+@pytest.mark.slow
 def test_error_bars_hold_the_truth():
     results = [ehrenfest(OPERATORS, runs_of(seed=seed)) for seed in range(12)]
     assert all(result.status == "determined" for result in results)
@@ -63,6 +64,7 @@ def test_error_bars_hold_the_truth():
     assert np.median([result.stds for result in results]) < 0.012
 
 
+@pytest.mark.slow
 @both
 def test_noisy_integrals_do_not_shrink_the_answer(fit):
     result = fit(OPERATORS, runs_of(times=np.linspace(0, 2, 21), shots=30))
@@ -90,6 +92,7 @@ def test_a_decaying_qubit_keeps_its_frequency(fit):
     doubted("inconsistent", ["Z"], run, run=fit, state_error=0)
 
 
+@pytest.mark.slow
 @both
 def test_known_coefficients_stay_and_scale_nothing(fit):
     result = fit(OPERATORS, runs_of(), known={0: TRUTH[0], "X1": TRUTH[4]})
@@ -115,6 +118,7 @@ def test_a_missing_term_that_cannot_be_named_still_shows(fit):
     doubted("inconsistent", OPERATORS, runs_of(truth, operators=OPERATORS), run=fit)
 
 
+@pytest.mark.slow
 def test_times_far_apart_fall_back_on_the_energy_if_the_states_are_unknown():
     runs = entangled_runs([0, 3, 7], 60, 20_000)
     result = reconstruct_dynamics(OPERATORS, runs, known={0: TRUTH[0]})
@@ -138,6 +142,7 @@ def test_only_ehrenfest_sees_a_conserved_charge():
     assert "conserved" in result.advice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", [17, 38])
 def test_a_fast_field_does_not_pass_for_its_alias(field):
     truth = Planted(OPERATORS, [*TRUTH[:-1], field], 0)
@@ -168,6 +173,7 @@ def test_a_large_field_does_not_excuse_a_missing_coupling(fit):
     assert doubted("inconsistent", OPERATORS, runs, run=fit).missing_terms[0] == "Y0 Y1"
 
 
+@pytest.mark.slow
 @both
 def test_too_few_states_and_a_state_that_stands_still_are_ambiguous(fit):
     runs = runs_of(times=[0.05], initial_states=1)

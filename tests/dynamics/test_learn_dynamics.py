@@ -52,6 +52,7 @@ def test_states_without_names_go_by_their_numbers(result):
     assert result.state_names == tuple(map(str, range(len(result.runs))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_every_kind_of_primitive(way):
     check(hr.learn_dynamics(EVOLUTION, OPERATORS, TIMES, **WAYS[way](), **FEW))
@@ -65,6 +66,7 @@ def test_a_circuit_with_a_time_parameter(order):
     check(hr.learn_dynamics(circuit, OPERATORS, TIMES, **FEW))
 
 
+@pytest.mark.slow
 def test_as_few_jobs_as_the_device_allows_and_their_results_can_be_read_again():
     plan = hr.DynamicsPlan(OPERATORS, TIMES, **FEW)
     assert (plan.num_circuits, plan.total_shots(10)) == (4 * 4 * 9, 1440)
@@ -85,6 +87,7 @@ def test_the_cost_does_not_grow_along_a_chain():
     assert {plan.num_circuits for plan in plans} == {8 * 4 * 9}
 
 
+@pytest.mark.slow
 def test_a_noisy_device_stays_within_its_errors():
     result, truth = device_case("FakeNairobiV2", 3, seed=0)
     assert result.status == "determined"
@@ -191,6 +194,7 @@ def test_the_command_fits_saved_runs_and_tables(result, tmp_path, monkeypatch, c
     assert "column of times" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_long_trotter_steps_are_no_error_with_layers():
     def steps(count):
         circuit = QuantumCircuit(3)
@@ -212,6 +216,7 @@ def test_long_trotter_steps_are_no_error_with_layers():
     assert result.predict("0+r", [9], ["IZX"]).values == pytest.approx(expected.real, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_command_takes_states_signs_and_layers(tmp_path, monkeypatch, capsys):
     """A qubit turns by 0.6 about X in each repetition, and Z counts from 0 or 1 hide the sign."""
     monkeypatch.chdir(tmp_path)

@@ -34,6 +34,7 @@ def check(result, truth, bar):
     assert result.stds.max() < bar
 
 
+@pytest.mark.slow
 def test_the_errors_are_small_and_hold_the_truth():
     results = [reconstruct_dynamics(OPERATORS, runs_of(seed=seed)) for seed in range(6)]
     assert all(result.status == "determined" for result in results)
@@ -46,6 +47,7 @@ def test_exact_values_give_h_to_many_digits():
     assert result.coefficients == pytest.approx(TRUTH, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_times_far_apart_give_absolute_units():
     check(reconstruct_dynamics(OPERATORS, runs_of(times=[3, 7], initial_states=12)), TRUTH, 0.02)
 
@@ -148,6 +150,7 @@ def test_cross_resonance_with_only_the_target_read():
         reconstruct_dynamics(operators, runs)
 
 
+@pytest.mark.slow
 def test_atoms_in_z_alone_need_their_signs():
     number = [SparsePauliOp(["II", z], [0.5, -0.5]) for z in ("IZ", "ZI")]
     operators = {"drive": SparsePauliOp(["IX", "XI"]), "V": number[0] @ number[1], "Δ": sum(number)}
@@ -177,6 +180,7 @@ def test_the_summary_names_the_terms_that_may_be_zero():
     assert "cannot be told from zero: Z0 Z1." in result.summary()
 
 
+@pytest.mark.slow
 def test_an_entangled_state_can_be_stated():
     cat = QuantumCircuit(6)
     cat.h(0)
@@ -266,6 +270,7 @@ def test_a_detuning_that_shows_only_as_its_square_is_not_invented():
     assert pulls(result, [1, 0]).max() < 3
 
 
+@pytest.mark.slow
 def test_a_blockade_leaves_a_long_rippled_valley():
     number = [
         SparsePauliOp.from_sparse_list([("", [], 0.5), ("Z", [q], -0.5)], 5) for q in range(5)

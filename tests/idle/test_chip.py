@@ -40,6 +40,7 @@ def planted():
     return hr.learn_idle(IdleDevice(truth), seed=0), truth
 
 
+@pytest.mark.slow
 def test_a_heavy_hex_chip_has_honest_and_sharp_errors():
     truth = Truth.random(FakeAlgiers().coupling_map, 0)
     chip = hr.learn_idle(IdleDevice(truth), seed=0)
@@ -59,6 +60,7 @@ def test_the_hamiltonian_has_the_stated_levels(planted):
     assert chip.zz[1, 0] == chip.zz[0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("device", "qubits"), [(FakeManilaV2, None), (FakeAlgiers, [14, 11, 8, 5, 3, 9, 13])]
 )
@@ -75,6 +77,7 @@ def test_a_fake_device_gives_its_properties(device, qubits):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "flag", "lost"),
     [
@@ -148,6 +151,7 @@ def test_too_few_times_leave_a_qubit_unresolved_and_not_blamed():
     assert chip.flags == {0: "unresolved"}
 
 
+@pytest.mark.slow
 def test_further_links_join_those_of_the_device():
     truth = Truth.random(LINE, 0)
     device = IdleDevice(truth)

@@ -40,6 +40,7 @@ def test_runtime_on_a_noisy_device(way):
     assert abs(TRUTH.pulls(result)).max() < 3.5
 
 
+@pytest.mark.slow
 def test_a_few_qubits_of_a_127_qubit_device():
     device, noise = FakeSherbrooke(), NoiseModel(["rz", "sx", "x", "ecr"])
     noise.add_all_qubit_quantum_error(depolarizing_error(0.01, 2), "ecr")
@@ -64,6 +65,7 @@ def test_trailing_rotations_keep_their_angles(own_job):
     assert np.allclose(data.expectation_values(["IZ", "ZI"]), np.cos([1, 2]), atol=0.06)
 
 
+@pytest.mark.slow
 def test_a_result_from_a_batch_is_read_in_another_process(tmp_path):
     device = FakeManilaV2()
     pubs = build_pubs(TRUTH.circuit(), TRUTH.operators, backend=device, plan="terms", seed=1)

@@ -57,6 +57,7 @@ def test_a_seeded_statevector_sampler_does_not_repeat_its_noise():
     assert abs(ones[0] - ones[1]) > 0
 
 
+@pytest.mark.slow
 def test_circuits_for_a_job_that_queues():
     device = FakeManilaV2()
     circuits = build_circuits(TRUTH.circuit(), TRUTH.operators, backend=device, seed=1)

@@ -36,6 +36,7 @@ def pulls(data):
     return (data.values - TRUTH.means(data.observables)) / data.stds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", range(3))
 def test_pulls_are_about_one_at_every_level(level):
     results = [
@@ -64,6 +65,7 @@ def test_a_slice_knows_its_noise_factors():
     assert whole.stds.max() > 2.1 / np.sqrt(whole.shots)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["fallback", "polynomial_degree_2", "double_exponential"])
 def test_other_extrapolators(model):
     zne = {"zne": {"extrapolator": model, "noise_factors": [1, 3, 5, 7]}}

@@ -50,6 +50,7 @@ def test_a_seeded_local_sampler_gives_each_circuit_noise_of_its_own():
     assert sampler.options.simulator.seed_simulator == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0, 1, 2])
 @pytest.mark.parametrize("precision", [None, 100_000**-0.5])
 def test_an_estimator_job_stays_within_ten_million_executions(level, precision):

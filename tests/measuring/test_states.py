@@ -66,6 +66,7 @@ def test_long_strings_of_a_matrix_product_state(form):
     assert data.values == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bond_dimension", "accuracy"), [(24, 1e-5), (4, 0.05)])
 def test_a_dmrg_state_has_errors_that_match_its_truncation(bond_dimension, accuracy):
     fields = np.random.default_rng(0).uniform(1.2, 1.8, 30)

@@ -153,6 +153,7 @@ def test_a_job_of_ones_own_has_the_scatter_between_its_twirls(tmp_path):
     assert hr.Measurements.load(tmp_path / "data.json").stds == pytest.approx(data.stds)
 
 
+@pytest.mark.slow
 def test_twirling_determines_what_coherent_errors_hide():
     plain, twirled = (
         [twirling.record(truth, twirling.fitted(truth, data, 0)) for truth, data in runs]

@@ -26,6 +26,7 @@ def test_openfermion():
         assert matrix(operator, 4) == pytest.approx(np.kron(np.eye(2), from_big_endian(dense)))
 
 
+@pytest.mark.slow
 def test_pennylane():
     qml = pytest.importorskip("pennylane")
     spins = qml.Hamiltonian([0.5, -2], [qml.X(0) @ qml.Y(2), qml.Z(1)])

@@ -40,6 +40,7 @@ def some_data(truth, plan, rng):
     return Measurements(plan.observables, values, noise * rng.choice([0.1, 1, 10]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_a_generated_noisy_state_gets_a_verdict(seed):
     rng = np.random.default_rng(seed)

@@ -52,6 +52,7 @@ def ring_tomography(seed):
     return mixed_counts(depolarised(density, 0.02), settings, 4000, rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", coherent.ERRORS[1:])
 def test_devices_with_coherent_errors(error):
     narrow = (k for k, (_, width) in enumerate(coherent.DEVICE_MODELS) if width in (4, 5, 12))
@@ -139,6 +140,7 @@ def test_every_qubit_turned_by_two_degrees(width):
     assert abs(truth.pulls(result)).max() < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("angle", [0.06, 0.12])
 def test_crosstalk_is_not_selected_as_a_term(angle):
     state, pool = mixed_field(6).state, models.uniform(6)

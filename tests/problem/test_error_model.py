@@ -24,6 +24,7 @@ def counts(truth, shots, flips=None):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 3, 6, 9, 10])
 def test_a_noisy_device_with_and_without_its_calibration(seed):
     truth = device_truth(seed)
@@ -38,6 +39,7 @@ def test_a_noisy_device_with_and_without_its_calibration(seed):
     assert raw.shrink < result.shrink < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calibrated", [False, True])
 def test_rydberg_chains_up_to_twelve_atoms(calibrated):
     pulls = []
@@ -61,6 +63,7 @@ def test_ideal_shots_keep_their_sharp_errors():
     assert (result.stds < 1.5 * perfect.stds).all()
 
 
+@pytest.mark.slow
 def test_strings_that_share_an_estimators_shots_do_not_look_like_a_flawed_state():
     alarms = 0
     for seed in range(25):

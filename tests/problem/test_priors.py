@@ -99,6 +99,7 @@ def test_units_order_and_identity_parts_do_not_matter(exponents, shifts, order, 
     assert result.level == min(truth.level, 7 - truth.level)
 
 
+@pytest.mark.slow
 @given(exponents=st.lists(st.integers(-9, 9), min_size=5, max_size=5))
 def test_units_do_not_change_a_noisy_fit(exponents):
     noisy = Measurements(

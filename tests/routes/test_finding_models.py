@@ -45,6 +45,7 @@ def test_uniform_pools_are_translation_invariant():
     assert "YIX" not in models.uniform(models.ring(4), 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flips", [0, 0.02])
 @pytest.mark.parametrize("name", ["Ising", "mixed-field"])
 def test_chains_get_their_terms(name, flips):
@@ -54,6 +55,7 @@ def test_chains_get_their_terms(name, flips):
         assert abs(run["pulls"]).max() < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "seed"), [("XYZ", 1), ("XYZ in a field", 1), ("XXZ", 1)])
 def test_a_level_fit_decides_what_the_commutators_cannot(name, seed):
     assert selection_case(name, 0, seed)["right"]
@@ -163,6 +165,7 @@ def test_the_command_selects_from_a_graph(tmp_path, monkeypatch, capsys):
         assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_cluster_state_shows_its_stabilisers():
     circuit = QuantumCircuit(6)
     circuit.h(range(6))
@@ -270,6 +273,7 @@ def test_beta_follows_the_units_and_is_saved(tmp_path):
     assert "β = -0.7" in again.summary()
 
 
+@pytest.mark.slow
 def test_beta_lies_inside_its_errors():
     pulls = [gibbs_case(0.8, seed)["pulls"][0] for seed in range(30)]
     assert np.sqrt(np.mean(np.square(pulls))) == pytest.approx(1, abs=0.3)

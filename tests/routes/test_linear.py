@@ -219,6 +219,7 @@ def test_a_shrink_enters_the_errors_where_no_level_fit_follows(keep, seed):
     assert result.stds[1] < 0.005 or "cannot exclude" in result.summary()
 
 
+@pytest.mark.slow
 def test_allowing_for_a_device_does_not_bias_ideal_shots():
     pulls = []
     for seed in range(10):

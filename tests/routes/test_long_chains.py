@@ -20,6 +20,7 @@ def test_the_closed_form_agrees_with_diagonalisation():
     assert chain.means() == pytest.approx(Planted(chain.operators, chain.coefficients, 0).means())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0, -1])
 def test_fields_of_a_long_chain_from_their_values(level, tmp_path):
     chain, seen = IsingChain.random(26, 1.3, seed=1), []
@@ -37,6 +38,7 @@ def test_fields_of_a_long_chain_from_their_values(level, tmp_path):
     assert Reconstruction.load(tmp_path / "result.json").level == result.level
 
 
+@pytest.mark.slow
 def test_noisy_and_shrunken_values_get_the_errors_of_the_closed_form():
     chain, noise = IsingChain.random(24, 1.2, seed=2), 3e-4
     values = np.random.default_rng(0).normal(0.9 * chain.means(), noise)
@@ -52,6 +54,7 @@ def test_noisy_and_shrunken_values_get_the_errors_of_the_closed_form():
     assert result.shrink == pytest.approx(0.9, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_truncation_counts_as_an_error(monkeypatch):
     monkeypatch.setattr(dmrg, "_FIRST_BOND", 4)
     monkeypatch.setattr(dmrg, "_LAST_BOND", 4)
@@ -62,6 +65,7 @@ def test_truncation_counts_as_an_error(monkeypatch):
     assert (errors <= 2 * result.stds).all()
 
 
+@pytest.mark.slow
 def test_the_bond_dimension_grows_while_truncation_is_the_largest_error(monkeypatch):
     monkeypatch.setattr(dmrg, "_FIRST_BOND", 4)
     chain = IsingChain.random(24, 1.0, seed=3)
@@ -103,6 +107,7 @@ def test_a_ladder_numbered_leg_by_leg_is_folded():
     assert Chain.of(OperatorSet.coerce(operators).sums).width <= 5
 
 
+@pytest.mark.slow
 def test_a_conserved_charge_stays_free():
     bonds = np.where(np.arange(23) % 2, 0.3, 1.0)
     state = tenpy_ground(dict.fromkeys(("XX", "YY", "ZZ"), bonds), 24)[1]
@@ -121,6 +126,7 @@ def test_without_tenpy_the_error_names_the_extra(monkeypatch):
         reconstruct(chain.operators, chain.means(), level=0)
 
 
+@pytest.mark.slow
 def test_noise_in_a_long_chain_passes_for_no_coherent_error():
     # In a plain Ising chain, one equation a site is all that tells the field from a lost contrast.
     terms, rng = {"ZZ": -1.0, "X": -1.5}, np.random.default_rng(0)
@@ -131,6 +137,7 @@ def test_noise_in_a_long_chain_passes_for_no_coherent_error():
     assert result["X"] == pytest.approx(-1.5, rel=0.04)
 
 
+@pytest.mark.slow
 def test_summed_coefficients_from_shots_with_device_errors():
     terms, rng = {"ZZ": 1.0, "X": 1.2, "Z": 0.6}, np.random.default_rng(0)
     operators = uniform_sums(list(terms), models.chain(30))

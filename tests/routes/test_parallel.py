@@ -31,12 +31,14 @@ def serial(monkeypatch):
     return result, starts
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_answer_for_any_number_of_workers(serial):
     result, starts = searched(n_jobs=2)
     assert (result.coefficients == serial[0].coefficients).all()
     assert starts == serial[1]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(serial):
     from distributed import Client, LocalCluster
 
@@ -70,6 +72,7 @@ def test_batches_of_problems():
         assert (a.coefficients == b.coefficients).all()
 
 
+@pytest.mark.slow
 def test_a_backend_that_cannot_stream_its_results(serial):
     truth = planted("general", 3, 0)
     with parallel_config("multiprocessing"):

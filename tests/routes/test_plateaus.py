@@ -15,6 +15,7 @@ def test_a_slightly_flawed_bell_state_fixes_no_ratio(values, std, level):
     doubted("ambiguous", ["XX", "ZZ"], values, stds=std, level=level, seed=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["XYZ 2", "Ising 3", "XXZ 4"])
 def test_noise_does_not_determine_what_exact_data_leave_free(family):
     cases = [calibration.symmetric_case(family, "a_i alone", 0, seed) for seed in range(15)]

@@ -32,6 +32,7 @@ def assert_calibrated(records, least_determined, most_inside=0.995):
     assert np.sum(pulls.max(axis=1) > 5) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "width", "source", "count", "determined", "infidelity"),
     [
@@ -59,6 +60,7 @@ def test_error_bars_hold_the_truth(family, width, source, count, determined, inf
     assert np.median([r["infidelity"] for r in records["auto"]]) < infidelity
 
 
+@pytest.mark.slow
 def test_error_bars_from_noisy_means_alone():
     assert_calibrated(
         [calibration.paper_noise_case("gaussian", 2, seed) for seed in range(120)], 0.2
@@ -111,6 +113,7 @@ def test_rival_levels_are_listed_and_the_advice_separates_them():
     assert truth.infidelity(reconstruct(truth.operators, data, seed=0)) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["complete 4, a Pauli", "complete 4, a coupling"])
 def test_a_missing_term_is_noticed_and_named(family):
     cases = [calibration.lacking_fit(family, "counts", seed) for seed in range(20)]
@@ -254,6 +257,7 @@ def test_the_correlation_matrix_of_a_thermal_state_is_not_believed(method, state
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::qiskit_hamrecon.ReconstructionWarning")
 def test_the_correlation_method_on_depolarised_states():
     operators, worst = models.random_local(4, seed=0), []

@@ -41,6 +41,7 @@ def test_an_ordered_chain_does_not_fix_its_bonds(field, seed):
     doubted("ambiguous", truth.operators, shots(truth, seed=seed), known={"Z0 Z1": -1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [{"level": 0}, {"signs": -1}])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_fit_of_an_ordered_chain_obeys_its_priors(prior, seed):
@@ -49,6 +50,7 @@ def test_the_fit_of_an_ordered_chain_obeys_its_priors(prior, seed):
     assert result.level == 0 if "level" in prior else (result.coefficients < 0).all()
 
 
+@pytest.mark.slow
 def test_a_product_state_never_fixes_the_ratio_of_its_fields():
     truth = Planted({label: SparsePauliOp(label) for label in ("IZ", "ZI", "XX")}, [-1, -1, 0], 0)
     settings = ["XX", "XY", "XZ", "YX", "YY", "YZ", "ZX", "ZY"]
