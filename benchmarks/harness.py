@@ -4,7 +4,8 @@ import os
 import resource
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from qiskit_hamrecon import ReconstructionWarning
 
 RUNS = Path(__file__).parent / "runs"
 SHOTS_VARIABLE = "HAMRECON_BENCHMARK_SHOTS"  # Tells a worker the folder of `kept_file`.
+_COLLECTIONS: list[list[Any]] = []
 
 
 def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
@@ -21,7 +23,20 @@ def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReconstructionWarning)
         start = time.perf_counter()
-        return function(*args, **options), time.perf_counter() - start
+        result = function(*args, **options)
+    for results in _COLLECTIONS:
+        results.append(result)
+    return result, time.perf_counter() - start
+
+
+@contextmanager
+def collecting() -> Iterator[list[Any]]:
+    """Collect all that `timed` calls return, which is every fit that a case makes."""
+    _COLLECTIONS.append([])
+    try:
+        yield _COLLECTIONS[-1]
+    finally:
+        _COLLECTIONS.pop()
 
 
 def one_thread() -> None:

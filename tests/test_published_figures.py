@@ -9,6 +9,7 @@ from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import Statevector
 
 import qiskit_hamrecon
+from benchmarks import recorded, speed
 from benchmarks.published import pages, store
 from benchmarks.published.command import main
 from benchmarks.published.parts import PARTS, Part
@@ -144,6 +145,16 @@ def test_coverage_is_of_the_determined_results():
         {"status": "ambiguous", "pulls": [9, 9]},
     ]
     assert coverage(fits) == ("2/4", 1, "75%", 1)
+
+
+def test_a_recorded_fit_shows_what_moved():
+    (fit,) = recorded.fits_of(speed.route_case, ("Commutators, values ± 1e-6", 4)).values()
+    assert list(recorded.differences(fit, fit)) == []
+    wider = fit | {"stds": 2 * np.array(fit["stds"]), "status": "ambiguous"}
+    assert list(recorded.differences(fit, wider)) == [
+        "status: determined → ambiguous",
+        "stds moved by 1 standard errors",
+    ]
 
 
 def test_the_long_chains_are_sampled_by_the_born_rule():
