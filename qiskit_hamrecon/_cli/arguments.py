@@ -206,7 +206,7 @@ def _add_measuring(parser: argparse.ArgumentParser, plan: str) -> None:
     )
     noise.add_argument("--precision", type=float, help="add Gaussian noise of this size instead")
     group.add_argument(
-        "--twirls", type=int, metavar="N", help="share the --shots among N random Pauli frames"
+        "--twirls", type=int, metavar="N", help="share the --shots among N twirls of the circuit"
     )
     group.add_argument(
         "--parameters",

@@ -48,6 +48,12 @@ class BasisCounts:
         rows = zip(np.split(self.bits, ends), np.split(self.counts, ends), strict=True)
         return [BasisCounts(self.label, bits, counts, self.readout) for bits, counts in rows]
 
+    def ones_by_twirl(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the number of 1s by [twirl, qubit], and the shots of each twirl."""
+        starts = np.cumsum([0, *self.twirls[:-1]])
+        ones = np.add.reduceat(self.counts[:, None] * self.bits, starts)
+        return ones, np.add.reduceat(self.counts, starts)
+
     @property
     def num_qubits(self) -> int:
         return len(self.label)

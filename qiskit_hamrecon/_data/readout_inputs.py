@@ -46,33 +46,33 @@ def calibrated(
 def with_calibration(
     batches: Sequence[Batches], flips: np.ndarray, stds: np.ndarray
 ) -> tuple[Batches, ...]:
-    """Attach a calibration, unless it has almost no contrast or the outcomes contradict it."""
+    """Attach a calibration, but for the qubits on which it cannot be right or of use."""
     contrasts = 1 - flips.sum(axis=1)
     least = np.maximum(_LEAST_CONTRAST, 2 * np.hypot(*stds.T))  # Or the sign itself is in doubt.
-    fault, faulty = "has almost no contrast", contrasts < least
-    if not faulty.any():
-        readout = Readout(flips, stds)
-        fault, faulty = "has less contrast than the counts show", _contradicted(readout, batches)
-        if not faulty.any():
-            return tuple(replace(batch, readout=readout) for batch in batches)
-    qubits = listing([f"{q} (contrast {contrasts[q]:.2g})" for q in np.flatnonzero(faulty)])
-    warnings.warn(
-        f"The readout calibration {fault} on the qubits {qubits}, so it is not used. Check those "
-        "qubits, and calibrate again. In Runtime's local mode, `twirling.enable_gates` spoils the "
-        "calibration unless `twirling.enable_measure` is set too.",
-        stacklevel=2,
-    )
-    return tuple(batches)
+    faulty = (contrasts < least) | _contradicted(flips, stds, batches)
+    if faulty.any():
+        qubits = listing([f"{q} (contrast {contrasts[q]:.2g})" for q in np.flatnonzero(faulty)])
+        warnings.warn(
+            "The readout calibration has almost no contrast, or less than the counts show, on the "
+            f"qubits {qubits}, so it is not used for those. Check them, and calibrate again. In "
+            "Runtime's local mode, `twirling.enable_gates` spoils the calibration unless "
+            "`twirling.enable_measure` is set too.",
+            stacklevel=2,
+        )
+    sound = ~faulty[:, None]
+    readout = Readout(flips * sound, stds * sound) if sound.any() else None
+    return tuple(replace(batch, readout=readout) for batch in batches)
 
 
-def _contradicted(readout: Readout, batches: Sequence[Batch]) -> np.ndarray:
+def _contradicted(flips: np.ndarray, stds: np.ndarray, batches: Sequence[Batch]) -> np.ndarray:
     """Mark the qubits whose corrected mean, in some basis, is one that no state could have."""
-    marked = np.zeros(len(readout.flips), bool)
+    contrasts = np.maximum(1 - flips.sum(axis=1), _LEAST_CONTRAST)
+    marked = np.zeros(len(flips), bool)
     for basis in (batch for batch in batches if isinstance(batch, BasisCounts)):
-        shots = basis.counts.sum()
-        means = (1 - 2 * (basis.counts @ basis.bits) / shots - readout.offsets) / readout.contrasts
-        errors = (shots**-0.5 + 2 * readout.stds.max(axis=1)) / readout.contrasts
-        marked |= abs(means) > largest_plausible(errors)
+        shots, measured = basis.counts.sum(), np.array([*reversed(basis.label)]) != "I"
+        means = 1 - 2 * (basis.counts @ basis.bits) / shots - (flips[:, 1] - flips[:, 0])
+        errors = shots**-0.5 + 2 * stds.max(axis=1)
+        marked |= measured & (abs(means) / contrasts > largest_plausible(errors / contrasts))
     return marked
 
 

@@ -14,6 +14,7 @@ from .counts import BasisCounts
 from .job_results import Entry, check_one_state
 from .outcomes import Outcomes
 from .readout_inputs import flip_rates, with_calibration
+from .twirls import share_random_numbers
 
 
 def circuit_tag(
@@ -67,6 +68,14 @@ def read_records(records: Sequence[tuple[Mapping[str, Any], Any]]) -> tuple[Basi
     if not measured:
         raise ValueError("`result` holds no counts of the state. Pass all the circuits' results.")
     bases = tuple(_pooled(*pair) for pair in measured.items())
+    if share_random_numbers([basis.ones_by_twirl() for basis in bases if basis.twirls]):
+        warnings.warn(
+            "The twirls of each setting repeat the same shots, so only the first is used. With a "
+            "seed, Runtime's local mode gives every circuit the same random numbers. Leave that "
+            "seed out, or run an experiment with `backend_run=True`.",
+            stacklevel=2,
+        )
+        bases = tuple(basis.by_twirl()[0] for basis in bases)
     if len(calibration) == 1:
         warnings.warn("Half the readout calibration is missing, so none is used.", stacklevel=2)
     if len(calibration) < 2:

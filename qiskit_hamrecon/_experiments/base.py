@@ -13,32 +13,42 @@ from uncertainties import ufloat
 
 from .._checks import brief
 from .._measuring import backends, providers
-from .._measuring.jobs import DEFAULT_SHOTS, JobLimits
+from .._measuring.jobs import DEFAULT_SHOTS, JobLimits, default_shots
 
 
 class DeviceExperiment(BaseExperiment):
     """Keeps to a device's limits, and runs another provider's device for real."""
 
-    _runs_alone = _own_sampler = False
+    _runs_alone = False
+    _sampler_shots: int | None = None  # The default of the Sampler that `run` was given, if any.
 
     def run(self, *args: Any, **options: Any) -> ExperimentData:
         """Run and analyse. The arguments are those of any experiment."""
         self._runs_alone = True
-        self._own_sampler = (args[1] if len(args) > 1 else options.get("sampler")) is not None
+        sampler = args[1] if len(args) > 1 else options.get("sampler")
+        self._sampler_shots = None if sampler is None else default_shots(sampler)
         try:
             return super().run(*args, **options)
         finally:
-            self._runs_alone = False
+            self._runs_alone, self._sampler_shots = False, None
+
+    @property
+    def _shots(self) -> int:
+        return self.run_options.get("shots") or self._sampler_shots or DEFAULT_SHOTS
+
+    @property
+    def _avoids_runtime(self) -> bool:
+        """qiskit-experiments hands any backend to Runtime, which simulates all but IBM's."""
+        return backends.is_foreign(self.backend)
 
     def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
-        """qiskit-experiments hands any backend to Runtime, which simulates all but IBM's."""
         self._runs_alone = False  # This may be a copy, which the data keep.
         backends.check_runs_for_real(sampler)
         is_foreign = backends.is_foreign(self.backend)
-        direct = self._backend_run or (sampler is None and is_foreign)
+        direct = self._backend_run or (sampler is None and self._avoids_runtime)
         limits = JobLimits.of(self.backend, sampler, circuits)
         most = self.experiment_options.max_circuits or np.inf
-        shots, jobs = options.get("shots") or DEFAULT_SHOTS, []
+        shots, jobs = options.get("shots") or self._shots, []
         for span, share in replace(limits, circuits=min(limits.circuits, most)).split(
             len(circuits), shots
         ):

@@ -22,11 +22,12 @@ from .._checks import brief, integer, seed_integer
 from .._data.acquisition import Acquisition
 from .._data.measurements import Measurements
 from .._data.sampled_results import read_records
+from .._data.twirls import twirls_for
 from .._files import documents
 from .._measuring import backends, twirling
 from .._measuring.circuits import Preparation
 from .._measuring.final_phases import with_final_phases
-from .._measuring.jobs import DEFAULT_SHOTS, Expansion
+from .._measuring.jobs import Expansion
 from .._measuring.layouts import logical_width
 from .._measuring.plan import MeasurementPlan
 from .._measuring.sampling import sampling_circuits
@@ -101,8 +102,8 @@ class HamiltonianReconstructionAnalysis(BaseAnalysis):
 
 def _counts(record: dict[str, Any]) -> Any:
     """Return the counts; for each twirl apart, if Runtime twirled. Its shots come in order."""
-    twirls, shots = record["metadata"].get(_RUNTIME_TWIRLS), record.get("memory")
-    if not twirls or not shots or len(shots) % twirls:
+    twirls, shots = record["metadata"].get(_RUNTIME_TWIRLS, 1), record.get("memory")
+    if twirls == 1 or not shots or len(shots) % twirls:
         return record["counts"]
     each = len(shots) // twirls
     return [Counter(shots[start : start + each]) for start in range(0, len(shots), each)]
@@ -117,7 +118,7 @@ class HamiltonianReconstruction(DeviceExperiment):
         physical_qubits: The device qubit for each qubit of the circuit; by default the first.
         backend: The backend to run on.
         twirls: As for `measure`, and an experiment option too. Inside a composite experiment, each
-            twirl gets all of that experiment's shots.
+            twirl gets all of that experiment's shots, and nothing is twirled by default.
 
     The experiment option `plan` names the `MeasurementPlan`. Set `calibrate` to False to leave
     out the readout calibration.
@@ -176,10 +177,6 @@ class HamiltonianReconstruction(DeviceExperiment):
     def _plan(self) -> MeasurementPlan:
         return MeasurementPlan(self._operators, self.experiment_options.plan)
 
-    @property
-    def _shots(self) -> int:
-        return self.run_options.get("shots") or DEFAULT_SHOTS
-
     def circuits(self) -> list[QuantumCircuit]:
         """Return one circuit for each measurement setting, then two that calibrate the readout.
 
@@ -206,25 +203,36 @@ class HamiltonianReconstruction(DeviceExperiment):
     @property
     def _twirls_by_runtime(self) -> bool:
         """A user's own Sampler keeps its options, unless `twirls` is given."""
-        keeps_options = self._own_sampler and self.experiment_options.twirls is None
+        keeps_options = self._sampler_shots is not None and self.experiment_options.twirls is None
         return backends.is_ibm_device(self.backend) and not keeps_options
+
+    @property
+    def _avoids_runtime(self) -> bool:
+        """With a seed, Runtime's local mode would give every twirl the same random numbers."""
+        local = bool(self.experiment_options.twirls) and not backends.is_ibm_device(self.backend)
+        return local or super()._avoids_runtime
 
     def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
         twirls, by_runtime = self.experiment_options.twirls, self._runtime_twirls
-        route = Acquisition.BACKEND if sampler is None else Acquisition.SAMPLER
+        acquisition = Acquisition.BACKEND if sampler is None else Acquisition.SAMPLER
         if by_runtime:
             sampler = twirling.with_twirls(sampler or self._runtime_sampler(options), by_runtime)
             options["shots"] = self._shots // by_runtime * by_runtime
-            for circuit in circuits:
-                circuit.metadata[_RUNTIME_TWIRLS] = by_runtime
         elif twirls is not None and twirling.can_twirl_itself(sampler):
             sampler = twirling.with_twirls(sampler, 0)
         if twirls and not by_runtime:
             options["shots"] = self._shots // twirls
-            # Runtime's local mode would give every twirl the same random numbers.
-            self._backend_run |= sampler is None and not backends.is_ibm_device(self.backend)
-        twirled = (twirls or 0) > 1 or Expansion.of(sampler).twirls_gates
-        circuits[0].metadata["acquisition"] = (Acquisition.TWIRLED if twirled else route).value
+
+        expansion = Expansion.of(sampler)
+        for circuit in circuits:
+            circuit.metadata[_RUNTIME_TWIRLS] = twirls_for(expansion.twirling, self._shots)[0]
+        if (twirls or 0) > 1 or expansion.twirls_gates:
+            acquisition = Acquisition.TWIRLED
+        elif backends.is_noiseless(
+            self.backend if sampler is None else backends.backend_of(sampler)
+        ):
+            acquisition = Acquisition.NOISELESS
+        circuits[0].metadata["acquisition"] = acquisition.value
         return super()._run_jobs(circuits, sampler, **options)
 
     def _runtime_sampler(self, options: dict[str, Any]) -> Any:

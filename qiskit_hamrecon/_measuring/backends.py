@@ -41,6 +41,10 @@ def is_ideal_aer(backend: Any) -> bool:
     return noise is None or noise.is_ideal()
 
 
+def is_noiseless(backend: Any) -> bool:
+    return comes_from(backend, "qiskit_aer") and is_ideal_aer(backend)
+
+
 def gate_names(backend: Any) -> set[str]:
     """Return the operations that `backend` runs without translating them."""
     aer = is_unconstrained_aer(backend)

@@ -116,8 +116,12 @@ class JobLimits:
 
     def split(self, count: int, shots: int) -> list[tuple[slice, int]]:
         """Return, for each job, which of `count` circuits it runs, and with how many shots."""
-        rounds = max(1, math.ceil(shots / self.shots))
-        shares = [shots // rounds + (k < shots % rounds) for k in range(rounds)]
+        # Runtime rounds each job's shots up to whole twirls, so it must find nothing to round.
+        twirls, each = twirls_for(self.expansion.twirling, shots)
+        if twirls * each != shots or twirls > self.shots:
+            twirls, each = 1, shots
+        rounds = math.ceil(each / (min(self.shots, shots) // twirls))
+        shares = [twirls * (each // rounds + (k < each % rounds)) for k in range(rounds)]
         size = max(1, int(min(count, self.circuits, self.room(shares[0]))))
         return [(slice(k, k + size), share) for share in shares for k in range(0, count, size)]
 

@@ -57,9 +57,10 @@ def measure(
         seed: Seeds the transpiler and the default simulators, but not a given `estimator`.
         progress: Whether to show the wait. The default shows a long one, as for `reconstruct`.
         interior: Plan for a window, as in `reconstruct`.
-        twirls: The number of random Pauli frames in which each setting runs, to turn coherent gate
-            errors into harmless noise; 32 is usual, and 0 turns twirling off. They share the
-            setting's shots, rounded down. This needs a `backend`, a Sampler or Runtime's Estimator.
+        twirls: The number of twirls of each setting: versions of the circuit with random Pauli
+            gates, over which coherent gate errors average out. 32 is usual, and 0 turns twirling
+            off. They share the setting's shots, rounded down. This needs a `backend`, a Sampler or
+            Runtime's Estimator.
             By default only a real IBM device given as `backend` is twirled, which costs no further
             circuits there, and a given `estimator` keeps its own options.
     """

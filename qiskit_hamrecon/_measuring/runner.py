@@ -158,7 +158,7 @@ class Runner:
     def _is_noiseless(self) -> bool:
         if (simulator := self.runs_on) is None:
             return self.estimator is None or isinstance(self.estimator, _STATEVECTOR_PRIMITIVES)
-        return comes_from(simulator, "qiskit_aer") and backends.is_ideal_aer(simulator)
+        return backends.is_noiseless(simulator)
 
 
 def transpiled(

@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import CONTROL_FLOW_OP_NAMES
 from qiskit.primitives import BaseSamplerV2
 
 from .._checks import comes_from, integer, listing
@@ -22,7 +23,8 @@ def checked_twirls(twirls: Any, shots: int | None = None) -> int | None:
     if twirls is None:
         return None
     if (twirls := integer(twirls, "twirls", least=0)) > min(shots or _MOST_TWIRLS, _MOST_TWIRLS):
-        most = f"the {shots} shots that they share" if shots and shots < twirls else "is of use"
+        shared = shots and shots < twirls
+        most = f"the {shots} shots that they share" if shared else f"the limit of {_MOST_TWIRLS:,}"
         raise ValueError(f"`twirls` is {twirls}, more than {most}. {USUAL_TWIRLS} is usual.")
     return twirls
 
@@ -41,7 +43,7 @@ def runtime_twirls(twirls: int | None, circuit: QuantumCircuit, shots: int) -> i
     `twirls=None` asks for about the usual number, and never costs a further shot.
     """
     if twirls != 0 and (refused := sorted(set(circuit.count_ops()) - _TWIRLED_BY_RUNTIME)):
-        if twirls is None:
+        if twirls is None and circuit.num_nonlocal_gates():
             _warn_of(refused, "Runtime cannot twirl this circuit, so it runs untwirled")
         return 0
     if twirls is not None:
@@ -85,11 +87,17 @@ def refusal(circuit: QuantumCircuit | None = None) -> ValueError:
 
 
 def _warn_of(names: list[str], consequence: str) -> None:
-    mend = (
-        "Write the circuit with Clifford two-qubit gates such as cz, and without delays or control "
-        "flow. On IBM's devices, load the backend with `use_fractional_gates=False`."
-    )
-    warnings.warn(
-        f"`circuit` has operations that cannot be twirled: {listing(names)}. {consequence}. {mend}",
-        stacklevel=2,
-    )
+    mends = []
+    if set(names) - {"delay", "measure", *CONTROL_FLOW_OP_NAMES}:
+        mends.append(
+            "Transpile to Clifford two-qubit gates such as cz: on IBM's devices, load the backend "
+            "with `use_fractional_gates=False`."
+        )
+    if "delay" in names:
+        mends.append(
+            "Leave out delays, and any scheduling pass that adds them: each takes a layer of its "
+            "own in a twirled circuit, which makes it longer."
+        )
+    mends.append("To run without twirling or this warning, pass `twirls=0`.")
+    fault = f"`circuit` has operations that cannot be twirled: {listing(names)}. {consequence}."
+    warnings.warn(" ".join([fault, *mends]), stacklevel=2)

@@ -31,7 +31,7 @@ def twirling_advice(
 ) -> str:
     """Return the advice, or nothing if no state has coherent errors that twirling could reach."""
     for model, acquisition in zip(problem.errors, acquisitions, strict=True):
-        if acquisition not in _HOW or (acquisition is None and not model.measured.shots):
+        if acquisition not in _HOW or not model.measured.shots:  # Exact values are simulated.
             continue
         if status == Status.INCONSISTENT and acquisition is not None:
             return (

@@ -68,7 +68,7 @@ def test_a_qubit_that_reads_the_wrong_way_loses_no_counts():
     device = VendorDevice()
     circuits = hr.build_circuits(TILTED, ["Z"], backend=device, plan="terms")
     swapped = [circuits[0], circuits[2], circuits[1]]
-    with pytest.warns(UserWarning, match=r"almost no contrast on the qubits 0 \(contrast -1\)"):
+    with pytest.warns(UserWarning, match=r"on the qubits 0 \(contrast -1\)"):
         data = hr.Measurements.from_result(
             device.run(swapped, shots=100).result(), circuits=circuits
         )
@@ -82,6 +82,18 @@ def test_a_given_calibration_is_checked_too():
     assert hr.Measurements.from_counts(counts, readout=[(0.3, 0.4)]).mitigated().values == (
         pytest.approx([-1 / 3])
     )
+
+
+def test_a_bad_qubit_leaves_the_calibration_of_the_others():
+    counts = {"ZZ": {"00": 450, "10": 450, "01": 50, "11": 50}}
+    with pytest.warns(UserWarning, match=r"on the qubits 1 \(contrast 0.08\)"):
+        data = hr.Measurements.from_counts(counts, readout=[(0.1, 0.1), (0.46, 0.46)])
+    assert data.mitigated().expectation_values(["IZ"]) == pytest.approx([1])
+
+
+def test_a_calibration_that_the_counts_contradict():
+    with pytest.warns(UserWarning, match="less than the counts show"):
+        assert hr.Measurements.from_counts({"Z": {"1": 1000}}, readout=[(0, 0.5)]).readout is None
 
 
 def decoupling_pass(device):

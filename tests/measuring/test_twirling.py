@@ -87,6 +87,13 @@ def test_a_real_ibm_device_gets_runtimes_twirls_and_no_further_shot(
     assert data.values == [1]
 
 
+def test_jobs_that_share_the_shots_hold_whole_twirls(monkeypatch):
+    jobs, device = served_locally(monkeypatch, AerSimulator()), ibm_device(FakeManilaV2())
+    device.configuration().max_shots = 1000
+    assert hr.measure(BELL, ["ZZ"], backend=device, plan="terms", precision=0.02).shots == 2500
+    assert [job.shots for job in jobs] == [850, 825, 825]
+
+
 def test_a_circuit_that_runtime_would_refuse_still_runs_on_a_real_device(monkeypatch):
     jobs, circuit = served_locally(monkeypatch, AerSimulator()), QuantumCircuit(2)
     circuit.h([0, 1])
@@ -252,6 +259,26 @@ def test_the_experiment_on_a_real_ibm_device(monkeypatch):
     data = reconstruction_of(experiment.run(rep_delay=1e-4)).measurements
     assert (len(jobs[0].circuits), data.shots, twirls_of(data)) == (4, 4096, {32})
     assert jobs[0].options.execution.rep_delay == 1e-4
+
+
+def test_the_experiment_follows_the_users_sampler():
+    experiment = HamiltonianReconstruction(BELL, ["XX", "ZZ"], backend=AerSimulator(), twirls=4)
+    experiment.set_experiment_options(plan="terms")
+    experiment.analysis.set_options(plot=False)
+    experiment.run().block_for_results()  # This must leave no trace on the next run.
+    data = reconstruction_of(experiment.run(sampler=AerSampler(default_shots=100))).measurements
+    assert (data.shots, twirls_of(data)) == (100, {4})
+    experiment.set_experiment_options(twirls=None)
+    own = {"enable_gates": True, "enable_measure": True, "num_randomizations": 8}
+    sampler = SamplerV2(AerSimulator(), options={"twirling": own})
+    assert twirls_of(reconstruction_of(experiment.run(sampler=sampler)).measurements) == {8}
+
+
+def test_twirls_that_repeat_their_shots_count_once():
+    circuits = hr.build_circuits(BELL, ["XX", "ZZ"], backend=AerSimulator(), plan="terms", twirls=8)
+    result = runtime(SamplerV2, AerSimulator()).run(circuits, shots=100).result()
+    with pytest.warns(UserWarning, match="repeat the same shots"):
+        assert hr.Measurements.from_result(result).shots == 100
 
 
 def test_twirled_experiments_run_in_parallel():
