@@ -10,6 +10,8 @@ import numpy as np
 
 Seed = int | np.random.Generator | None
 
+_LARGEST_SIZE = 1e150
+
 
 def holds_quantum_object(value: Any) -> bool:
     """Tell whether NumPy would find an operator or a state in `value`, and build its 4ⁿ entries."""
@@ -49,6 +51,18 @@ def real_array(value: Any, name: str, shape: tuple[int, ...] | None = None) -> n
     if np.iscomplexobj(array) and (abs(array.imag) > 1e-9 * abs(array).max(initial=0)).any():
         raise ValueError(f"`{name}` has imaginary parts, but must be real. Check how it was made.")
     return array.real.copy()
+
+
+def check_magnitude(values: Any, name: str, *, small_too: bool = False) -> None:
+    """Refuse numbers whose squares, which are variances, would leave the range of a float."""
+    sizes = abs(np.nan_to_num(np.ravel(values)))
+    tiny = small_too & (sizes > 0) & (sizes < 1 / _LARGEST_SIZE)
+    for size in sizes[(sizes > _LARGEST_SIZE) | tiny]:
+        bound = f"{'under' if size < 1 else 'over'} {_LARGEST_SIZE ** np.sign(size - 1):.0e}"
+        raise ValueError(
+            f"`{name}` holds a number of size {size:.3g}, and none {bound} can be worked with. "
+            "Check it, or choose other units."
+        )
 
 
 def positive(value: Any, name: str, *, zero: bool = False) -> float:
@@ -176,4 +190,9 @@ def brief(value: Any) -> str:
 def listing(items: Sequence[str], total: int | None = None, most: int = 8) -> str:
     """Join the first few of `total` items for a message."""
     hidden = (len(items) if total is None else total) - min(len(items), most)
-    return ", ".join(items[:most]) + (f" and {hidden} more" if hidden else "")
+    return printable(", ".join(items[:most])) + (f" and {hidden} more" if hidden else "")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot steer a terminal or break a table."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

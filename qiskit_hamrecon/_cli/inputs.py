@@ -9,7 +9,7 @@ from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
 
-from .._checks import listing
+from .._checks import listing, printable
 from .._data import storage
 from .._data.measurements import Measurements
 from .._data.runs import Runs, read_runs, state_name, time_unit
@@ -19,7 +19,7 @@ from .._files.operator_files import read_operators
 from .._files.reading import Reading
 from .._files.text import naming_file, read_text
 from .._measuring.sources import as_source
-from .._results.reports.wording import counted, printable
+from .._results.reports.wording import counted
 
 
 class Inputs:

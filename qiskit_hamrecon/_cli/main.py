@@ -21,13 +21,12 @@ from .. import (
     reconstruct_dynamics,
     select_terms,
 )
-from .._checks import Seed, integer
+from .._checks import Seed, integer, printable
 from .._data.measurements import Measurements
 from .._files import documents
 from .._files.circuit_files import load_circuit_or_state
 from .._measuring.backends import simulation_method
 from .._measuring.sources import width_of
-from .._results.reports.wording import printable
 from .._workflows.rescue import rescuing
 from .arguments import BAD_INPUT, build_parser
 from .demo import run_demo

@@ -22,6 +22,8 @@ from .measurements import Measurements
 
 Runs = list[dict[float, Measurements]]
 
+_ROUNDING = 1e-13  # Of the times. Adding up a few hundred steps loses no more.
+
 
 def checked_runs(runs: Any) -> Runs:
     """Check the user's `runs`, and sort each by time."""
@@ -60,6 +62,27 @@ def checked_runs(runs: Any) -> Runs:
         )
         for run, name in zip(items, names, strict=True)
     ]
+
+
+def without_rounding(runs: Runs) -> Runs:
+    """Return the runs with one number for all the times that differ only by rounding.
+
+    Otherwise 0.3 and 3 * 0.1 would pass for a step of 1e-17, and hide that the times are even.
+    """
+    times = np.unique([time for run in runs for time in run])
+    is_new = np.r_[True, np.diff(times) > _ROUNDING * np.maximum(abs(times[1:]), np.ptp(times))]
+    if is_new.all():
+        return runs
+    groups = np.split(times, np.flatnonzero(is_new)[1:])
+    same = {time: float(min(group, key=abs)) for group in groups for time in group.tolist()}
+    joined: Runs = []
+    for run in runs:
+        joined.append({})
+        for time, data in run.items():
+            if (first := joined[-1].get(same[time])) is not None:
+                data = first.merge(data)._with_origin(first._origin)
+            joined[-1][same[time]] = data
+    return joined
 
 
 def read_states(result: Any, tags: Sequence[Mapping[str, Any]]) -> dict[Any, Measurements]:

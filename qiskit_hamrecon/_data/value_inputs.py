@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._checks import by_name, listing, per_operator, real_array
+from .._checks import by_name, check_magnitude, listing, per_operator, real_array
 from .._operators.paulis import Paulis, is_label
 from .._operators.shot_noise import binomial_error
 from .._operators.sums import PauliSums
@@ -69,6 +69,7 @@ def checked_observations(
         errors = real_array(np.full(size, errors) if errors.ndim == 0 else errors, "stds", (size,))
         if (errors < 0).any():
             raise ValueError(f"`stds[{errors.argmin()}]` is negative. Give standard errors ≥ 0.")
+        check_magnitude(errors, "stds")
         matrix = sparse.csr_array((errors**2, np.arange(size), np.arange(size + 1)), (size, size))
     data = Observations(sums, values, matrix)
     data.check_range(argument)

@@ -95,4 +95,7 @@ def covariance_root(covariance: np.ndarray) -> np.ndarray:
 def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the thin decomposition."""
     spend(svd_cost(*matrix.shape))
-    return np.linalg.svd(matrix, full_matrices=False)
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:  # LAPACK's fast driver can fail on many equal singular values.
+        return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")

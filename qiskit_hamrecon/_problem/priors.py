@@ -9,7 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import brief, by_name, dimensions, level_index, per_operator, real_array
+from .._checks import (
+    brief,
+    by_name,
+    check_magnitude,
+    dimensions,
+    level_index,
+    per_operator,
+    real_array,
+)
 from .._operators.inputs import OperatorSet
 from .._operators.locality import Interior, checked_interior
 
@@ -59,6 +67,8 @@ class Priors:
         if known is not None and not isinstance(known, Mapping):
             raise TypeError(f"`known` must map names or indices to values, but got {brief(known)}.")
         fixed = per_operator(known or {}, "known", names, np.nan)
+        largest = abs(np.nan_to_num(fixed[~identity])).max(initial=0)  # It sets the scale.
+        check_magnitude(largest, "known", small_too=True)
         if (fixed[~identity] == 0).all():
             raise ValueError("`known` sets every operator to zero. Leave at least one of them out.")
 
@@ -88,6 +98,7 @@ class Priors:
         ]
         constant = float(fixed[identity] @ sums.offsets[identity])
         given = [entry for entry in energies if entry is not None]
+        check_magnitude(given, "energy")
         if given and set(given) == {constant} and not np.nan_to_num(fixed[~identity]).any():
             raise ValueError(
                 f"`energy` is {constant:g}, which every multiple of H shares, so it cannot fix "

@@ -108,6 +108,7 @@ class Reconstruction:
     _layers: np.ndarray | None = None
     _statistical_stds: np.ndarray | None = None
     _interrupted: bool = False
+    _shows_imperfection: bool = False  # Whether no perfect experiment could give these data.
     _trace: np.ndarray
     _operators: PauliSums
     _shots: float  # The shots per setting that would give the present statistical errors.

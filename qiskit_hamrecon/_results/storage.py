@@ -100,6 +100,7 @@ def _fit_to_dict(result: Reconstruction) -> dict[str, Any]:
         "correlation_spectrum": None if spectrum is None else numbers(spectrum),
         "trace": numbers(result._trace),
         "equivalent_shots": numbers(result._shots),
+        **({"shows_imperfection": True} if result._shows_imperfection else {}),
         **({} if result._layers is None else {"layers": numbers(result._layers)}),
         **{key: numbers(value) for key in _THERMAL if (value := getattr(result, key)) is not None},
     }
@@ -142,6 +143,7 @@ def _fit_from_dict(
         _trace=array("trace", -1, 3),
         _layers=array("layers", -1, len(names)) if fields.get("layers") else None,
         _operators=sums,
+        _shows_imperfection=bool(fields.get("shows_imperfection")),
         _shots=float(fields["equivalent_shots"]),
         **texts,
     )

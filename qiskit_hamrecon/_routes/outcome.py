@@ -24,6 +24,7 @@ class Outcome:
         missing_terms: Terms that explain a misfit better than any imperfection does.
         ambiguities: Why a selection of terms is not sure, in sentences.
         possible_terms: Terms that the data cannot exclude, and that cause much of the error.
+        shows_imperfection: Whether nothing would fit if no imperfection were allowed for.
     """
 
     best: Fit
@@ -36,6 +37,7 @@ class Outcome:
     missing_terms: tuple[str, ...] = ()
     ambiguities: tuple[str, ...] = ()
     possible_terms: tuple[str, ...] = ()
+    shows_imperfection: bool = False
 
     @property
     def state_fit(self) -> Fit | None:

@@ -29,8 +29,6 @@ _SMALLEST_TURN = 0.01  # In radians.
 _LEAST_SPREAD = 0.05  # Keeps an exactly conserved operator from taking every probe.
 _PROBE_BUDGET, _MOST_ANGLES = 4096, 32  # The first is divided by the dimension.
 _SLACK = 1.5  # A point may lie this many times farther, in σ, than its Δχ² implies.
-# Devices flip a few percent of the outcomes, which a superposition at a crossing can mimic.
-_LEAST_OVERLAP = 0.9
 
 
 def with_checked_errors(problem: Problem, point: LevelPoint, fit: Fit, run: Run) -> Fit:
@@ -41,7 +39,7 @@ def with_checked_errors(problem: Problem, point: LevelPoint, fit: Fit, run: Run)
     if problem.exact or fit.widest > run.tolerance:
         return fit
     probes = [probe for probe in _probes(point, run) if fit.distance(probe.x) > 4]
-    probes.sort(key=lambda probe: _rise(point, probe))
+    probes.sort(key=lambda probe: (_rise(point, probe), probe.chi2))
     followed: list[LevelPoint] = []
     for distant in (False, True):
         group = (probe for probe in probes if (_sine(point, probe) > _DISTANT_SINE) == distant)
@@ -103,12 +101,16 @@ def _outwards(point: LevelPoint, probe: LevelPoint, run: Run) -> Iterator[LevelP
 
 
 def _rise(point: LevelPoint, other: LevelPoint) -> float:
-    """Return Δχ², capped if `other` merely resolves a crossing at `point` to its main level."""
+    """Return Δχ², capped if `other` merely resolves a crossing at `point` to its main level.
+
+    Only the lesser part of the state then speaks for the crossing. A device's errors can mimic that
+    part at any number of shots, and an accidental crossing is far less likely than they are.
+    """
     rise = max(other.chi2 - point.chi2, 0)
     pairs = list(zip(point.states, other.states, strict=True))
     splits = any(there.inside.sum() < here.inside.sum() for here, there in pairs)
     overlap = min(abs(np.vdot(here.guess.vector, there.guess.vector)) ** 2 for here, there in pairs)
-    return min(rise, _RISE) if splits and overlap > _LEAST_OVERLAP else rise
+    return min(rise, _RISE) if splits and overlap > 1 / 2 else rise
 
 
 def _sine(point: LevelPoint, other: LevelPoint) -> float:

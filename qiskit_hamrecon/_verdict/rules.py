@@ -25,6 +25,10 @@ from .uncertainty import with_state_error
 
 _MOST_CANDIDATES = 20
 _LOOSEST_SCALE = 0.2  # Beyond this relative error a ratio is far from Gaussian.
+_WITHOUT_SCALE = (
+    "The Hamiltonian that fits has zero where `known` or `energy` gives a value, so it is reported "
+    "at unit length. Check that prior, and whether an operator is missing."
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,9 @@ def judge(
     if ruling.status == Status.AMBIGUOUS and not ruling.missing_terms:
         ruling = replace(ruling, missing_terms=outcome.missing_terms or possible)
     candidates = [assembled(problem, *rival, run.tolerance)[0] for rival in rivals]
+    # An acceptable fit without a scale is inconsistent, and then its advice says so already.
+    said = ruling.status == Status.INCONSISTENT and best.acceptable
+    unscaled = [_WITHOUT_SCALE] if np.isinf(scale_error) and not said else []
     advice = ruling.advice, twirling_advice(problem, ruling.status, acquisitions)
     return replace(
         result,
@@ -63,7 +70,8 @@ def judge(
         next_observables=ruling.next_observables,
         missing_terms=ruling.missing_terms,
         candidates=tuple(candidates),
-        notes=(*outcome.notes, *caveats(problem, best), *cannot_exclude(possible)),
+        _shows_imperfection=outcome.shows_imperfection,
+        notes=(*outcome.notes, *unscaled, *caveats(problem, best), *cannot_exclude(possible)),
     )
 
 
@@ -143,10 +151,7 @@ def _conflict(problem: Problem, fit: Fit, scale_error: float, finished: bool) ->
     """Say which prior the data contradict. Only exact data can prove the priors at odds."""
     options = sides(problem, fit)
     if np.isinf(scale_error):
-        return (
-            "The Hamiltonian that fits has zero where `known` or `energy` gives a value, so it "
-            "is reported at unit length. Check that prior, and whether an operator is missing."
-        )
+        return _WITHOUT_SCALE
     for prior, signs in options.items():
         if not signs:
             return f"The Hamiltonian that fits the data contradicts `{prior}`. Check that prior."
@@ -184,6 +189,8 @@ def _misfit(problem: Problem, outcome: Outcome, run: Run) -> _Ruling:
         "No Hamiltonian of these operators fits: an operator is missing, the state is not "
         "stationary, or the device is too noisy. The best fit may lie far outside its error bars."
     )
+    if run.deadline.passed:
+        advice += " The search for a missing term is unfinished, and needs a longer `max_time`."
     if terms:
         advice += (
             f" Try adding these terms, alone or summed, the likeliest first: {listing(terms)}."

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._checks import Seed, listing
 from .._data.initial_states import InitialState
-from .._data.runs import Runs, as_runs, checked_runs, state_name
+from .._data.runs import Runs, as_runs, checked_runs, state_name, without_rounding
 from .._dynamics.choice import solve
 from .._dynamics.options import Options
 from .._dynamics.verdict.result import stopped
@@ -200,7 +200,7 @@ def _measured(
 def _fit(options: Options, runs: Runs, began: float) -> Reconstruction:
     run, result = Run(**options.limits, began=began), None
     with run.bar, one_blas_thread(), run.judging():
-        result = solve(options, runs, run)
+        result = solve(options, without_rounding(runs), run)
     result = replace(result or stopped(options, run), runs=runs, _interrupted=run.interrupted)
     if result.time_unit is None:
         return result

@@ -98,7 +98,7 @@ def test_an_xxz_chain_that_lacks_an_anisotropy(width):
     truth = Planted(truth.operators, [1, 0.93, 0.65], 0)
     term = 0.3 * uniform_sums(["XX"], models.chain(width))["XX"]
     result = with_a_term(truth, term, np.random.default_rng(1))
-    assert result.status != "determined" or abs(truth.pulls(result)).max() < 3
+    assert result.status == "inconsistent"
     assert result.missing_terms[0] in ("X0 X1", "Y0 Y1")
 
 
@@ -108,9 +108,10 @@ def test_an_excited_state_that_lacks_one_coupling():
         coefficients = rng.normal(np.repeat([1, 1.2, 0.6], [3, 4, 4]), 0.1)
         truth = Planted(models.ising(4, field="XZ"), coefficients, 5)
         result = with_a_term(truth, SparsePauliOp("IXXI", 0.3), rng)
-        named += result.missing_terms[:1] == ("X1 X2",)
-        assert result.status != "determined" or abs(truth.pulls(result)).max() < 3
-    assert named >= 4
+        is_named = (result.status, result.missing_terms[:1]) == ("inconsistent", ("X1 X2",))
+        named += is_named
+        assert is_named or abs(truth.pulls(result)).max() < 3
+    assert named >= 5
 
 
 @pytest.mark.parametrize("seed", range(2))

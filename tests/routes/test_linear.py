@@ -216,7 +216,8 @@ def test_a_shrink_enters_the_errors_where_no_level_fit_follows(keep, seed):
     assert abs(result["X"] - 0.9) < min(3.5 * result.stds[1], 0.015)
     assert abs(result.energy - energy) < min(3.5 * result.energy_std, 0.3)
     # On a poor device the errors also reach the H of terms that the commutators cannot exclude.
-    assert result.stds[1] < 0.005 or "cannot exclude" in result.summary()
+    assert result.stds[1] < (0.005 if keep > 0.98 else 0.12)
+    assert keep > 0.98 or "cannot exclude" in result.summary()
 
 
 @pytest.mark.slow

@@ -57,6 +57,10 @@ def test_error_bars_hold_the_truth(family, width, source, count, determined, inf
     # The default also allows for errors of the state that are too small to show.
     assert_calibrated(records["commutator"], determined * 0.75, most_inside=1)
     assert_calibrated(records["auto"], determined, most_inside=1)
+    # So nearly all may lie inside, and it is the size of the pulls that limits those bars.
+    for way in ("auto", "commutator"):
+        pulls = np.array([r["pulls"] for r in records[way] if r["status"] == "determined"])
+        assert np.sqrt(np.mean(pulls**2)) > 0.5
     assert np.median([r["infidelity"] for r in records["auto"]]) < infidelity
 
 

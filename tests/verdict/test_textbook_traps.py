@@ -94,7 +94,8 @@ def test_more_shots_keep_a_good_vqe_state_usable(count):
     ground, truth.state = truth.state, vqe_state(truth, 2, np.random.default_rng(0))
     assert 0.99 < abs(ground @ truth.state) ** 2 < 0.999
     result = reconstruct(truth.operators, shots(truth, count))
-    assert result.status != "inconsistent"
+    # More shots show the state's error, and its bars then pass `tolerance`.
+    assert result.status == ("determined" if count == 1000 else "ambiguous")
     assert result.stds.max() < 0.15
     assert truth.infidelity(result) < 0.01
     # A thousand shots cannot show so small an error.

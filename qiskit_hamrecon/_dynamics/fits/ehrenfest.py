@@ -105,9 +105,9 @@ class EhrenfestFit:
         """The inverse of the information on all that is fitted."""
         information = self.weights.quadratic(self.slopes)
         scale = information.diagonal()[: len(self.free)].max(initial=0)
-        priors = np.r_[
-            np.full(len(self.free), 1e-12 * scale + 1e-300), np.ones(self.nuisance.shape[1])
-        ]
+        # Values that never move give no information at all. The times then set what "free" means.
+        least = max(1e-12 * scale, (np.ptp(self.equations.series.times) / FREE) ** 2)
+        priors = np.r_[np.full(len(self.free), least), np.ones(self.nuisance.shape[1])]
         information += np.diag(priors + 1e-13 * information.diagonal())
         return np.linalg.inv(information)
 

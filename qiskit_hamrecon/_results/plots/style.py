@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._checks import optional_module
-from ..reports.wording import printable
+from ..._checks import optional_module, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

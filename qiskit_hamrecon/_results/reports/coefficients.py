@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _NOTABLY_LESS = 0.8  # The error from the shots is shown apart if it is under this share of one.
 _ROUNDING = 1e-9  # Of the largest coefficient.
+_ZERO_SIGMAS = 3  # Statistics: few of a hundred absent terms seem larger.
 _HEADINGS = {
     Status.DETERMINED: "coefficient",
     Status.AMBIGUOUS: "one possible fit",
@@ -64,7 +65,10 @@ def errors_exceed_shots(result: Reconstruction) -> bool:
 def _by_interest(
     result: Reconstruction, others: list[Reconstruction], kept: np.ndarray
 ) -> np.ndarray:
-    """Put first the rows in which the fits differ most, or else the first rows of each kind."""
+    """Put first the rows in which the fits differ most, or else the first rows of each kind.
+
+    Among those the larger terms come first, and all that are zero within their errors come last.
+    """
     if others:
         gaps = np.max([abs(other.coefficients - result.coefficients) for other in others], axis=0)
         return kept[np.argsort(-(gaps * result._operators.norms)[kept], kind="stable")]
@@ -72,7 +76,10 @@ def _by_interest(
     for kind in (kind_of(result.names[i]) for i in kept):
         ranks.append(seen[kind])
         seen[kind] += 1
-    return kept[np.argsort(ranks, kind="stable")]
+    sizes = abs(result.coefficients)
+    errors = _ZERO_SIGMAS * result.stds if result.status == Status.DETERMINED else 0
+    is_zero = sizes <= np.maximum(errors, _ROUNDING * sizes.max())
+    return kept[np.lexsort((-(sizes * result._operators.norms)[kept], ranks, is_zero[kept]))]
 
 
 def _rough(result: Reconstruction, i: int) -> str:

@@ -27,8 +27,11 @@ def comparison_report(comparison: Comparison) -> Report:
         lines.append(("Next", f"{share} Add its other terms to them, to test those too."))
     if comparison.untested:
         lines.append(("Untested", f"The data do not fix {listing(comparison.untested)}."))
+    pair = "the two Hamiltonians"
+    if status == Status.AMBIGUOUS:
+        pair = "the intended H and the nearest of the many that fit"
     overlap = (
-        f"As unit vectors of Pauli coefficients, the two Hamiltonians have a fidelity (overlap) of "
+        f"As unit vectors of Pauli coefficients, {pair} have a fidelity (overlap) of "
         f"{comparison.fidelity:.6f}, and an angle of {comparison.distance:.2g} rad."
     )
     return Report(status, _opening(comparison), _tables(comparison), [*lines, ("Overlap", overlap)])
@@ -42,7 +45,7 @@ def _opening(comparison: Comparison) -> str:
     if comparison.outside > _ROUNDING:
         intended = f"only the part of {intended} that the operators can express"
     if comparison.status == Status.AMBIGUOUS:
-        return f"{fit}, so it confirms nothing, but as far as it goes it agrees with {intended}."
+        return f"{fit}, so it confirms nothing: {intended} is one of many that fit."
     return f"{fit}, and within its errors it agrees with {intended}."
 
 

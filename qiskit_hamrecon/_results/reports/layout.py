@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
+from ..._checks import printable
 from ..status import Status
-from .wording import printable
 
 Line = tuple[str, str]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._solvers.fit import ROUNDING
+from ..._solvers.fit import REJECT_BELOW, ROUNDING
 from ..status import Status
 from .ambiguity import ambiguity_lines
 from .coefficients import coefficient_table, errors_exceed_shots, is_bare_series
@@ -104,8 +104,10 @@ def _next_step(result: Reconstruction) -> str:
         elif errors_exceed_shots(result):
             steps.append(
                 "More shots alone cannot halve the largest error: the rest allows for an imperfect "
-                "experiment. If yours is known to be perfect, pass state_error=0."
+                "experiment."
             )
+            if not result._shows_imperfection:
+                steps.append("If yours is known to be perfect, pass state_error=0.")
     return " ".join(steps)
 
 
@@ -124,7 +126,7 @@ def _dropped(result: Reconstruction) -> str:
 
 def _errors(result: Reconstruction) -> str:
     if result.status == Status.INCONSISTENT:
-        return "Ignore the standard errors: the model does not fit."
+        return "Ignore the standard errors: they belong to a fit that is rejected."
     if result.status == Status.AMBIGUOUS:
         return "The standard errors belong to this one fit, and are only a guide."
     if result.status == Status.DETERMINED and is_bare_series(result):
@@ -176,4 +178,6 @@ def _fit(result: Reconstruction) -> str:
         chance = f"p = {result.p_value:.2g}" if result.p_value >= 0.001 else "p < 0.001"
         freedom = f"{counted(result.dof, 'degree')} of freedom"
         sentences.append(f"χ² = {result.chi2:.1f} for {freedom}, {chance}.")
+        if result.status == Status.INCONSISTENT and result.p_value >= REJECT_BELOW:
+            sentences.append("So it is not χ² that rejects the fit, but the cause given above.")
     return " ".join(sentences)

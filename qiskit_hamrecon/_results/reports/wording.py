@@ -10,11 +10,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def printable(text: str) -> str:
-    """Spell out control characters, so that a name cannot steer a terminal or break a table."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
 def kind_of(name: str) -> str:
     """Strip the sites from an operator's name: "Z0 Z1" is of the kind "ZZ"."""
     return re.sub(r"[\d\s,_]", "", name)

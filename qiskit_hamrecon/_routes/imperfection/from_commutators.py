@@ -52,7 +52,7 @@ def _of_one_state(
     problem: Problem, x: np.ndarray, system: Constraints, model: ErrorModel, probes: Paulis | None
 ) -> Finding:
     if not probes:
-        return Finding((model.imperfection,))
+        return Finding((model.imperfection,), variance=np.inf)
     response, residuals = system.response(x), system.matrix() @ x
     weights = row_covariance(system, x, model.shots).inverse()
     # Errors in proportion to the measured values could explain any misfit of those. So they are
@@ -77,7 +77,9 @@ def _of_one_state(
     if not perfect_readout:
         residuals = residuals - known.common[:, 0] / spread
 
-    terms = _terms(model.changed(ideal=quiet), probes, candidates, slopes, known.inverse(), x)
+    weights, tangent = known.inverse(), Tangent(x)
+    information = tangent.onto(tangent.onto(weights.quadratic(slopes)).T) + np.eye(len(x) - 1)
+    terms = _terms(model.changed(ideal=quiet), probes, slopes, weights, information, candidates, x)
     kicks, size = rotations_of_values(typical, candidates), problem.typical_string(x)
     infidelity = TYPICAL_READOUT * problem.num_qubits
     singles = SingleErrors(
@@ -86,9 +88,12 @@ def _of_one_state(
     misfits = Misfits(residuals, known, _parts(probes, residuals**2 / known.scatter, slopes, x))
     scatter = typical.typical_loss * typical.typical_value
     found = inferred(typical, misfits, typical.incoherent, singles, scatter, infidelity)
+    if len(problem.measured) > 1:
+        found = replace(found, variance=float(np.linalg.inv(information).trace()))
     (imperfection,) = found.imperfections
     assert imperfection.excess is not None
-    if imperfection.excess.scatter.mean() > (_LARGEST_ERRORS * model.typical_value) ** 2:
+    too_large = imperfection.excess.scatter.mean() > (_LARGEST_ERRORS * model.typical_value) ** 2
+    if too_large and imperfection.evident:  # Vague data merely fail to exclude large errors.
         return Finding()
     if imperfection.evident:
         hidden = _by_filters(problem, x, imperfection.coherent / len(candidates.local))
@@ -106,9 +111,10 @@ def _matrix_at(system: Constraints, model: ErrorModel, values: np.ndarray) -> sp
 def _terms(
     model: ErrorModel,
     probes: Paulis,
-    candidates: Candidates,
     slopes: sparse.csr_array,
     weights: Inverse,
+    information: np.ndarray,
+    candidates: Candidates,
     x: np.ndarray,
 ) -> Terms:
     """A term G adds ⟨i[P, G]⟩ to each equation. The noise in that matters only in sums."""
@@ -116,7 +122,6 @@ def _terms(
         commutator_values(model, probes, candidates.strings) @ candidates.terms
     )
     summed, tangent = np.flatnonzero(candidates.summed), Tangent(x)
-    information = tangent.onto(tangent.onto(weights.quadratic(slopes)).T) + np.eye(len(x) - 1)
 
     def mimicking(changes: np.ndarray) -> np.ndarray:
         pulls = tangent.onto(slopes.T @ (weights @ changes))

@@ -41,6 +41,7 @@ class Finding:
         log_evidence: Of the data, if H lacks no term.
         misfit: The χ² of the shots and the readout, beyond what noise could give.
         level: The eigenstates from which the errors were measured.
+        variance: Of x, summed over its directions, if one state's equations alone had to fix it.
     """
 
     imperfections: tuple[Imperfection, ...] = ()
@@ -49,15 +50,17 @@ class Finding:
     log_evidence: float = -np.inf
     misfit: float = np.inf
     level: Fit | None = None
+    variance: float = 0.0
 
     @classmethod
     def join(cls, states: Sequence[Finding]) -> Finding:
         imperfections = [imperfection for state in states for imperfection in state.imperfections]
         names = dict.fromkeys(name for state in states for name in state.missing_terms)
-        # A term is the same in every state, so the one that bounds it best counts.
+        # A term is the same in every state, so the one that alone bounds x best counts. A state
+        # that says nothing of x is moved by no term either, and must not pass for that one.
         shifts = min(
-            (state.shifts for state in states), key=lambda shifts: sum(s @ s for _, s in shifts)
-        )
+            states, key=lambda state: state.variance + sum(s @ s for _, s in state.shifts)
+        ).shifts
         return cls(
             tuple(imperfections) if len(imperfections) == len(states) else (),
             tuple(names)[:MOST_NAMED],

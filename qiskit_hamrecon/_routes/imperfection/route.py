@@ -46,7 +46,7 @@ def solve_allowing_imperfection(method: Method, problem: Problem, run: Run) -> O
             outcome = _refitted(method, problem, Finding(scatters), run)
         if outcome is None:
             return replace(perfect, finished=perfect.fits or not run.deadline.passed)
-        return _reaching(outcome, found.shifts)
+        return _reaching(replace(outcome, shows_imperfection=not perfect.fits), found.shifts)
     return replace(perfect, finished=False)
 
 

@@ -18,7 +18,7 @@ from ..linear.null_vector import fit_linear
 from .extended_rows import FOREIGN, Addition, ExtendedRows
 
 # Budgets for judging candidates by level fits. Guesses that keep it to a few seconds.
-_REFITTED_QUBITS, _REFIT_SECONDS, _REFIT_STEPS = 7, 10, 15
+_REFITTED_QUBITS, _REFIT_STEPS = 7, 15
 _REFITTED_BEST, _REFITTED_FAMILIAR, _REFITTED_IN_FULL = 12, 6, 3
 
 # Tuned on the calibration benchmark.
@@ -42,9 +42,9 @@ def levels_with_a_term(
     rows = ExtendedRows.of(problem) if can_refit(problem) else None
     if rows is None or not _refittable(rows):
         return
-    ranked, deadline = _ranked(rows, run), _refit_deadline(run)
+    ranked = _ranked(rows, run)
     for addition in [*ranked[:_REFITTED_IN_FULL], *rows.absent_couplings(x)]:
-        yield rows.names([addition, *ranked]), _level_with(rows, addition, deadline, x)
+        yield rows.names([addition, *ranked]), _level_with(rows, addition, run.deadline, x)
 
 
 def can_refit(problem: Problem) -> bool:
@@ -56,22 +56,17 @@ def _refittable(rows: ExtendedRows) -> bool:
     return can_refit(rows.problem) and not len(rows.conserved)
 
 
-def _refit_deadline(run: Run) -> Deadline:
-    return Deadline.after(min(_REFIT_SECONDS, run.deadline.remaining))
-
-
 def _ranked(rows: ExtendedRows, run: Run) -> list[Addition]:
     ranked = rows.rank()
     # A term whose own commutators were not measured can be judged only by a level fit.
     doubtful = any(addition.untested for addition in ranked[:3]) and len(ranked[0].members) == 1
     if not doubtful or not _refittable(rows):
         return ranked
-    deadline = _refit_deadline(run)
     unusual = np.array([rows.unusual[addition.members[0]] for addition in ranked])
     familiar = np.flatnonzero(unusual < FOREIGN)[:_REFITTED_FAMILIAR]
     tried = np.union1d(np.arange(min(len(ranked), _REFITTED_BEST)), familiar)
-    misfits = np.array([_level_with(rows, ranked[k], deadline).chi2 for k in tried])
-    if deadline.passed:
+    misfits = np.array([_level_with(rows, ranked[k], run.deadline).chi2 for k in tried])
+    if run.deadline.passed:
         return ranked
     # Several terms may mend the fit equally well. Then the least surprising comes first.
     excess = np.maximum(misfits - misfits.min() - chdtri(1, REJECT_BELOW), 0)

@@ -23,6 +23,8 @@ _LEAST_ODDS = 0.02  # A rival that is at least this likely makes the choice unsu
 _COMMUTING = 0.1  # A guess: of the size that the commutator has when nothing cancels.
 _NOTICED_SIGMAS = 3  # A dropped term as large as `tolerance` must have stood out this far.
 _JOINT_P = 0.002  # Statistics.
+_NO_STATE = "These terms solve the commutators, but give no state with these values."
+_NO_FIT = "These terms come nearest to the data, but do not fit them."
 
 
 def _is_rival(problem: Problem, best: Model, other: Model) -> bool:
@@ -96,9 +98,8 @@ def with_ambiguities(
             f"A small rotation of the state could pass for {problem.listed(mimicked)}."
         )
     if ambiguities and not outcome.fits:
-        ambiguities.insert(
-            0, "These terms solve the commutators, but give no state with these values."
-        )
+        by_level = outcome.state_fit is not None and not outcome.state_fit.acceptable
+        ambiguities.insert(0, _NO_STATE if by_level and best.fit.acceptable else _NO_FIT)
     fits = (as_selected(embedded(problem, model.fit, model.support)) for model in rivals)
     return replace(
         outcome,
