@@ -10,6 +10,7 @@ from .run import Run
 from .tables import COVERAGE, Fits, coverage, pooled, table
 
 INSTANCES = 20
+SEARCH_SEED = 7100  # The search was mended on one of the seeds from `FIRST_SEED` on.
 
 
 def devices(run: Run) -> str:
@@ -51,7 +52,7 @@ def against_runtime(run: Run) -> str:
 
 
 def search_on_devices(run: Run) -> str:
-    fits = run.seeded(twirling.search_case, FIRST_SEED, {(): 30})[()]
+    fits = run.seeded(twirling.search_case, SEARCH_SEED, {(): 30})[()]
     reached = sum(fit["infidelity"] < 0.01 for fit in fits)
     return table(("Fidelity over 0.99", *COVERAGE), [(f"{reached}/{len(fits)}", *coverage(fits))])
 

@@ -19,7 +19,7 @@ from .._problem.convention import FAR_TOO_VAGUE, NEAR, allowed, log_evidence
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._problem.run import Run
 from .._solvers.fit import Fit, Sample, unit
-from .._solvers.levels.eigenstate import ROUNDED_CHI2, LevelPoint, polish, summarise
+from .._solvers.levels.eigenstate import ROUNDED_CHI2, Guess, LevelPoint, polish, summarise
 from .._solvers.search.screening import CLOSE, Ends
 from .._solvers.search.starts import MatrixExponentialStarts, ScreenedStarts, Starts
 from .levels import (
@@ -32,6 +32,7 @@ from .levels import (
 )
 from .linear.constraints import LinearModel
 from .linear.null_vector import fit_linear
+from .linear.survey import survey
 from .outcome import Outcome, Provisional
 from .parallel import batches
 from .plateaus import with_checked_errors, within_priors
@@ -42,7 +43,6 @@ _NEAR_MISS = 1e10  # χ² for residuals of 1e-4.
 
 # Which ends of a batch get a polish. All are guesses, checked on the search benchmark.
 _POLISHED_PER_BATCH = 12
-_LEVELS_TRIED = 4  # At a start that comes without a state.
 _PLAUSIBLE_CHI2 = 25  # On noisy data: any end within 5σ.
 
 # When two ends, or two minima, are the same one. Guesses, well inside one basin.
@@ -177,7 +177,7 @@ class _Search:
         if not self.minima:
             lean = self.basis @ self.sources[0].sample.means
             x = unit(-(lean + 1e-12) @ self.basis)
-            for start in starting_points(self.problem.stack, self.samples, x, _LEVELS_TRIED):
+            for start in starting_points(self.problem.stack, self.samples, x, 4):
                 self._add(self._polish(start, self.control.deadline), None)
         with self.control.stoppable():
             return self._concluded(finished)
@@ -186,7 +186,7 @@ class _Search:
 
     def _concluded(self, finished: bool) -> Outcome:
         if finished and not (self.problem.exact and self._best().solves):
-            self._from_the_commutators()
+            self._from_further_values()
         if finished and not self._best().solves and not self.fits_shrink:
             self._allow_shrink()
         best = self._best()
@@ -339,19 +339,25 @@ class _Search:
         least = enough / 10 if exact and best.fit.chi2 > _NEAR_MISS else min(enough, _LEAST_STARTS)
         return self.starts >= enough or (best.hits >= returns and self.starts >= least)
 
-    def _from_the_commutators(self) -> None:
-        """Start also from the solution of any commutator equations that the data cover.
+    def _from_further_values(self) -> None:
+        """Add the starts that only data with more values than operators offer.
 
         A device shrinks the a_i, which may then lead every other start to another H and another
-        level. No shrink moves this one.
+        level. That failure of the search must not be blamed on the operators. So add the level that
+        any commutator equations lead to, since no shrink moves them, and the best level of an
+        earlier search of these data under other weights.
         """
         problem = self.problem
         if problem.means_alone or not self.joint or len(self.basis) < problem.size:
             return
         if (equations := LinearModel.commutator(problem)).num_rows:
-            x = fit_linear(equations).x
-            for start in starting_points(problem.stack, self.samples, x, _LEVELS_TRIED):
-                self._add(self._polish(start, self.control.deadline), None)
+            self._add(survey(equations, fit_linear(equations), self.control).point, None)
+        if (earlier := problem.memo.get("search")) is not None:
+            start = LevelPoint(
+                problem.stack, self.samples, earlier.x, [*map(Guess, earlier.vectors)]
+            )
+            self._add(self._polish(start, self.control.deadline), None)
+        problem.memo["search"] = self._best().fit
 
     def _allow_shrink(self) -> None:
         """Nothing fits as it stands: try the nearest minima again, as shrunken ones."""
