@@ -343,20 +343,20 @@ class _Search:
         """Add the starts that only data with more values than operators offer.
 
         A device shrinks the a_i, which may then lead every other start to another H and another
-        level. That failure of the search must not be blamed on the operators. So add the level that
-        any commutator equations lead to, since no shrink moves them, and the best level of an
-        earlier search of these data under other weights.
+        level. That failure of the search must not be blamed on the operators. So add the best level
+        of an earlier search of these data under other weights. If nothing fits even then, add the
+        level that any commutator equations lead to, since no shrink moves them.
         """
         problem = self.problem
         if problem.means_alone or not self.joint or len(self.basis) < problem.size:
             return
-        if (equations := LinearModel.commutator(problem)).num_rows:
-            self._add(survey(equations, fit_linear(equations), self.control).point, None)
         if (earlier := problem.memo.get("search")) is not None:
             start = LevelPoint(
                 problem.stack, self.samples, earlier.x, [*map(Guess, earlier.vectors)]
             )
             self._add(self._polish(start, self.control.deadline), None)
+        if not self._best().solves and (equations := LinearModel.commutator(problem)).num_rows:
+            self._add(survey(equations, fit_linear(equations), self.control).point, None)
         problem.memo["search"] = self._best().fit
 
     def _allow_shrink(self) -> None:
