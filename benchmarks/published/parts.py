@@ -26,7 +26,7 @@ PARTS = (
     Part("calibration-missing", eigenstates.missing_terms, 2.0),
     Part("calibration-devices", eigenstates.devices, 1.3),
     Part("calibration-coherent", eigenstates.coherent_errors, 2.1),
-    Part("twirling-devices", twirled.devices, 20),
+    Part("twirling-devices", twirled.devices, 22),
     Part("twirling-runtime", twirled.against_runtime, 1.0),
     Part("calibration-search", twirled.search_on_devices, 2.0),
     Part("calibration-hidden", eigenstates.hidden_terms, 3.3),
