@@ -19,6 +19,7 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::qiskit_hamrecon.ReconstructionWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
 def test_examples_run_and_print_what_they_say(page, tmp_path, monkeypatch, capsys):
@@ -58,6 +59,7 @@ def test_tutorials_run_and_reach_their_stored_verdicts(path, tmp_path):
     assert verdicts(notebook) == stored != []
 
 
+@pytest.mark.slow
 def test_the_estimator_script(tmp_path):
     command = [sys.executable, ROOT / "tutorials/estimator_script.py"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)

@@ -49,6 +49,7 @@ def test_a_calibration_follows_the_chosen_bits(readout):
     assert data.mitigated().values == pytest.approx([0, 0, 1])
 
 
+@pytest.mark.slow
 def test_the_covariance_is_that_of_repeated_experiments():
     rng, state = np.random.default_rng(0), np.array([0.8, 0, 0.36, 0.48])
 

@@ -103,6 +103,7 @@ def test_known_coefficients_stay_and_scale_nothing(fit):
         assert "`known`" in doubted("inconsistent", OPERATORS, runs_of(), **options).advice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shots", [None, 1000])
 @pytest.mark.parametrize(("label", "name"), [("IZIZ", "Z0 Z2"), ("IXXI", "X1 X2"), ("IIYI", "Y1")])
 @both
@@ -112,6 +113,7 @@ def test_a_missing_term_is_named(fit, label, name, shots):
     assert doubted("inconsistent", OPERATORS, runs, run=fit).missing_terms[0] == name
 
 
+@pytest.mark.slow
 @both
 def test_a_missing_term_that_cannot_be_named_still_shows(fit):
     truth = Planted(OPERATORS | {"more": SparsePauliOp("ZZZI")}, [*TRUTH, 0.3], 0)
@@ -134,6 +136,7 @@ def test_the_values_of_the_operators_alone_give_h_up_to_a_factor():
     assert result.coefficients == pytest.approx(TRUTH / np.linalg.norm(TRUTH), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_only_ehrenfest_sees_a_conserved_charge():
     truth = Planted(models.xxz(4, field="Z", summed=True), [0.5, 0.7, 0.4], 0)
     runs = runs_of(truth)
@@ -150,6 +153,7 @@ def test_a_fast_field_does_not_pass_for_its_alias(field):
     assert result.coefficients == pytest.approx(truth.coefficients, abs=1e-4)
 
 
+@pytest.mark.slow
 @both
 def test_even_steps_come_with_the_size_of_their_alias(fit):
     assert "like c + 18.8" in fit(OPERATORS, runs_of()).notes[-1]
@@ -165,6 +169,7 @@ def test_the_energy_allows_for_a_readout_that_leaves_no_misfit():
     assert pulls(result).max() < 3
 
 
+@pytest.mark.slow
 @both
 def test_a_large_field_does_not_excuse_a_missing_coupling(fit):
     sizes = np.r_[np.full(7, 0.3), np.full(4, 5.0), 0.5]

@@ -170,6 +170,7 @@ def test_reports_plots_and_files_have_no_level(result, tmp_path):
             refused()
 
 
+@pytest.mark.slow
 def test_the_command_fits_saved_runs_and_tables(result, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "operators.csv").write_text("\n".join(["pauli", *OPERATORS]))

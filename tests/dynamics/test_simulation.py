@@ -52,6 +52,7 @@ def test_times_far_apart_give_absolute_units():
     check(reconstruct_dynamics(OPERATORS, runs_of(times=[3, 7], initial_states=12)), TRUTH, 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [7, 13])
 def test_state_vectors_and_truncated_equations(width):
     operators, truth = ising_chain(width, seed=1)
@@ -133,6 +134,7 @@ def test_measurement_pulses_that_are_a_degree_off():
     check(reconstruct_dynamics(OPERATORS, runs), TRUTH, 0.006)
 
 
+@pytest.mark.slow
 def test_doubling_times():
     operators, truth = {k: SparsePauliOp(k) for k in "XYZ"}, np.array([3e-4, -0.003, 1e-4])
     device = Device(matrix_of(operators, truth), dephasing=2e-4, flips=(0.01, 0.01))
@@ -140,6 +142,7 @@ def test_doubling_times():
     check(reconstruct_dynamics(operators, runs), truth, 1e-4)
 
 
+@pytest.mark.slow
 def test_cross_resonance_with_only_the_target_read():
     operators = {k: SparsePauliOp(k) for k in ("ZX", "ZY", "ZZ", "IX", "IY", "IZ")}
     truth, times = np.array([1.5, 0.3, 0.05, 0.6, -0.2, 0.1]), np.linspace(0, 3, 21)
@@ -209,6 +212,7 @@ def test_a_phase_that_is_not_linear_in_time_gets_no_sharp_answer():
         reconstruct_dynamics(["Z"], run)
 
 
+@pytest.mark.slow
 def test_memory_follows_the_number_of_times():
     def peaks(count):
         rng, times = np.random.default_rng(0), 0.2 * np.arange(count)
@@ -253,6 +257,7 @@ def test_bad_options_are_refused(options, message):
         reconstruct_dynamics(OPERATORS, runs_of(shots=None), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("term", "state"), [("X", "0"), ("Z", "+")])
 def test_a_window_that_opens_late(term, state):
     operators, basis = {term: SparsePauliOp(term)}, "Z" if term == "X" else "X"

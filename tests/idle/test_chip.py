@@ -108,6 +108,7 @@ def test_a_bad_qubit_spoils_nothing_else(changes, flag, lost, planted):
             assert getattr(chip, name)[key].std < 2 * getattr(planted[0], name)[key].std
 
 
+@pytest.mark.slow
 def test_a_dead_qubit_in_a_random_state_widens_its_neighbours_detunings():
     truth = Truth.random(LINE, 0)
     truth.fault("hot")[2] = 0.5
@@ -127,6 +128,7 @@ def test_without_any_steady_fringe_the_verdict_says_so():
     assert abs(chip.t1[2].value - truth.t1[2]) < 3 * chip.t1[2].std
 
 
+@pytest.mark.slow
 def test_a_zz_beyond_the_reach_of_the_times_is_unknown_and_comes_first():
     truth = Truth.random(LINE, 0)
     truth.zz[3, 4] = 6e6
@@ -161,6 +163,7 @@ def test_further_links_join_those_of_the_device():
     assert abs(pulls(chip, truth)).max() < 4
 
 
+@pytest.mark.slow
 def test_links_in_triangles_and_missing_properties():
     truth = Truth.random(CouplingMap.from_full(3), 0)
     chip = hr.learn_idle(IdleDevice(truth, stated=False), seed=0)
@@ -203,6 +206,7 @@ def test_the_circuits_are_the_devices_own():
             assert item.name != "delay" or item.params[0] % 16 == 0
 
 
+@pytest.mark.slow
 def test_a_job_is_read_later_even_if_part_of_it_is_lost(tmp_path):
     device = FakeManilaV2()
     circuits = hr.IdlePlan(device, [1, 0], seed=0).circuits()

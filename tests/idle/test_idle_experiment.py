@@ -22,6 +22,7 @@ def table(data):
     return {(row.name, *(own.index for own in row.components)): row for row in rows}
 
 
+@pytest.mark.slow
 def test_one_result_for_each_quantity_and_component():
     truth = Truth.random(CouplingMap.from_line(5), 0)
     truth.flips[4] = 0.5

@@ -157,6 +157,7 @@ def test_shots_on_a_wide_matrix_product_state():
     assert backend.configuration().n_qubits < 70
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [None, AerEstimator, StatevectorEstimator])
 def test_thousands_of_strings_keep_their_order_and_get_independent_noise(kind):
     state, operators = random_statevector(64, seed=0), models.local_paulis(models.complete(6), k=5)

@@ -47,6 +47,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_h_exactly_and_from_shots(form):
     state = FORMS[form](TRUTH.state)

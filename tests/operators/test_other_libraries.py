@@ -16,6 +16,7 @@ def from_big_endian(array):
     return Operator(array).reverse_qargs().data
 
 
+@pytest.mark.slow
 def test_openfermion():
     import openfermion as of
 

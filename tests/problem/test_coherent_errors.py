@@ -102,6 +102,7 @@ def test_an_xxz_chain_that_lacks_an_anisotropy(width):
     assert result.missing_terms[0] in ("X0 X1", "Y0 Y1")
 
 
+@pytest.mark.slow
 def test_an_excited_state_that_lacks_one_coupling():
     named = 0
     for rng in map(np.random.default_rng, range(6)):
@@ -177,6 +178,7 @@ def test_a_half_mixed_state_is_no_sharp_ground_state():
     doubted("ambiguous", operators, data, known={"XX": -1})
 
 
+@pytest.mark.slow
 def test_the_search_takes_the_probable_fit_before_the_closest():
     overruled, misses = 0, np.zeros(2)
     for seed in range(40):

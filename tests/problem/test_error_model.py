@@ -74,6 +74,7 @@ def test_strings_that_share_an_estimators_shots_do_not_look_like_a_flawed_state(
     assert alarms <= 4
 
 
+@pytest.mark.slow
 def test_a_fit_spread_over_crowded_levels_does_not_sharpen_the_answer():
     # These shots have a false minimum where three levels nearly meet, 8σ from the truth.
     truth = planted("chain", 7, 3001)

@@ -84,6 +84,7 @@ def test_an_identity_is_zero_unless_known():
     assert np.allclose(result.coefficients, [*TRUTH.coefficients, 4])
 
 
+@pytest.mark.slow
 @given(
     exponents=st.lists(st.integers(-9, 9), min_size=3, max_size=3),
     shifts=st.lists(st.floats(-5, 5), min_size=3, max_size=3),

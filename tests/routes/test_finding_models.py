@@ -61,6 +61,7 @@ def test_a_level_fit_decides_what_the_commutators_cannot(name, seed):
     assert selection_case(name, 0, seed)["right"]
 
 
+@pytest.mark.slow
 def test_a_conserved_field_stays_in_doubt():
     truth = uniform_chain("XXZ", 0)
     result = doubted("ambiguous", truth.operators, truth.exact(), run=hr.select_terms)
@@ -216,6 +217,7 @@ def test_a_determined_result_is_its_only_solution():
     assert result.beta is result.beta_std is None
 
 
+@pytest.mark.slow
 def test_a_window_gives_its_own_terms():
     assert window_case(False, 0, seed=0)["error"] < 1e-8
     runs = [window_case(True, 10_000, seed) for seed in range(6)]

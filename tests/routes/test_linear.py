@@ -153,6 +153,7 @@ def test_wide_circuits_go_through_matrix_product_states():
     assert result.level is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 1e-6])
 def test_detunings_of_a_hundred_qubits(noise):
     chain, operators = DetuningChain.random(100, 0.1, seed=1), models.detuning(100)
@@ -181,6 +182,7 @@ def test_settings_cover_the_plan_and_do_not_grow_with_the_chain(model):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "noise"), [(12, 1e-2), (30, 1e-2), (100, 1e-3)])
 def test_a_site_that_the_state_avoids_does_not_pass_for_the_hamiltonian(size, noise):
     # There ⟨Z⟩ is 1 within the noise, so that Z alone fits, and with very small local errors.

@@ -73,6 +73,7 @@ def test_the_bond_dimension_grows_while_truncation_is_the_largest_error(monkeypa
     assert result.coefficients == pytest.approx(chain.coefficients, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_free_bonds_and_fields_are_ambiguous_under_noise():
     chain = IsingChain.random(24, 1.5, seed=4)
     values = np.random.default_rng(0).normal(chain.means(), 0.01)

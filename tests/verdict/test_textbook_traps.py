@@ -78,6 +78,7 @@ def test_an_error_that_no_test_can_see():
     assert abs(result["X"] + 1) < 2 * result.stds[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_poor_vqe_state_is_not_believed(seed):
     truth, rng = textbook("mixed-field", 6, seed), np.random.default_rng(seed)
@@ -121,6 +122,7 @@ def test_auto_uses_the_products_that_were_measured():
     assert result.status == "inconsistent" or "not quite an eigenstate" in result.summary()
 
 
+@pytest.mark.slow
 def test_a_superposition_of_nearly_degenerate_levels():
     truth = uniform_chain(8, 0.3)
     truth.state = (truth.vectors[:, 0] + truth.vectors[:, 1]) / np.sqrt(2)
@@ -175,6 +177,7 @@ def test_a_backend_gives_the_error_of_a_sum_with_its_covariance():
     assert data.expectation_stds(total) == pytest.approx([2 * np.sin(0.7) / 50], rel=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_shrink_does_not_settle_a_wide_heisenberg_chain(seed):
     truth = textbook("Heisenberg sites", 12, seed)
