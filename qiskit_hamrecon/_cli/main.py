@@ -25,7 +25,7 @@ from .._checks import Seed, integer, printable
 from .._data.measurements import Measurements
 from .._files import documents
 from .._files.circuit_files import load_circuit_or_state
-from .._measuring.backends import simulation_method
+from .._measuring.backends import exact_simulator
 from .._measuring.sources import width_of
 from .._workflows.rescue import rescuing
 from .arguments import BAD_INPUT, build_parser
@@ -171,11 +171,8 @@ def _measuring(args: argparse.Namespace, num_qubits: int, seed: Seed) -> dict[st
         raise ValueError("--twirls shares out the shots of each setting. Give --shots with it.")
     if args.shots is None:
         return {**options, "precision": args.precision}
-    from qiskit_aer import AerSimulator
-
     precision = integer(args.shots, "--shots", least=1) ** -0.5
-    backend = AerSimulator(method=simulation_method(num_qubits))
-    return {**options, "precision": precision, "backend": backend}
+    return {**options, "precision": precision, "backend": exact_simulator(num_qubits)}
 
 
 def _known(args: argparse.Namespace, names: Container[str]) -> dict[str | int, float]:

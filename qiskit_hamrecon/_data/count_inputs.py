@@ -12,7 +12,7 @@ from qiskit.result import Counts, ProbDistribution, QuasiDistribution
 
 from .._checks import brief, by_name, holds_quantum_object, integer, real_array
 from .._operators.paulis import MAX_QUBITS, Paulis, is_label
-from .counts import BasisCounts
+from .counts import BasisCounts, bit_strings
 
 _ROUNDED_COUNT = 1e-6  # As from a chance times the shots.
 
@@ -81,7 +81,7 @@ def tally(outcomes: Any, place: str) -> Mapping[Any, Any]:
         raise ValueError(
             f"{place} has shape {bits.shape}. Give a row a shot, and a column a qubit."
         )
-    return Counter(row.tobytes().decode() for row in (bits[:, ::-1] + ord("0")).astype(np.uint8))
+    return Counter(bit_strings(bits))
 
 
 def _dense_labels(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -89,11 +89,15 @@ class BasisCounts:
         return first, second, partial
 
     def as_dict(self) -> dict[str, int]:
-        rows = (self.bits[:, ::-1] + ord("0")).astype(np.uint8)
         pooled = Counter[str]()
-        for row, count in zip(rows, self.counts, strict=True):
-            pooled[row.tobytes().decode()] += int(count)
+        for outcome, count in zip(bit_strings(self.bits), self.counts, strict=True):
+            pooled[outcome] += int(count)
         return dict(pooled)
+
+
+def bit_strings(bits: np.ndarray) -> Iterator[str]:
+    """Write each row of [shot, qubit] as Qiskit does, with qubit 0 rightmost."""
+    return (row.tobytes().decode() for row in (bits[:, ::-1] + ord("0")).astype(np.uint8))
 
 
 def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Observations:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._operators.paulis import Paulis
 from .job_results import entries_of
 from .runs import Runs, checked_runs, load_runs, runs_in_jobs
 
@@ -46,9 +47,7 @@ class IdleRuns:
         bloch = np.array([run[0]._prepared for run in started])
         if not np.isin(bloch, (-1, 0, 1)).all() or bloch[..., 2].any():
             raise ValueError(_OTHER_DATA)
-        terms = [run[0]._data.sums.terms for run in started]
-        codes = [paulis.codes[paulis.weights == 2, :2].reshape(-1, 2) for paulis in terms]
-        pairs = np.unique(np.sort(np.vstack(codes) >> 2), axis=0)
+        pairs = Paulis.join([run[0]._data.sums.terms for run in started]).pairs()
         return cls(started, every[0].physical_qubits or (), pairs, bloch, tuple(faulty))
 
     @classmethod

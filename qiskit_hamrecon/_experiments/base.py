@@ -14,6 +14,7 @@ from uncertainties import ufloat
 from .._checks import brief
 from .._measuring import backends, providers
 from .._measuring.jobs import DEFAULT_SHOTS, JobLimits, default_shots
+from .._measuring.timing import stated_seconds
 
 
 class DeviceExperiment(BaseExperiment):
@@ -44,18 +45,16 @@ class DeviceExperiment(BaseExperiment):
     def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
         self._runs_alone = False  # This may be a copy, which the data keep.
         backends.check_runs_for_real(sampler)
-        is_foreign = backends.is_foreign(self.backend)
         direct = self._backend_run or (sampler is None and self._avoids_runtime)
-        limits = JobLimits.of(self.backend, sampler, circuits)
-        most = self.experiment_options.max_circuits or np.inf
+        seconds = stated_seconds(circuits, self.backend, sampler)
+        limits = JobLimits.of(self.backend, sampler, seconds)
+        if most := self.experiment_options.max_circuits:
+            limits = replace(limits, circuits=min(limits.circuits, most))
         shots, jobs = options.get("shots") or self._shots, []
-        for span, share in replace(limits, circuits=min(limits.circuits, most)).split(
-            len(circuits), shots
-        ):
+        for span, share in limits.split(len(circuits), shots):
             job_options = options | {"shots": share} if direct or share != shots else options
             if direct:
-                job = self.backend.run(circuits[span], **job_options)
-                jobs.append(providers.keeping_metadata(job, circuits[span]) if is_foreign else job)
+                jobs.append(providers.submitted(self.backend, circuits[span], **job_options))
             else:
                 jobs += super()._run_jobs(circuits[span], sampler, **job_options)
         return jobs
@@ -82,12 +81,10 @@ class DeviceExperiment(BaseExperiment):
 
 def stored_artifacts(data: ExperimentData, name: str) -> list[Any]:
     data.block_for_results()
-    here = [a.data for a in _as_list(data.artifacts()) if a.name == name]
+    artifacts = data.artifacts()
+    listed = artifacts if isinstance(artifacts, list) else [artifacts]
+    here = [artifact.data for artifact in listed if artifact.name == name]
     return here or [found for child in data.child_data() for found in stored_artifacts(child, name)]
-
-
-def _as_list(items: Any) -> list[Any]:
-    return items if isinstance(items, list) else [items]
 
 
 def with_error(value: float, error: float) -> Any:

@@ -196,15 +196,11 @@ class HamiltonianReconstruction(DeviceExperiment):
         state = Preparation.of(self._circuit, self.num_qubits).as_run_on(self.backend)
         (state,) = with_final_phases(placed, [state], self.backend)
         twirls, self._runtime_twirls = self.experiment_options.twirls, 0
-        if self._runs_alone and self._twirls_by_runtime:
+        # A user's own Sampler keeps its options, unless `twirls` is given.
+        keeps_options = twirls is None and self._sampler_shots is not None
+        if self._runs_alone and backends.is_ibm_device(self.backend) and not keeps_options:
             self._runtime_twirls = twirling.runtime_twirls(twirls, state.circuit, self._shots)
         return self._measuring(state, self.backend, 0 if self._runtime_twirls else twirls or 0)
-
-    @property
-    def _twirls_by_runtime(self) -> bool:
-        """A user's own Sampler keeps its options, unless `twirls` is given."""
-        keeps_options = self._sampler_shots is not None and self.experiment_options.twirls is None
-        return backends.is_ibm_device(self.backend) and not keeps_options
 
     @property
     def _avoids_runtime(self) -> bool:
@@ -226,11 +222,10 @@ class HamiltonianReconstruction(DeviceExperiment):
         expansion = Expansion.of(sampler)
         for circuit in circuits:
             circuit.metadata[_RUNTIME_TWIRLS] = twirls_for(expansion.twirling, self._shots)[0]
+        runs_on = self.backend if sampler is None else backends.backend_of(sampler)
         if (twirls or 0) > 1 or expansion.twirls_gates:
             acquisition = Acquisition.TWIRLED
-        elif backends.is_noiseless(
-            self.backend if sampler is None else backends.backend_of(sampler)
-        ):
+        elif backends.is_noiseless(runs_on):
             acquisition = Acquisition.NOISELESS
         circuits[0].metadata["acquisition"] = acquisition.value
         return super()._run_jobs(circuits, sampler, **options)
@@ -245,17 +240,17 @@ class HamiltonianReconstruction(DeviceExperiment):
     def _metadata(self) -> dict[str, Any]:
         return {**super()._metadata(), _MARK: True}
 
-    def _measuring(self, state: Preparation, backend: Any, frames: int) -> list[QuantumCircuit]:
+    def _measuring(self, state: Preparation, backend: Any, twirls: int) -> list[QuantumCircuit]:
         if self._circuit.num_clbits:
             raise ValueError("`circuit` measures midway. Use `learn_hamiltonian` for that.")
         settings, calibrate = self._plan().settings, self.experiment_options.calibrate
         seed = self.transpile_options.get("seed_transpiler", self.run_options.get("seed_simulator"))
         circuits = sampling_circuits(
-            state, settings, backend, calibrate, frames, seed_integer(seed)
+            state, settings, backend, calibrate, twirls, seed_integer(seed)
         )
         circuits[0].metadata["names"] = list(self._operators.names)
         circuits[0].metadata["operators"] = documents.encode_sums(self._operators.sums)
-        circuits[0].metadata["acquisition"] = Acquisition.TWIRLED.value if frames > 1 else None
+        circuits[0].metadata["acquisition"] = Acquisition.TWIRLED.value if twirls > 1 else None
         return circuits
 
     def config(self) -> Any:

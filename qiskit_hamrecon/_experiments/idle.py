@@ -53,11 +53,8 @@ class IdleCharacterizationAnalysis(BaseAnalysis):
         chip = fit_idle(IdleRuns.read(entries), self.options.max_time, progress=False)
         results: list[Any] = []
         columns: list[tuple[str, str, Any]] = [("T1", "s", chip.t1), ("T2star", "s", chip.t2)]
-        for name, unit, quantities in (
-            *columns,
-            ("detuning", "Hz", chip.detuning),
-            ("zz", "Hz", chip.zz),
-        ):
+        columns += [("detuning", "Hz", chip.detuning), ("zz", "Hz", chip.zz)]
+        for name, unit, quantities in columns:
             for key, (value, std) in quantities.items():
                 qubits = key if isinstance(key, tuple) else (key,)
                 flag = next((chip.flags[qubit] for qubit in qubits if qubit in chip.flags), None)

@@ -21,14 +21,17 @@ def is_ibm_device(backend: Any) -> bool:
     return any(kind.__name__ == "IBMBackend" for kind in type(backend).__mro__)
 
 
-def is_simulated(backend: Any) -> bool:
-    """Tell whether `backend.run` is one of Qiskit's own simulations, as on a fake device."""
-    return str(getattr(backend.run, "__module__", "")).startswith(_SIMULATING)
+def is_real(backend: Any) -> bool:
+    """Tell whether `backend.run` is none of Qiskit's own simulations, such as a fake device's."""
+    return backend is not None and (
+        is_ibm_device(backend)
+        or not str(getattr(backend.run, "__module__", "")).startswith(_SIMULATING)
+    )
 
 
 def is_foreign(backend: Any) -> bool:
     """Tell whether Runtime's primitives would simulate `backend` in place of running it."""
-    return backend is not None and not is_ibm_device(backend) and not is_simulated(backend)
+    return is_real(backend) and not is_ibm_device(backend)
 
 
 def is_unconstrained_aer(backend: Any) -> bool:
@@ -36,13 +39,11 @@ def is_unconstrained_aer(backend: Any) -> bool:
     return comes_from(backend, "qiskit_aer") and backend.configuration().coupling_map is None
 
 
-def is_ideal_aer(backend: Any) -> bool:
+def is_noiseless(backend: Any) -> bool:
+    if not comes_from(backend, "qiskit_aer"):
+        return False
     noise = backend.options.noise_model
     return noise is None or noise.is_ideal()
-
-
-def is_noiseless(backend: Any) -> bool:
-    return comes_from(backend, "qiskit_aer") and is_ideal_aer(backend)
 
 
 def gate_names(backend: Any) -> set[str]:
@@ -56,6 +57,14 @@ def takes_no_shots(primitive: Any) -> bool:
     if isinstance(primitive, BaseSamplerV2):
         return False
     return isinstance(primitive, StatevectorEstimator) or comes_from(primitive, "qiskit_aer")
+
+
+def option(primitive: Any, path: str) -> Any:
+    """Return an option such as "execution.rep_delay", or None if `primitive` has no such one."""
+    value = primitive
+    for name in ("options", *path.split(".")):
+        value = getattr(value, name, None)
+    return value
 
 
 def backend_of(primitive: Any) -> Any:
@@ -107,17 +116,17 @@ def check_has_qubits(backend: Any, qubits: Sequence[int], argument: str) -> None
         )
 
 
-def simulation_method(num_qubits: int) -> str:
+def _simulation_method(num_qubits: int) -> str:
     """Choose Aer's method. Its own choice runs out of memory on wide circuits."""
     return "statevector" if num_qubits <= _STATEVECTOR_QUBITS else "matrix_product_state"
 
 
-def exact_simulator(num_qubits: int, mixed: bool) -> Any:
+def exact_simulator(num_qubits: int, mixed: bool = False) -> Any:
     """Return Aer, with the simulation method that suits the circuit."""
     from qiskit_aer import AerSimulator
 
     dense = mixed and num_qubits <= _DENSITY_MATRIX_QUBITS
-    return AerSimulator(method="density_matrix" if dense else simulation_method(num_qubits))
+    return AerSimulator(method="density_matrix" if dense else _simulation_method(num_qubits))
 
 
 def is_stock_exact_estimator(estimator: Any) -> bool:
@@ -140,7 +149,7 @@ def wide_enough(backend: Any, circuit: QuantumCircuit) -> Any:
         return backend
     backend = copy.deepcopy(backend)
     if backend.options.method == "automatic" and not set(circuit.count_ops()) <= _STABILIZER:
-        backend.set_options(method=simulation_method(circuit.num_qubits))
+        backend.set_options(method=_simulation_method(circuit.num_qubits))
     backend.set_max_qubits(circuit.num_qubits)
     return backend
 
@@ -162,8 +171,7 @@ def reseeded(primitive: Any) -> Iterator[Any] | None:
 
     Runtime's primitives do so in local mode.
     """
-    simulator = getattr(getattr(primitive, "options", None), "simulator", None)
-    seed = getattr(simulator, "seed_simulator", None)
+    seed = option(primitive, "simulator.seed_simulator")
     if not isinstance(seed, int) or is_ibm_device(backend_of(primitive)):
         return None
 
@@ -185,11 +193,11 @@ def sampled_trajectories(estimator: Any, num_qubits: int) -> int | None:
         return None
     backend = backend_of(estimator)
     shots = _run_options(estimator).get("shots", backend.options.shots)
-    if is_ideal_aer(backend) or backend.options.method == "density_matrix":
+    if is_noiseless(backend) or backend.options.method == "density_matrix":
         return None
     return None if backend.options.method == "automatic" and 2**num_qubits < shots else shots
 
 
 def _run_options(primitive: Any) -> Mapping[str, Any]:
-    options = getattr(getattr(primitive, "options", None), "run_options", None)
+    options = option(primitive, "run_options")
     return options if isinstance(options, Mapping) else {}

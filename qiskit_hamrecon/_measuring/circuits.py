@@ -21,6 +21,7 @@ from . import backends, instructions
 from .layouts import final_places, recorded_layout
 
 _DIRECTIVES = {"barrier", "delay", "measure", "reset"}
+_STANDARD_GATES = instructions.STANDARD_NAMES - _DIRECTIVES
 _CONTROL_FLOW = set(CONTROL_FLOW_OP_NAMES)
 _CHANNELS = {"kraus", "quantum_channel", "superop"}
 _DEVICE_ROTATIONS = {"rz", "sx", "x", "id", "rx", "r"}
@@ -138,7 +139,7 @@ class Preparation:
     def as_run_on(self, backend: Any) -> Preparation:
         """Open boxes that `backend` does not take. For a simulator, leave out what none knows."""
         rule: instructions.Rule = instructions.as_simulated
-        if backends.is_ibm_device(backend) or backends.is_foreign(backend):
+        if backends.is_real(backend):
             if "box" in backend.operation_names:
                 return self
             rule = instructions.without_boxes
@@ -163,7 +164,7 @@ class Preparation:
         """
         names = [(item.name, len(qubits)) for item, qubits in instructions.flattened(self.circuit)]
         wide = {name for name, width in names if width > 1}
-        basis = {"rz", "sx", "x", "id"} | (wide & _standard_gates())
+        basis = {"rz", "sx", "x", "id"} | (wide & _STANDARD_GATES)
         harmless = basis | {"rx"} | _DIRECTIVES | _CONTROL_FLOW | _CHANNELS
         if all(name in harmless for name, _ in names):
             return self
@@ -175,7 +176,7 @@ class Preparation:
     def in_device_gates(self) -> bool:
         """Whether its gates may be those of some device, and so must stay as they are."""
         single = {item.name for item in self.circuit.data if len(item.qubits) == 1} - _DIRECTIVES
-        standard = set(self.circuit.count_ops()) <= _standard_gates() | _DIRECTIVES
+        standard = set(self.circuit.count_ops()) <= _STANDARD_GATES | _DIRECTIVES
         return self.transpiled or (standard and single <= _DEVICE_ROTATIONS)
 
 
@@ -222,31 +223,21 @@ def _without_layout(circuit: QuantumCircuit, least_width: int = 0) -> QuantumCir
     return plain.compose(circuit, range(circuit.num_qubits), copy=False)
 
 
-def _standard_gates() -> set[str]:
-    return instructions.STANDARD_NAMES - _DIRECTIVES
-
-
 def _has_no_layout(backend: Any) -> bool:
     return backends.is_unconstrained_aer(backend) or backend.num_qubits is None
 
 
 def _pass_manager(backend: Any, level: int, seed: int, layout: list[int] | None = None) -> Any:
+    device = {"backend": backend}
+    if comes_from(backend, "qiskit_aer") and "ccx" in backend.operation_names:
+        # Aer with a coupling map keeps its gates on three qubits, which cannot be routed.
+        gates = get_standard_gate_name_mapping()
+        narrow = {name for name, gate in gates.items() if gate.num_qubits in (1, 2)}
+        basis = sorted(narrow.intersection(backend.operation_names))
+        device = {"basis_gates": basis, "coupling_map": backend.coupling_map}
     return generate_preset_pass_manager(
-        level, initial_layout=layout, seed_transpiler=seed, **_device_of(backend)
+        level, initial_layout=layout, seed_transpiler=seed, **device
     )
-
-
-def _device_of(backend: Any) -> dict[str, Any]:
-    """Aer with a coupling map keeps its gates on three qubits, which cannot be routed."""
-    if not comes_from(backend, "qiskit_aer") or "ccx" not in backend.operation_names:
-        return {"backend": backend}
-    gates = get_standard_gate_name_mapping()
-    basis = [
-        name
-        for name in backend.operation_names
-        if name in gates and gates[name].num_qubits in (1, 2)
-    ]
-    return {"basis_gates": sorted(basis), "coupling_map": backend.coupling_map}
 
 
 def _runs_on(circuit: QuantumCircuit, target: Any, angles: bool) -> bool:
@@ -265,7 +256,7 @@ def _runs_on(circuit: QuantumCircuit, target: Any, angles: bool) -> bool:
 def _for_simulator(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
     """Translate without a target, which would cap the width, and without approximations."""
     supported = backends.gate_names(backend) | _DIRECTIVES
-    if not backends.is_unconstrained_aer(backend) or backends.is_ideal_aer(backend):
+    if not backends.is_unconstrained_aer(backend) or backends.is_noiseless(backend):
         if "initialize" in supported:
             circuit = instructions.with_direct_state_preparation(circuit)
         circuit = instructions.rewritten(
@@ -273,7 +264,7 @@ def _for_simulator(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
         )
     if all(item.name in supported for item, _ in instructions.flattened(circuit)):
         return circuit
-    return _translated(circuit, supported & _standard_gates())
+    return _translated(circuit, supported & _STANDARD_GATES)
 
 
 def _translated(circuit: QuantumCircuit, gates: set[str]) -> QuantumCircuit:

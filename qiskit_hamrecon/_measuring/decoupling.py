@@ -5,14 +5,14 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from .backends import option
 from .instructions import flattened, opened_if_custom, rewritten
 from .jobs import Expansion
 
 
 def check_no_decoupling(primitive: Any, pass_manager: Any = None) -> None:
     """Both Runtime's dynamical decoupling and Qiskit's pass fill explicit delays too."""
-    decoupling = getattr(getattr(primitive, "options", None), "dynamical_decoupling", None)
-    if getattr(decoupling, "enable", None) is True:
+    if option(primitive, "dynamical_decoupling.enable") is True:
         mend = "Set the primitive's `options.dynamical_decoupling.enable` to False."
     elif any("DynamicalDecoupling" in name for name in _pass_kinds(pass_manager)):
         mend = "Leave that pass out of `pass_manager`."

@@ -61,14 +61,10 @@ class DynamicsPlan:
             raise ValueError(
                 f"`times` is {brief(times)}. List the times, one of them at least not 0."
             )
-        paulis = (
-            sums.terms
-            if choice(plan, "plan", ("auto", "terms")) == "terms"
-            else ehrenfest_paulis(sums)
-        )
+        choice(plan, "plan", ("auto", "terms"))
+        paulis = sums.terms if plan == "terms" else ehrenfest_paulis(sums)
         self._each = MeasurementPlan._of(paulis, pairwise_settings(paulis))
-        pairs = np.unique(np.sort(sums.terms.codes[sums.terms.weights == 2, :2] >> 2), axis=0)
-        self._links = [(a, b) for a, b in pairs.tolist()]
+        self._links = [(a, b) for a, b in sums.terms.pairs().tolist()]
         self._initial = _initial_circuits(
             initial_states, sums.num_qubits, len(self._times), seed_integer(seed)
         )
@@ -125,9 +121,6 @@ class DynamicsPlan:
             f"{self.device_time():.0f} s>"
         )
 
-    def _step(self, evolution: Any, time: float) -> QuantumCircuit:
-        return circuit_at(evolution, int(time) if self._whole else time, self._each.num_qubits)
-
     def _preparations(
         self,
         evolution: Any,
@@ -140,11 +133,11 @@ class DynamicsPlan:
 
         With `exact`, nothing is split into steps. `counted` times are repetitions.
         """
-        steps = [self._step(evolution, time) for time in self.times]
-        as_run = on_grid(
-            self.times, list(map(exactly, steps)) if exact else steps, backend, counted
-        )
         width = self._each.num_qubits
+        steps = [circuit_at(evolution, int(t) if self._whole else t, width) for t in self.times]
+        if exact:
+            steps = list(map(exactly, steps))
+        as_run = on_grid(self.times, steps, backend, counted)
         checked = {time: Preparation.of(step, width) for time, step in as_run.items()}
         states = [InitialState.of(start) for start in self._initial[first:]]
         products = [

@@ -26,6 +26,7 @@ from .instructions import randomness
 from .jobs import JobLimits, announce_cost, default_shots, read_when_done, shots_for
 from .plan import MeasurementPlan
 from .simulation import exact_values
+from .timing import stated_seconds
 
 # The cost of a pub grows quadratically with its observables, in every Estimator that is run.
 _LARGEST_PUB = 1000
@@ -156,8 +157,8 @@ def _within_limits(
 ) -> list[list[Pub]]:
     """Return the pubs of each job. An Estimator itself keeps to the limit on circuits."""
     backend = backends.backend_of(estimator)
-    circuits = [state.circuit for state in states]
-    limits = JobLimits.of(backend, estimator, circuits)
+    seconds = stated_seconds([state.circuit for state in states], backend, estimator)
+    limits = JobLimits.of(backend, estimator, seconds)
     shots = shots_for(precision) if precision else default_shots(estimator)
     if shots > limits.shots and not backends.is_ibm_device(backend):
         raise ValueError(
@@ -165,7 +166,7 @@ def _within_limits(
             "Pass it as `backend=` with no `estimator`, which splits them into several jobs."
         )
     each = limits.expansion.executions(shots)[0] * len(plan.settings)
-    announce_cost(circuits, each, backend, estimator)
+    announce_cost(len(states), each, backend, seconds)
     # Given all the strings at once, an Estimator may at worst take a setting for each.
     by_setting = len(states) > 1 or len(plan._paulis) > limits.room(shots)
     pubs = [pub for state in states for pub in estimator_pubs(state, plan, by_setting)]

@@ -119,8 +119,8 @@ def on_grid(
         if (change := abs(run - asked).max() / max(abs(asked).max(), 1)) > _SLIGHT_ROUNDING:
             warnings.warn(
                 f"Rounding to the device's steps of {grid.step * grid.dt:.3g} s changes the "
-                "delays by "
-                f"{change:.1%}. If H acts during them, give delays that are multiples of that.",
+                f"delays by {change:.1%}. If H acts during them, give delays that are multiples "
+                "of that.",
                 stacklevel=2,
             )
         return dict(zip(times, rounded, strict=True))

@@ -54,6 +54,11 @@ def flattened(
             yield from flattened(block, qubits)
 
 
+def entangles(item: CircuitInstruction) -> bool:
+    """Tell whether it is a gate on several qubits. Of control flow, only what is inside counts."""
+    return len(item.qubits) > 1 and item.name != "barrier" and not item.is_control_flow()
+
+
 def final_measurements(circuit: QuantumCircuit) -> list[int]:
     """Return the positions of the measurements on which nothing later depends, the last first."""
     found, needed = [], set[Any]()
@@ -153,7 +158,7 @@ def randomness(circuit: QuantumCircuit) -> set[str]:
             (*_HARMLESS, "set_")
         ):
             found.add("noise")
-        if len(qubits) > 1 and item.name != "barrier" and not item.is_control_flow():
+        if entangles(item):
             entangled.update(qubits)
     return found | ({"feedback"} if branches and "measure" in found else set())
 

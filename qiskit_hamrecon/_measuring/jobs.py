@@ -6,13 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from qiskit import QuantumCircuit
-
 from .._checks import comes_from, positive
 from .._data.twirls import twirls_for
 from .._progress import Progress
 from . import backends, providers
-from .timing import stated_seconds
 
 DEFAULT_SHOTS = 4096  # As in Qiskit's Estimators.
 _MOST_SHOTS = 10**8  # For one setting: hours on a device, and gigabytes on a simulator.
@@ -42,23 +39,18 @@ class Expansion:
     def of(cls, primitive: Any) -> "Expansion":
         if not comes_from(primitive, "qiskit_ibm_runtime"):
             return cls()
-        options = primitive.options
-        level = _stated(
-            options, "resilience_level", default=1 if hasattr(options, "resilience") else 0
-        )
-        calibrated = _stated(options, "resilience", "measure_mitigation", default=level > 0)
-        amplified = _stated(options, "resilience", "zne_mitigation", default=level > 1)
+        mitigates = hasattr(primitive.options, "resilience")
+        level = _stated(primitive, "resilience_level", 1 if mitigates else 0)
+        calibrated = _stated(primitive, "resilience.measure_mitigation", level > 0)
+        amplified = _stated(primitive, "resilience.zne_mitigation", level > 1)
         defaults = {"enable_measure": calibrated, "enable_gates": level > 1}
         defaults |= {"num_randomizations": "auto", "shots_per_randomization": "auto"}
-        factors = _stated(options, "resilience", "zne", "noise_factors", default="auto")
-        twirls = ("resilience", "measure_noise_learning", "num_randomizations")
+        factors = _stated(primitive, "resilience.zne.noise_factors", "auto")
+        twirls = _stated(primitive, "resilience.measure_noise_learning.num_randomizations", "auto")
         return cls(
-            {
-                key: _stated(options, "twirling", key, default=value)
-                for key, value in defaults.items()
-            },
+            {key: _stated(primitive, f"twirling.{key}", value) for key, value in defaults.items()},
             (_NOISE_FACTORS if factors == "auto" else len(factors)) if amplified else 1,
-            _stated(options, *twirls, default="auto") if calibrated else 0,
+            twirls if calibrated else 0,
         )
 
     @property
@@ -72,10 +64,9 @@ class Expansion:
         return self.copies * twirls * each, added * each
 
 
-def _stated(options: Any, *path: str, default: Any) -> Any:
-    for name in path:
-        options = getattr(options, name, None)
-    return options if isinstance(options, int | float | str | list | tuple) else default
+def _stated(primitive: Any, path: str, default: Any) -> Any:
+    value = backends.option(primitive, path)
+    return value if isinstance(value, int | float | str | list | tuple) else default
 
 
 @dataclass(frozen=True)
@@ -92,21 +83,18 @@ class JobLimits:
     expansion: Expansion = Expansion()
 
     @classmethod
-    def of(
-        cls, backend: Any, primitive: Any = None, circuits: Sequence[QuantumCircuit] = ()
-    ) -> "JobLimits":
-        """Return the limits for jobs of such `circuits`, whose length IBM's time limit needs."""
+    def of(cls, backend: Any, primitive: Any = None, seconds: Sequence[float] = ()) -> "JobLimits":
+        """IBM's limit on a job's time needs the `stated_seconds` of its circuits."""
         if backend is None:
             return cls()
         stated = providers.stated_limits(backend)
         if comes_from(backend, "qiskit_ibm_runtime"):
             stated["executions"].append(_IBM_EXECUTIONS)
-            if longest := max(stated_seconds(circuits, backend, primitive), default=0):
+            if longest := max(seconds, default=0):
                 stated["executions"].append(math.ceil(_IBM_SECONDS / longest))
         most = {key: min(filter(None, values), default=math.inf) for key, values in stated.items()}
         # A simulator enforces no limit on shots, and with a seed would repeat split ones.
-        simulated = not backends.is_ibm_device(backend) and backends.is_simulated(backend)
-        shots = math.inf if simulated else min(most["shots"], most["executions"])
+        shots = min(most["shots"], most["executions"]) if backends.is_real(backend) else math.inf
         return cls(most["circuits"], shots, most["executions"], Expansion.of(primitive))
 
     def room(self, shots: int) -> float:
@@ -147,21 +135,18 @@ def default_shots(primitive: Any) -> int:
     for holder in (primitive, getattr(primitive, "options", None)):
         if isinstance(shots := getattr(holder, "default_shots", None), int):
             return shots
-    precision = _stated(primitive, "options", "default_precision", default=None)
+    precision = _stated(primitive, "default_precision", None)
     return shots_for(precision) if precision else DEFAULT_SHOTS
 
 
-def announce_cost(
-    circuits: Sequence[QuantumCircuit], shots: int, backend: Any, primitive: Any
-) -> None:
-    """Warn of a large job on a real device: by its time if the device states enough to tell."""
-    if backend is None or not (backends.is_ibm_device(backend) or backends.is_foreign(backend)):
+def announce_cost(circuits: int, shots: int, backend: Any, seconds: Sequence[float]) -> None:
+    """Warn of a large job on a real device: by its time, if there are any `stated_seconds`."""
+    if not backends.is_real(backend):
         return
-    seconds = shots * sum(stated_seconds(circuits, backend, primitive))
-    if seconds > _LONG_JOB:
-        cost = f"These shots take about {seconds:.0f} s of {backend.name}'s time"
-    elif not seconds and shots * len(circuits) > _MANY_SHOTS:
-        cost = f"This takes {shots * len(circuits):,} shots on {backend.name}"
+    if (total := shots * sum(seconds)) > _LONG_JOB:
+        cost = f"These shots take about {total:.0f} s of {backend.name}'s time"
+    elif not total and shots * circuits > _MANY_SHOTS:
+        cost = f"This takes {shots * circuits:,} shots on {backend.name}"
     else:
         return
     logging.getLogger("qiskit_hamrecon").warning("%s. A larger `precision` takes fewer.", cost)

@@ -2,11 +2,17 @@
 
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
+from scipy import sparse
 
 from .._checks import Seed, seed_integer
+from .._data.acquisition import Acquisition
+from .._data.counts import BasisCounts
 from .._data.measurements import Measurements
+from .._data.observations import Observations
 from .._operators.inputs import OperatorSet
+from .._operators.sums import PauliSums
 from . import backends
 from .circuits import Preparation
 from .estimators import Pub, estimator_pubs
@@ -17,7 +23,6 @@ from .runner import Runner, check_transpiling, transpiled
 from .sampling import tagged_circuits
 from .sources import as_source, check_source
 from .states.inputs import State
-from .states.measuring import measure_state
 from .twirling import checked_twirls
 
 
@@ -71,12 +76,10 @@ def measure(
         precision = checked_precision(precision, bool(precision) or backend is not None)
         shots = shots_for(precision) if precision else backend and DEFAULT_SHOTS
         checked_twirls(twirls, shots)  # A state that is at hand has no gates to twirl.
-        return measure_state(circuit, as_plan(plan, operators, interior), shots, seed_integer(seed))
+        return _of_state(circuit, as_plan(plan, operators, interior), shots, seed_integer(seed))
     runner = Runner.checked(estimator, precision, backend, pass_manager, seed, progress)
     twirls = runner.checked_twirls(twirls)
-    state, chosen = _checked(
-        circuit, operators, backend, pass_manager, plan, parameter_values, interior
-    )
+    state, chosen = _checked(circuit, operators, plan, parameter_values, interior)
     return runner.run_twirled(runner.prepared([state])[0], chosen, twirls)
 
 
@@ -95,9 +98,8 @@ def build_pubs(
 
     `Measurements.from_result` reads the job's result. The arguments are those of `measure`.
     """
-    state, chosen = _checked(
-        circuit, operators, backend, pass_manager, plan, parameter_values, interior
-    )
+    check_transpiling(backend, pass_manager)
+    state, chosen = _checked(circuit, operators, plan, parameter_values, interior)
     return estimator_pubs(_for_own_job(state, backend, pass_manager, seed_integer(seed)), chosen)
 
 
@@ -122,24 +124,32 @@ def build_circuits(
 
     `Measurements.from_result` reads the result. The other arguments are those of `measure`.
     """
-    frames, number = checked_twirls(twirls) or 0, seed_integer(seed)
-    state, chosen = _checked(
-        circuit, operators, backend, pass_manager, plan, parameter_values, interior
-    )
+    twirls, number = checked_twirls(twirls) or 0, seed_integer(seed)
+    check_transpiling(backend, pass_manager)
+    state, chosen = _checked(circuit, operators, plan, parameter_values, interior)
     state = _for_own_job(state, backend, pass_manager, number)
-    return tagged_circuits(state, chosen, backend, calibrate, frames, number)
+    return tagged_circuits(state, chosen, backend, calibrate, twirls, number)
+
+
+def _of_state(state: State, plan: MeasurementPlan, shots: int | None, seed: int) -> Measurements:
+    """Return the values themselves, or with `shots` counts that follow the Born rule."""
+    paulis = plan._paulis
+    if shots is None:
+        covariance = sparse.eye_array(len(paulis), format="csr") * state.error**2
+        sums, values = PauliSums.of_paulis(paulis), state.values(paulis)
+        return Measurements._wrap(
+            Observations(sums, values, covariance, truncation=state.truncation)
+        )
+    rng = np.random.default_rng(seed)
+    bases = [BasisCounts(basis, *state.sample(basis, shots, rng)) for basis in plan.settings]
+    data = Measurements._of_bases(bases, paulis)
+    data._acquisition = Acquisition.NOISELESS
+    return data
 
 
 def _checked(
-    circuit: Any,
-    operators: Any,
-    backend: Any,
-    pass_manager: Any,
-    plan: Any,
-    parameter_values: Any,
-    interior: Any,
+    circuit: Any, operators: Any, plan: Any, parameter_values: Any, interior: Any
 ) -> tuple[Preparation, MeasurementPlan]:
-    check_transpiling(backend, pass_manager)
     checked = OperatorSet.coerce(operators, logical_width(circuit))
     state = Preparation.of(circuit, checked.sums.num_qubits, parameter_values)
     return state, as_plan(plan, checked, interior)

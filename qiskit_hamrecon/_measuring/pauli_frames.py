@@ -27,15 +27,15 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import OneQubitEulerDecomposer
 
+from .._operators.paulis import MATRICES, TO_Z
 from .circuits import Preparation
 from .native_gates import Basis, in_basis
 
-# A qubit's frame is the index of its Pauli here: one bit for a flip, and one for a phase.
+# A qubit's frame is the index of its Pauli in `MATRICES`: one bit for a flip, and one for a phase.
 _FLIP, _PHASE = 1, 2
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
-_PAIRS = np.array([np.kron(second, first) for second in _PAULIS for first in _PAULIS])
+_PAIRS = np.array([np.kron(second, first) for second in MATRICES for first in MATRICES])
 # The last gates open no new frame. They turn the measured axis to Z instead.
-_OPENINGS = np.r_[_PAULIS, np.array([[[1, 1], [1, -1]], [[1, -1j], [1, 1j]]]) / np.sqrt(2)]
+_OPENINGS = np.r_[MATRICES, [TO_Z["X"], TO_Z["Y"]]]
 _TURN_TO_Z = {"Z": 0, "X": 4, "Y": 5}
 _ROUNDING = 1e-9
 
@@ -87,12 +87,12 @@ def twirled_circuits(
 
     # A qubit's gate depends only on the frames that it closes and opens, so few are distinct.
     closed, opened = _drawn_frames(layers, turns, rng)
-    shape = (len(layers), len(qubits), len(_PAULIS), len(_OPENINGS))
+    shape = (len(layers), len(qubits), len(MATRICES), len(_OPENINGS))
     variants = np.ravel_multi_index((*np.indices(shape[:2]), closed, opened), shape)
     distinct, variant_of = np.unique(variants, return_inverse=True)
     layer_of, qubit_of, closing, opening = np.unravel_index(distinct, shape)
     rotations = np.array([layer.rotations for layer in layers])[layer_of, qubit_of]
-    gates = _synthesised(_OPENINGS[opening] @ rotations @ _PAULIS[closing], basis)
+    gates = _synthesised(_OPENINGS[opening] @ rotations @ MATRICES[closing], basis)
     wires = [state.circuit.qubits[qubit] for qubit in qubits]
     placed = [
         [item.replace(qubits=(wires[k],)) for item in sequence]
@@ -117,7 +117,7 @@ def _layers(circuit: QuantumCircuit, qubits: list[int]) -> list[_Layer]:
     A qubit's one-qubit gates wait for its next operation, so it stays in 0 as long as it can.
     """
     position = {circuit.qubits[qubit]: k for k, qubit in enumerate(qubits)}
-    identities = np.tile(_PAULIS[0], (len(qubits), 1, 1))
+    identities = np.tile(MATRICES[0], (len(qubits), 1, 1))
     pending, next_free, last_classical = identities.copy(), np.zeros(len(qubits), int), 0
     layers: list[_Layer] = []
     for item in circuit.data:
@@ -135,7 +135,7 @@ def _layers(circuit: QuantumCircuit, qubits: list[int]) -> list[_Layer]:
             layers.append(_Layer(identities.copy()))
         layer = layers[number]
         layer.operations.append(item)
-        layer.rotations[on], pending[on], next_free[on] = pending[on], _PAULIS[0], number + 1
+        layer.rotations[on], pending[on], next_free[on] = pending[on], MATRICES[0], number + 1
         if (frames := _frames_after(item)) is None:
             layer.unframed += on
         else:
@@ -151,15 +151,15 @@ def _drawn_frames(
     entangled = np.zeros(turns.shape[1], bool)
     for number, layer in enumerate(layers[:-1]):
         entangled[[qubit for *pair, _ in layer.cliffords for qubit in pair]] = True
-        frames = rng.integers(len(_PAULIS), size=turns.shape) * entangled
+        frames = rng.integers(len(MATRICES), size=turns.shape) * entangled
         if not layer.has_pulses:
             # A new flip would lengthen the circuit. The old ones are just as random, and stay.
             frames = frames & _PHASE | closed[:, number] & _FLIP
         frames[:, layer.unframed] = 0
         opened[:, number] = frames
         for first, second, after in layer.cliffords:
-            pair = after[len(_PAULIS) * frames[:, second] + frames[:, first]]
-            frames[:, second], frames[:, first] = np.divmod(pair, len(_PAULIS))
+            pair = after[len(MATRICES) * frames[:, second] + frames[:, first]]
+            frames[:, second], frames[:, first] = np.divmod(pair, len(MATRICES))
         closed[:, number + 1] = frames
     opened[:, -1] = turns
     return closed, opened
@@ -186,7 +186,7 @@ def _conjugated_pairs(matrix: bytes) -> np.ndarray | None:
 def _synthesised(matrices: np.ndarray, basis: Basis) -> list[list[CircuitInstruction]]:
     """Return the device's gates for each one-qubit unitary. One pass translates them all."""
     side_by_side, euler = QuantumCircuit(len(matrices)), OneQubitEulerDecomposer("U")
-    is_identity = abs(matrices - matrices[:, :1, :1] * _PAULIS[0]).max(axis=(1, 2)) < _ROUNDING
+    is_identity = abs(matrices - matrices[:, :1, :1] * MATRICES[0]).max(axis=(1, 2)) < _ROUNDING
     for k in np.flatnonzero(~is_identity).tolist():
         gate = UGate(*euler.angles(matrices[k]))
         side_by_side._append(CircuitInstruction(gate, (side_by_side.qubits[k],)))

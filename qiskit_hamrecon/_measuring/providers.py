@@ -8,6 +8,12 @@ from qiskit.result import Result
 
 from .._checks import brief, comes_from
 from .._data.job_results import with_metadata
+from . import backends
+
+
+def is_braket_service(backend: Any) -> bool:
+    """There `backend.run` sends virtual qubits, which the service then places."""
+    return any(kind.__name__ == "BraketAwsBackend" for kind in type(backend).__mro__)
 
 
 def stated_limits(backend: Any) -> dict[str, list[int | None]]:
@@ -20,7 +26,7 @@ def stated_limits(backend: Any) -> dict[str, list[int | None]]:
     # Neither provider has a public way to its limits. IonQ's simulator states a limit of 1 shot.
     if comes_from(backend, "qiskit_ionq") and not getattr(backend, "_simulator", False):
         shots.append(getattr(backend, "_max_shots", None))
-    if _is_braket_service(backend):
+    if is_braket_service(backend):
         properties = backend._device.properties
         shots.append(properties.service.shotsRange[1])
         for action in properties.action.values():
@@ -29,13 +35,8 @@ def stated_limits(backend: Any) -> dict[str, list[int | None]]:
     return limits
 
 
-def chooses_its_own_qubits(backend: Any) -> bool:
-    """Tell whether `backend.run` sends virtual qubits, which the service then places."""
-    return _is_braket_service(backend)
-
-
 def check_keeps_qubits(backend: Any, argument: str) -> None:
-    if chooses_its_own_qubits(backend):
+    if is_braket_service(backend):
         raise ValueError(
             f"Braket places the circuits on {brief(backend.name)} by itself, so `{argument}` would "
             "not be kept. Leave it out. To choose the qubits, transpile the circuits yourself and "
@@ -52,8 +53,11 @@ def check_takes_frames(circuit: QuantumCircuit) -> None:
         )
 
 
-def keeping_metadata(job: Any, circuits: Sequence[QuantumCircuit]) -> Any:
-    """Let the result of a job from `backend.run` carry its circuits' metadata, as IBM's does."""
+def submitted(backend: Any, circuits: Sequence[QuantumCircuit], **options: Any) -> Any:
+    """Call `backend.run`. The job's result carries its circuits' metadata, as IBM's does."""
+    job = backend.run(circuits, **options)
+    if not backends.is_foreign(backend):
+        return job
     fetch = job.result
 
     def result(*args: Any, **options: Any) -> Any:
@@ -62,7 +66,3 @@ def keeping_metadata(job: Any, circuits: Sequence[QuantumCircuit]) -> Any:
 
     job.result = result
     return job
-
-
-def _is_braket_service(backend: Any) -> bool:
-    return any(kind.__name__ == "BraketAwsBackend" for kind in type(backend).__mro__)

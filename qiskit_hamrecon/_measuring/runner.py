@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from qiskit.primitives import BaseSamplerV2, StatevectorEstimator, StatevectorSampler
@@ -13,6 +12,7 @@ from qiskit.providers import BackendV2
 from .._checks import Seed, brief, comes_from, physical_qubits, seed_integer
 from .._data.acquisition import Acquisition
 from .._data.measurements import Measurements
+from .._data.runs import read_states
 from . import backends, providers, twirling
 from .circuits import Preparation
 from .estimators import estimate
@@ -21,9 +21,8 @@ from .instructions import randomness
 from .jobs import Expansion, checked_precision, default_shots, shots_for
 from .placement import Link, common_layout, warn_of_unlinked
 from .plan import MeasurementPlan
-from .sampling import sample
+from .sampling import run_circuits, tagged_circuits
 from .templates import transpiled_alike, warn_of_dropped_gates
-from .twirling import can_twirl_itself
 
 _STATEVECTOR_PRIMITIVES = (StatevectorEstimator, StatevectorSampler)
 
@@ -100,8 +99,8 @@ class Runner:
 
     def checked_twirls(self, twirls: Any) -> int | None:
         twirls = twirling.checked_twirls(twirls, self.shots)
-        can_twirl = takes_counts(self.estimator, self.backend) or can_twirl_itself(self.estimator)
-        if twirls and not can_twirl:
+        counted = takes_counts(self.estimator, self.backend)
+        if twirls and not counted and not twirling.can_twirl_itself(self.estimator):
             raise twirling.refusal()
         return twirls
 
@@ -120,33 +119,48 @@ class Runner:
         return states
 
     def run(
-        self, states: Sequence[Preparation], plan: MeasurementPlan, frames: int = 0
+        self, states: Sequence[Preparation], plan: MeasurementPlan, twirls: int = 0
     ) -> dict[Any, Measurements]:
         """Measure `prepared` states in as few jobs as the limits allow. The keys are their `run`.
 
-        Counts may be taken in so many Pauli `frames` of our own.
+        Counts come with a calibration for each layout. Any `twirls` are our own, and share the
+        shots of a setting.
         """
         if not takes_counts(self.estimator, self.backend):
             return estimate(states, plan, self.estimator, self.precision, self.seed, self.progress)
-        options = self.shots, frames, self.seed, self.progress
-        return sample(states, plan, self.primitive, self.backend, *options)
+        sampler = self.primitive
+        if isinstance(sampler, StatevectorSampler) and any(randomness(s.circuit) for s in states):
+            raise ValueError(
+                "`circuit` has noise, measures midway or resets an entangled qubit, and "
+                "StatevectorSampler would follow one random branch. Use Aer's SamplerV2."
+            )
+        device, circuits, calibrated = self.device, [], set()
+        for state in states:
+            calibrate = tuple(state.places) not in calibrated
+            circuits += tagged_circuits(state, plan, device, calibrate, twirls, self.seed)
+            calibrated.add(tuple(state.places))
+        each = self.shots // max(twirls, 1)
+        return run_circuits(
+            circuits, sampler, self.backend, each, self.seed, self.progress, read_states
+        )
 
     def run_twirled(
         self, state: Preparation, plan: MeasurementPlan, twirls: int | None
     ) -> Measurements:
         """Measure one `prepared` state. Runtime twirls it where it can, and we do elsewhere."""
-        runner, frames, primitive = self, twirls or 0, self.primitive
+        runner, own_twirls, primitive = self, twirls or 0, self.primitive
         keeps_options = twirls is None and self.estimator is not None
-        if can_twirl_itself(primitive) and not keeps_options:
+        if twirling.can_twirl_itself(primitive) and not keeps_options:
             count = twirling.runtime_twirls(twirls, state.circuit, self.shots)
             if twirls and not count and not takes_counts(primitive, self.backend):
                 raise twirling.refusal(state.circuit)
             # Runtime would round the shots up to whole twirls.
             precision = (self.shots // count * count) ** -0.5 if count else self.precision
-            primitive, frames = twirling.with_twirls(primitive, count), 0 if count else frames
+            primitive = twirling.with_twirls(primitive, count)
+            own_twirls = 0 if count else own_twirls
             runner = replace(self, estimator=primitive, precision=precision)
-        data = runner.run([state], plan, frames)[None]
-        if frames > 1 or Expansion.of(primitive).twirls_gates:
+        data = runner.run([state], plan, own_twirls)[None]
+        if own_twirls > 1 or Expansion.of(primitive).twirls_gates:
             data._acquisition = Acquisition.TWIRLED
         elif self._is_noiseless and not randomness(state.circuit):
             data._acquisition = Acquisition.NOISELESS
@@ -175,47 +189,31 @@ def transpiled(
     """
     if pass_manager is None and backend is None:
         return list(states)
-    transpile = partial(
-        _transpiled,
-        backend=backend,
-        pass_manager=pass_manager,
-        seed=seed,
-        links=links,
-        layout=layout,
-    )
+
+    def transpile(states: Sequence[Preparation]) -> list[Preparation]:
+        if pass_manager is None and (len(states) == 1 or backends.is_unconstrained_aer(backend)):
+            return [state.for_backend(backend, seed) for state in states]
+        if len(states) == 1:
+            return [states[0].through(pass_manager)]
+        native = () if backend is None else backend.operation_names
+        if pass_manager is not None:
+            done = transpiled_alike(states, lambda state: state.through(pass_manager), native)
+        else:
+            states = [state.as_run_on(backend) for state in states]
+            qubits = common_layout(states, links, backend, seed) if layout is None else list(layout)
+            done = transpiled_alike(
+                states, lambda state: state.for_backend(backend, seed, qubits), native
+            )
+            if "rzz" in native:  # Its angle has a range, to which only bound circuits can be held.
+                done = [state.for_backend(backend, seed) for state in done]
+        warn_of_dropped_gates(states, done)
+        if done[-1].transpiled:
+            warn_of_unlinked(states[-1], done[-1].places, links, backend)
+        return done
+
     done = with_final_phases(transpile, states, backend)
-    if providers.chooses_its_own_qubits(backend):  # The data must not name qubits that it may move.
+    if providers.is_braket_service(backend):  # The data must not name qubits that it may move.
         done = [replace(state, transpiled=False) for state in done]
-    return done
-
-
-def _transpiled(
-    states: Sequence[Preparation],
-    backend: Any,
-    pass_manager: Any,
-    seed: int,
-    links: Sequence[Link],
-    layout: Sequence[int] | None,
-) -> list[Preparation]:
-    if pass_manager is None and (len(states) == 1 or backends.is_unconstrained_aer(backend)):
-        return [state.for_backend(backend, seed) for state in states]
-    if len(states) == 1:
-        return [states[0].through(pass_manager)]
-
-    native = () if backend is None else backend.operation_names
-    if pass_manager is not None:
-        done = transpiled_alike(states, lambda state: state.through(pass_manager), native)
-    else:
-        states = [state.as_run_on(backend) for state in states]
-        qubits = common_layout(states, links, backend, seed) if layout is None else list(layout)
-        done = transpiled_alike(
-            states, lambda state: state.for_backend(backend, seed, qubits), native
-        )
-        if "rzz" in native:  # Its angle has a range, which only the bound circuits can be held to.
-            done = [state.for_backend(backend, seed) for state in done]
-    warn_of_dropped_gates(states, done)
-    if done[-1].transpiled:
-        warn_of_unlinked(states[-1], done[-1].places, links, backend)
     return done
 
 

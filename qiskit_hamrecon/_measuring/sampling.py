@@ -5,19 +5,16 @@ from typing import Any
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.primitives import StatevectorSampler
 
 from .._data.job_results import TAG
-from .._data.measurements import Measurements
-from .._data.runs import read_states
 from .._data.sampled_results import circuit_tag
 from . import backends, providers
 from .circuits import Preparation
-from .instructions import randomness
 from .jobs import Data, JobLimits, announce_cost, read_when_done
 from .native_gates import in_basis, one_qubit_basis
 from .pauli_frames import twirled_circuits
 from .plan import MeasurementPlan
+from .timing import stated_seconds
 from .twirling import ready_for_frames
 
 _REGISTER = "meas"
@@ -26,10 +23,10 @@ _REGISTER = "meas"
 def sampling_circuits(
     state: Preparation,
     settings: Sequence[str],
-    backend: Any = None,
-    calibrate: bool = True,
-    twirls: int = 0,
-    seed: int = 0,
+    backend: Any,
+    calibrate: bool,
+    twirls: int,
+    seed: int,
 ) -> list[QuantumCircuit]:
     """Return a circuit for each setting, then one for each calibration state: all 0s and all 1s.
 
@@ -88,7 +85,7 @@ def tagged_circuits(
     state: Preparation,
     plan: MeasurementPlan,
     backend: Any,
-    calibrate: bool = True,
+    calibrate: bool,
     twirls: int = 0,
     seed: int = 0,
 ) -> list[QuantumCircuit]:
@@ -101,37 +98,6 @@ def tagged_circuits(
     return circuits
 
 
-def sample(
-    states: Sequence[Preparation],
-    plan: MeasurementPlan,
-    sampler: Any,
-    backend: Any,
-    shots: int,
-    twirls: int,
-    seed: int,
-    progress: bool | None,
-) -> dict[Any, Measurements]:
-    """Run the settings, and a calibration for each layout, on `sampler` or else on `backend`.
-
-    Any `twirls` share the `shots` of a setting.
-    """
-    if isinstance(sampler, StatevectorSampler) and any(
-        randomness(state.circuit) for state in states
-    ):
-        raise ValueError(
-            "`circuit` has noise, measures midway or resets an entangled qubit, and "
-            "StatevectorSampler would follow one random branch. Use Aer's SamplerV2."
-        )
-    device = backends.backend_of(sampler) if backend is None else backend
-    circuits, calibrated = [], set()
-    for state in states:
-        calibrate = tuple(state.places) not in calibrated
-        circuits += tagged_circuits(state, plan, device, calibrate, twirls, seed)
-        calibrated.add(tuple(state.places))
-    each = shots // max(twirls, 1)
-    return run_circuits(circuits, sampler, backend, each, seed, progress, read_states)
-
-
 def run_circuits(
     circuits: Sequence[QuantumCircuit],
     sampler: Any,
@@ -142,23 +108,21 @@ def run_circuits(
     read: Callable[[list[Any], list[Any]], Data],
 ) -> Data:
     """Run tagged circuits in as few jobs as the limits allow, and `read` results and tags."""
-    execution = getattr(getattr(sampler, "options", None), "execution", None)
-    if "kerneled" in str(getattr(execution, "meas_type", "")):
+    if "kerneled" in str(backends.option(sampler, "execution.meas_type")):
         raise ValueError("The Sampler's `meas_type` gives no counts. Set it to 'classified'.")
     runs_on = backend if sampler is None else backends.backend_of(sampler)
-    announce_cost(circuits, shots, runs_on, sampler)
-    jobs = JobLimits.of(runs_on, sampler, circuits).split(len(circuits), shots)
+    seconds = stated_seconds(circuits, runs_on, sampler)
+    announce_cost(len(circuits), shots, runs_on, seconds)
+    jobs = JobLimits.of(runs_on, sampler, seconds).split(len(circuits), shots)
     widest = max(circuits, key=lambda circuit: (circuit.num_qubits, circuit.size()))
     sampler = backends.ready_for(sampler, widest)
     device = backends.wide_enough(backend, widest) if sampler is None else None
-    is_foreign = backends.is_foreign(device)
 
     def submit(number: int, span: slice, count: int) -> Any:
         if device is None:
             return sampler.run(circuits[span], shots=count)
         seeded = {"seed_simulator": seed + number} if "seed_simulator" in device.options else {}
-        job = device.run(circuits[span], shots=count, **seeded)
-        return providers.keeping_metadata(job, circuits[span]) if is_foreign else job
+        return providers.submitted(device, circuits[span], shots=count, **seeded)
 
     tags = [circuit.metadata[TAG] for span, _ in jobs for circuit in circuits[span]]
     submissions: Iterable[Any] = (submit(number, *job) for number, job in enumerate(jobs))

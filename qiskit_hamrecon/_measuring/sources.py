@@ -19,7 +19,8 @@ def as_source(
     """Return a circuit as it is. Check a state, or make it a circuit if something is to run it."""
     if not is_state(circuit):
         return circuit
-    direct = estimator is None and pass_manager is None and (backend is None or _is_plain(backend))
+    ideal = backends.is_unconstrained_aer(backend) and backends.is_noiseless(backend)
+    direct = estimator is None and pass_manager is None and (backend is None or ideal)
     return as_state(circuit) if direct else _preparing(as_state(circuit))
 
 
@@ -39,10 +40,6 @@ def check_source(circuit: Any, operators: OperatorSet, parameter_values: Any) ->
         )
     elif parameter_values is not None:
         raise ValueError("`parameter_values` are for a circuit, not a state. Leave them out.")
-
-
-def _is_plain(backend: Any) -> bool:
-    return backends.is_unconstrained_aer(backend) and backends.is_ideal_aer(backend)
 
 
 def _preparing(given: State) -> QuantumCircuit:

@@ -133,16 +133,11 @@ def warn_of_dropped_gates(sources: Sequence[Preparation], done: Sequence[Prepara
     if before[0] == before[1] and after[0] < after[1]:
         warnings.warn(
             f"The transpiler left {after[0]} two-qubit gates at time 0, and {after[1]} later. "
-            "Their "
-            "noise then looks like weaker couplings. Write `evolution` in standard gates such as "
-            "rzz, which are kept at every time.",
+            "Their noise then looks like weaker couplings. Write `evolution` in standard gates "
+            "such as rzz, which are kept at every time.",
             stacklevel=2,
         )
 
 
 def _two_qubit_gates(circuit: QuantumCircuit) -> int:
-    items = instructions.flattened(circuit)
-    return sum(
-        len(qubits) > 1 and item.name != "barrier" and not item.is_control_flow()
-        for item, qubits in items
-    )
+    return sum(instructions.entangles(item) for item, _ in instructions.flattened(circuit))

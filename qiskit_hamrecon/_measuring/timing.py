@@ -12,6 +12,9 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.utils import apply_prefix
 
+from .._checks import comes_from
+from . import backends
+
 _USUAL_PAUSE = 250e-6  # Seconds between two shots: IBM's default `rep_delay`.
 
 
@@ -49,15 +52,16 @@ def stated_seconds(circuits: Sequence[QuantumCircuit], backend: Any, primitive: 
     """Return the time for a shot of each circuit; none if the device states no pause between shots.
 
     That pause ranges from microseconds to milliseconds among providers, so it cannot be guessed.
+    A simulator is timed only if it is one of IBM's fake devices, which keep to IBM's limits.
     """
-    if (pause := _stated_pause(backend, primitive)) is None:
+    timed = backends.is_real(backend) or comes_from(backend, "qiskit_ibm_runtime")
+    if not timed or (pause := _stated_pause(backend, primitive)) is None:
         return []
     return [pause + _duration(circuit, backend) for circuit in circuits]
 
 
 def _stated_pause(backend: Any, primitive: Any) -> float | None:
-    execution = getattr(getattr(primitive, "options", None), "execution", None)
-    if isinstance(chosen := getattr(execution, "rep_delay", None), Real):
+    if isinstance(chosen := backends.option(primitive, "execution.rep_delay"), Real):
         return float(chosen)
     settings = backend.configuration() if hasattr(backend, "configuration") else None
     return getattr(settings, "default_rep_delay", None)

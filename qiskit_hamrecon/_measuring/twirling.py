@@ -42,7 +42,7 @@ def runtime_twirls(twirls: int | None, circuit: QuantumCircuit, shots: int) -> i
 
     `twirls=None` asks for about the usual number, and never costs a further shot.
     """
-    if twirls != 0 and (refused := sorted(set(circuit.count_ops()) - _TWIRLED_BY_RUNTIME)):
+    if twirls != 0 and (refused := _refused_by_runtime(circuit)):
         if twirls is None and circuit.num_nonlocal_gates():
             _warn_of(refused, "Runtime cannot twirl this circuit, so it runs untwirled")
         return 0
@@ -79,11 +79,15 @@ def refusal(circuit: QuantumCircuit | None = None) -> ValueError:
     if circuit is None:
         cause = "`twirls` needs a device or a simulator that takes shots, or Runtime's Estimator"
     else:
-        names = sorted(set(circuit.count_ops()) - _TWIRLED_BY_RUNTIME)
-        cause = f"Runtime's Estimator cannot twirl a circuit with {listing(names)}"
+        names = listing(_refused_by_runtime(circuit))
+        cause = f"Runtime's Estimator cannot twirl a circuit with {names}"
     return ValueError(
         f"{cause}. Pass a Sampler, or `backend=` with no `estimator`; or leave `twirls` out."
     )
+
+
+def _refused_by_runtime(circuit: QuantumCircuit) -> list[str]:
+    return sorted(set(circuit.count_ops()) - _TWIRLED_BY_RUNTIME)
 
 
 def _warn_of(names: list[str], consequence: str) -> None:

@@ -1,4 +1,4 @@
-"""A matrix product state, whose site q is qubit q.
+"""A matrix product state.
 
 In right-canonical form the sites beyond a string contract to the identity, so its value costs only
 its own length, and shots can be drawn site by site (Ferris and Vidal, Phys. Rev. B 85, 165146).
@@ -18,9 +18,13 @@ _ROUNDING = 1e-14  # Even with room to spare, the search for an MPS has stopped 
 
 
 class MatrixProductState:
-    """`tensors` have the axes (left bond, qubit, right bond), in any gauge and of any norm."""
+    """`tensors` have the axes (left bond, qubit, right bond), in any gauge and of any norm.
 
-    def __init__(self, tensors: Sequence[np.ndarray]) -> None:
+    Qubit q is at the site `sites[q]`, by default at site q.
+    """
+
+    def __init__(self, tensors: Sequence[np.ndarray], sites: np.ndarray | None = None) -> None:
+        self._sites = np.arange(len(tensors)) if sites is None else sites
         for site, tensor in enumerate(tensors):
             if tensor.shape[1] != 2:
                 raise ValueError(
@@ -62,7 +66,7 @@ class MatrixProductState:
 
     def values(self, paulis: Paulis) -> np.ndarray:
         """Take the strings in dictionary order, so that each continues from the one before it."""
-        words = paulis.words()
+        words = paulis.moved(self._sites, self.num_qubits).words()
         values, site, done = np.empty(len(words)), 0, tuple[int, ...]()
         blocks = [np.ones((1, 1), complex)]  # All before `site`, and then with each letter `done`.
         for index in sorted(range(len(words)), key=words.__getitem__):
@@ -88,8 +92,8 @@ class MatrixProductState:
         """
         vectors, counts = np.ones((1, 1), complex), np.array([shots])
         bits = np.zeros((1, self.num_qubits), bool)
-        for site, letter in enumerate(reversed(basis)):
-            tensor = TO_Z[letter] @ self._tensors[site]
+        for site, qubit in enumerate(np.argsort(self._sites)):
+            tensor = TO_Z[basis[-1 - qubit]] @ self._tensors[site]
             branches = (vectors @ tensor.reshape(len(tensor), -1)).reshape(len(vectors), 2, -1)
             chances = np.vecdot(branches, branches).real
             ones = rng.binomial(counts, chances[:, 1] / chances.sum(axis=1))
@@ -97,7 +101,7 @@ class MatrixProductState:
             before, bit = np.nonzero(split)
             vectors = branches[before, bit] / np.sqrt(chances[before, bit, None])
             bits, counts = bits[before], split[before, bit]
-            bits[:, site] = bit
+            bits[:, qubit] = bit
         return bits, counts.astype(float)
 
     def _extended(self, block: np.ndarray, site: int, letter: int) -> np.ndarray:

@@ -151,6 +151,10 @@ class Paulis:
         """Mark the strings that act on any of the qubits."""
         return np.asarray((np.isin(self.codes >> 2, qubits) & (self.codes > 0)).any(axis=1))
 
+    def pairs(self) -> np.ndarray:
+        """Return the distinct qubits of the strings on two qubits, as sorted rows."""
+        return np.unique(np.sort(self.codes[self.weights == 2, :2].reshape(-1, 2) >> 2), axis=0)
+
     def support_groups(self) -> np.ndarray:
         """Number the sets of qubits on which strings act, in order. Return each string's number."""
         supports = np.where(self.codes, self.codes | 3, 0)

@@ -43,9 +43,8 @@ def links_among(backend: Any, qubits: Sequence[int], further: Any) -> list[Link]
         links += list(backend.configuration().coupling_map or ())
     if further is not None and (isinstance(further, str) or not hasattr(further, "__iter__")):
         raise TypeError(f"`links` must list pairs of qubits, but got {brief(further)}.")
-    for pair in (
-        physical_qubits(link, 2, "links") for link in (() if further is None else further)
-    ):
+    for link in () if further is None else further:
+        pair = physical_qubits(link, 2, "links")
         if not set(pair) <= set(qubits):
             raise ValueError(
                 f"`links` has {pair}, but those qubits are not both measured. Check it."

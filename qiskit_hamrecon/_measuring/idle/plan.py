@@ -190,10 +190,8 @@ def _checked_times(times: Any, stated: list[float]) -> np.ndarray:
     early = np.geomspace(_FIRST * shorter, _LATE_FROM * shorter, _EARLY_TIMES, endpoint=False)
     if times is None:
         return np.r_[early, np.geomspace(_LATE_FROM * shorter, _LATE_UNTIL * longer, _LATE_TIMES)]
-    given, longest = (
-        np.atleast_1d(real_array(times, "times")),
-        _LONGEST_DELAY * max(stated, default=1),
-    )
+    given = np.atleast_1d(real_array(times, "times"))
+    longest = _LONGEST_DELAY * max(stated, default=1)
     if given.ndim != 1 or not given.any() or given.min() < 0 or given.max() > longest:
         raise ValueError(
             f"`times` is {brief(times)}. List delays in seconds, from 0 to {longest:.2g}; 10 µs "

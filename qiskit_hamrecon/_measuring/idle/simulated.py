@@ -12,6 +12,7 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 
 from ..._checks import comes_from
+from ..._data.counts import bit_strings
 from ..._data.job_results import TAG, Entry
 from ..._progress import Progress
 from .. import backends
@@ -22,11 +23,11 @@ _PARTS_IN_A_JOB = 2500  # Each job copies the whole noise model, and each part t
 
 def has_independent_qubits(backend: Any) -> bool:
     """Tell whether it is a simulation in which only two-qubit gates couple the qubits."""
-    if backends.is_ibm_device(backend) or not backends.is_simulated(backend):
+    if backends.is_real(backend):
         return False
     if not comes_from(backend, "qiskit_aer"):
         return not getattr(backend.options, "noise_model", None)
-    if backends.is_ideal_aer(backend):
+    if backends.is_noiseless(backend):
         return True
     noise = backend.options.noise_model
     passes = {type(noise_pass).__name__ for noise_pass in noise._custom_noise_passes}
@@ -61,18 +62,12 @@ def run_in_parts(
             job = backend.run(parts, shots=shots, seed_simulator=int(rng.integers(2**31)))
             for number, part in enumerate(parts):
                 index, group = divmod(number, len(groups))
-                seen, places = (
-                    job.result().get_counts(number).int_outcomes(),
-                    np.arange(part.num_clbits),
-                )
+                seen = job.result().get_counts(number).int_outcomes()
+                places = np.arange(part.num_clbits)
                 drawn = rng.permutation(np.repeat(list(seen), list(seen.values())))
                 bits[first + index][:, _AT_ONCE * group + places] = drawn[:, None] >> places & 1
     return [
-        Entry(
-            dict(Counter(row.tobytes().decode() for row in rows[:, ::-1] + ord("0"))),
-            {"circuit_metadata": circuit.metadata},
-            0,
-        )
+        Entry(dict(Counter(bit_strings(rows))), {"circuit_metadata": circuit.metadata}, 0)
         for circuit, rows in zip(circuits, bits, strict=True)
     ]
 

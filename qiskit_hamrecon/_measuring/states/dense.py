@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit.quantum_info import DensityMatrix, Operator, Statevector
 
+from ..._operators.matrices import string_masks
 from ..._operators.paulis import TO_Z, Paulis
 
 
@@ -24,15 +25,13 @@ class DenseState:
         if isinstance(self.state, Statevector):
             return np.array([self.state.expectation_value(p).real for p in paulis.to_qiskit()])
         # Qiskit would copy the whole density matrix for each string.
-        letters, rows = paulis.letters(), np.arange(len(self.state.data))
-        flips, signs = (
-            bits @ 2 ** np.arange(self.num_qubits) for bits in (letters & 1, letters >> 1)
-        )
+        flips, signs, factors = string_masks(paulis, np.ones(len(paulis)))
+        rows = np.arange(len(self.state.data))
         traces = [
             self.state.data[rows, rows ^ x] @ (1 - 2.0 * (np.bitwise_count(rows & z) & 1))
             for x, z in zip(flips, signs, strict=True)
         ]
-        return (traces * 1j ** np.sum(letters == 3, axis=1)).real
+        return (factors * traces).real
 
     def sample(
         self, basis: str, shots: int, rng: np.random.Generator
@@ -44,6 +43,5 @@ class DenseState:
         chances = state.probabilities()
         counts = rng.multinomial(shots, chances / chances.sum())
         seen = np.flatnonzero(counts)
-        return (seen[:, None] >> np.arange(self.num_qubits) & 1).astype(bool), counts[seen].astype(
-            float
-        )
+        bits = seen[:, None] >> np.arange(self.num_qubits) & 1
+        return bits.astype(bool), counts[seen].astype(float)

@@ -9,9 +9,9 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 from ..._checks import comes_from, holds_quantum_object
 from ..._operators.matrix_product import MatrixProductState
 from .dense import DenseState
-from .tensor_networks import Chain, of_quimb, of_tenpy
+from .tensor_networks import of_quimb, of_tenpy
 
-State = DenseState | MatrixProductState | Chain
+State = DenseState | MatrixProductState
 
 _ROUNDED = 1e-5  # How far from Hermitian and positive a density matrix may be, from rounding.
 _CHECKED_DIMENSION = 2048  # Up to here, positivity is tested in under a second.

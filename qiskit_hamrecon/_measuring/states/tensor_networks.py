@@ -1,43 +1,11 @@
 """Matrix product states from TeNPy and quimb."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..._checks import brief
 from ..._operators.matrix_product import MatrixProductState
-from ..._operators.paulis import Paulis
-
-
-@dataclass(frozen=True, eq=False)
-class Chain:
-    """A matrix product state that holds qubit q at its site `sites[q]`."""
-
-    state: MatrixProductState
-    sites: np.ndarray
-
-    @property
-    def num_qubits(self) -> int:
-        return len(self.sites)
-
-    @property
-    def error(self) -> float:
-        return self.state.error
-
-    @property
-    def truncation(self) -> float:
-        return self.state.truncation
-
-    def values(self, paulis: Paulis) -> np.ndarray:
-        return self.state.values(paulis.moved(self.sites, self.num_qubits))
-
-    def sample(
-        self, basis: str, shots: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        by_site = "".join(basis[-1 - qubit] for qubit in np.argsort(self.sites)[::-1])
-        bits, counts = self.state.sample(by_site, shots, rng)
-        return bits[:, self.sites], counts
 
 
 def of_tenpy(state: Any) -> MatrixProductState:
@@ -56,7 +24,7 @@ def of_tenpy(state: Any) -> MatrixProductState:
     return MatrixProductState(tensors)
 
 
-def of_quimb(state: Any) -> Chain:
+def of_quimb(state: Any) -> MatrixProductState:
     """Take any network whose tensors, one for each qubit, lie along a line in some order."""
     refusal = TypeError(
         f"The state is {brief(state)}. From quimb, give a `MatrixProductState` with open ends."
@@ -79,7 +47,7 @@ def of_quimb(state: Any) -> Chain:
         arrays.append(
             array.reshape(int(np.prod(array.shape[: len(left)])), array.shape[len(left)], -1)
         )
-    return Chain(MatrixProductState(arrays), np.argsort(order))
+    return MatrixProductState(arrays, np.argsort(order))
 
 
 def _along_a_line(bonds: list[list[str]]) -> list[int] | None:
