@@ -148,9 +148,9 @@ def _added_up(
     basis: BasisCounts, paulis: Paulis, readout: Readout | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | float]:
     """Return the `sums`, and the variance that twirls add to the first of them."""
-    if not basis.twirls:
-        return *basis.sums(paulis, readout), 0.0
     first, second, partial = basis.sums(paulis, readout)
+    if not basis.twirls:
+        return first, second, partial, 0.0
     twirls = basis.by_twirl()
     totals = np.array([twirl.sums(paulis, readout)[0] for twirl in twirls])
     between = scatter_between(totals, np.array([twirl.counts.sum() for twirl in twirls]))

@@ -81,14 +81,9 @@ class Measurements:
                 f"`num_qubits` is {num_qubits}, but the observables act on {sums.num_qubits}. "
                 "Leave it out, or correct it."
             )
-        values, stds, covariance = (
-            by_observable(numbers, argument, sums, names)
-            for numbers, argument in (
-                (values, "values"),
-                (stds, "stds"),
-                (covariance, "covariance"),
-            )
-        )
+        values = by_observable(values, "values", sums, names)
+        stds = by_observable(stds, "stds", sums, names)
+        covariance = by_observable(covariance, "covariance", sums, names)
         self._data = checked_observations(sums, values, stds, covariance, "values")
         self._bases: tuple[Batch, ...] = ()
         # Indexed labels alone do not say how many idle qubits follow the highest one.
@@ -298,9 +293,8 @@ class Measurements:
             if self._listed is not None and other._listed is not None:
                 listed = Paulis.join([self._listed, other._listed]).unique()[0]
             mitigated = self._mitigated or other._mitigated
-            return self._of_bases(self._bases + other._bases, listed, mitigated)._with_origin(
-                shared
-            )
+            merged = self._of_bases(self._bases + other._bases, listed, mitigated)
+            return merged._with_origin(shared)
         if any(run._bases and run._listed is None for run in (self, other)):
             raise ValueError(
                 "Counts merge only with counts, because a fit takes more from them than the "

@@ -141,9 +141,7 @@ class Observations:
     def _single_terms(self) -> sparse.csr_array:
         """Map the observables to the terms that were measured alone, pooling repeats."""
         sums = self.sums
-        single = np.flatnonzero(sums.sizes == 1)
-        starts = sums.matrix.indptr[single]
-        term, factor = sums.matrix.indices[starts], sums.matrix.data[starts]
+        single, term, factor = sums.lone_terms()
         precision = 1 / ((self.stds[single] / factor) ** 2 + 1e-30)
         share = precision / np.bincount(term, precision)[term]
         return sparse.csr_array(

@@ -22,14 +22,6 @@ class Readout:
     flips: np.ndarray
     stds: np.ndarray
 
-    def __post_init__(self) -> None:
-        for q in np.flatnonzero((self.flips < 0).any(axis=1) | (self.flips.sum(axis=1) >= 1)):
-            raise ValueError(
-                f"`readout` gives qubit {q} P(1|0) = {self.flips[q, 0]:.3g} and P(0|1) = "
-                f"{self.flips[q, 1]:.3g}. These are the chances of a wrong outcome: they must be "
-                "zero or more, and add up to less than 1."
-            )
-
     @property
     def contrasts(self) -> np.ndarray:
         return 1 - self.flips.sum(axis=1)
@@ -51,3 +43,12 @@ class Readout:
         moves = slopes * (self.stds / self.contrasts[:, None])[qubits]
         places = (inside[strings].repeat(2), (2 * qubits[:, None] + (0, 1)).ravel())
         return sparse.csr_array((moves.ravel(), places), shape=(len(paulis), self.flips.size))
+
+
+def check_flips(flips: np.ndarray) -> None:
+    for q in np.flatnonzero((flips < 0).any(axis=1) | (flips.sum(axis=1) >= 1)):
+        raise ValueError(
+            f"`readout` gives qubit {q} P(1|0) = {flips[q, 0]:.3g} and P(0|1) = "
+            f"{flips[q, 1]:.3g}. These are the chances of a wrong outcome: they must be "
+            "zero or more, and add up to less than 1."
+        )

@@ -13,7 +13,7 @@ from .._operators.paulis import largest_plausible
 from .count_inputs import read_outcomes, tally
 from .counts import BasisCounts
 from .outcomes import Batch
-from .readout import Readout
+from .readout import Readout, check_flips
 from .twirls import scatter_between
 
 _ROUNDED_SUM = 2e-3  # Chances that were printed to three digits may miss 1 by this much.
@@ -36,11 +36,12 @@ def calibrated(
     width = batches[0].num_qubits
     if isinstance(readout, Mapping):
         runs = [_prepared(key, seen, width, bits, physical) for key, seen in readout.items()]
-        found = Readout(*flip_rates(runs, width))
+        flips, stds = flip_rates(runs, width)
     else:
         flips = _flips(_by_qubit(readout, width, bits, physical), width)
-        found = Readout(flips, np.zeros_like(flips))
-    return with_calibration(batches, found.flips, found.stds)
+        stds = np.zeros_like(flips)
+    check_flips(flips)
+    return with_calibration(batches, flips, stds)
 
 
 def with_calibration(
@@ -81,11 +82,12 @@ def flip_rates(runs: Sequence[BasisCounts], width: int) -> tuple[np.ndarray, np.
     wrong, shots, between = np.zeros((3, width, 2))
     for run in runs:
         prepared = np.array([int(bit) for bit in reversed(run.label)])
-        cells, twirls = (np.arange(width), prepared), run.by_twirl()
-        flips = np.array([twirl.counts @ (twirl.bits != prepared) for twirl in twirls])
+        ones, totals = run.ones_by_twirl()
+        flips = np.where(prepared, totals[:, None] - ones, ones)
+        cells = np.arange(width), prepared
         wrong[cells] += flips.sum(axis=0)
-        shots[cells] += run.counts.sum()
-        between[cells] += scatter_between(flips, np.array([twirl.counts.sum() for twirl in twirls]))
+        shots[cells] += totals.sum()
+        between[cells] += scatter_between(flips, totals)
     for qubit, bit in np.argwhere(shots == 0):
         raise ValueError(
             f"`readout` never prepares qubit {qubit} in {bit}. Add counts for {str(bit) * width!r}."

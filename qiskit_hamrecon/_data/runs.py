@@ -55,13 +55,11 @@ def checked_runs(runs: Any) -> Runs:
             )
     # Runs that were loaded apart may state different units.
     unit = next(filter(None, map(time_unit, items)), None)
-    return [
-        _in_unit(
-            _labelled({float(time): run[time] for time in sorted(run)}, state=name),
-            time_unit(run) and unit,
-        )
-        for run, name in zip(items, names, strict=True)
-    ]
+    checked = []
+    for run, name in zip(items, names, strict=True):
+        in_order = {float(time): run[time] for time in sorted(run)}
+        checked.append(_in_unit(_labelled(in_order, state=name), time_unit(run) and unit))
+    return checked
 
 
 def without_rounding(runs: Runs) -> Runs:

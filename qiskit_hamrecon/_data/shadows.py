@@ -124,12 +124,11 @@ class Pool:
         scatter = sparse.csr_array(sparse.block_diag([block for _, block in blocks], format="csr"))
         # Residuals are smaller than errors, by the share of the shots that went into the fit.
         unbiased = sparse.diags_array(np.sqrt(shots / np.maximum(shots - 1, 1)))
+        covariance = with_least_scatter(unbiased @ scatter[order][:, order] @ unbiased, shots)
         return Observations(
             PauliSums.of_paulis(paulis),
             values,
-            sparse.csr_array(
-                with_least_scatter(unbiased @ scatter[order][:, order] @ unbiased, shots)
-            ),
+            sparse.csr_array(covariance),
             int(np.median(self._shots)),
             sparse.csr_array(sparse.hstack(list(drifts.values()))) if drifts else None,
             mitigate and None not in self._readouts,
@@ -184,9 +183,8 @@ class Pool:
         signs = 1.0 - 2 * self._bits[qubits]
         for kind, readout in enumerate(self._readouts if mitigate else ()):
             if readout is not None:
-                corrected = (signs - readout.offsets[qubits, None]) / readout.contrasts[
-                    qubits, None
-                ]
+                offsets, contrasts = readout.offsets[qubits, None], readout.contrasts[qubits, None]
+                corrected = (signs - offsets) / contrasts
                 signs = np.where(self._readout_of == kind, corrected, signs)
         return signs
 

@@ -19,7 +19,7 @@ from .._operators.paulis import Paulis
 from .count_inputs import read_counts
 from .counts import BasisCounts
 from .outcomes import Batch, Outcomes
-from .readout import Readout
+from .readout import Readout, check_flips
 from .readout_inputs import calibrated
 from .shadows import Shadows
 from .value_inputs import binomial_errors, checked_observations
@@ -183,6 +183,7 @@ def _with_calibrations(
     bases, shape = list(bases), (bases[0].num_qubits, 2)
     for entry in calibrations:
         readout = Readout(*(real_array(entry[key], key, shape) for key in ("flips", "stds")))
+        check_flips(readout.flips)
         for index in entry["bases"]:
             if integer(index, "bases", least=0) >= len(bases):
                 raise ValueError(f"a calibration names basis {index}, but there are {len(bases)}.")

@@ -36,9 +36,8 @@ def by_observable(numbers: Any, argument: str, sums: PauliSums, names: list[str]
         order = np.array([keys.index(name) if name in keys else -1 for name in names])
     elif all(map(is_label, labels)) and (sums.sizes == 1).all():
         given, wanted = Paulis.from_labels(labels, sums.num_qubits), sums.terms[sums.matrix.indices]
-        order = (
-            np.arange(len(keys)) if np.array_equal(given.keys, wanted.keys) else given.find(wanted)
-        )
+        in_place = np.array_equal(given.keys, wanted.keys)
+        order = np.arange(len(keys)) if in_place else given.find(wanted)
     else:
         return array if hasattr(numbers, "iloc") else numbers
     if (order < 0).any():
@@ -113,10 +112,8 @@ def _checked_in_blocks(covariance: sparse.csr_array) -> sparse.csr_array:
 
 def _check_repeats(data: Observations, argument: str) -> None:
     sums = data.sums
-    single = np.flatnonzero(sums.sizes == 1)
-    starts = sums.matrix.indptr[single]
-    terms = sums.matrix.indices[starts]
-    values = (data.values - sums.offsets)[single] / sums.matrix.data[starts]
+    single, terms, factors = sums.lone_terms()
+    values = (data.values - sums.offsets)[single] / factors
     _, first, inverse = np.unique(terms, return_index=True, return_inverse=True)
     for k in np.flatnonzero(abs(values - values[first[inverse]]) > 1e-9):
         raise ValueError(

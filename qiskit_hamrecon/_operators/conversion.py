@@ -13,12 +13,9 @@ MAX_MATRIX_QUBITS = 10
 MAX_EXPANDED_TERMS = 4**MAX_MATRIX_QUBITS
 
 
-def _expanded_size(observable: SparseObservable) -> float:
-    return sum(2.0 ** min(int(np.sum(np.array(t.bit_terms) > 3)), 99) for t in observable)
-
-
 def expanded(observable: SparseObservable, place: str) -> SparsePauliOp:
-    if _expanded_size(observable) > MAX_EXPANDED_TERMS:
+    projectors = (int(np.sum(np.array(term.bit_terms) > 3)) for term in observable)
+    if sum(2.0 ** min(count, 99) for count in projectors) > MAX_EXPANDED_TERMS:
         raise ValueError(
             f"{place} has projectors that make over {MAX_EXPANDED_TERMS:,} Pauli terms: one on k "
             "qubits makes 2^k. Use local operators."

@@ -130,6 +130,12 @@ class PauliSums:
         span = slice(*self.matrix.indptr[index : index + 2])
         return self.terms[self.matrix.indices[span]], self.matrix.data[span]
 
+    def lone_terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the operators that have one term, the place of that term, and its coefficient."""
+        single = np.flatnonzero(self.sizes == 1)
+        starts = self.matrix.indptr[single]
+        return single, self.matrix.indices[starts], self.matrix.data[starts]
+
     def to_qiskit(self) -> list[SparsePauliOp]:
         return [_to_qiskit(*self.entries(i), self.offsets[i]) for i in range(len(self))]
 
