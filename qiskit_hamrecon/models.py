@@ -80,11 +80,8 @@ def ising(
 
     `field` may hold several axes, such as "XZ", or none. Summed, the names are "ZZ" and "X".
     """
-    lattice, p = Lattice.of(graph), choice(coupling, "coupling", ("X", "Y", "Z"))
-    bonds = _kind(
-        {2 * p: 1.0}, lattice.edges, lattice.width, 2 * p if summed else f"{p}{{}} {p}{{}}"
-    )
-    return bonds | _fields(field, range(lattice.width), lattice.width, summed)
+    lattice, axis = Lattice.of(graph), choice(coupling, "coupling", ("X", "Y", "Z"))
+    return _bonds(axis, lattice.edges, lattice.width, summed) | _fields(field, lattice, summed)
 
 
 def heisenberg(
@@ -101,8 +98,8 @@ def heisenberg(
         bonds = _kind(_EXCHANGE, lattice.edges, width, "J" if summed else "J{},{}")
     else:
         for edges, p in itertools.product([lattice.edges] if summed else zip(lattice.edges), "XYZ"):
-            bonds |= _kind({2 * p: 1.0}, edges, width, 2 * p if summed else f"{p}{{}} {p}{{}}")
-    return bonds | _fields(field, range(width), width, summed)
+            bonds |= _bonds(p, edges, width, summed)
+    return bonds | _fields(field, lattice, summed)
 
 
 def xxz(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
@@ -112,8 +109,8 @@ def xxz(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
     """
     lattice = Lattice.of(graph)
     hops = _kind(_HOPPING, lattice.edges, lattice.width, "XY" if summed else "XY{},{}")
-    couplings = _kind({"ZZ": 1.0}, lattice.edges, lattice.width, "ZZ" if summed else "Z{} Z{}")
-    return hops | couplings | _fields(field, range(lattice.width), lattice.width, summed)
+    couplings = _bonds("Z", lattice.edges, lattice.width, summed)
+    return hops | couplings | _fields(field, lattice, summed)
 
 
 def j1_j2(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
@@ -124,7 +121,7 @@ def j1_j2(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
     """
     lattice = Lattice.of(graph)
     bonds = _by_distance(_EXCHANGE, lattice, 2, None, "J" if summed else "J{},{}")
-    return bonds | _fields(field, range(lattice.width), lattice.width, summed)
+    return bonds | _fields(field, lattice, summed)
 
 
 def rydberg(graph: Graph, *, neighbours: int | None = 2, summed: bool = False) -> Operators:
@@ -134,13 +131,10 @@ def rydberg(graph: Graph, *, neighbours: int | None = 2, summed: bool = False) -
     names are "X", "n", and "V1", "V2", ... by distance.
     """
     lattice = Lattice.of(graph)
-    sites, width = range(lattice.width), lattice.width
-    atoms = _fields("X", sites, width, summed) | _kind(
-        _OCCUPIED, zip(sites), width, "n" if summed else "n{}"
-    )
-    return atoms | _by_distance(
-        _BOTH_OCCUPIED, lattice, neighbours, None, "V" if summed else "V{},{}"
-    )
+    sites = zip(range(lattice.width))
+    occupations = _kind(_OCCUPIED, sites, lattice.width, "n" if summed else "n{}")
+    pairs = _by_distance(_BOTH_OCCUPIED, lattice, neighbours, None, "V" if summed else "V{},{}")
+    return _fields("X", lattice, summed) | occupations | pairs
 
 
 def long_range_ising(
@@ -158,10 +152,9 @@ def long_range_ising(
     operator "J" = Σ Z_i Z_j / distance^alpha.
     """
     lattice, p = Lattice.of(graph), choice(coupling, "coupling", ("X", "Y", "Z"))
-    bonds = _by_distance(
-        {2 * p: 1.0}, lattice, neighbours, alpha, "J" if summed else f"{p}{{}} {p}{{}}"
-    )
-    return bonds | _fields(field, range(lattice.width), lattice.width, summed)
+    name = "J" if summed else f"{p}{{}} {p}{{}}"
+    bonds = _by_distance({2 * p: 1.0}, lattice, neighbours, alpha, name)
+    return bonds | _fields(field, lattice, summed)
 
 
 def long_range_xy(
@@ -175,7 +168,7 @@ def long_range_xy(
     """Return "XY0,1" = XX + YY for all pairs. The rest is as in `long_range_ising`."""
     lattice = Lattice.of(graph)
     bonds = _by_distance(_HOPPING, lattice, neighbours, alpha, "J" if summed else "XY{},{}")
-    return bonds | _fields(field, range(lattice.width), lattice.width, summed)
+    return bonds | _fields(field, lattice, summed)
 
 
 def fermi_hubbard(graph: Graph, *, potential: bool = False, summed: bool = False) -> Operators:
@@ -206,18 +199,14 @@ def detuning(graph: Graph) -> Operators:
     """
     lattice = Lattice.of(graph)
     hopping = _kind(_HOPPING, lattice.edges, lattice.width, "J")
-    return hopping | _fields("Z", range(1, lattice.width), lattice.width, False)
+    return hopping | _kind({"Z": 1.0}, zip(range(1, lattice.width)), lattice.width, "Z{}")
 
 
 def local_paulis(graph: Graph, k: int = 2) -> Operators:
     """Return every Pauli string that fits on `k` connected qubits."""
     lattice = Lattice.of(graph)
-    neighbours: dict[int, set[int]] = {qubit: set() for qubit in range(lattice.width)}
-    for a, b in lattice.edges:
-        neighbours[a].add(b)
-        neighbours[b].add(a)
     supports = set[tuple[int, ...]]()
-    for layer in itertools.islice(connected_sets(neighbours), integer(k, "k", least=1)):
+    for layer in itertools.islice(connected_sets(lattice.neighbours()), integer(k, "k", least=1)):
         _check_count(sum(3 ** len(members) for members in layer), lattice.width)
         supports |= subsets(layer)
     _check_count(sum(3 ** len(members) for members in supports), lattice.width)
@@ -334,10 +323,14 @@ def _by_distance(
     return operators
 
 
-def _fields(axes: str, qubits: Sequence[int], width: int, summed: bool) -> Operators:
+def _bonds(axis: str, edges: Iterable[Sequence[int]], width: int, summed: bool) -> Operators:
+    return _kind({2 * axis: 1.0}, edges, width, 2 * axis if summed else f"{axis}{{}} {axis}{{}}")
+
+
+def _fields(axes: str, lattice: Lattice, summed: bool) -> Operators:
     if not isinstance(axes, str) or not set(axes) <= set("XYZ"):
         raise ValueError(f"`field` is {brief(axes)}; give letters of 'XYZ', or '' for no field.")
-    kinds = (
-        _kind({axis: 1.0}, zip(qubits), width, axis if summed else axis + "{}") for axis in axes
-    )
-    return {name: operator for kind in kinds for name, operator in kind.items()}
+    fields, width = Operators(), lattice.width
+    for axis in axes:
+        fields |= _kind({axis: 1.0}, zip(range(width)), width, axis if summed else axis + "{}")
+    return fields

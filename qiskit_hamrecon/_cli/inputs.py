@@ -1,6 +1,7 @@
-"""Read a command's files, and say what they held."""
+"""Read a command's files and lists, and say what they held."""
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,8 +10,10 @@ from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
 
+from .. import models
 from .._checks import listing, printable
 from .._data import storage
+from .._data.counts import BasisCounts
 from .._data.measurements import Measurements
 from .._data.runs import Runs, read_runs, state_name, time_unit
 from .._files import documents
@@ -20,6 +23,8 @@ from .._files.reading import Reading
 from .._files.text import naming_file, read_text
 from .._measuring.sources import as_source
 from .._results.reports.wording import counted
+
+_GRAPHS = {"chain": models.chain, "ring": models.ring, "complete": models.complete}
 
 
 class Inputs:
@@ -42,10 +47,8 @@ class Inputs:
             for run in read_runs(paths, self._reading)
         ]
         states, names = counted(len(runs), "state"), list(filter(None, map(state_name, runs)))
-        times, unit = (
-            counted(len({time for run in runs for time in run}), "time"),
-            time_unit(runs[0]),
-        )
+        times = counted(len({time for run in runs for time in run}), "time")
+        unit = time_unit(runs[0])
         self._found.append(f"{states} ({listing(names)})" if names else states)
         self._found.append(f"{times} in {unit}" if unit else times)
         self._found.append(_contents([data for run in runs for data in run.values()]))
@@ -97,6 +100,25 @@ def named_states(given: Sequence[str]) -> list[tuple[str, str]]:
     return found
 
 
+def parse_graph(text: str, num_qubits: int) -> list[tuple[int, int]]:
+    """Read "chain", "ring", "complete", a grid such as "3x4", or edges such as "0-1,1-2"."""
+    words = text.lower().replace(" ", "")
+    if words in _GRAPHS:
+        return _GRAPHS[words](num_qubits)
+    if grid := re.fullmatch(r"(\d{1,5})x(\d{1,5})(-periodic)?", words):
+        edges = models.square(int(grid[1]), int(grid[2]), periodic=bool(grid[3]))
+    elif re.fullmatch(r"\d{1,5}-\d{1,5}(,\d{1,5}-\d{1,5})*", words):
+        edges = [(int(a), int(b)) for a, b in re.findall(r"(\d+)-(\d+)", words)]
+    else:
+        raise ValueError(
+            f"--graph {text!r} is not understood. Give chain, ring, complete, a grid such as 3x4 "
+            "or 3x4-periodic, or edges such as 0-1,1-2."
+        )
+    if (width := 1 + max(map(max, edges), default=0)) != num_qubits:
+        raise ValueError(f"--graph {text} has {width} qubits, but the state has {num_qubits}.")
+    return edges
+
+
 def _pairs(given: Sequence[str], flag: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for key, mark, text in (entry.partition("=") for entry in given):
@@ -106,9 +128,8 @@ def _pairs(given: Sequence[str], flag: str) -> dict[str, str]:
 
 
 def _contents(data: Sequence[Measurements]) -> str:
-    if bases := {getattr(basis, "label", "") for measured in data for basis in measured._bases} - {
-        ""
-    }:
+    batches = (batch for measured in data for batch in measured._bases)
+    if bases := {batch.label for batch in batches if isinstance(batch, BasisCounts)}:
         return f"counts in {len(bases)} {'basis' if len(bases) == 1 else 'bases'}"
     strings = {key for measured in data for key in measured._data.sums.terms.names()}
     exact = " without errors" if all(measured._data.exact for measured in data) else ""

@@ -30,8 +30,7 @@ from .._measuring.sources import width_of
 from .._workflows.rescue import rescuing
 from .arguments import BAD_INPUT, build_parser
 from .demo import run_demo
-from .graphs import parse_graph
-from .inputs import Inputs, entries, named_states, state_source
+from .inputs import Inputs, entries, named_states, parse_graph, state_source
 from .outputs import check_destinations, deliver
 
 _STATE_SUFFIXES = (".qasm", ".qasm2", ".qasm3", ".qpy", ".npy")

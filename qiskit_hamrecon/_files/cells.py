@@ -47,9 +47,8 @@ def value_and_error(cell: str) -> tuple[str, str]:
     if match := _LAST_DIGITS.fullmatch(cell):
         value, error, exponent = match.groups()
         if error.isdigit() and (mark := re.search("[.,]", value)):
-            error = format(Decimal(error).scaleb(mark.end() - len(value)), "f").replace(
-                ".", mark[0]
-            )
+            scaled = Decimal(error).scaleb(mark.end() - len(value))
+            error = format(scaled, "f").replace(".", mark[0])
         return value + exponent, error + exponent
     if match := _WITH_IMAGINARY.fullmatch(cell):
         real = match[1] or "0"
@@ -80,12 +79,10 @@ def json_number(value: Any) -> Any:
         and "," not in text
     ):
         return to_float(text)
-    if isinstance(value, Mapping) and {key.lower() for key in value} in (
-        {"real"},
-        {"real", "imag"},
-    ):
+    if isinstance(value, Mapping):
         parts = {key.lower(): part for key, part in value.items()}
-        value = [parts["real"], parts.get("imag", 0)]
+        if parts.keys() - {"imag"} == {"real"}:
+            value = [parts["real"], parts.get("imag", 0)]
     if isinstance(value, list) and len(value) == 2 and all(map(is_json_real, value)):
         if not _is_rounding(*value):
             raise ValueError(f"the coefficient {brief(complex(*value))} is not real.")

@@ -56,8 +56,10 @@ def read_run_fields(path: FilePath, reading: Reading) -> list[RunFields] | Saved
         tables, found = _tables_or_json(content, reading)
         if isinstance(found, SavedJobs):
             return found
+        if len(tables) == 1:
+            return runs_in(tables[0], _records)
         if tables:
-            return [run for table in tables for run in _named_runs(table, len(tables) > 1)]
+            return [run for table in tables for run in _named_runs(table)]
         stated = str(found.get("format")) if isinstance(found, dict) else ""
         kind = next((name for name in ("reconstruction", "idle-chip") if name in stated), "runs")
         if not (runs := documents.fields_of(found, kind).get("runs")):
@@ -65,9 +67,8 @@ def read_run_fields(path: FilePath, reading: Reading) -> list[RunFields] | Saved
         return [RunFields(None, None, run) for run in runs]
 
 
-def _named_runs(table: Table, several: bool) -> list[RunFields]:
-    if not several:
-        return runs_in(table, _records)
+def _named_runs(table: Table) -> list[RunFields]:
+    """Read one of several tables. Its name goes before those of its runs, and before any error."""
     try:
         runs = runs_in(table, _records)
     except ValueError as error:
@@ -141,14 +142,9 @@ def _one_state(table: Table) -> dict[str, Any]:
     records = _records(table)
     if time is not None and len(set(time.cells)) > 1:
         table.unread.append(time)
-    drop_unused(
-        table,
-        records.joined,
-        _advice,
-        records.same,
-        (*records.repeats, *_repeated_runs(records)),
-        _parted(records),
-    )
+    # Values of several runs are tested against each other. Counts are not.
+    repeats = (*records.repeats, "run") if records.same is records.joined else records.repeats
+    drop_unused(table, records.joined, _advice, records.same, repeats, _parted(records))
     check_complete(records)
     return records.fields(records.entries, _ONE_STATE)
 
@@ -158,11 +154,6 @@ def _parted(records: Records) -> tuple[Keys, Keys] | None:
     if records.same is not records.joined and not isinstance(records.same, range):
         return None
     return records.joined, [records.table.comments[line] for line in records.table.breaks]
-
-
-def _repeated_runs(records: Records) -> tuple[str, ...]:
-    """Values of several runs are tested against each other. Counts are not."""
-    return ("run",) if records.same is records.joined else ()
 
 
 def _advice(key: str | int) -> str:

@@ -1,6 +1,5 @@
 """Read a file of operators."""
 
-import itertools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -126,12 +125,8 @@ def _unwrapped_terms(found: Any) -> Any:
 
 def _is_by_name(found: Any) -> bool:
     """An operator may be named "term" or "label". A column holds no [label, coefficient]."""
-    lists = (
-        [value for value in found.values() if isinstance(value, list)]
-        if isinstance(found, dict)
-        else []
-    )
-    return any(map(_is_term, itertools.chain(*lists)))
+    values = found.values() if isinstance(found, dict) else ()
+    return any(_is_term(item) for value in values if isinstance(value, list) for item in value)
 
 
 def _is_sparse_term(term: Any) -> bool:

@@ -125,9 +125,7 @@ def long_values(table: Table) -> Records:
         columns["std"] = list(map(error_cell, attached if stds is None else stds.cells))
     elif (shots := table.take("shots", SHOTS)) is not None:
         columns["shots"] = list(map(cells.tidy, shots.cells))
-    numbers: dict[str, Any] = dict.fromkeys(("std", "shots"), [None] * len(labels)) | table.numbers(
-        columns
-    )
+    numbers = with_missing(table.numbers(columns))
     known = {label: canonical(label) for label in set(labels)}
     keys = [known[label] for label in labels]
     parts = labels, labels, keys, numbers["value"], numbers["std"], numbers["shots"]
@@ -187,6 +185,11 @@ def stated_shots(table: Table, if_constant: bool = False) -> Sequence[float | No
     return list(map(float, column.cells))
 
 
+def with_missing(numbers: dict[str, Any]) -> dict[str, Any]:
+    """Give each value None as its std and as its shots, where the table has none."""
+    return dict.fromkeys(("std", "shots"), [None] * len(numbers["value"])) | numbers
+
+
 def error_cell(cell: str) -> str:
     return cells.tidy(cell).lstrip("± ")
 
@@ -222,9 +225,8 @@ def _of_probabilities(
         ):
             raise ValueError(
                 f"line {line}: a probability of {text} is no whole number of the {total:g} "
-                "shots. If "
-                f"{shots} counts each outcome, give {saying(shots.key, 'count')}. Give mitigated "
-                "data as values with their errors."
+                f"shots. If {shots} counts each outcome, give {saying(shots.key, 'count')}. Give "
+                "mitigated data as values with their errors."
             )
     return counts, totals
 
@@ -241,9 +243,8 @@ def _check_values(lines: list[int], entries: Sequence[Value], mend: str) -> None
                 f"line {line}: the std is {std:g}, which no Pauli string can have. If the numbers "
                 "have decimal commas, separate the columns with semicolons."
             )
-        if not isinstance(entry.observable, str) and abs(2 * value - 1) > largest_plausible(
-            2 * std
-        ):
+        is_population = not isinstance(entry.observable, str)
+        if is_population and abs(2 * value - 1) > largest_plausible(2 * std):
             raise ValueError(
                 f"line {line}: {brief(entry.name)} is {value:g}, far outside the range 0 to 1 of a "
                 "population. Give it as a share, and not in percent or as a count."

@@ -89,17 +89,15 @@ def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
 def _advice(key: str | int) -> str:
     return (
         f"If that names the initial state, give {saying(key, 'state')}; if the qubit, 'qubits' "
-        "there. If the rows repeat one "
-        f"measurement, say 'ignore' there. If H differs between them, read one part at a time, by "
-        f"where={{{key!r}: ...}} or --where."
+        "there. If the rows repeat one measurement, say 'ignore' there. If H differs between them, "
+        f"read one part at a time, by where={{{key!r}: ...}} or --where."
     )
 
 
 def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[float]]:
     """Return the unit, the times in it, and by how much each may have been rounded."""
-    stated = (time_heading(column.meaning) or (0, None))[1] or (
-        time_heading(column.heading) or (0, None)
-    )[1]
+    headings = filter(None, map(time_heading, (column.meaning, column.heading)))
+    stated = next((unit for _, unit in headings if unit), None)
     beside = table.take(
         "unit", ("unit", "units", "timeunit"), lambda other: all(map(time_unit, other.cells))
     )
@@ -131,15 +129,12 @@ def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[
     table.times = times
     counted = Counter(unit for unit, time in zip(units, times, strict=True) if time)
     common = counted.most_common(1)[0][0] if counted else stated
-    factors = []
-    for line, unit, time in zip(table.lines, units, times, strict=True):
-        factors.append(conversion(unit, common, f"line {line}") if time else 1)
-    scaled = [converted(time, factor) for time, factor in zip(times, factors, strict=True)]
-    return (
-        common,
-        scaled,
-        [cells.rounding(text) * factor for text, factor in zip(texts, factors, strict=True)],
-    )
+    scaled, roundings = [], []
+    for line, unit, time, text in zip(table.lines, units, times, texts, strict=True):
+        factor = conversion(unit, common, f"line {line}") if time else 1
+        scaled.append(converted(time, factor))
+        roundings.append(cells.rounding(text) * factor)
+    return common, scaled, roundings
 
 
 def conversion(unit: str | None, common: str | None, place: str) -> float:

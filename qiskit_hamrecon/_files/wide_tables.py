@@ -22,7 +22,7 @@ from .headings import (
 )
 from .label_columns import checked_labels, qubit_columns, qubits_in
 from .reading import saying
-from .records import Count, Records, Value, error_cell, stated_shots, whole_counts
+from .records import Count, Records, Value, error_cell, stated_shots, whole_counts, with_missing
 from .tables import Column, Table
 from .unused import counts_rows
 
@@ -185,25 +185,16 @@ def _values(
                 f"line {line}: {series.values} has no error, but others have. Add it, or name its "
                 f"column as by {saying('heading', series.values.meaning + ' err')}."
             )
-    numbers: dict = dict.fromkeys(("std", "shots"), [None] * len(lines)) | table.numbers(
-        texts, lines
-    )
-    entries, observables = (
-        [],
-        [_placed(series, qubits[row], bases[row], table.lines[row]) for row, series in places],
-    )
+    numbers = with_missing(table.numbers(texts, lines))
+    observables = [
+        _placed(series, qubits[row], bases[row], table.lines[row]) for row, series in places
+    ]
+    entries = []
     for k, (row, series) in enumerate(places):
-        observable, basis, std, count = (
-            observables[k],
-            bases[row],
-            numbers["std"][k],
-            numbers["shots"][k],
-        )
-        if (
-            observable.bits
-            and basis
-            and not re.fullmatch(f"[XYZ]{{{observable.first + len(observable.bits)},}}", basis)
-        ):
+        observable, basis = observables[k], bases[row]
+        std, count = numbers["std"][k], numbers["shots"][k]
+        needed = observable.first + len(observable.bits)
+        if observable.bits and basis and not re.fullmatch(f"[XYZ]{{{needed},}}", basis):
             raise ValueError(
                 f"line {lines[k]}: the basis {brief(basis)} needs X, Y or Z for each qubit."
             )

@@ -68,12 +68,16 @@ class Lattice:
             return cls(width, edges, graph)
         return cls(width, edges)
 
+    def neighbours(self) -> dict[int, set[int]]:
+        found: dict[int, set[int]] = {qubit: set() for qubit in range(self.width)}
+        for a, b in self.edges:
+            found[a].add(b)
+            found[b].add(a)
+        return found
+
     def paths(self, length: int) -> list[tuple[int, ...]]:
         """Return each path through `length` different qubits once, pointing forwards."""
-        neighbours: list[list[int]] = [[] for _ in range(self.width)]
-        for a, b in self.edges:
-            neighbours[a].append(b)
-            neighbours[b].append(a)
+        neighbours = self.neighbours()
         paths: list[tuple[int, ...]] = [(qubit,) for qubit in range(self.width)]
         for size in range(2, length + 1):
             check_size(sum(len(neighbours[path[-1]]) for path in paths) * 3**size, self.width)
@@ -85,11 +89,11 @@ class Lattice:
 
         return sorted(path for path in paths if lean(path) >= (0, 0))
 
-    def _arrows(self, neighbours: list[list[int]]) -> set[Pair]:
+    def _arrows(self, neighbours: dict[int, set[int]]) -> set[Pair]:
         """Point each edge to its higher qubit, unless it closes a ring or wraps round a grid."""
         if self.square is not None:
             return {(a, b) if b - a in (1, self.square.shape[1]) else (b, a) for a, b in self.edges}
-        if all(len(near) == 2 for near in neighbours):
+        if all(len(near) == 2 for near in neighbours.values()):
             loop = [0, min(neighbours[0])]
             while loop[-1] != 0:
                 loop.append(sum(neighbours[loop[-1]]) - loop[-2])

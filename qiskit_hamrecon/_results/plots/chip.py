@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._checks import choice, real_array
-from .graph import GraphDrawing
+from .graph import GraphDrawing, disc_key
 from .graph_layout import graph_layout
 from .style import key
 
@@ -22,7 +22,6 @@ _MOST_LABELLED = 40  # Links. More leave no room for their numbers.
 _PALE = 20  # The colours of ZZ span at least so many errors, so that noise looks pale.
 _FLAG = "#d62728"
 _UNKNOWN_LINK: Any = {"c": "black", "ls": ":", "lw": 2}
-_DISC: Any = {"marker": "o", "ms": 9, "ls": "none", "mfc": "white"}
 
 
 def plot_chip(chip: IdleChip, quantity: str, positions: Any, ax: Any) -> Figure:
@@ -47,9 +46,9 @@ def plot_chip(chip: IdleChip, quantity: str, positions: Any, ax: Any) -> Figure:
     if values.count():
         drawing.colour_bar(discs, f"qubits: {label}")
     if np.ma.is_masked(values):
-        keys.append(key(f"{label.split()[0]} unknown", mec="black", **_DISC))
+        keys.append(disc_key(f"{label.split()[0]} unknown", mec="black"))
     if chip.flags:
-        keys.append(key("ring: flagged qubit", mec=_FLAG, mew=2.5, **_DISC))
+        keys.append(disc_key("ring: flagged qubit", mec=_FLAG, mew=2.5))
     drawing.heading(f"Idle chip: {chip.status}", keys)
     return drawing.figure
 

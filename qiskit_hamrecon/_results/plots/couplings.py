@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._checks import real_array
 from ..reports.scale import unit_of
-from .graph import GraphDrawing
+from .graph import GraphDrawing, disc_key
 from .graph_layout import graph_layout
 from .style import GREY, PINK, figure_and_axes, key, plain
 
@@ -26,7 +26,6 @@ _FREE_LINK: Any = {"c": PINK, "ls": "--", "lw": 2}
 _DROPPED_LINK: Any = {"c": "black", "ls": ":", "lw": 2}
 _FREE_CELL: Any = {"marker": "D", "c": PINK, "mfc": "none"}
 _DROPPED_CELL: Any = {"marker": "x", "c": GREY}
-_DISC: Any = {"marker": "o", "ms": 9, "ls": "none", "mfc": "white"}
 
 
 @dataclass(frozen=True)
@@ -55,16 +54,10 @@ class _Terms:
         def touched(operators: np.ndarray) -> set[_Support]:
             return {supports[k] for k in np.flatnonzero(operators @ abs(sums.matrix))}
 
+        sizes = {at: np.copysign(np.linalg.norm(v), max(v, key=abs)) for at, v in groups.items()}
+        merged = {support for support, values in groups.items() if np.count_nonzero(values) > 1}
         free = touched(result._free)
-        return cls(
-            {
-                support: np.copysign(np.linalg.norm(v), max(v, key=abs))
-                for support, v in groups.items()
-            },
-            {support for support, values in groups.items() if np.count_nonzero(values) > 1},
-            free,
-            set(groups) - touched(~result._dropped) - free,
-        )
+        return cls(sizes, merged, free, set(groups) - touched(~result._dropped) - free)
 
     def fitted(self, qubits: int) -> list[_Support]:
         """Return the sets of so many qubits that have a value to show."""
@@ -127,10 +120,10 @@ def plot_couplings(
     if nodes:
         explain(discs, nodes, "qubits: one-qubit terms")
     if free.any():
-        keys.append(key("field not determined", mec=PINK, mew=2, **_DISC))
+        keys.append(disc_key("field not determined", mec=PINK, mew=2))
     if (fields.mask & ~free).any():
         dropped = any(len(support) == 1 for support in terms.dropped)
-        keys.append(key("field dropped, or none" if dropped else "no field", mec="black", **_DISC))
+        keys.append(disc_key("field dropped, or none" if dropped else "no field", mec="black"))
     title = f"Couplings: {result.status}"
     if any(len(support) > 2 and support not in terms.dropped for support in terms.sizes):
         title += "\nTerms on three or more qubits are not drawn"
@@ -152,11 +145,9 @@ def plot_coupling_matrix(result: Reconstruction, *, ax: Axes | None = None) -> F
             owners.setdefault(_support(codes), set()).add(owner)
     if not owners:
         raise ValueError("H has no terms on two qubits. Use `result.plot()`.")
-    alone, matrix = (
-        all(len(support) == 1 for support in owners.values()),
-        np.full((width, width), np.nan),
-    )
-    for a, b in terms.fitted(2):
+    alone = all(len(support) == 1 for support in owners.values())
+    fitted, matrix = terms.fitted(2), np.full((width, width), np.nan)
+    for a, b in fitted:
         value = result.coefficients[min(owners[a, b])] if alone else terms.sizes[a, b]
         matrix[a, b] = matrix[b, a] = value
 
@@ -169,7 +160,7 @@ def plot_coupling_matrix(result: Reconstruction, *, ax: Axes | None = None) -> F
     reach = _reach(result, matrix[~np.isnan(matrix)])
     image = ax.imshow(matrix, cmap="PuOr_r", norm=CenteredNorm(halfrange=reach))
     label = "coefficient" if alone else "two-qubit terms, root sum of squares"
-    if terms.fitted(2):
+    if fitted:
         figure.colorbar(image, ax=ax, label=f"{label}\n({plain(unit_of(result))})")
     for marked, label, style in (
         (terms.free, "not determined", _FREE_CELL),
@@ -182,11 +173,7 @@ def plot_coupling_matrix(result: Reconstruction, *, ax: Axes | None = None) -> F
         below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12), "ncols": 2}
         ax.legend(fontsize="small", frameon=False, **below)
     title = f"Couplings: {result.status}"
-    if (
-        width <= _MOST_NUMBERED
-        and terms.fitted(2)
-        and (exponent := _write_numbers(ax, matrix, reach))
-    ):
+    if fitted and width <= _MOST_NUMBERED and (exponent := _write_numbers(ax, matrix, reach)):
         title += f"\nNumbers in the cells are in units of $10^{{{exponent}}}$"
     ax.locator_params(integer=True, nbins=min(width, _MOST_NUMBERED))
     ax.set(xlabel="qubit", ylabel="qubit")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .style import GREY, figure_and_axes
+from .style import GREY, figure_and_axes, key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,3 +84,8 @@ class GraphDrawing:
         if keys:
             below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
             self.ax.legend(handles=keys, fontsize="small", frameon=False, **below)
+
+
+def disc_key(label: str, **style: Any) -> Any:
+    """Return an entry for the legend that looks like a white disc."""
+    return key(label, marker="o", ms=9, ls="none", mfc="white", **style)
