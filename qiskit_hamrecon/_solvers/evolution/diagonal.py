@@ -17,7 +17,7 @@ import numpy as np
 from ..._clock import check_time
 from ..._operators.paulis import LETTERS, Paulis
 from ..._operators.sums import PauliSums
-from .kernel import Generator, Point
+from .kernel import Generator, Point, products_of_others
 
 _Z = LETTERS.index("Z")
 _NUDGE = 1e-5  # For central differences, which then keep about seven digits.
@@ -89,10 +89,7 @@ class Diagonal:
         arguments, initial = self._arguments(point), self._initial(point)
         nudges = _NUDGE * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)]).T[..., None, None]
         responses = self._responses(arguments[:, None] + nudges, times)
-        factors = responses[0] @ initial
-        ones = np.ones_like(factors[:, :1])
-        before = np.hstack([ones, factors[:, :-1]]).cumprod(axis=1)
-        others = before * np.hstack([ones, factors[:, :0:-1]]).cumprod(axis=1)[:, ::-1]
+        others = products_of_others(responses[0] @ initial)
         changes = others * ((responses[1:5] - responses[5:]) / (2 * _NUDGE) @ initial)
 
         def collected(entries: np.ndarray, columns: np.ndarray) -> np.ndarray:

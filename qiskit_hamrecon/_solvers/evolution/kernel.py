@@ -103,3 +103,11 @@ def tangents_of(directions: np.ndarray) -> np.ndarray:
     across = np.cross(directions, np.eye(3)[abs(directions).argmin(axis=-1)])
     across /= np.linalg.norm(across, axis=-1, keepdims=True)
     return np.stack([across, np.cross(directions, across), -directions], axis=-2)
+
+
+def products_of_others(factors: np.ndarray) -> np.ndarray:
+    """Return, for each entry along axis 1, the product of all the others. Some may be zero."""
+    ones = np.ones_like(factors[:, :1])
+    before = np.hstack([ones, factors[:, :-1]]).cumprod(axis=1)
+    after = np.hstack([ones, factors[:, :0:-1]]).cumprod(axis=1)[:, ::-1]
+    return before * after

@@ -16,7 +16,7 @@ from ..._operators.paulis import Paulis
 from ..._operators.sums import PauliSums
 from .amplitudes import Expectations, initial_kets
 from .flow import Flow
-from .kernel import Generator, Point
+from .kernel import Generator, Point, products_of_others
 from .windows import Lattice, Window
 
 MOST_WITH_SLOPES = 6000  # Strings. Each derivative is a further copy of them all.
@@ -165,12 +165,9 @@ class PauliEquations:
 
     def _initial_slopes(self, point: Point) -> np.ndarray:
         places = np.arange(len(self.qubits))
-        factors = self._tables(point)[places, self.letters]
-        ones = np.ones_like(factors[:, :1])
-        before = np.hstack([ones, factors[:, :-1]]).cumprod(axis=1)
-        after = np.hstack([ones, factors[:, :0:-1]]).cumprod(axis=1)[:, ::-1]
+        others = products_of_others(self._tables(point)[places, self.letters])
         tangents = np.pad(point.tangents[:, self.qubits], ((0, 0), (0, 0), (0, 0), (1, 0)))
-        slopes = tangents.transpose(1, 3, 2, 0)[places, self.letters] * (before * after)[:, :, None]
+        slopes = tangents.transpose(1, 3, 2, 0)[places, self.letters] * others[:, :, None]
         return slopes.reshape(len(self.letters), -1, len(point.bloch))
 
     def _tables(self, point: Point) -> np.ndarray:

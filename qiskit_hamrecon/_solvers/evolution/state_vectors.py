@@ -17,10 +17,8 @@ from .pauli_equations import PauliEquations
 from .windows import Lattice
 
 _JUMPS = np.array([MATRICES[2], [[0, 1], [0, 0]], [[0, 0], [1, 0]]])  # Z, down and up.
-_FEWEST_JUMP_TIMES, _MOST_JUMP_TIMES = (
-    5,
-    24,
-)  # One for each radian of a qubit's motion, within these.
+# One for each radian of a qubit's motion, within these.
+_FEWEST_JUMP_TIMES, _MOST_JUMP_TIMES = 5, 24
 _DENSE_SPEED = 6  # Measured: dense products of complex entries are this much faster than sparse.
 _SAME_RESPONSE = 0.15  # Radians. A smaller move changes it less than its own error.
 _MOST_BORROWED_WORK = 5e8  # For slopes that only Pauli equations give: a few seconds in all.
@@ -89,10 +87,8 @@ class StateVectors:
     ) -> tuple[StateVectors, np.ndarray]:
         kets = initial_kets(point)
         pure = self._overlaps(point.x, kets[:, None], times)[..., 0]
-        kernel, here = (
-            self,
-            (point.x * abs(times).max(), point.bloch, times / (abs(times).max() or 1)),
-        )
+        span, kernel = abs(times).max(), self
+        here = point.x * span, point.bloch, times / (span or 1)
         if self.anchor is None or any(
             a.shape != b.shape or abs(a - b).max() > _SAME_RESPONSE
             for a, b in zip(self.anchor, here, strict=True)
@@ -108,9 +104,8 @@ class StateVectors:
         across = point.tangents[:, :, :1]
         norms = np.linalg.norm(across, axis=3, keepdims=True)
         flipped = on_each_qubit(along(across / norms.clip(min=1e-300)), kets)
-        mixing = (self._diagonals(point.x, flipped, times) - pure[..., None]) * (
-            norms[..., 0, 0] > 0
-        )
+        mixing = self._diagonals(point.x, flipped, times) - pure[..., None]
+        mixing *= norms[..., 0, 0] > 0
         return np.concatenate([self._decay(point.x, kets, times, pure), mixing / 2], axis=3)
 
     def loose(self) -> StateVectors:
@@ -132,13 +127,8 @@ class StateVectors:
 
     def work(self, point: Point, times: np.ndarray) -> float:
         runs = len(point.bloch)
-        stepping, spectral = (
-            self.flow.work(point.x, times, runs),
-            self._spectral_work(times, runs, 1),
-        )
-        return (
-            2 * min(stepping, spectral) + self.flow.size * len(self.qubits) ** 2 * len(times) * runs
-        )
+        solving = min(self.flow.work(point.x, times, runs), self._spectral_work(times, runs, 1))
+        return 2 * solving + self.flow.size * len(self.qubits) ** 2 * len(times) * runs
 
     def _losses(self, point: Point, pure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the first-order change of the values, and the share of each state that is lost."""
@@ -248,9 +238,8 @@ def _by_spectrum(
             terms = (back @ moved.reshape(size, -1)).reshape(size, len(chunk), size)
             # First-order perturbation theory: close levels gain a phase, and the others mix.
             mixing = (terms * (1j * ~close / np.where(close, 1, gaps))[:, None]).reshape(-1, size)
-            growth = ((terms * close[:, None]).reshape(-1, size) @ start[:, 0]).reshape(
-                size, 1, -1, runs
-            )
+            growth = (terms * close[:, None]).reshape(-1, size) @ start[:, 0]
+            growth = growth.reshape(size, 1, -1, runs)
             offset = (mixing @ start[:, 0]).reshape(growth.shape)
             mixed = (mixing @ states[:, :, 0].reshape(size, -1)).reshape(size, len(chunk), -1, runs)
             states[:, :, 1 + k : 1 + k + len(chunk)] += phases * (

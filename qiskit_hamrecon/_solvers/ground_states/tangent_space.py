@@ -58,17 +58,14 @@ class TangentSpace:
         self.dtype = np.result_type(*lefts, *operator)
 
         # Environments have the axes (vector, bra, operator, ket).
-        self.before, self.after = (
-            [np.eye(2)[0].reshape(1, 1, 2, 1)],
-            [np.eye(2)[1].reshape(1, 1, 2, 1)],
-        )
+        self.before = [np.eye(2)[0].reshape(1, 1, 2, 1)]
+        self.after = [np.eye(2)[1].reshape(1, 1, 2, 1)]
         for left, tensor in zip(lefts, operator, strict=True):
             self.before.append(_closed(_opened(self.before[-1], left, tensor), left))
         for right, tensor in zip(self.rights[::-1], operator[::-1], strict=True):
             mirrored = _mirrored(right)
-            self.after.insert(
-                0, _closed(_opened(self.after[0], mirrored, tensor.swapaxes(0, 1)), mirrored)
-            )
+            opened = _opened(self.after[0], mirrored, tensor.swapaxes(0, 1))
+            self.after.insert(0, _closed(opened, mirrored))
         self.energy = float(self.before[-1][0, 0, 1, 0].real)
 
     def susceptibility(self, chain: Chain, blocks: int | None, deadline: Deadline) -> np.ndarray:
@@ -107,28 +104,22 @@ class TangentSpace:
                 rest.append(_wide(moved) @ _wide(right).conj().T)
             block = np.eye(len(self.lefts[first]))  # Axes (bra, ket).
             for site, letter in enumerate(word, first):
-                moved = _tall(
-                    np.tensordot(block, REAL_LETTERS[letter] @ self.centres[site], 1) @ rest.pop()
-                )
-                kicks[owners, self._span(site)] += np.outer(
-                    weights, self.beside[site].conj().T @ moved
-                )
-                left = self.lefts[site]
-                block = _tall(left).conj().T @ _tall(
-                    np.tensordot(block, REAL_LETTERS[letter] @ left, 1)
-                )
+                left, centre = self.lefts[site], self.centres[site]
+                moved = np.tensordot(block, REAL_LETTERS[letter] @ centre, 1) @ rest.pop()
+                change = self.beside[site].conj().T @ _tall(moved)
+                kicks[owners, self._span(site)] += np.outer(weights, change)
+                carried = np.tensordot(block, REAL_LETTERS[letter] @ left, 1)
+                block = _tall(left).conj().T @ _tall(carried)
             ended[last + 1].append((owners, np.multiply.outer(weights, block)))
         blocks = np.zeros((len(kicks), 1, 1), self.dtype)
         for site, (left, centre) in enumerate(zip(self.lefts, self.centres, strict=True)):
             for owners, block in ended[site]:
                 blocks[owners] += block
             moved = (blocks @ _wide(centre)).reshape(len(kicks), -1, centre.shape[2])
-            kicks[:, self._span(site)] += (self.beside[site].conj().T @ moved).reshape(
-                len(kicks), -1
-            )
-            blocks = _tall(left).conj().T @ (blocks @ _wide(left)).reshape(
-                len(kicks), -1, left.shape[2]
-            )
+            changes = self.beside[site].conj().T @ moved
+            kicks[:, self._span(site)] += changes.reshape(len(kicks), -1)
+            carried = (blocks @ _wide(left)).reshape(len(kicks), -1, left.shape[2])
+            blocks = _tall(left).conj().T @ carried
         return kicks
 
     def excitation(self, rows: np.ndarray) -> np.ndarray:
@@ -143,14 +134,10 @@ class TangentSpace:
         """The ket's changed tensor lies to the right of the bra's, at its site, or to its left."""
         count, sites = len(rows), range(len(self.lefts))
         spend(_SMALL_PRODUCT_COST * 40.0 * count * sum(e.size * e.shape[1] for e in self.after))
-        changed = [
-            (beside @ rows[:, self._span(site)].reshape(count, *shape)).reshape(
-                count, *centre.shape
-            )
-            for site, (beside, shape, centre) in enumerate(
-                zip(self.beside, self.shapes, self.centres, strict=True)
-            )
-        ]
+        changed = []
+        for site in sites:
+            change = rows[:, self._span(site)].reshape(count, *self.shapes[site])
+            changed.append((self.beside[site] @ change).reshape(count, *self.centres[site].shape))
         later = [np.zeros((count, 1, 2, 1), self.dtype)]
         for site in reversed(sites):
             tensor = self.operator[site].swapaxes(0, 1)

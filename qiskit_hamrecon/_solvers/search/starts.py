@@ -1,6 +1,5 @@
 """Batches of starts for the global search. Each depends on its index and the seed alone."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -49,9 +48,17 @@ _WIDEST_SPREAD = _Ramp(1.5, 0.15, 5)
 
 
 @dataclass(frozen=True, eq=False)
-class Starts(ABC):
-    """The space to search: x = u · basis, where the rows of `basis` give orthonormal operators.
+class ScreenedStarts:
+    """Starts drawn from what the a_i say about x, and followed by `Screen`.
 
+    A level at energy E has a ≈ E x plus fluctuations of size d^(-1/2). So x lies near -a, or
+    better near the maximum-entropy direction, within an angle d^(-1/2) / |a| for each axis.
+
+    That fails for a local H, whose parts keep energies of their own, and there the first step of
+    other starts is the better guide. So later batches draw more of their starts uniformly, and
+    then draw further rounds about the starts whose first step promised the least misfit.
+
+    They lie in the space x = u · basis, where the rows of `basis` give orthonormal operators.
     `sample` holds the a_i alone. `signs` has -1, 0 or +1 for each entry of x.
     """
 
@@ -62,9 +69,12 @@ class Starts(ABC):
     initial: np.ndarray | None
     seed: int
 
-    @abstractmethod
     def __call__(self, index: int, seconds: float) -> Ends:
         """Run batch number `index`, for at most `seconds`."""
+        deadline = Deadline.after(seconds)
+        # Values that were given as exact may not be: keep looking for the least misfit too.
+        exact = self.sample.exact and (index + 1) % _INEXACT_PERIOD != 0
+        return self._follow(self._probed(index, exact, deadline), exact, deadline)
 
     def enough(self) -> float:
         """Return the number of starts after which even a narrow basin has surely been hit."""
@@ -75,9 +85,6 @@ class Starts(ABC):
         signed = int(np.count_nonzero(self.signs)) if free + 1 == len(self.signs) else 0
         orthants = max(signed - 1, 0)
         return _HITS * float(np.exp(min(log_count - orthants * np.log(2), 60)))
-
-    def _rng(self, index: int) -> np.random.Generator:
-        return np.random.default_rng([self.seed, index])
 
     def _about_initial(self, count: int, widest: float, rng: np.random.Generator) -> np.ndarray:
         assert self.initial is not None
@@ -98,29 +105,11 @@ class Starts(ABC):
         x = np.where(self.signs, abs(x) * self.signs, x)
         return unit(x @ np.linalg.pinv(self.basis))
 
-
-class ScreenedStarts(Starts):
-    """Starts drawn from what the a_i say about x, and followed by `Screen`.
-
-    A level at energy E has a ≈ E x plus fluctuations of size d^(-1/2). So x lies near -a, or
-    better near the maximum-entropy direction, within an angle d^(-1/2) / |a| for each axis.
-
-    That fails for a local H, whose parts keep energies of their own, and there the first step of
-    other starts is the better guide. So later batches draw more of their starts uniformly, and
-    then draw further rounds about the starts whose first step promised the least misfit.
-    """
-
-    def __call__(self, index: int, seconds: float) -> Ends:
-        deadline = Deadline.after(seconds)
-        # Values that were given as exact may not be: keep looking for the least misfit too.
-        exact = self.sample.exact and (index + 1) % _INEXACT_PERIOD != 0
-        return self._follow(self._probed(index, exact, deadline), exact, deadline)
-
     def _follow(self, steps: Steps, exact: bool, deadline: Deadline) -> Ends:
         return self._screen.follow(steps, exact, deadline)
 
     def _probed(self, index: int, exact: bool, deadline: Deadline) -> Steps:
-        rng, screen = self._rng(index), self._screen
+        rng, screen = np.random.default_rng([self.seed, index]), self._screen
         generations = _GENERATIONS if index >= _EARLY_BATCHES else 1
         count = max(4, self._batch_size(index) // generations)
         steps = screen.probe(self._fresh(count, index, rng), exact, rng, deadline)
@@ -207,3 +196,6 @@ class MatrixExponentialStarts(ScreenedStarts):
             _STARTS_PER_DESCENT * len(points),
             tuple(traces[i] for i in order),
         )
+
+
+Starts = ScreenedStarts  # Either kind.
