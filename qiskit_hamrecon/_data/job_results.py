@@ -15,6 +15,7 @@ from .._checks import brief
 from .._files.documents import parse_json
 from .._files.job_files import jobs_in
 from .._files.text import FilePath, naming_file, read_text
+from .._types import JobResult
 
 TAG = "qiskit_hamrecon"
 
@@ -51,7 +52,7 @@ def entries_of(result: Any, circuits: Any = None) -> list[Entry]:
         return _labelled(entries_of(result), circuits)
     if isinstance(result, str | PathLike):
         return _saved_entries(result)
-    whole = isinstance(result, PrimitiveResult | PubResult | Result)
+    whole = isinstance(result, JobResult)
     parts = [result] if whole or not isinstance(result, Iterable) else list(result)
     if len(set(map(id, parts))) < len(parts):
         raise ValueError("`result` lists one job's result twice. Give each once.")

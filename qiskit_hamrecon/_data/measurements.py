@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from numbers import Number
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
@@ -22,6 +24,7 @@ from .._operators.inputs import as_items, named_sums, to_sums
 from .._operators.locality import Interior
 from .._operators.paulis import Paulis, fixes_width
 from .._operators.sums import PauliSums
+from .._types import ByColumn, ByObservable, Calibration, Foreign, JobResult, Operators, Shots
 from . import storage
 from .acquisition import Acquisition
 from .count_inputs import read_counts
@@ -61,19 +64,20 @@ class Measurements:
 
     def __init__(
         self,
-        observables: Any,
-        values: Any,
-        stds: Any = None,
+        observables: Operators,
+        values: ByObservable,
+        stds: ByObservable | None = None,
         *,
-        covariance: Any = None,
+        covariance: ArrayLike | sparse.sparray | Foreign | None = None,
         num_qubits: int | None = None,
     ) -> None:
         if num_qubits is not None:
             num_qubits = integer(num_qubits, "num_qubits", least=1)
         names = None
-        named = isinstance(observables, Mapping) and not is_foreign(observables)
-        if named and not any(isinstance(entry, Number) for entry in observables.values()):
-            names, observables = list(map(str, observables)), list(observables.values())
+        if isinstance(observables, Mapping) and not is_foreign(observables):
+            entries = list(observables.values())
+            if not any(isinstance(entry, Number) for entry in entries):
+                names, observables = list(map(str, observables)), entries
         items = as_items(observables, "observables", num_qubits)
         sums = to_sums(items, "observables", num_qubits)
         if num_qubits not in (None, sums.num_qubits):
@@ -115,10 +119,10 @@ class Measurements:
     @classmethod
     def from_counts(
         cls,
-        counts: Any,
+        counts: Mapping[str, Shots] | Sequence[tuple[str, Shots]],
         *,
         qubits: Sequence[int] | None = None,
-        readout: Any = None,
+        readout: Calibration | None = None,
         physical_qubits: Sequence[int] | None = None,
     ) -> Measurements:
         """Build from outcomes in Pauli bases.
@@ -157,11 +161,11 @@ class Measurements:
     @classmethod
     def from_shadows(
         cls,
-        bits: Any,
-        recipes: Any = None,
+        bits: ArrayLike | Foreign,
+        recipes: ArrayLike | None = None,
         *,
-        unitaries: Any = None,
-        readout: Any = None,
+        unitaries: ArrayLike | None = None,
+        readout: Calibration | None = None,
         physical_qubits: Sequence[int] | None = None,
     ) -> Measurements:
         """Build from classical shadows, or from any randomised one-qubit measurements.
@@ -180,7 +184,12 @@ class Measurements:
         return cls._of_outcomes(shadows, readout, None, physical_qubits)
 
     @classmethod
-    def from_result(cls, result: Any, *, circuits: Any = None) -> Measurements:
+    def from_result(
+        cls,
+        result: JobResult | Iterable[JobResult] | FilePath,
+        *,
+        circuits: Sequence[QuantumCircuit] | None = None,
+    ) -> Measurements:
         """Build from the result of a job that ran `build_pubs` or `build_circuits`.
 
         The circuits carry all that is needed, so this also works later and in another process.
@@ -272,12 +281,12 @@ class Measurements:
         noise = "exact" if self._data.exact else f"median error {np.median(self.stds):.2g}"
         return f"<Measurements: {len(self)} observables on {self.num_qubits} qubits, {noise}>"
 
-    def expectation_values(self, operators: Any) -> np.ndarray:
+    def expectation_values(self, operators: Operators) -> np.ndarray:
         """Return the a_i = ⟨A_i⟩ of the operators."""
         combination, data, offsets = self._express(operators)
         return combination @ (data.values - data.sums.offsets) + offsets
 
-    def expectation_stds(self, operators: Any) -> np.ndarray:
+    def expectation_stds(self, operators: Operators) -> np.ndarray:
         """Return the standard errors of `expectation_values`."""
         combination, data, _ = self._express(operators)
         return np.sqrt(((combination @ data.covariance) * combination).sum(axis=1).clip(min=0))
@@ -315,7 +324,12 @@ class Measurements:
 
     @classmethod
     def load(
-        cls, path: FilePath, *, columns: Any = None, where: Any = None, sheet: str | None = None
+        cls,
+        path: FilePath,
+        *,
+        columns: ByColumn | None = None,
+        where: ByColumn | None = None,
+        sheet: str | None = None,
     ) -> Measurements:
         """Read a file from `save`, a saved job, other JSON, or a table of values or of counts.
 

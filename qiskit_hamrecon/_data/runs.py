@@ -4,11 +4,9 @@ import copy
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from qiskit.primitives import PrimitiveResult, PubResult
-from qiskit.result import Result
 
 from .._checks import brief
 from .._files import documents, measurement_files
@@ -16,11 +14,14 @@ from .._files.job_files import SavedJobs
 from .._files.reading import Reading
 from .._files.run_tables import RunFields, conversion, converted
 from .._files.text import FilePath, naming_file
+from .._types import ByColumn, JobResult
 from . import storage
 from .job_results import entries_of
 from .measurements import Measurements
 
 Runs = list[dict[float, Measurements]]
+Run: TypeAlias = Mapping[float, Measurements]
+RunsLike: TypeAlias = Run | Sequence[Run] | Mapping[str, Run] | JobResult | Sequence[JobResult]
 
 _ROUNDING = 1e-13  # Of the times. Adding up a few hundred steps loses no more.
 
@@ -31,7 +32,7 @@ def checked_runs(runs: Any) -> Runs:
         raise TypeError(f"`runs` is a path. Pass `load_runs({str(runs)!r})`.")
     items = list(runs) if isinstance(runs, list | tuple) else [runs]
     names: Sequence[str | None] = [None] * len(items)
-    if items and all(isinstance(item, PrimitiveResult | PubResult | Result) for item in items):
+    if items and all(isinstance(item, JobResult) for item in items):
         return _of_jobs(items)
     if isinstance(runs, Mapping) and runs and all(isinstance(r, Mapping) for r in runs.values()):
         items, names = list(runs.values()), list(map(str, runs))
@@ -133,7 +134,7 @@ def from_list(runs: Any) -> Runs:
     return checked_runs(read)
 
 
-def save_runs(runs: Any, path: FilePath) -> None:
+def save_runs(runs: RunsLike, path: FilePath) -> None:
     """Write the `runs` of `reconstruct_dynamics` as versioned JSON, whole or not at all."""
     documents.write(path, "runs", {"runs": to_list(checked_runs(runs))})
 
@@ -141,8 +142,8 @@ def save_runs(runs: Any, path: FilePath) -> None:
 def load_runs(
     path: FilePath | Sequence[FilePath],
     *,
-    columns: Any = None,
-    where: Any = None,
+    columns: ByColumn | None = None,
+    where: ByColumn | None = None,
     sheet: str | None = None,
 ) -> list[dict[float, Measurements]]:
     """Read the `runs` of `reconstruct_dynamics`. They keep the states' names and the unit of time.
@@ -181,11 +182,11 @@ def read_runs(paths: Sequence[Any], reading: Reading) -> Runs:
     return runs
 
 
-def state_name(run: Mapping[float, Measurements]) -> str | None:
+def state_name(run: Run) -> str | None:
     return next(iter(run.values()))._state_name
 
 
-def time_unit(run: Mapping[float, Measurements]) -> str | None:
+def time_unit(run: Run) -> str | None:
     return next(iter(run.values()))._time_unit
 
 
@@ -194,7 +195,7 @@ def _of_fields(found: list[RunFields]) -> Runs:
     return [_labelled(run, state=fields.name, time_unit=fields.unit) for run, fields in pairs]
 
 
-def _labelled(run: Mapping[float, Measurements], **labels: str | None) -> dict[float, Measurements]:
+def _labelled(run: Run, **labels: str | None) -> dict[float, Measurements]:
     """Return the run with copies of its data that carry the labels."""
     if not (labels := {key: text for key, text in labels.items() if text}):
         return dict(run)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from qiskit import QuantumCircuit, transpile
-from qiskit.providers import Options
+from qiskit.providers import BackendV2, Options
 from qiskit_experiments.framework import (
     AnalysisResultData,
     ArtifactData,
@@ -36,6 +36,7 @@ from .._results import storage
 from .._results.plots.coefficients import plot_coefficients
 from .._results.reconstruction import Reconstruction
 from .._results.status import ReconstructionWarning, Status
+from .._types import Operators
 from .._workflows.reconstruct import reconstruct
 from .._workflows.request import Request
 from .base import DeviceExperiment, stored_artifacts, with_error
@@ -132,9 +133,9 @@ class HamiltonianReconstruction(DeviceExperiment):
     def __init__(
         self,
         circuit: QuantumCircuit,
-        operators: Any,
+        operators: Operators,
         physical_qubits: Sequence[int] | None = None,
-        backend: Any = None,
+        backend: BackendV2 | None = None,
         twirls: int | None = None,
     ) -> None:
         self._operators = OperatorSet.coerce(operators, logical_width(circuit))

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.providers import Options
+from qiskit.providers import BackendV2, Options
 from qiskit.result import Counts
 from qiskit_experiments.database_service.device_component import Qubit
 from qiskit_experiments.framework import (
@@ -26,6 +27,7 @@ from .._measuring.idle.chip_graph import usable_qubits
 from .._measuring.idle.plan import IDLE_SHOTS, IdlePlan
 from .._results.chip import IdleChip
 from .._results.status import Status
+from .._types import Links
 from .._workflows.idle import fit_idle
 from .base import DeviceExperiment, stored_artifacts, with_error
 
@@ -89,9 +91,9 @@ class IdleCharacterization(DeviceExperiment):
     def __init__(
         self,
         physical_qubits: Sequence[int] | None = None,
-        backend: Any = None,
-        times: Any = None,
-        links: Any = None,
+        backend: BackendV2 | None = None,
+        times: ArrayLike | None = None,
+        links: Links | None = None,
     ) -> None:
         if physical_qubits is None and backend is None:
             raise ValueError("Give `physical_qubits`, or a `backend` to take all of its qubits.")

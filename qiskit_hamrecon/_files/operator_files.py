@@ -11,6 +11,7 @@ from .._checks import brief
 from .._operators.inputs import OperatorSet
 from .._operators.paulis import Paulis, is_label
 from .._operators.sums import PauliSums
+from .._types import ByColumn
 from . import cells, documents
 from .headings import COEFFICIENTS, IMAGINARY, NAMES, OTHER_PAULIS, PAULIS, canonical, word
 from .label_columns import read_labels
@@ -33,8 +34,8 @@ def load_operators(
     path: FilePath,
     num_qubits: int | None = None,
     *,
-    columns: Any = None,
-    where: Any = None,
+    columns: ByColumn | None = None,
+    where: ByColumn | None = None,
     sheet: str | None = None,
 ) -> dict[str, SparsePauliOp]:
     """Read named operators from JSON, a sum or list of terms, or a table or workbook.

@@ -8,13 +8,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
 from scipy.spatial.transform import Rotation
 
 from .._checks import Seed, brief, choice, integer, real_array, seed_integer
 from .._data.initial_states import InitialState, as_circuits, product_circuit
 from .._operators.inputs import OperatorSet
 from .._operators.planning import ehrenfest_paulis
+from .._types import Evolution, InitialStates, Operators
 from .circuits import Preparation
 from .evolutions import circuit_at, exactly, on_grid
 from .placement import Link
@@ -46,10 +49,10 @@ class DynamicsPlan:
 
     def __init__(
         self,
-        operators: Any,
-        times: Any,
+        operators: Operators,
+        times: ArrayLike,
         *,
-        initial_states: Any = None,
+        initial_states: int | InitialStates | None = None,
         plan: str = "auto",
         seed: Seed = None,
     ) -> None:
@@ -99,7 +102,11 @@ class DynamicsPlan:
         return integer(shots, "shots", least=1) * self.num_circuits
 
     def device_time(
-        self, shots: int = 4096, *, backend: Any = None, evolution: Any = None
+        self,
+        shots: int = 4096,
+        *,
+        backend: BackendV2 | None = None,
+        evolution: Evolution | None = None,
     ) -> float:
         """Estimate the seconds for which the shots occupy a device.
 

@@ -1,9 +1,12 @@
 """Measure a plan, or build the pubs or circuits for a job of the user's own."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit.transpiler import PassManager
 from scipy import sparse
 
 from .._checks import Seed, seed_integer
@@ -13,6 +16,7 @@ from .._data.measurements import Measurements
 from .._data.observations import Observations
 from .._operators.inputs import OperatorSet
 from .._operators.sums import PauliSums
+from .._types import Operators, ParameterValues, Primitive, StateLike
 from . import backends
 from .circuits import Preparation
 from .estimators import Pub, estimator_pubs
@@ -27,18 +31,18 @@ from .twirling import checked_twirls
 
 
 def measure(
-    circuit: Any,
-    operators: Any,
-    estimator: Any = None,
+    circuit: StateLike,
+    operators: Operators,
+    estimator: Primitive | None = None,
     *,
     precision: float | None = None,
-    backend: Any = None,
-    pass_manager: Any = None,
+    backend: BackendV2 | None = None,
+    pass_manager: PassManager | None = None,
     plan: str | MeasurementPlan = "auto",
-    parameter_values: Any = None,
+    parameter_values: ParameterValues | None = None,
     seed: Seed = None,
     progress: bool | None = None,
-    interior: Any = None,
+    interior: Iterable[int] | None = None,
     twirls: int | None = None,
 ) -> Measurements:
     """Measure each distinct Pauli string of a plan once, on the state that `circuit` prepares.
@@ -85,14 +89,14 @@ def measure(
 
 def build_pubs(
     circuit: QuantumCircuit,
-    operators: Any,
+    operators: Operators,
     *,
-    backend: Any = None,
-    pass_manager: Any = None,
+    backend: BackendV2 | None = None,
+    pass_manager: PassManager | None = None,
     plan: str | MeasurementPlan = "auto",
-    parameter_values: Any = None,
+    parameter_values: ParameterValues | None = None,
     seed: Seed = None,
-    interior: Any = None,
+    interior: Iterable[int] | None = None,
 ) -> list[Pub]:
     """Return the pubs for an Estimator, to submit in your own job, Session or Batch.
 
@@ -105,15 +109,15 @@ def build_pubs(
 
 def build_circuits(
     circuit: QuantumCircuit,
-    operators: Any,
+    operators: Operators,
     *,
-    backend: Any = None,
-    pass_manager: Any = None,
+    backend: BackendV2 | None = None,
+    pass_manager: PassManager | None = None,
     plan: str | MeasurementPlan = "auto",
-    parameter_values: Any = None,
+    parameter_values: ParameterValues | None = None,
     seed: Seed = None,
     calibrate: bool = True,
-    interior: Any = None,
+    interior: Iterable[int] | None = None,
     twirls: int | None = None,
 ) -> list[QuantumCircuit]:
     """Return the circuits for a Sampler or for `backend.run`, to submit in your own jobs.

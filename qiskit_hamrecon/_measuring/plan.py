@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._operators.inputs import OperatorSet, as_items, to_sums
 from .._operators.locality import checked_interior
 from .._operators.paulis import Paulis
 from .._operators.planning import PLANS, planned_paulis
+from .._types import Operators
 from .settings import group_into_settings
 
 
@@ -29,7 +31,12 @@ class MeasurementPlan:
     """
 
     def __init__(
-        self, operators: Any, plan: str = "auto", *, extra: Any = (), interior: Any = None
+        self,
+        operators: Operators,
+        plan: str = "auto",
+        *,
+        extra: Operators = (),
+        interior: Iterable[int] | None = None,
     ) -> None:
         sums = OperatorSet.coerce(operators).sums
         inside = checked_interior(interior, sums)

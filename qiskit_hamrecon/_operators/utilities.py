@@ -1,16 +1,15 @@
 """Compare Hamiltonians, and prepare their eigenstates."""
 
-from typing import Any
-
 import numpy as np
 from qiskit import QuantumCircuit
 
 from .._checks import level_index
+from .._types import OperatorLike
 from .inputs import to_sums
 from .matrices import dense_matrix, require_dense
 
 
-def fidelity(h1: Any, h2: Any) -> float:
+def fidelity(h1: OperatorLike, h2: OperatorLike) -> float:
     """Return `|tr H₁H₂| / (‖H₁‖ ‖H₂‖)` of the traceless parts.
 
     It is 1 when the two agree up to a factor and a multiple of the identity, which is all that
@@ -26,7 +25,7 @@ def fidelity(h1: Any, h2: Any) -> float:
     return min(1.0, abs(float(sums.normalised.gram[0, 1])))
 
 
-def eigenstate_circuit(hamiltonian: Any, level: int = 0) -> QuantumCircuit:
+def eigenstate_circuit(hamiltonian: OperatorLike, level: int = 0) -> QuantumCircuit:
     """Return a circuit that prepares an eigenstate, by exact diagonalisation.
 
     Args:

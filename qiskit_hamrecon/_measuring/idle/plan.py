@@ -5,13 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
 
 from ..._checks import Seed, brief, integer, real_array, seed_integer
 from ..._data.idle_runs import FAULTY
 from ..._data.initial_states import bloch_vectors
 from ..._data.job_results import TAG
 from ..._operators.paulis import LETTERS, Paulis
+from ..._types import Links, Qubits
 from .. import backends, providers
 from ..circuits import Preparation
 from ..dynamics_plan import check_plan_size
@@ -49,11 +52,11 @@ class IdlePlan:
 
     def __init__(
         self,
-        backend: Any,
-        qubits: Any = None,
-        times: Any = None,
+        backend: BackendV2,
+        qubits: Qubits | None = None,
+        times: ArrayLike | None = None,
         *,
-        links: Any = None,
+        links: Links | None = None,
         seed: Seed = None,
     ) -> None:
         if backend is None:

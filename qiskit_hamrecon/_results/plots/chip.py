@@ -13,6 +13,7 @@ from .graph_layout import graph_layout
 from .style import key
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from ..chip import IdleChip
@@ -24,7 +25,7 @@ _FLAG = "#d62728"
 _UNKNOWN_LINK: Any = {"c": "black", "ls": ":", "lw": 2}
 
 
-def plot_chip(chip: IdleChip, quantity: str, positions: Any, ax: Any) -> Figure:
+def plot_chip(chip: IdleChip, quantity: str, positions: Any, ax: Axes | None) -> Figure:
     label, scale = _QUANTITIES[choice(quantity, "quantity", list(_QUANTITIES))]
     qubits = list(chip.t1)
     edges = [(qubits.index(a), qubits.index(b)) for a, b in chip.zz]

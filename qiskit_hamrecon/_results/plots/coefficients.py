@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._types import Coefficients, OperatorLike
 from ..reports.coefficients import errors_exceed_shots
 from ..reports.scale import unit_of
 from ..status import Status
@@ -31,7 +32,10 @@ _VISIBLE = 0.01  # Of a direction's largest entry.
 
 
 def plot_coefficients(
-    result: Reconstruction, reference: Any = None, *, ax: Axes | None = None
+    result: Reconstruction,
+    reference: OperatorLike | Coefficients | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Figure:
     """Plot the coefficients with standard errors. A thick inner bar is the part from the shots.
 

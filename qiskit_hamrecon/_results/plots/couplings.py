@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._checks import real_array
 from ..reports.scale import unit_of
@@ -68,7 +69,7 @@ class _Terms:
 
 
 def plot_couplings(
-    result: Reconstruction, positions: Any = None, *, ax: Axes | None = None
+    result: Reconstruction, positions: ArrayLike | None = None, *, ax: Axes | None = None
 ) -> Figure:
     """Draw H on the qubits: one-qubit terms colour the nodes, two-qubit terms the edges.
 
