@@ -84,6 +84,7 @@ def fits_of(case: Callable[..., Any], arguments: tuple) -> dict[str, dict[str, A
         f"{case.__name__}{arguments}, fit {number}": {
             "coefficients": fit.coefficients.tolist(),
             "stds": fit.stds.tolist(),
+            "statistical_stds": fit.statistical_stds.tolist(),
             **{key: str(getattr(fit, key)) for key in WORDS},
         }
         for number, fit in enumerate(fits)
@@ -96,7 +97,7 @@ def differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     stds = np.array(old["stds"])
     # Exact data have errors of rounding size, and a free coefficient has an infinite one.
     unit = np.clip(stds, 1e-6 * np.abs(old["coefficients"]).max() + 1e-300, sys.float_info.max)
-    for key in ("coefficients", "stds"):
+    for key in ("coefficients", "stds", "statistical_stds"):
         before, after = np.nan_to_num(old[key]), np.nan_to_num(new[key])
         if (shift := np.max(abs(after - before) / unit)) > ROUNDING:
             yield f"{key} moved by {shift:.2g} standard errors"
