@@ -2,6 +2,9 @@
 
 Loops end by themselves at a `Deadline`. A little later comes the `time_limit`: each costly step
 first calls `spend`, and is not begun if it would end beyond that limit.
+
+The clock may change a result only by making it "unfinished". No route has to report that: a
+deadline remembers whether it has ever told a step to stop.
 """
 
 from __future__ import annotations
@@ -26,9 +29,14 @@ class OutOfTimeError(Exception):
 
 @dataclass
 class Deadline:
-    """When to stop. It can be moved up, as on Ctrl-C."""
+    """When to stop. It can be moved up, as on Ctrl-C.
+
+    Attributes:
+        has_cut: Whether `passed` or `affords` has ever told a step to stop, or not to begin.
+    """
 
     end: float = float("inf")
+    has_cut: bool = False
 
     @classmethod
     def after(cls, seconds: float) -> Deadline:
@@ -40,11 +48,15 @@ class Deadline:
 
     @property
     def passed(self) -> bool:
-        return self.remaining <= 0
+        passed = self.remaining <= 0
+        self.has_cut |= passed
+        return passed
 
     def affords(self, operations: float) -> bool:
         """Tell whether so many floating-point operations of dense algebra would end in time."""
-        return operations < _NEGLIGIBLE or operations / _operations_per_second() < self.remaining
+        in_time = operations < _NEGLIGIBLE or operations / _operations_per_second() < self.remaining
+        self.has_cut |= not in_time
+        return in_time
 
 
 _limit: ContextVar[Deadline | None] = ContextVar("limit", default=None)

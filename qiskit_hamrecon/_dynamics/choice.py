@@ -16,9 +16,11 @@ from .._operators.paulis import Paulis
 from .._operators.planning import ehrenfest_paulis, one_qubit_probes
 from .._problem.problem import Problem
 from .._problem.run import Run
-from .._results.reconstruction import Reconstruction
+from .._results.reports.words import Cause, mentions
 from .._results.status import Status
+from .._results.verdict import Assessment
 from .._solvers.evolution.kernel import Generator
+from .assessment.simulation import assess_simulation
 from .fits.ehrenfest import fit_ehrenfest
 from .fits.energy import fit_energy
 from .fits.equations import Equations
@@ -30,8 +32,6 @@ from .linear_choice import by_linear_equations
 from .options import Options
 from .series import Series
 from .states import States, contradicts, starts_correlated
-from .verdict.misfit import CONTRADICTS_KNOWN
-from .verdict.simulation import judge_simulation
 
 _FEW_SETS = 200  # Of data. With more, further strings cost more memory than they gain precision.
 _FEW_VALUES = 150  # So many that counts list anyway cost little.
@@ -51,7 +51,7 @@ class _CannotSimulateError(ValueError):
     """The message says why, and what would mend it."""
 
 
-def solve(options: Options, runs: Runs, run: Run) -> Reconstruction:
+def solve(options: Options, runs: Runs, run: Run) -> Assessment:
     if options.method == "simulation":
         return _by_simulation(options, runs, run)
     if options.method == "auto":
@@ -60,8 +60,8 @@ def solve(options: Options, runs: Runs, run: Run) -> Reconstruction:
     return by_linear_equations(options, runs, run.tolerance)
 
 
-def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction:
-    """Find the initial states, start from the linear equations' answer, fit, and judge."""
+def _by_simulation(options: Options, runs: Runs, run: Run) -> Assessment:
+    """Find the initial states, start from the linear equations' answer, fit, and assess."""
     sums = options.operators.sums
     rich = sums.num_qubits <= MAX_DENSE_QUBITS and sum(map(len, runs)) <= _FEW_SETS
     series = Series.of(runs, _useful_strings(options, runs, rich), thinned=not rich)
@@ -89,16 +89,16 @@ def _by_simulation(options: Options, runs: Runs, run: Run) -> Reconstruction:
     if states.assumed and found.fit.misfits:
         raise _CannotSimulateError(_NO_STATES)
 
-    result = judge_simulation(setting, found, run)
+    result = assess_simulation(setting, found, run.tolerance)
     cut_short = found.fit.given_up_from is not None and options.method == "auto"
-    if cut_short and np.median(linear_errors) < np.median(result.stds):
+    if cut_short and np.median(linear_errors) < np.median(result.numbers.stds):
         raise _CannotSimulateError(_TOO_LARGE)
     if result.status == Status.DETERMINED and not found.fit.misfits:
         return result
     if (direction := conserving()) is not None and (
         faster := without_aliasing(setting, found, direction)
     ):
-        return judge_simulation(setting, faster, run)
+        return assess_simulation(setting, faster, run.tolerance)
     if options.method == "auto" and linear is not None and found.fit.is_poor:
         return _with_a_named_cause(result, options, runs, run)
     return result
@@ -124,14 +124,13 @@ def _initial_states(
     return states
 
 
-def _with_a_named_cause(
-    poor: Reconstruction, options: Options, runs: Runs, run: Run
-) -> Reconstruction:
+def _with_a_named_cause(poor: Assessment, options: Options, runs: Runs, run: Run) -> Assessment:
     """A large term that is missing or wrong leads a simulation astray, but not linear equations."""
-    if poor.status == Status.DETERMINED or poor.missing_terms:
+    if poor.status == Status.DETERMINED or poor.numbers.missing_terms:
         return poor
     linear = by_linear_equations(replace(options, method="ehrenfest"), runs, run.tolerance)
-    return linear if linear.missing_terms or linear.advice.startswith(CONTRADICTS_KNOWN) else poor
+    named = linear.numbers.missing_terms or mentions(linear.facts.conflict, Cause.WRONG_KNOWN)
+    return linear if named else poor
 
 
 def _by_energy(setting: Setting, problem: Problem, series: Series) -> np.ndarray | None:
@@ -150,7 +149,7 @@ def _linear_answer(
     if not len(equations := Equations(series, problem.sums, probes, series.frequency(probes))):
         return None, errors
     fit, variances = fit_ehrenfest(problem, equations), np.zeros(problem.size)
-    variances[fit.free] = fit.covariances()[0].diagonal() * max(fit.chi2 / max(fit.dof, 1), 1)
+    variances[fit.free] = fit.errors().covariance.diagonal() * max(fit.chi2 / max(fit.dof, 1), 1)
     coefficients = problem.embedding @ fit.moved().x
     stds = abs(problem.embedding) @ abs(variances) ** 0.5
     # A coefficient that is mostly noise would lead the search astray.

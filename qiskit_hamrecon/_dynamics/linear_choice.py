@@ -1,7 +1,5 @@
 """Choose between Ehrenfest's equations and the conservation of energy."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._data.runs import Runs
@@ -11,23 +9,19 @@ from .._operators.planning import ehrenfest_paulis, one_qubit_probes, planned_pa
 from .._operators.products import commutators
 from .._operators.sums import PauliSums
 from .._problem.problem import Problem
-from .._results.reconstruction import Reconstruction
+from .._results.reports.words import Cause
 from .._results.status import Status
+from .._results.verdict import Assessment
+from .assessment.ehrenfest import assess_ehrenfest
+from .assessment.energy import assess_energy
 from .fits.ehrenfest import fit_ehrenfest
 from .fits.energy import fit_energy
 from .fits.equations import Equations
 from .options import Options
 from .series import WIDEST_STEP, Series
-from .verdict.ehrenfest import judge_ehrenfest
-from .verdict.energy import judge_energy
-
-_TOO_COARSE = (
-    "The times may be too far apart for Ehrenfest's equations, which give H in absolute units. "
-    "Take steps of about a sixth of the inverse of the largest coefficient."
-)
 
 
-def by_linear_equations(options: Options, runs: Runs, tolerance: float) -> Reconstruction:
+def by_linear_equations(options: Options, runs: Runs, tolerance: float) -> Assessment:
     """Take Ehrenfest's equations, unless they are missing or spoilt and the energy is not."""
     method, strings = options.method, ehrenfest_paulis(options.operators.sums)
     series = Series.of(runs, strings)
@@ -35,10 +29,10 @@ def by_linear_equations(options: Options, runs: Runs, tolerance: float) -> Recon
     probes, first = one_qubit_probes(problem.sums), None
     frequency = series.frequency(probes)
 
-    def by_ehrenfest(series: Series, probes: Paulis) -> Reconstruction | None:
+    def by_ehrenfest(series: Series, probes: Paulis) -> Assessment | None:
         if not len(equations := Equations(series, problem.sums, probes, frequency)):
             return None
-        return judge_ehrenfest(problem, fit_ehrenfest(problem, equations), tolerance)
+        return assess_ehrenfest(problem, fit_ehrenfest(problem, equations), tolerance)
 
     steps = frequency * np.concatenate([np.diff(series.times[sets]) for sets in series.members])
     if method != "energy" and steps.min() <= WIDEST_STEP:
@@ -48,14 +42,16 @@ def by_linear_equations(options: Options, runs: Runs, tolerance: float) -> Recon
             more = planned_paulis(options.operators.sums, "commutator")
             fuller = Series.of(runs, Paulis.join([strings, more]).unique()[0])
             wider = by_ehrenfest(fuller, default_probes(problem.sums))
-            first = wider if first is None or (wider and not wider.advice) else first
+            first = (
+                wider if first is None or (wider and wider.status == Status.DETERMINED) else first
+            )
     if first is not None and first.status == Status.DETERMINED:
         return first
 
     coarse, result = steps.max() > WIDEST_STEP / 2, first
-    failed = first is None or first.status == Status.INCONSISTENT or _is_blind(first)
+    failed = first is None or first.facts.rejected or _is_blind(first)
     if method != "ehrenfest" and failed and (found := fit_energy(problem, series)):
-        second = judge_energy(problem, series, found, tolerance)
+        second = assess_energy(problem, series, found, tolerance)
         # Only `known` can keep the absolute units that Ehrenfest's equations have promised.
         if first is None or (problem.anchor is not None and _replaces(second, first, coarse)):
             result = second
@@ -63,11 +59,9 @@ def by_linear_equations(options: Options, runs: Runs, tolerance: float) -> Recon
         raise ValueError(
             f"method={method!r} has no equations here. {_why_none(problem, series, method)}"
         )
-    if method == "energy" or not coarse:
-        return result
-    if result.status == Status.DETERMINED:
-        return replace(result, notes=(*result.notes, _TOO_COARSE))
-    return replace(result, advice=f"{result.advice} {_TOO_COARSE}")
+    return (
+        result.with_facts(suspects=(Cause.LONG_STEPS,)) if coarse and method != "energy" else result
+    )
 
 
 def _why_none(problem: Problem, series: Series, method: str) -> str:
@@ -79,20 +73,20 @@ def _why_none(problem: Problem, series: Series, method: str) -> str:
     cause = (
         f"The data lack {lacking.listed()}. Measure a `DynamicsPlan`."
         if len(lacking)
-        else _TOO_COARSE
+        else Cause.LONG_STEPS
     )
     return f"{cause} Or give `initial_states`, so that a simulation can fit what was measured."
 
 
-def _replaces(energy: Reconstruction, ehrenfest: Reconstruction, coarse: bool) -> bool:
+def _replaces(energy: Assessment, ehrenfest: Assessment, coarse: bool) -> bool:
     """The energy is the weaker test, so it overrules no misfit that long steps do not explain."""
     if _is_blind(ehrenfest):
         return energy.status == Status.DETERMINED
-    return coarse and ehrenfest.status == Status.INCONSISTENT and not ehrenfest.missing_terms
+    return coarse and ehrenfest.facts.rejected and not ehrenfest.numbers.missing_terms
 
 
-def _is_blind(result: Reconstruction) -> bool:
+def _is_blind(result: Assessment) -> bool:
     """Tell whether some term's error is as large as the largest term."""
-    norms = result._operators.norms
-    vague = (result.stds * norms).max() > abs(result.coefficients * norms).max()
+    numbers, norms = result.numbers, result.numbers._operators.norms
+    vague = (numbers.stds * norms).max() > abs(numbers.coefficients * norms).max()
     return result.status == Status.AMBIGUOUS and bool(vague)

@@ -14,6 +14,7 @@ from .._data.runs import Runs
 from .._operators.paulis import Paulis
 from .._operators.sums import PauliSums
 from .._problem.error_model import ErrorModel, Imperfection
+from .._solvers.error_budget import Source
 
 # Checked on Ising chains and on ions: beyond this many radians from one time to the next, the
 # values between them cannot be interpolated.
@@ -74,6 +75,11 @@ class Series:
     @property
     def exact(self) -> bool:
         return not self.models[0].largest
+
+    @property
+    def source(self) -> Source:
+        """The entry of the error budget for the values' own errors."""
+        return Source.ROUNDING if self.exact else Source.SHOTS
 
     @property
     def calibrated(self) -> bool:

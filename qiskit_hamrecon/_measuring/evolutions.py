@@ -19,11 +19,6 @@ from .._checks import brief
 from . import instructions
 from .timing import DelayGrid
 
-ONE_STEP = (
-    "`evolution` holds a PauliEvolutionGate that runs as one first-order Trotter step. Give it a "
-    "`synthesis`, such as SuzukiTrotter(reps=5)."
-)
-
 _EXPONENTIATED_QUBITS = 8  # A wider matrix takes longer than short steps do.
 _SLIGHT_ROUNDING = 1e-3  # Of the delays. Shots seldom fix H better than this.
 _SHORT_STEP = 0.25  # Radians of all the terms on a qubit. A guess, for a fourth-order formula.

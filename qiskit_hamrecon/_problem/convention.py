@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.special import log_ndtr
 
+from .._results.convention import Convention
 from .._solvers.fit import UNBOUNDED, Fit
 from .problem import Problem
 
@@ -22,8 +23,12 @@ _ENERGY_DIGITS = 1e-3  # An `energy` that only checks the fit may have been roun
 class Scaled:
     """A fit in the user's units. `side` is the sign by which x was multiplied.
 
-    `slopes` holds the change of the coefficients with x.
-    `beta` is that of a Gibbs state, with its error.
+    Attributes:
+        scale_error: The relative error of the factor; infinite if the prior could not set it.
+        slopes: The change of the coefficients with x.
+        spread: Columns: their first-order errors from each axis of the fit, and from each energy.
+        flat: Marks the columns whose error exceeds the tolerance, and which were not widened.
+        beta: That of a Gibbs state, with its error.
     """
 
     coefficients: np.ndarray
@@ -32,9 +37,11 @@ class Scaled:
     energies: np.ndarray
     energy_stds: np.ndarray
     side: int
-    convention: str
+    convention: Convention
     scale_error: float
     slopes: np.ndarray
+    spread: np.ndarray
+    flat: np.ndarray
     beta: tuple[float, float] | None
 
 
@@ -145,7 +152,7 @@ def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> 
     value[count:] += problem.priors.constant
 
     spread = moves * sizes
-    if not convention.startswith("scale"):
+    if not convention.has_scale:
         # Any error shortens a unit vector's share along itself, though not to first order.
         scatter = spread[:count].T @ spread[:count]
         shortening = np.sqrt(2 * np.sum(scatter**2) + scatter.trace() ** 2) / 2
@@ -175,6 +182,8 @@ def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> 
         convention,
         scale_error,
         moves[:count, : len(fit.axes)] @ fit.axes,
+        spread[:count, : len(flat)],
+        flat,
         _beta(fit, factor, relative, sizes, widen, bool(unbounded.any())),
     )
 
@@ -192,8 +201,8 @@ def _beta(
 
 def _scale(
     problem: Problem, fit: Fit, value: np.ndarray, moves: np.ndarray, sizes: np.ndarray
-) -> tuple[float, np.ndarray, str, float]:
-    """Return the factor, its relative change with each error, its name, and its relative error."""
+) -> tuple[float, np.ndarray, Convention, float]:
+    """Return the factor, its relative change with each error, its origin, and its error."""
     count, error = len(problem.operators.names), 0.0
     for prior, row, target in scale_equations(problem, fit)[:1]:
         if prior == "known":
@@ -204,34 +213,35 @@ def _scale(
         rounding = np.linalg.norm(slope * sizes) if problem.exact else 0
         if abs(row @ fit.x) > max(1e-12, rounding):
             relative = slope / (row @ fit.x)
-            text = f"scale and sign from `{prior}`"
-            return target / (row @ fit.x), relative, text, float(np.linalg.norm(relative * sizes))
+            error = float(np.linalg.norm(relative * sizes))
+            return target / (row @ fit.x), relative, Convention[prior.upper()], error
         error = np.inf
-    side, reason = _side(problem, fit, value[:count])
+    side, convention = _side(problem, fit, value[:count])
     length = np.linalg.norm(value[:count])
     relative = value[:count] @ moves[:count] / length**2
-    return float(side / length), relative, f"coefficients of unit length, {reason}", error
+    return float(side / length), relative, convention, error
 
 
-def _side(problem: Problem, fit: Fit, coefficients: np.ndarray) -> tuple[int, str]:
+def _side(problem: Problem, fit: Fit, coefficients: np.ndarray) -> tuple[int, Convention]:
+    """Choose the sign of a unit vector by the first prior or convention that can."""
     options, priors = sides(problem, fit), problem.priors
     lean = problem.given_signs @ (fit.x * abs(fit.x))
     for prior in ("signs", "level"):
         if len(options.get(prior, ())) == 1:
-            return next(iter(options[prior])), f"sign from `{prior}`"
+            return next(iter(options[prior])), Convention[prior.upper()]
         if prior == "signs" and abs(lean) > 1e-12:
-            return int(np.sign(lean)), "sign from `signs`"
+            return int(np.sign(lean)), Convention.SIGNS
     energies = [float(np.nan_to_num(state.means @ fit.x)) for state in fit.states]
     for level, energy in zip(priors.levels, energies, strict=True):
         if level is not None and energy and not options.get("level"):
             lower = level < 2 ** (problem.num_qubits - 1)
-            return (1 if (energy < 0) == lower else -1), "sign from the half in which `level` lies"
+            return (1 if (energy < 0) == lower else -1), Convention.HALF_OF_SPECTRUM
     if problem.initial is not None and abs(overlap := problem.initial @ fit.x) > 0:
-        return int(np.sign(overlap)), "sign from `initial`"
+        return int(np.sign(overlap)), Convention.INITIAL
     if abs(energies[0]) > 1e-9:
-        return (1 if energies[0] < 0 else -1), "sign that puts the energy below the mean"
+        return (1 if energies[0] < 0 else -1), Convention.LOW_ENERGY
     largest = np.argmax(np.round(abs(coefficients) * problem.operators.sums.norms, 9))
-    return int(np.sign(coefficients[largest])), "sign that makes the largest term positive"
+    return int(np.sign(coefficients[largest])), Convention.LARGEST_POSITIVE
 
 
 def _tidy(rows: np.ndarray, norms: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ def embedded(problem: Problem, fit: Fit, keep: np.ndarray) -> Fit:
         x=fit.x @ embed,
         axes=fit.axes @ embed,
         states=tuple(states),
-        unseen=None if fit.unseen is None else fit.unseen @ embed,
+        enlargements=tuple((source, rows @ embed) for source, rows in fit.enlargements),
         gain=gain and (lambda: gain().then(embed.T)),
         cooling=None
         if fit.cooling is None

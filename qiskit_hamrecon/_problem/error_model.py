@@ -4,7 +4,7 @@ Imperfection is one more covariance, Σ = Σ_shots + Σ_calibration + Σ_imperfe
 handles it unchanged and at any width. Σ_imperfection has two parts.
 
 - Two errors of an uncalibrated readout, alike on all qubits: lost contrast, and an offset.
-- The `excess`: incoherent and coherent errors, whose sizes `_routes/imperfection` measures.
+- The `further` errors: incoherent and coherent ones, whose sizes `_routes/imperfection` measures.
 
 Incoherent errors are built from one-qubit channels of small strength p. Dephasing along an axis
 lowers each value y_P by p y_P if P has another letter on that qubit. Damping along it adds p times
@@ -13,7 +13,8 @@ the value of P without that qubit, if P has that letter there.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +22,7 @@ import numpy as np
 from scipy import sparse
 
 from .._data.observations import Observations
+from .._solvers.error_budget import Source
 from .._solvers.fit import ROUNDING, rms
 from .._solvers.least_squares.covariance import Covariance
 
@@ -45,12 +47,11 @@ class Imperfection:
         attenuation: θ of a further factor exp(-θ) for each qubit of a string, also divided out.
         contrast: The likely size of any further such θ, as from a symmetric readout error.
         offset: Likewise, of what an uneven readout adds to each qubit's outcome.
-        excess: The covariance of all further errors, once the shrink is divided out.
+        further: The covariance of the further errors by source, with the shrink divided out.
         ideal: The values without errors, where a fit gave them. Errors in proportion to the
             measured values would pull a fit towards zero (Peelle's puzzle).
-        scatter: The rms error that its incoherent part adds to a Pauli string.
-        coherent: The infidelity of its coherent part.
-        coherent_scatter: The rms error that this part adds to a Pauli string.
+        scatter: The rms error that their incoherent part adds to a Pauli string.
+        coherent: The infidelity of their coherent part.
         evident: Whether the data show any of this, and do not merely fail to exclude it.
         pure: Whether they show a coherent error, and no other.
         assumed: Whether a typical readout is assumed, for want of a purity test.
@@ -61,18 +62,22 @@ class Imperfection:
     attenuation: float = 0.0
     contrast: float = 0.0
     offset: float = 0.0
-    excess: Covariance | None = None
+    further: Mapping[Source, Covariance] = field(default_factory=dict)
     ideal: np.ndarray | None = None
     scatter: float = 0.0
     coherent: float = 0.0
-    coherent_scatter: float = 0.0
     evident: bool = False
     pure: bool = False
     assumed: bool = False
 
     @property
     def adds_errors(self) -> bool:
-        return bool(self.contrast) or self.excess is not None
+        return bool(self.contrast or self.further)
+
+    @cached_property
+    def excess(self) -> Covariance:
+        """The sum of the `further` errors, of which there must be some."""
+        return Covariance.sum(list(self.further.values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +123,8 @@ class ErrorModel:
     def with_scatter(self, size: float) -> Imperfection:
         """Return an imperfection by which every value errs alike."""
         count = len(self.measured.values)
-        return Imperfection(excess=Covariance.of(count, sparse.eye_array(count) * size**2))
+        scatter = Covariance.of(count, sparse.eye_array(count) * size**2)
+        return Imperfection(further={Source.STATE_ERROR: scatter})
 
     @cached_property
     def noise(self) -> float:
@@ -165,12 +171,19 @@ class ErrorModel:
 
     @cached_property
     def total(self) -> Covariance:
-        return self.shots + self.beyond_shots if self.imperfection.adds_errors else self.shots
+        return Covariance.sum([self.shots, *self.beyond_shots.values()])
 
     @property
-    def beyond_shots(self) -> Covariance:
-        excess = self.imperfection.excess
-        return self._readout if excess is None else self._readout + excess
+    def beyond_shots(self) -> dict[Source, Covariance]:
+        if not self.imperfection.adds_errors:
+            return {}
+        return {Source.READOUT: self._readout, **self.imperfection.further}
+
+    @property
+    def largest_source(self) -> Source:
+        """Which of the shots and the `further` errors moves the values most."""
+        parts = {Source.SHOTS: self.shots, **self.imperfection.further}
+        return max(parts, key=lambda source: parts[source].variances().mean())
 
     @cached_property
     def incoherent(self) -> Covariance:

@@ -12,12 +12,13 @@ from scipy import sparse
 
 from .._checks import listing
 from .._data.observations import Observations
-from .._operators.decompositions import covariance_root, eigh
+from .._operators.decompositions import eigh
 from .._operators.inputs import OperatorSet
 from .._operators.matrices import matrix_stack
 from .._operators.stack import MatrixStack
 from .._operators.sums import PauliSums
-from .._solvers.fit import ROUNDING, Fit, Sample
+from .._solvers.error_budget import Source
+from .._solvers.fit import ROUNDING, Sample
 from .._solvers.least_squares.covariance import Covariance
 from .candidates import Candidates
 from .error_model import ErrorModel, Imperfection
@@ -122,6 +123,11 @@ class Problem:
         return not self.has_added_errors and all(data.exact for data in self.measured)
 
     @property
+    def truncation(self) -> float:
+        """The largest Schmidt value at which a matrix product state was cut; else 0."""
+        return max(data.truncation for data in self.measured)
+
+    @property
     def has_added_errors(self) -> bool:
         """Whether errors beyond the stated ones are allowed for, shown or not."""
         return any(imperfection.adds_errors for imperfection in self.imperfections)
@@ -130,6 +136,10 @@ class Problem:
     def is_imperfect(self) -> bool:
         """Whether the data have shown errors beyond their stated ones."""
         return any(imperfection.evident for imperfection in self.imperfections)
+
+    @property
+    def shows_or_assumes_imperfection(self) -> bool:
+        return self.is_imperfect or any(state.assumed for state in self.imperfections)
 
     @property
     def allows_imperfection(self) -> bool:
@@ -301,11 +311,14 @@ class Problem:
         mapping = self.mean_maps[state][0]
         return self._root(self.errors[state].total.through(mapping))
 
-    def with_errors_beyond_shots(self, fit: Fit) -> Fit:
-        """Widen a fit that was weighted by the shots alone, by all else that is allowed for."""
-        assert fit.gain is not None
-        added = fit.gain().spread(Covariance.join([model.beyond_shots for model in self.errors]))
-        return fit.widened(covariance_root(added).T)
+    def errors_beyond_shots(self) -> dict[Source, Covariance]:
+        """Return the covariance that each source adds to the data of all the states."""
+        states = [(model.beyond_shots, Covariance.of(len(model.shots))) for model in self.errors]
+        sources = dict.fromkeys(source for parts, _ in states for source in parts)
+        return {
+            source: Covariance.join([parts.get(source, nothing) for parts, nothing in states])
+            for source in sources
+        }
 
     def orthonormal(self, span: np.ndarray | None = None) -> np.ndarray:
         """Return rows x that give orthonormal operators, spanning all or the rows of `span`."""

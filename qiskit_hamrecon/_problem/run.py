@@ -13,6 +13,7 @@ from .._checks import positive
 from .._clock import Deadline, OutOfTimeError, time_limit
 from .._operators.matrices import MAX_DENSE_QUBITS
 from .._progress import Progress
+from .._results.reports.words import Cause, Remark
 
 # A run may overrun `max_time` by the greater of these seconds and this share of it.
 _OVERRUN_SECONDS, _OVERRUN_SHARE = 3, 0.2
@@ -90,15 +91,21 @@ class Run:
         try:
             yield
         except OutOfTimeError:
-            self.deadline.end = 0
+            self.deadline.end, self.deadline.has_cut = 0, True
         except KeyboardInterrupt:
-            self.interrupted = True
+            self.interrupted = self.deadline.has_cut = True
             self._stop()
 
-    def why_stopped(self) -> str:
-        if self.interrupted:
-            return f"The run was interrupted after {self.elapsed:.0f} s"
-        return f"The run stopped after {self.elapsed:.0f} s, and needs a longer `max_time`"
+    @property
+    def finished(self) -> bool:
+        """Whether every step so far has run to its end."""
+        return not self.deadline.has_cut
+
+    def why_stopped(self) -> Remark | None:
+        if self.finished:
+            return None
+        cause = Cause.INTERRUPTED if self.interrupted else Cause.OUT_OF_TIME
+        return cause.about(seconds=self.elapsed)
 
     def keep(self, x: np.ndarray) -> None:
         self.best = self.coefficients(x)

@@ -15,17 +15,20 @@ from .._data.measurements import Measurements
 from .._data.runs import state_name, time_unit
 from .._files.text import FilePath
 from .._operators.sums import PauliSums
+from .._solvers.error_budget import Source, Variances, standard_errors
 from .._solvers.fit import p_value
 from .._solvers.null_vectors.sparse_basis import sparse_basis
 from . import storage
 from .changes import Changes, Curves
 from .comparison import Comparison, compare
+from .convention import Convention
 from .decay import Decay
 from .eigenstate import Eigenstate
 from .plots.coefficients import plot_coefficients
 from .prediction import Prediction, predict
+from .reports.description import description
 from .reports.reconstruction import reconstruction_report
-from .status import Status
+from .status import Status, checks_implied_by
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +56,7 @@ class Reconstruction:
     Attributes:
         names: Of the operators. `result[name]` gives one coefficient.
         coefficients: The c_i.
-        status: The verdict.
+        status: The verdict, which follows from `checks`.
         states: The energy, level and shrink of each measured state.
         covariance: Of the coefficients. One that nothing constrains has infinite variance.
         sensitivity: The most that each coefficient moves for each unit of √infidelity of the
@@ -107,6 +110,10 @@ class Reconstruction:
     _decay: Decay | None = None
     _layers: np.ndarray | None = None
     _statistical_stds: np.ndarray | None = None
+    # These three are missing from the results of earlier releases.
+    _budget: Variances | None = None
+    _checks: dict[str, bool] | None = None
+    _procedure: tuple[str, ...] = ()
     _interrupted: bool = False
     _shows_imperfection: bool = False  # Whether no perfect experiment could give these data.
     _trace: np.ndarray
@@ -162,9 +169,12 @@ class Reconstruction:
         return (self.coefficients == 0) & self._selected
 
     @property
+    def _convention(self) -> Convention:
+        return Convention(self.convention)
+
+    @property
     def _has_scale(self) -> bool:
-        """Whether a prior or the times set the size of H."""
-        return not self.convention.startswith("coefficients of unit length")
+        return self._convention.has_scale
 
     @property
     def _given(self) -> np.ndarray:
@@ -184,6 +194,40 @@ class Reconstruction:
         stds = np.sqrt(self.covariance.diagonal())
         stds.setflags(write=False)
         return stds
+
+    @property
+    def error_budget(self) -> dict[str, np.ndarray]:
+        """The standard errors from each source, such as "shots" or "coherent errors".
+
+        They add in quadrature to `stds`. The largest source comes first, and one that adds nothing
+        is left out. An infinite error is that of a "free direction".
+        """
+        if (budget := self._budget) is None:
+            finite = np.isfinite(self.stds)
+            total, shots = (
+                np.where(finite, part, 0) for part in (self.stds, self.statistical_stds)
+            )
+            shots = shots * (self._statistical_stds is not None)
+            stated = Source.ROUNDING if self.exact_data else Source.SHOTS
+            variances = {stated: shots**2, Source.UNRECORDED: total**2 - shots**2}
+            budget = standard_errors(variances, self.stds)
+        order = sorted(budget, key=lambda source: -budget[source].max())
+        return {source.value: budget[source].copy() for source in order}
+
+    @property
+    def checks(self) -> dict[str, bool]:
+        """Whether the result passed each check. The first that it fails sets the `status`.
+
+        - "finished": no step was cut short. Otherwise the result is unfinished.
+        - "unique": no other H fits, and no direction is free. Otherwise it is ambiguous.
+        - "fits": the data accept the fit, and show no missing term. Otherwise it is inconsistent.
+        - "priors": it obeys `known`, `signs`, `level` and `energy`. Otherwise it is inconsistent.
+        - "scale": the prior that sets the scale fixes it to 20%. Otherwise it is ambiguous.
+        - "tested": the data could have contradicted the fit. Otherwise it is ambiguous.
+
+        A check that cannot be made counts as passed, as "unique" does where nothing fits.
+        """
+        return dict(self._checks or checks_implied_by(self.status))
 
     @property
     def statistical_stds(self) -> np.ndarray:
@@ -343,6 +387,10 @@ class Reconstruction:
         """
         most = None if rows is None else integer(rows, "rows", least=1)
         return reconstruction_report(self, most).as_text()
+
+    def describe(self) -> str:
+        """Return a paragraph for a paper's methods section: what ran, and what it assumed."""
+        return description(self)
 
     def plot(self, reference: Any = None, *, ax: Any = None) -> Figure:
         """Plot the coefficients with their errors. `qiskit_hamrecon.plots` has further plots."""

@@ -1,15 +1,16 @@
-"""The verdict."""
+"""The status of a result, and how it follows from the checks."""
 
+from collections.abc import Mapping
 from enum import Enum
 
 
 class Status(str, Enum):
-    """Whether to believe a reconstruction. The first that applies stands.
+    """Whether to believe a reconstruction. It follows from `Reconstruction.checks` alone.
 
     Attributes:
         AMBIGUOUS: Other Hamiltonians fit as well.
         INCONSISTENT: Nothing fits, by a linear proof or a finished search.
-        UNFINISHED: Time ran out before a fit was found, or before rivals were ruled out.
+        UNFINISHED: Some step was cut short, for lack of time or by an interruption.
         DETERMINED: One Hamiltonian fits, and its error bars can be trusted.
     """
 
@@ -26,6 +27,22 @@ class ReconstructionWarning(UserWarning):
     """The status is not "determined". The message says what to do next."""
 
 
-def leaves_free(count: int) -> str:
-    combinations = "1 combination" if count == 1 else f"{count} combinations"
-    return f"The data leave {combinations} of the coefficients free."
+# The checks in their order, each with the status of a result that fails it first.
+CHECKS = {
+    "finished": Status.UNFINISHED,
+    "unique": Status.AMBIGUOUS,
+    "fits": Status.INCONSISTENT,
+    "priors": Status.INCONSISTENT,
+    "scale": Status.AMBIGUOUS,
+    "tested": Status.AMBIGUOUS,
+}
+
+
+def status_of(checks: Mapping[str, bool]) -> Status:
+    return next((CHECKS[name] for name in CHECKS if not checks[name]), Status.DETERMINED)
+
+
+def checks_implied_by(status: Status) -> dict[str, bool]:
+    """Fail the first check that gives this status, for a result that has no record of its own."""
+    failed = next((name for name in CHECKS if CHECKS[name] is status), None)
+    return {name: name != failed for name in CHECKS}

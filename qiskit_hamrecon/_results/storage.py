@@ -16,10 +16,11 @@ from .._data.measurements import Measurements
 from .._files import documents
 from .._files.text import FilePath, naming_file, read_text
 from .._operators.sums import PauliSums
+from .._solvers.error_budget import Source
 from .changes import Changes, Curves
 from .decay import Decay
 from .eigenstate import Eigenstate
-from .status import Status
+from .status import CHECKS, Status
 
 if TYPE_CHECKING:
     from .reconstruction import Reconstruction
@@ -88,6 +89,9 @@ def _fit_to_dict(result: Reconstruction) -> dict[str, Any]:
         "coefficients": numbers(result.coefficients),
         "stds": numbers(result.stds),
         "statistical_stds": numbers(result.statistical_stds),
+        "error_budget": {name: numbers(stds) for name, stds in result.error_budget.items()},
+        "checks": result.checks,
+        "procedure": result._procedure,
         "sensitivity": None if result.sensitivity is None else numbers(result.sensitivity),
         "chi2": numbers(result.chi2),
         "dof": int(result.dof),
@@ -126,6 +130,7 @@ def _fit_from_dict(
     if not fields["states"]:
         raise ValueError("the field 'states' is empty.")
     has_spectrum = fields["correlation_spectrum"] is not None
+    budget, checks = fields.get("error_budget"), fields.get("checks")
     return kind(
         names=names,
         status=Status(fields["status"]),
@@ -140,6 +145,9 @@ def _fit_from_dict(
         correlation_spectrum=array("correlation_spectrum", -1) if has_spectrum else None,
         sensitivity=since_version_2("sensitivity"),
         _statistical_stds=since_version_2("statistical_stds"),
+        _budget=None if budget is None else _budget_from_dict(budget, len(names)),
+        _checks=None if checks is None else {name: bool(checks[name]) for name in CHECKS},
+        _procedure=tuple(map(str, fields.get("procedure", ()))),
         _trace=array("trace", -1, 3),
         _layers=array("layers", -1, len(names)) if fields.get("layers") else None,
         _operators=sums,
@@ -147,6 +155,12 @@ def _fit_from_dict(
         _shots=float(fields["equivalent_shots"]),
         **texts,
     )
+
+
+def _budget_from_dict(budget: Mapping[str, Any], count: int) -> dict[Source, np.ndarray]:
+    return {
+        Source(name): documents.decode_numbers(stds).reshape(count) for name, stds in budget.items()
+    }
 
 
 def _state_to_dict(state: Eigenstate) -> dict[str, Any]:

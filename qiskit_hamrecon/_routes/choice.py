@@ -37,7 +37,7 @@ def automatic(problem: Problem, run: Run) -> Outcome:
     """Return the answer of the first route that has one."""
     provisional = None
     for attempt in AUTOMATIC:
-        answer: Outcome | Provisional | None = provisional and provisional.for_lack_of_time()
+        answer: Outcome | Provisional | None = provisional and provisional.outcome
         with run.stoppable() if provisional else nullcontext():
             answer = attempt(problem, run, provisional)
         if isinstance(answer, Outcome):

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._problem.problem import Problem
 from .._problem.run import Run
+from .._results.reports.words import Note, Remarks
 from .._solvers.fit import Fit, rms
 from .._solvers.maxent import fit_gibbs
 from .levels import RIVAL_SIGMAS
@@ -19,14 +20,11 @@ def maximum_entropy(problem: Problem, run: Run) -> Outcome:
     check_can_fit(problem)
     sample, basis = problem.samples[0], problem.orthonormal()
     fit = fit_gibbs(problem.stack, sample, basis, run.deadline, run.report)
-    notes = (
-        "The maximum-entropy fit is right for a Gibbs state, not for an excited eigenstate.",
-        *_how_well(problem, fit),
-    )
+    notes = (Note.GIBBS_ONLY, *_size_of_misfit(problem, fit))
     if not fit.acceptable or (fit.dof > 0 and len(problem.data[0].values) > 2 * problem.size):
-        return Outcome(fit, finished=fit.acceptable or not run.deadline.passed, notes=notes)
+        return Outcome(fit, notes=notes)
     # Some Gibbs state has any a_i, so only a search can show that no eigenstate has them too.
-    other = Outcome(fit, finished=False)
+    other = Outcome(fit)
     with run.stoppable():
         other = search(problem, run, screened=True)
     found = (other.best, *other.rivals) if other.best.acceptable else ()
@@ -35,21 +33,18 @@ def maximum_entropy(problem: Problem, run: Run) -> Outcome:
         for rival in found
         if fit.distance(rival.x) > RIVAL_SIGMAS and abs(rival.x @ fit.x) < 1 - 1e-8
     )
-    return Outcome(fit, rivals, other.finished, notes)
+    return Outcome(fit, rivals, notes)
 
 
-def _how_well(problem: Problem, fit: Fit) -> list[str]:
+def _size_of_misfit(problem: Problem, fit: Fit) -> Remarks:
     """A subsystem is seldom a Gibbs state to all digits, so say how far off the form is."""
     data, model = problem.data[0], fit.states[0].model
     if not fit.dof or model is None:
-        return []
+        return ()
     misses = abs(data.values - model)
-    worst = data.sums[np.array([misses.argmax()])].names()[0]
-    return [
-        f"The Gibbs form misses the {len(misses)} values by {rms(misses):.1g} in the mean square, "
-        f"or {rms(misses) / rms(data.values):.2%} of their size, and at most by "
-        f"{misses.max():.1g}, for {worst}."
-    ]
+    name, share = data.sums[np.array([misses.argmax()])].names()[0], rms(misses) / rms(data.values)
+    sizes = {"rms": rms(misses), "share": share, "worst": misses.max()}
+    return (Note.GIBBS_MISFIT.about(count=len(misses), name=name, **sizes),)
 
 
 def check_can_fit(problem: Problem) -> None:

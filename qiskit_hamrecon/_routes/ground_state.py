@@ -16,6 +16,8 @@ from .._operators.matrix_free import MAX_LANCZOS_QUBITS
 from .._problem.convention import FAR_TOO_VAGUE, allowed
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._problem.run import Run
+from .._results.reports.words import Note
+from .._solvers.error_budget import Source
 from .._solvers.fit import FREE, REJECT_BELOW, Fit, p_value, unit, whiten
 from .._solvers.ground_states import dmrg
 from .._solvers.ground_states.ground_energy import (
@@ -38,7 +40,6 @@ _WITHOUT_POLISH = 3e-10  # A third of the error that stands in for exact data.
 _DMRG_SHARE, _WITH_DMRG = 0.1, 3e-8  # Each further digit costs a sweep or two.
 _BEARABLE_TRUNCATION = 1e-4  # A guess: below this, further digits are not worth minutes.
 _MAX_SMOOTHED_QUBITS = 8  # The free energy costs hundreds of diagonalisations.
-_STALLED = "The lowest levels nearly cross, which stalled the climb. The errors allow for that."
 
 
 def check_can_fit(problem: Problem) -> None:
@@ -61,7 +62,7 @@ def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outc
         return None
     outcome = _with_level_fit(problem, run) if problem.can_fit_levels else _convex(problem, run)
     if provisional is not None and problem.num_qubits > MAX_LANCZOS_QUBITS:
-        sharper = outcome.finished and outcome.best.widest < provisional.outcome.best.widest
+        sharper = run.finished and outcome.best.widest < provisional.outcome.best.widest
         return outcome if sharper and outcome.best.acceptable else None
     solves = outcome.best.acceptable and allowed(problem, outcome.best, run.tolerance)
     return outcome if solves or problem.num_qubits > MAX_REFINED_QUBITS else None
@@ -147,9 +148,9 @@ def _convex(problem: Problem, run: Run) -> Outcome:
         problem.memo["ground"] = unit(means), optimum
     ground, susceptibility = optimum
     fit = summarise_ground(ground, susceptibility, means, root)
-    fit = _following_the_data(fit, problem.mean_maps[0][0])
+    fit = _with_gain_by_values(fit, problem.mean_maps[0][0])
     if run.deadline.passed:
-        return Outcome(fit, finished=False)
+        return Outcome(fit)
     if not fit.acceptable and not problem.exact and _is_hopeless(fit, run):
         return Outcome(replace(fit, dof=len(fit.x)))
     stalled = not fit.acceptable
@@ -159,25 +160,26 @@ def _convex(problem: Problem, run: Run) -> Outcome:
         misfit = whiten(root, means - ground.means)
         return Outcome(replace(fit, chi2=float(misfit @ misfit), dof=1))
     if stalled:
-        return Outcome(_as_good_as_it_got(fit), notes=(_STALLED,))
+        return Outcome(_with_stall_as_error(fit), notes=(Note.STALLED,))
     if problem.exact and abs(factor - 1) < 1e-8 + ground.error:
         fit = replace(fit, dof=fit.dof + 1, states=(replace(fit.states[0], shrink=None),))
     return Outcome(fit)
 
 
-def _following_the_data(fit: Fit, mean_map: sparse.csr_array) -> Fit:
+def _with_gain_by_values(fit: Fit, mean_map: sparse.csr_array) -> Fit:
     assert fit.gain is not None
     by_means = fit.gain()
     return replace(fit, gain=lambda: replace(by_means, right=by_means.right @ mean_map))
 
 
-def _as_good_as_it_got(fit: Fit) -> Fit:
+def _with_stall_as_error(fit: Fit) -> Fit:
     """A convex climb has no false optimum, so what it leaves over counts as an error of the a_i."""
     widen = 2 * np.sqrt(fit.chi2)
     factor, error = fit.states[0].shrink or (1, 0)
     shrink = None if abs(factor - 1) < 3 * widen * error else (factor, widen * error)
     state = replace(fit.states[0], shrink=shrink)
-    return replace(fit, sigmas=np.minimum(widen * fit.sigmas, FREE), chi2=1.0, states=(state,))
+    fit = fit.with_sigmas(np.minimum(widen * fit.sigmas, FREE), Source.MISFIT)
+    return replace(fit, chi2=1.0, states=(state,))
 
 
 def _polished(problem: Problem, x: np.ndarray, state: np.ndarray, run: Run) -> Outcome:
@@ -200,4 +202,4 @@ def _polished(problem: Problem, x: np.ndarray, state: np.ndarray, run: Run) -> O
     if fit.acceptable:
         moved = within_priors(problem, point, fit, run)
         fit = moved or with_checked_errors(problem, point, fit, run)
-    return Outcome(fit, finished=not run.deadline.passed)
+    return Outcome(fit)

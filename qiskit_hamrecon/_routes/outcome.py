@@ -1,13 +1,14 @@
 """What a route hands back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._problem.error_model import Imperfection
 from .._problem.problem import Problem
 from .._problem.run import Run
+from .._results.reports.words import Remarks
 from .._solvers.fit import Fit
 
 
@@ -17,27 +18,29 @@ class Outcome:
 
     Attributes:
         rivals: Other fits, outside the best one's error bars, that the data allow too.
-        finished: Whether the route ran to its end, so that nothing better is left to find.
         conserved: Whether a conserved quantity fits too, and is among the free directions.
         level: Where `best` solves linear equations, the best fit of a level, good or bad.
         imperfections: What the errors allow for in each state; empty for nothing.
         missing_terms: Terms that explain a misfit better than any imperfection does.
-        ambiguities: Why a selection of terms is not sure, in sentences.
+        doubts: Why a selection of terms is not sure.
+        solves_commutators: Whether the selected terms do, even if no level then fits.
         possible_terms: Terms that the data cannot exclude, and that cause much of the error.
         shows_imperfection: Whether nothing would fit if no imperfection were allowed for.
+        procedure: How the imperfection was measured and allowed for.
     """
 
     best: Fit
     rivals: tuple[Fit, ...] = ()
-    finished: bool = True
-    notes: tuple[str, ...] = ()
+    notes: Remarks = ()
     conserved: bool = False
     level: Fit | None = None
     imperfections: tuple[Imperfection, ...] = ()
     missing_terms: tuple[str, ...] = ()
-    ambiguities: tuple[str, ...] = ()
+    doubts: Remarks = ()
+    solves_commutators: bool = False
     possible_terms: tuple[str, ...] = ()
     shows_imperfection: bool = False
+    procedure: Remarks = ()
 
     @property
     def state_fit(self) -> Fit | None:
@@ -68,10 +71,6 @@ class Provisional:
     span: np.ndarray | None
     informative: bool
     overdetermined: bool
-
-    def for_lack_of_time(self) -> Outcome:
-        note = "A fit of the eigenstate might fix more, but needs a longer `max_time`."
-        return replace(self.outcome, notes=(*self.outcome.notes, note))
 
 
 Method = Callable[[Problem, Run], Outcome]

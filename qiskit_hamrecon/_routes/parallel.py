@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 from .._clock import Deadline, time_limit
 from .._problem.run import Run
 from .._solvers.search.screening import Ends
-from .._solvers.search.starts import Starts
+from .._solvers.search.starts import ScreenedStarts
 
 # Workers take a second or two to start, so a search that ends sooner never sees them.
 _SERIAL_SECONDS = 1.0
@@ -23,7 +23,7 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return _controller().limit(limits=1, user_api="blas")
 
 
-def batches(sources: Sequence[Starts], run: Run) -> Generator[tuple[int, Ends], None, None]:
+def batches(sources: Sequence[ScreenedStarts], run: Run) -> Generator[tuple[int, Ends], None, None]:
     """Yield (source, ends) for batch 0, 1, 2, ..., taking the sources in turn."""
     numbers = itertools.count()
     while run.n_jobs == 1 or run.elapsed < _SERIAL_SECONDS or not _has_workers(run.n_jobs):
@@ -61,7 +61,7 @@ def streams_results() -> bool:
     return bool(get_active_backend()[0].supports_return_generator)
 
 
-def _batch(sources: Sequence[Starts], number: int, seconds: float) -> tuple[int, Ends]:
+def _batch(sources: Sequence[ScreenedStarts], number: int, seconds: float) -> tuple[int, Ends]:
     index, source = divmod(number, len(sources))
     with one_blas_thread(), time_limit(Deadline.after(seconds + _OVERTIME_SECONDS)):
         return source, sources[source](index, seconds)

@@ -15,6 +15,7 @@ from .._operators.decompositions import eigh
 from .._problem.convention import allowed
 from .._problem.problem import Problem
 from .._problem.run import Run
+from .._solvers.error_budget import Source
 from .._solvers.fit import Fit, complement, unit
 from .._solvers.levels.eigenstate import LevelPoint, polish, summarise
 from .._solvers.levels.profile import profiled
@@ -51,7 +52,7 @@ def with_checked_errors(problem: Problem, point: LevelPoint, fit: Fit, run: Run)
             if rise > _RISE or not allowed(problem, there):
                 break
             if fit.distance(far.x) > 2 + _SLACK * np.sqrt(max(rise, 0)):
-                fit = fit.widened(fit.aside(far.x) / np.sqrt(max(rise, 4)))
+                fit = fit.widened(fit.aside(far.x) / np.sqrt(max(rise, 4)), Source.OTHER_FITS)
     return fit
 
 
@@ -67,7 +68,7 @@ def within_priors(problem: Problem, point: LevelPoint, fit: Fit, run: Run) -> Fi
             break
         moved = replace(summarise(probe, fit.steps), trace=fit.trace)
         if moved.acceptable and allowed(problem, moved):
-            return with_checked_errors(problem, probe, moved.widened(moved.aside(fit.x) / 2), run)
+            return with_checked_errors(problem, probe, moved.reaching(fit.x), run)
     return None
 
 

@@ -21,7 +21,7 @@ from .._problem.run import Run
 from .._solvers.fit import Fit, Sample, unit
 from .._solvers.levels.eigenstate import ROUNDED_CHI2, Guess, LevelPoint, polish, summarise
 from .._solvers.search.screening import CLOSE, Ends
-from .._solvers.search.starts import MatrixExponentialStarts, ScreenedStarts, Starts
+from .._solvers.search.starts import MatrixExponentialStarts, ScreenedStarts
 from .levels import (
     can_shrink,
     fit_with_shrink,
@@ -70,16 +70,19 @@ def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outc
         problem.require_means("auto")
         require_matrices(problem, "A search from the a_i alone")
         return search(problem, run, screened=True)
-    largest = MAX_REFINED_QUBITS if provisional.informative else MAX_DENSE_QUBITS
     # On noisy data, levels have already been tried all over an informative answer's errors.
-    if problem.num_qubits > largest or (provisional.informative and not problem.exact):
+    if provisional.informative and not problem.exact:
+        return None
+    # On more qubits than a level fit reaches, only a search from nominal coefficients can succeed.
+    guided = problem.initial is not None and not provisional.informative
+    if problem.num_qubits > (MAX_DENSE_QUBITS if guided else MAX_REFINED_QUBITS):
         return None
     cost = diagonalisation_cost(problem.stack.dimension, np.iscomplexobj(problem.stack.rows))
     if not run.deadline.affords(_LEAST_DIAGONALISATIONS * cost):
-        return provisional.for_lack_of_time()
+        return None
     outcome = search(problem, run, screened=True, span=provisional.span)
     # Many equations that hold while no level fits mean that the state may be mixed.
-    mixed = provisional.informative or (outcome.finished and provisional.overdetermined)
+    mixed = provisional.informative or (run.finished and provisional.overdetermined)
     return None if mixed and not outcome.best.acceptable else outcome
 
 
@@ -153,7 +156,7 @@ class _Search:
         self.leads = leads if self.joint else [0]
         self.steps = ("search", "bfgs", "polish") if screened else ("bfgs", "polish")
         self.basis = problem.orthonormal(span)
-        self.sources: list[Starts] = []
+        self.sources: list[ScreenedStarts] = []
         for lead in leads:
             sample = problem.mean_sample(lead)
             shared = (problem.stack, sample, self.basis, problem.signs, problem.initial, run.seed)
@@ -181,8 +184,7 @@ class _Search:
                 self._add(self._polish(start, self.control.deadline), None)
         with self.control.stoppable():
             return self._concluded(finished)
-        best = self._best()
-        return Outcome(best.fit, finished=best.solves and self.problem.exact)
+        return Outcome(self._best().fit)
 
     def _concluded(self, finished: bool) -> Outcome:
         if finished and not (self.problem.exact and self._best().solves):
@@ -201,11 +203,9 @@ class _Search:
         )
         if not best.solves:
             moved = within_priors(self.problem, point, fit, self.control)
-            return Outcome(moved or fit, finished=finished)
+            return Outcome(moved or fit)
         fit = with_checked_errors(self.problem, point, fit, self.control)
-        # An exact solution needs no search for rivals: there is one equation to spare.
-        finished = self.problem.exact or (finished and not self.control.deadline.passed)
-        return Outcome(fit, self._rivals(fit), finished)
+        return Outcome(fit, self._rivals(fit))
 
     def _explore(self) -> bool:
         with closing(batches(self.sources, self.control)) as stream:

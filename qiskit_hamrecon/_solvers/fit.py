@@ -14,6 +14,7 @@ from scipy.special import chdtrc
 from .._clock import spend
 from .._operators.decompositions import covariance_root, svd
 from .._operators.stack import MatrixStack
+from .error_budget import Source
 from .least_squares.covariance import Gain
 
 ROUNDING = 1e-9  # The error that stands in for exact data; simulated circuits reach about 1e-11.
@@ -97,6 +98,9 @@ class Cooling(NamedTuple):
 class Fit:
     """A direction x with its errors: x varies by sigmas[k] along the unit vector axes[k].
 
+    A solver gives the errors that the data's covariance causes, to first order. Later steps enlarge
+    them only by `widened` and `with_sigmas`, which keep a record for the error budget.
+
     Attributes:
         energy_slopes: The change of each state's energy along each axis, if not means · axis.
         trace: Rows of (f, gap of H̃², ground-state population) from the matrix-exponential BFGS.
@@ -104,7 +108,7 @@ class Fit:
         gain: Computes how x depends on the data.
         solver_error: That of the fitted values themselves, as from truncation. `sigmas` has it.
         occam: The logarithm of the share of a degenerate level's states that fit.
-        unseen: Rows: errors of x that leave no misfit, as from a missing term. `sigmas` has them.
+        enlargements: The independent errors of x that were added, as rows, with their source.
     """
 
     x: np.ndarray
@@ -122,7 +126,7 @@ class Fit:
     solver_error: float = 0.0
     cooling: Cooling | None = None
     occam: float = 0.0
-    unseen: np.ndarray | None = None
+    enlargements: tuple[tuple[Source, np.ndarray], ...] = ()
 
     @cached_property
     def p_value(self) -> float:
@@ -160,18 +164,33 @@ class Fit:
         """Return the part of the direction x that is orthogonal to the fit."""
         return x - (x @ self.x) * self.x
 
-    def widened(self, shift: np.ndarray) -> Fit:
+    def widened(self, shift: np.ndarray, source: Source) -> Fit:
         """Add an independent error that moves x by `shift`, or one for each of its rows."""
         spread = np.vstack([np.diag(self.sigmas), shift @ self.axes.T])
         _, sigmas, turn = svd(spread)
-        slopes = None if self.energy_slopes is None else self.energy_slopes @ turn.T
-        return replace(self, axes=turn @ self.axes, sigmas=sigmas, energy_slopes=slopes)
+        return replace(
+            self,
+            axes=turn @ self.axes,
+            sigmas=sigmas,
+            energy_slopes=None if self.energy_slopes is None else self.energy_slopes @ turn.T,
+            enlargements=(*self.enlargements, (source, np.atleast_2d(shift))),
+        )
 
-    def no_surer_than(self, other: Fit) -> Fit:
+    def with_sigmas(self, sigmas: np.ndarray, source: Source) -> Fit:
+        """Take larger errors along the same axes."""
+        grown = sigmas > self.sigmas
+        shifts = np.sqrt(sigmas[grown] ** 2 - self.sigmas[grown] ** 2)[:, None] * self.axes[grown]
+        return replace(self, sigmas=sigmas, enlargements=(*self.enlargements, (source, shifts)))
+
+    def reaching(self, x: np.ndarray) -> Fit:
+        """Widen the errors until another acceptable fit, in the direction x, lies within 2σ."""
+        return self.widened(self.aside(x) / 2, Source.OTHER_FITS)
+
+    def no_surer_than(self, other: Fit, source: Source) -> Fit:
         """Widen the errors until they are as large as those of `other` in every direction."""
         theirs = np.minimum(other.sigmas, 1)[:, None] * other.axes @ self.axes.T
         lacking = theirs.T @ theirs - np.diag(np.minimum(self.sigmas, 1) ** 2)
-        return self.widened(covariance_root(lacking).T @ self.axes)
+        return self.widened(covariance_root(lacking).T @ self.axes, source)
 
 
 def p_value(chi2: float, dof: int) -> float:

@@ -9,16 +9,17 @@ from typing import Any
 from .._checks import Seed, listing
 from .._data.initial_states import InitialState
 from .._data.runs import Runs, as_runs, checked_runs, state_name, without_rounding
+from .._dynamics.assessment.result import best_so_far
 from .._dynamics.choice import solve
 from .._dynamics.options import Options
-from .._dynamics.verdict.result import stopped
 from .._measuring.decoupling import check_delays_act
 from .._measuring.dynamics_plan import DynamicsPlan
-from .._measuring.evolutions import ONE_STEP, takes_one_step
+from .._measuring.evolutions import takes_one_step
 from .._measuring.runner import Runner
 from .._operators.inputs import OperatorSet
 from .._problem.run import Run
 from .._results.reconstruction import Reconstruction
+from .._results.reports.words import Cause, Remarks
 from .._routes.parallel import one_blas_thread
 from .request import warned
 from .rescue import rescuing_runs
@@ -159,14 +160,9 @@ def learn_dynamics(
     # The data record product states themselves.
     if len(states) == len(plan._initial) and any(state.vector is not None for state in states):
         options = replace(options, states=states)
-    runs, stepped = _measured(evolution, plan, runner, physical_qubits, layers is not None)
+    runs, suspects = _measured(evolution, plan, runner, physical_qubits, layers is not None)
     with rescuing_runs(runs):
-        result = _fit(options, runs, time.monotonic())
-        if stepped and result.advice:
-            result = replace(result, advice=f"{ONE_STEP} Or else: {result.advice}")
-        elif stepped:
-            result = replace(result, notes=(ONE_STEP, *result.notes))
-        return warned(result)
+        return warned(_fit(options, runs, time.monotonic(), suspects))
 
 
 def _in_order(states: Any, runs: Runs) -> Any:
@@ -185,24 +181,24 @@ def _in_order(states: Any, runs: Runs) -> Any:
 
 def _measured(
     evolution: Any, plan: DynamicsPlan, runner: Runner, qubits: Any, layered: bool
-) -> tuple[Runs, bool]:
-    """Also tell whether a gate that was meant to be exact ran as one Trotter step."""
+) -> tuple[Runs, Remarks]:
+    """Also return the flaws of the circuits: a gate meant as exact may run as one Trotter step."""
     layout = runner.checked_layout(qubits, plan._each.num_qubits)
     exact = not layered and runner.is_exact
     states = plan._preparations(evolution, runner.device, exact, counted=layered)
     check_delays_act(states[-1].circuit, runner.estimator, runner.pass_manager)
     stepped = not layered and takes_one_step(states[-1].circuit)
     if stepped:
-        warnings.warn(ONE_STEP, stacklevel=3)
-    return as_runs(runner.run(runner.prepared(states, plan._links, layout), plan._each)), stepped
+        warnings.warn(str(Cause.ONE_TROTTER_STEP), stacklevel=3)
+    runs = as_runs(runner.run(runner.prepared(states, plan._links, layout), plan._each))
+    return runs, (Cause.ONE_TROTTER_STEP,) if stepped else ()
 
 
-def _fit(options: Options, runs: Runs, began: float) -> Reconstruction:
-    run, result = Run(**options.limits, began=began), None
+def _fit(options: Options, runs: Runs, began: float, suspects: Remarks = ()) -> Reconstruction:
+    run, found = Run(**options.limits, began=began), None
     with run.bar, one_blas_thread(), run.judging():
-        result = solve(options, without_rounding(runs), run)
-    result = replace(result or stopped(options, run), runs=runs, _interrupted=run.interrupted)
-    if result.time_unit is None:
-        return result
-    convention = result.convention.replace("for each unit of time", f"per {result.time_unit}")
-    return replace(result, convention=convention)
+        found = solve(options, without_rounding(runs), run)
+    found = found or best_so_far(options, run.best)
+    found = found.with_facts(suspects=(*suspects, *found.facts.suspects))
+    result = found.concluded(run.why_stopped(), runs=runs, _interrupted=run.interrupted)
+    return replace(result, convention=result._convention.text(result.time_unit))

@@ -1,7 +1,6 @@
 """`learn_idle` and `reconstruct_idle`: T1, T2, detuning and ZZ of a whole chip."""
 
 import time
-from dataclasses import replace
 from typing import Any
 
 from qiskit.primitives import BaseSamplerV2
@@ -9,9 +8,9 @@ from qiskit.primitives import BaseSamplerV2
 from .._checks import Seed, brief
 from .._data.idle_runs import IdleRuns
 from .._data.job_results import TAG
-from .._dynamics.idle.route import ChipFit, fit_chip, operators_of
+from .._dynamics.assessment.result import best_so_far
+from .._dynamics.idle.route import fit_chip, operators_of
 from .._dynamics.options import Options
-from .._dynamics.verdict.result import stopped
 from .._measuring import backends
 from .._measuring.decoupling import check_no_decoupling
 from .._measuring.idle.plan import IDLE_SHOTS, IdlePlan
@@ -119,9 +118,7 @@ def fit_idle(idle: IdleRuns, max_time: float | None, progress: bool | None) -> I
     run, found = Run(**options.limits, began=time.monotonic()), None
     with run.bar, one_blas_thread(), run.judging():
         found = fit_chip(idle, options, run)
-    found = found or ChipFit(stopped(options, run), {})
-    flags = {idle.qubits[k]: flag for k, flag in found.flags.items()}
-    return IdleChip(
-        replace(found.reconstruction, runs=idle.runs, _interrupted=run.interrupted),
-        dict(sorted((flags | dict.fromkeys(idle.faulty, FAULTY)).items())),
-    )
+    assessment, flags = found or (best_so_far(options, run.best), {})
+    flags = {idle.qubits[k]: flag for k, flag in flags.items()} | dict.fromkeys(idle.faulty, FAULTY)
+    result = assessment.concluded(run.why_stopped(), runs=idle.runs, _interrupted=run.interrupted)
+    return IdleChip(result, dict(sorted(flags.items())))

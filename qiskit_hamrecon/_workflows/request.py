@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._assessment.facts import assess
 from .._checks import Seed, brief, choice, integer, positive, seed_integer
 from .._data.acquisition import Acquisition
 from .._data.counts import BasisCounts
@@ -24,15 +25,16 @@ from .._operators.sums import PauliSums
 from .._problem.priors import Priors
 from .._problem.problem import Problem
 from .._problem.run import Run, checked_limits
+from .._results.convention import Convention
 from .._results.reconstruction import Reconstruction
 from .._results.status import ReconstructionWarning, Status
+from .._results.unfinished import without_errors
+from .._results.verdict import Assessment
 from .._routes.choice import METHODS, check_can_solve, solve
 from .._routes.linear.constraints import LinearModel
 from .._routes.linear.null_vector import correlation_spectrum
 from .._routes.parallel import one_blas_thread
 from .._solvers.fit import unit
-from .._verdict.rules import judge
-from .._verdict.unfinished import without_errors
 
 _LARGEST_UNTHREADED = 8  # In qubits. Measured: only a larger diagonalisation gains from threads.
 
@@ -112,29 +114,27 @@ class Request:
         small = problem.num_qubits <= _LARGEST_UNTHREADED
         with run.bar, one_blas_thread() if small else nullcontext():
             taken = [getattr(state, "_acquisition", None) for state, _ in states]
-            result = self._judged(problem, run, taken)
-        result = without_errors(problem, run) if result is None else result
-        result = replace(result, _interrupted=True) if run.interrupted else result
-        kept = [state for state, _ in states]
+            found = self._assessed(problem, run, taken) or _best_so_far(problem, run)
+        kept, data = [state for state, _ in states], None
         if all(isinstance(state, Measurements) for state in kept):
-            result = replace(result, measurements=kept[0] if len(kept) == 1 else kept)
-        return result
+            data = kept[0] if len(kept) == 1 else kept
+        return found.concluded(run.why_stopped(), measurements=data, _interrupted=run.interrupted)
 
-    def _judged(
+    def _assessed(
         self, problem: Problem, run: Run, acquisitions: Sequence[Acquisition | None]
-    ) -> Reconstruction | None:
-        """Solve and judge, or return None if either is stopped."""
-        outcome = result = None
+    ) -> Assessment | None:
+        """Solve and assess, or return None if either is stopped."""
+        outcome = found = None
         with run.solving():
             outcome = solve(self.method, problem, run, self.selects)
         if outcome is not None:
-            run.best = unit(problem.embedding @ outcome.best.x)
+            run.keep(outcome.best.x)
             with run.judging():
-                result = judge(problem, outcome, run, acquisitions)
-                if "correlation" in result.methods:
+                found = assess(problem, outcome, run, acquisitions)
+                if "correlation" in outcome.best.steps:
                     spectrum = correlation_spectrum(LinearModel.correlation(problem))
-                    result = replace(result, correlation_spectrum=spectrum)
-        return result
+                    found = found.with_numbers(correlation_spectrum=spectrum)
+        return found
 
     @property
     def _takes_products(self) -> bool:
@@ -152,6 +152,28 @@ class Request:
         if not data.sums.sizes.any():
             raise ValueError("`data` holds only the identity. Measure the operators' terms.")
         return data
+
+
+def _best_so_far(problem: Problem, run: Run) -> Assessment:
+    """Report the best coefficients so far, or else a first guess, at no cost in dense algebra."""
+    coefficients, known = run.best, problem.priors.known
+    if coefficients is None:
+        # At high temperature, a Gibbs state has a ∝ -x.
+        guess = -np.nan_to_num(problem.means[0]) if problem.initial is None else problem.initial
+        coefficients = unit(problem.embedding @ (guess + 1e-12))
+    given, convention = ~np.isnan(known), Convention.NO_SIGN
+    if overlap := coefficients[given] @ known[given]:
+        coefficients = coefficients * (known[given] @ known[given]) / overlap
+        convention = Convention.KNOWN
+    return without_errors(
+        problem.operators,
+        np.where(given & (bool(overlap) | (coefficients == 0)), known, coefficients),
+        convention,
+        np.zeros(len(known), bool),
+        fitted=run.best is not None,
+        num_states=len(problem.measured),
+        exact_data=problem.exact,
+    )
 
 
 def warned(result: Reconstruction) -> Reconstruction:

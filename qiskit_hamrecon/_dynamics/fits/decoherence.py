@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._operators.locality import paulis_on
 from ..._operators.sums import PauliSums
 from ..._problem.error_model import TYPICAL_READOUT
-from ..series import Series
+from ..series import Series, bloch_axes
 from ..states import SHORTEST_BLOCH
 from .equations import Equations
 
@@ -69,10 +68,17 @@ class Decoherence:
             [ages @ each @ dephasing, each @ contrast, ages @ damping, offset], format="csr"
         )
 
+    @property
+    def of_decay(self) -> np.ndarray:
+        """Mark the unknowns that are rates. The others are errors of the readout."""
+        return np.repeat(
+            [True, False, True, False], [self._changes[k].shape[1] for k in (0, 2, 1, 3)]
+        )
+
     def decay_seen(self, unknowns: np.ndarray, covariance: np.ndarray) -> float:
         """Return the contrast that the fitted unknowns lose over a run, if that is clearly some."""
         slope = np.zeros(len(unknowns))
-        slope[:3], slope[self._changes[0].shape[1]] = 2 / 3 * self._size, self._size
+        slope[:3], slope[self._changes[0].shape[1]] = 2 / 3 * self.prior, self.prior
         loss, error = slope @ unknowns, np.sqrt(slope @ covariance @ slope)
         return float(loss) if loss > _LOSS_SIGMAS * error else 0.0
 
@@ -84,7 +90,7 @@ class Decoherence:
         couplings. So it is not undone, but counts as an error.
         """
         series, width = self.series, self.series.num_qubits
-        axes = PauliSums.of_paulis(paulis_on([(qubit,) for qubit in range(width)], width))
+        axes = PauliSums.of_paulis(bloch_axes(width))
         squares, variances, counts = np.zeros((3, width))
         for model in (series.models[k] for k in np.flatnonzero(series.times == 0)):
             mapping, covered = model.data.express(axes)
@@ -111,7 +117,8 @@ class Decoherence:
         )
 
     @property
-    def _size(self) -> float:
+    def prior(self) -> float:
+        """The width of the prior on the contrast that a qubit loses in a run."""
         return max(_TYPICAL_DECAY, 2 * self.decay)
 
     @cached_property
@@ -121,7 +128,7 @@ class Decoherence:
         dephasing, damping = series.channels
         by_axis = sparse.csr_array(np.tile(np.eye(3), (width, 1)))
         by_qubit = sparse.csr_array(np.eye(width).repeat(3, axis=0))
-        rates = [self._size * by_axis]
+        rates = [self.prior * by_axis]
         if self.decay:
             rates.append(_UNEVENNESS * self.decay / 2 * sparse.eye_array(3 * width))
         rate = sparse.hstack(rates, format="csr") / np.ptp(series.times)
@@ -130,7 +137,7 @@ class Decoherence:
         sizes = np.c_[np.full(width, common), spread * np.eye(width)]
         readout = by_qubit @ sparse.csr_array(sizes[:, : None if common else 0])
         later = np.repeat(series.times != 0, series.sizes)
-        jump = sparse.csr_array((self._size * later * dephasing.sum(axis=1))[:, None])
+        jump = sparse.csr_array((self.prior * later * dephasing.sum(axis=1))[:, None])
         contrast = sparse.hstack([jump, dephasing @ readout], format="csr") / 2
         offset = damping @ readout[:, : 0 if series.calibrated else None] / 2
         return dephasing @ rate, damping @ rate, contrast, offset

@@ -16,10 +16,12 @@ from scipy import sparse
 from ..._operators.decompositions import eigh
 from ..._operators.paulis import Paulis
 from ..._problem.problem import Problem
+from ..._solvers.error_budget import Source
 from ..._solvers.fit import FREE, ROUNDING
 from ..._solvers.least_squares.covariance import Covariance, Inverse
 from .decoherence import Decoherence
 from .equations import Equations
+from .errors import Errors
 from .jackknife import blockings, jackknife_factors
 from .misfit import is_misfit
 from .omissions import Scores, Terms
@@ -193,27 +195,38 @@ class EhrenfestFit:
             fit = replace(moved, excess=float(excess))
         return fit.settled()
 
-    def covariances(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the covariance of the free entries of x, and the part of it from the shots."""
+    def errors(self) -> Errors:
+        """Return those of the free entries of x, from the curvature of χ² and three corrections.
+
+        The shots' true covariance replaces the weights' one. The quadrature's error counts as a
+        bias. And where the fit has a misfit, the jackknife's error is taken if it is the larger.
+        """
         series, count = self.equations.series, len(self.free)
         if not count:
-            return np.empty((0, 0)), np.empty((0, 0))
+            return Errors(np.empty((0, 0)), {series.source: np.empty(0)}, np.empty(0))
         by_rows = self.weights @ (self.slopes @ self.inverse[:, :count])
         by_values = self.response.T @ by_rows
         shots = by_values.T @ (series.covariance @ by_values)
         assumed = by_values.T @ (self._variances[:, None] * by_values)
         bias = self.quadrature[0] @ by_rows
-        total = (
-            self.inverse[:count, :count]
-            + shots
-            - assumed
-            + (np.outer(bias, bias) + np.diag(bias**2)) / 2
-        )
-        widen = self._without_noise()
-        if self.excess:
-            factors = np.sqrt(self._jackknife())
-            total = total * np.outer(factors, factors)
-        return widen @ total @ widen.T, widen @ shots @ widen.T
+        biases = (np.outer(bias, bias) + np.diag(bias**2)) / 2
+        plain = self.inverse[:count, :count] + shots - assumed + biases
+
+        by_priors = self.inverse[count:, :count] ** 2
+        rates = np.flatnonzero([] if self.decoherence is None else self.decoherence.of_decay)
+        variances = {
+            Source.DECAY: by_priors[rates].sum(axis=0),
+            Source.READOUT: np.delete(by_priors, rates, axis=0).sum(axis=0),
+            Source.INTEGRATION: self.quadrature[1] @ by_rows**2 + bias**2,
+            Source.MISFIT: self.excess * np.sum(by_rows**2, axis=0),
+        }
+        variances[series.source] = plain.diagonal() - sum(variances.values())
+        factors = np.sqrt(self._jackknife()) if self.excess else np.ones(count)
+        wider, widen = plain * np.outer(factors, factors), self._without_noise()
+        total = widen @ wider @ widen.T
+        variances[Source.DRIFT] = (wider - plain).diagonal()
+        variances[Source.NONLINEARITY] = (total - wider).diagonal()
+        return Errors(total, variances, np.sum(widen @ shots * widen, axis=1))
 
     def _jackknife(self) -> np.ndarray:
         series, starts, free = (

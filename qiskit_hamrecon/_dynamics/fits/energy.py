@@ -13,6 +13,7 @@ from scipy import sparse
 from ..._operators.products import conserved_directions
 from ..._problem.coordinates import coordinates_beside, embedded, with_axes
 from ..._problem.problem import Problem
+from ..._solvers.error_budget import Source
 from ..._solvers.fit import Fit, StateFit
 from ..._solvers.least_squares.covariance import Covariance
 from ..._solvers.null_vectors.constraints import Constraints
@@ -30,6 +31,7 @@ class EnergyFit:
 
     Attributes:
         scatter: What each value was allowed to stray by, beyond its errors and a decay.
+        data_errors: The covariance of the values, by source.
     """
 
     fit: Fit
@@ -40,6 +42,7 @@ class EnergyFit:
     conserved: bool
     scatter: float
     allowed: Decoherence | None
+    data_errors: dict[Source, Covariance]
 
 
 def fit_energy(problem: Problem, series: Series) -> EnergyFit | None:
@@ -62,7 +65,9 @@ def fit_energy(problem: Problem, series: Series) -> EnergyFit | None:
     keep = coordinates_beside(conserved)
     typical = float(np.sqrt(np.mean(whole.entries**2)))
     first = None
-    for covariance, scatter in _errors(series, allowed, typical):
+    for parts, scatter in _errors(series, allowed, typical):
+        exact = series.exact and not scatter
+        covariance = None if exact else Covariance.sum(list(parts.values()))
         system = replace(whole, covariance=covariance).restricted(keep)
         fit = with_robust_errors(system, solve_null(system, "energy"))
         changes = system.matrix() @ fit.x
@@ -75,7 +80,7 @@ def fit_energy(problem: Problem, series: Series) -> EnergyFit | None:
             with_axes(embedded(problem, fit, keep), conserved), states=(StateFit(np.zeros(size)),)
         )
         found = EnergyFit(
-            fit, starts, ends, changes, errors, bool(len(conserved)), scatter, allowed
+            fit, starts, ends, changes, errors, bool(len(conserved)), scatter, allowed, parts
         )
         if fit.acceptable:
             return found
@@ -85,18 +90,22 @@ def fit_energy(problem: Problem, series: Series) -> EnergyFit | None:
 
 def _errors(
     series: Series, allowed: Decoherence | None, typical: float
-) -> Iterator[tuple[Covariance | None, float]]:
+) -> Iterator[tuple[dict[Source, Covariance], float]]:
     """Yield ever wider errors, each with its scatter."""
-    size, calibration = len(series.values), series.calibration
+    size = len(series.values)
+    parts = {series.source: Covariance.of(size, series.covariance, series.calibration)}
     if allowed is None or (series.exact and not allowed.first_loss.mean):
-        yield None if series.exact else Covariance.of(size, series.covariance, calibration), 0.0
+        yield dict(parts), 0.0
     if allowed is None:
         return
     drifts, least = allowed.drifts(), series.models[0].largest
     everywhere = np.diff(drifts.tocsc().indptr) > size / 10
-    local = sparse.hstack([calibration, drifts[:, np.flatnonzero(~everywhere)]])
-    common = drifts[:, np.flatnonzero(everywhere)].toarray()
+    for source, own in ((Source.DECAY, allowed.of_decay), (Source.READOUT, ~allowed.of_decay)):
+        local, common = (
+            drifts[:, np.flatnonzero(own & kind)] for kind in (~everywhere, everywhere)
+        )
+        parts[source] = Covariance.of(size, None, local, common.toarray())
     scatters = [share * typical for share in _SCATTERS if share * typical > least / 5]
     for scatter in scatters if series.exact else [0.0, *scatters]:
-        covariance = series.covariance + scatter**2 * sparse.eye_array(size)
-        yield Covariance.of(size, covariance, local, common), scatter
+        misfit = Covariance.of(size, scatter**2 * sparse.eye_array(size))
+        yield parts | {Source.MISFIT: misfit}, scatter

@@ -124,10 +124,6 @@ class Omission:
     is_known: bool
     gain: float
 
-    def described(self, unit: float) -> str:
-        name = f"{self.names[0]} + ..." if len(self.names) > 1 else self.names[0]
-        return f"{name} = {self.coefficient / unit:.3g} ± {self.error / unit:.2g}"
-
 
 @dataclass(frozen=True, eq=False)
 class Omissions:
@@ -136,11 +132,13 @@ class Omissions:
     Attributes:
         shifts: A column for each term: its part of their move if all were fitted too.
         trotter_error: What second-order steps add to them unseen.
+        tested: The number of strings that were tested.
     """
 
     found: list[Omission]
     shifts: np.ndarray
     trotter_error: np.ndarray
+    tested: int
 
 
 def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float = 1) -> Omissions:
@@ -150,7 +148,7 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float 
     """
     nothing = np.zeros(len(terms.free))
     if not len(strings):
-        return Omissions([], np.zeros((len(nothing), 0)), nothing)
+        return Omissions([], np.zeros((len(nothing), 0)), nothing, 0)
     patterns = np.unique(strings.patterns(), return_inverse=True)[1]
     bounds, places = terms.trotter_bounds(strings), (np.arange(len(strings)), patterns)
     seen = scores.information.diagonal() > _LEAST_NEW * scores.information.diagonal().max()
@@ -192,7 +190,7 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float 
         left = left - row**2
     sizes = np.linalg.lstsq(information[np.ix_(chosen, chosen)], slope[chosen])[0]
     unseen = _trotter_error(terms, scores, sparse.csc_array((bounds[1], places)), chance)
-    return Omissions(found, -moves[: len(nothing), chosen] * sizes, unseen)
+    return Omissions(found, -moves[: len(nothing), chosen] * sizes, unseen, len(strings))
 
 
 def _spread_evenly(sizes: np.ndarray, bounds: np.ndarray, patterns: np.ndarray) -> np.ndarray:

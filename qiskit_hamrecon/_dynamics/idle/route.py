@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,17 +15,19 @@ from ..._operators.paulis import LETTERS, Paulis
 from ..._operators.sums import PauliSums
 from ..._problem.run import Run
 from ..._results.chip import DEAD, FLUCTUATING, UNRESOLVED
-from ..._results.reconstruction import Reconstruction
-from ..._results.status import Status
+from ..._results.convention import Convention
+from ..._results.reports.words import Cause, Note, Step
+from ..._results.verdict import Assessment
+from ..._solvers.error_budget import Source, standard_errors
+from ..assessment.result import best_so_far
+from ..assessment.simulation import assess_simulation
 from ..fits.simulation.fit import SimulationFit, fit_from
 from ..fits.simulation.kernels import Kernels
-from ..fits.simulation.route import Found
+from ..fits.simulation.route import Solution
 from ..fits.simulation.setting import Setting
 from ..options import Options
 from ..series import Series
 from ..states import States
-from ..verdict.result import stopped
-from ..verdict.simulation import judge_simulation
 from .signals import roles
 from .start import Start
 
@@ -36,14 +38,6 @@ _FLAGGED, _LEFT_OUT = 0.05, 0.1
 _CLEAR_SIGMAS = 5  # Statistics.
 # A rate's prior is at least so many times its rough value, and that of heating a share of 1 / T1.
 _RATE_PRIOR, _HEATING_PRIOR = 3, 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class ChipFit:
-    """`flags` are by qubit of the data."""
-
-    reconstruction: Reconstruction
-    flags: dict[int, str]
 
 
 def operators_of(idle: IdleRuns) -> OperatorSet:
@@ -58,7 +52,8 @@ def operators_of(idle: IdleRuns) -> OperatorSet:
     return OperatorSet(tuple(names), PauliSums.collect(owners, paulis, sizes, len(z)))
 
 
-def fit_chip(idle: IdleRuns, options: Options, run: Run) -> ChipFit:
+def fit_chip(idle: IdleRuns, options: Options, run: Run) -> tuple[Assessment, dict[int, str]]:
+    """Fit, and refit without any qubit that misfits. Also flag the bad qubits of the data."""
     start, width = Start.of(idle), len(idle.qubits)
     nearby = np.eye(width, dtype=bool)
     nearby[tuple(idle.pairs.T)] = nearby[tuple(idle.pairs.T[::-1])] = True
@@ -68,7 +63,8 @@ def fit_chip(idle: IdleRuns, options: Options, run: Run) -> ChipFit:
         [DEAD, "", FLUCTUATING],
         UNRESOLVED,
     )
-    while (start.relaxing | start.turning).any():
+    found = None
+    while found is None and (start.relaxing | start.turning).any():
         setting, fit = _fitted(idle, options, start, run)
         fringes, relaxations = _misfits(fit, start, idle)
         # A bad qubit makes its neighbours misfit too, but less. Its relaxation depends on none.
@@ -77,10 +73,11 @@ def fit_chip(idle: IdleRuns, options: Options, run: Run) -> ChipFit:
         left_out = (fringes > _LEFT_OUT) & worst, bad
         if not np.any(left_out):
             flags[(flags == "") & (np.maximum(fringes, relaxations) > _FLAGGED)] = FLUCTUATING
-            return _judged(judge_simulation(setting, Found(fit), run), start, flags)
+            found = assess_simulation(setting, Solution(fit), run.tolerance)
         flags[(flags == "") & np.any(left_out, axis=0)] = FLUCTUATING
         start = start.without(*left_out)
-    return _judged(stopped(options, run), start, flags)
+    found = _without_bad_qubits(found or best_so_far(options, run.best), start)
+    return found, {qubit: flag for qubit, flag in enumerate(flags.tolist()) if flag}
 
 
 def _fitted(
@@ -165,9 +162,9 @@ def _misfits(fit: SimulationFit, start: Start, idle: IdleRuns) -> np.ndarray:
     return np.sqrt(variances) / np.where(start.contrast, start.contrast, 1)
 
 
-def _judged(result: Reconstruction, start: Start, flags: np.ndarray) -> ChipFit:
+def _without_bad_qubits(found: Assessment, start: Start) -> Assessment:
     """Give what was left out an infinite error. The verdict is on the rest."""
-    measured, decay = start.measured, result._decay
+    result, measured, decay = found.numbers, start.measured, found.numbers._decay
     # A neighbour in a random state splits the line. Unless the two lines show as a beat, they lie
     # within about a linewidth of each other.
     added = np.where(measured, 0, np.inf)
@@ -176,19 +173,17 @@ def _judged(result: Reconstruction, start: Start, flags: np.ndarray) -> ChipFit:
     if decay is not None:
         seen = decay.measured & np.array([start.relaxing, start.turning, start.relaxing])
         decay = replace(decay, measured=seen)
-    result = replace(
-        result,
+    variances = {Source(name): stds**2 for name, stds in result.error_budget.items()}
+    variances[Source.DEAD_NEIGHBOUR] = added
+    return found.with_numbers(
         coefficients=result.coefficients * measured,
         covariance=covariance,
+        convention=Convention.CHIP.value,
+        _budget=standard_errors(variances, np.sqrt(covariance.diagonal())),
         _statistical_stds=np.where(measured, result.statistical_stds, np.inf),
         _decay=decay,
-        notes=(f"Frequencies were sought within ± {start.fastest / (2e3 * np.pi):,.0f} kHz.",),
-        convention="radians a second, with n = (1 − Z) / 2 on the device's qubits",
+    ).with_facts(
+        doubts=() if start.turning.any() else (Cause.NO_FRINGE,),
+        notes=(Note.FREQUENCY_RANGE.about(kilohertz=start.fastest / (2e3 * np.pi)),),
+        procedure=(*found.facts.procedure, Step.CHIP),
     )
-    if not start.turning.any():
-        advice = (
-            "No qubit shows a steady Ramsey fringe. Check that the circuits ran as they were "
-            "built, or take more shots or shorter `times`."
-        )
-        result = replace(result, status=Status.AMBIGUOUS, advice=advice)
-    return ChipFit(result, {qubit: flag for qubit, flag in enumerate(flags.tolist()) if flag})

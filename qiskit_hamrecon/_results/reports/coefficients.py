@@ -59,7 +59,8 @@ def errors_exceed_shots(result: Reconstruction) -> bool:
     """Tell whether the shots explain notably less than the whole error of a good fit."""
     if result.exact_data or is_bare_series(result) or result.status != Status.DETERMINED:
         return False
-    return bool((result.statistical_stds < _NOTABLY_LESS * result.stds).any())
+    by_shots = result.statistical_stds
+    return bool(((by_shots > 0) & (by_shots < _NOTABLY_LESS * result.stds)).any())
 
 
 def _by_interest(

@@ -10,7 +10,9 @@ import numpy as np
 from ..._solvers.fit import REJECT_BELOW, ROUNDING
 from ..status import Status
 from .ambiguity import ambiguity_lines
-from .coefficients import coefficient_table, errors_exceed_shots, is_bare_series
+from .coefficients import coefficient_table, is_bare_series
+from .description import what_was_fitted
+from .error_budget import how_to_sharpen, largest_source
 from .layout import Report
 from .scale import scale_line
 from .system import system_lines
@@ -21,17 +23,6 @@ if TYPE_CHECKING:
 
 _SMALL_INFIDELITY = 1e-3  # Better than most prepared states, and too small for most data to show.
 _COVERED = 2  # In errors. A smaller move needs no caveat.
-# The first of these that is among the `methods` says what was fitted.
-_FITTED = {
-    "maxent": "A thermal state of H was fitted to the values.",
-    "ground": "The ground state of H was fitted to the values.",
-    "polish": "An eigenstate of H was fitted to the values.",
-    "commutator": "H was fitted to the equations ⟨[P, H]⟩ = 0, for local Pauli strings P.",
-    "correlation": "H was fitted as the sum of the operators with the least variance in the state.",
-    "simulation": "A simulation of the evolution was fitted to the values.",
-    "ehrenfest": "H was fitted to the changes of the values, by d⟨P⟩/dt = ⟨i[H, P]⟩.",
-    "energy": "H was fitted as the sum of the operators that stays constant in time.",
-}
 
 
 def reconstruction_report(result: Reconstruction, rows: int | None) -> Report:
@@ -91,24 +82,8 @@ def _next_step(result: Reconstruction) -> str:
     """Even a determined result may yet be given a scale, or smaller errors."""
     if result.status != Status.DETERMINED:
         return result.advice
-    steps = []
-    if not result._has_scale:
-        steps.append("For absolute units, give one coefficient in `known`.")
-    largest = result.stds.max()
-    if result.advice:
-        steps.append(result.advice)
-    elif not result.exact_data and math.isfinite(result._shots) and 0 < largest < math.inf:
-        if math.isfinite(shots := result.shots_for(largest / 2)):
-            factor = float(f"{shots / result._shots:.2g}")
-            steps.append(f"To halve the largest error, take about {factor:g} times the shots.")
-        elif errors_exceed_shots(result):
-            steps.append(
-                "More shots alone cannot halve the largest error: the rest allows for an imperfect "
-                "experiment."
-            )
-            if not result._shows_imperfection:
-                steps.append("If yours is known to be perfect, pass state_error=0.")
-    return " ".join(steps)
+    scale = "" if result._has_scale else "For absolute units, give one coefficient in `known`."
+    return " ".join(filter(None, [scale, result.advice, how_to_sharpen(result)]))
 
 
 def _dropped(result: Reconstruction) -> str:
@@ -134,7 +109,7 @@ def _errors(result: Reconstruction) -> str:
             "The values came without errors, so the standard errors come from the misfit alone. If "
             "they are measured, give their errors or shots, which test the fit."
         )
-    return ""
+    return "" if result.exact_data or result.status == Status.UNFINISHED else largest_source(result)
 
 
 def _factors(result: Reconstruction) -> str:
@@ -170,7 +145,7 @@ def _caution(result: Reconstruction) -> str:
 def _fit(result: Reconstruction) -> str:
     if not result.methods:
         return ""
-    sentences = [text for method, text in _FITTED.items() if method in result.methods][:1]
+    sentences = [what_was_fitted(result)]
     if result.exact_data:
         miss = ROUNDING * math.sqrt(result.chi2)
         sentences.append(f"The data were taken as exact, and the misfit is {miss:.1g}.")

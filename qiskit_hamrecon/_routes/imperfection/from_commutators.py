@@ -14,6 +14,7 @@ from ..._operators.paulis import Paulis
 from ..._problem.candidates import Candidates
 from ..._problem.error_model import TYPICAL_READOUT, ErrorModel, Imperfection
 from ..._problem.problem import Problem
+from ..._results.reports.words import Step
 from ..._solvers.fit import ROUNDING, Tangent, complement
 from ..._solvers.least_squares.covariance import Inverse
 from ..._solvers.null_vectors.constraints import Constraints
@@ -21,7 +22,7 @@ from ..._solvers.null_vectors.null_space import null_direction, row_covariance
 from ..linear.constraints import LinearModel
 from .commutator_values import commutator_errors, commutator_values, smoothed
 from .from_level import CLEAR_SIGMAS
-from .inference import Finding, Misfits, inferred
+from .inference import Diagnosis, Misfits, inferred
 from .kicks import Terms, rotations_of_values
 from .single_errors import SingleErrors
 
@@ -31,7 +32,7 @@ _LARGEST_ERRORS = 0.5  # Of the values. Beyond this, no first-order theory holds
 _PART_SIZE, _MOST_PARTS = 200, 6
 
 
-def from_commutators(equations: LinearModel, x: np.ndarray | None = None) -> Finding:
+def from_commutators(equations: LinearModel, x: np.ndarray | None = None) -> Diagnosis:
     """Return each state's imperfection, or none if it is beyond a device's.
 
     The misfits are taken at `x`, or else at the equations' own answer.
@@ -45,14 +46,15 @@ def from_commutators(equations: LinearModel, x: np.ndarray | None = None) -> Fin
     trial = equations.on(problem.allowing(readouts))
     probes = [part.names for part in trial.parts]
     parts = zip(trial.systems, trial.problem.errors, probes, strict=True)
-    return Finding.join([_of_one_state(problem, x, *part) for part in parts])
+    found = Diagnosis.join([_of_one_state(problem, x, *part) for part in parts])
+    return found.measured_by(Step.FROM_COMMUTATORS.about(readout=TYPICAL_READOUT))
 
 
 def _of_one_state(
     problem: Problem, x: np.ndarray, system: Constraints, model: ErrorModel, probes: Paulis | None
-) -> Finding:
+) -> Diagnosis:
     if not probes:
-        return Finding((model.imperfection,), variance=np.inf)
+        return Diagnosis((model.imperfection,), variance=np.inf)
     response, residuals = system.response(x), system.matrix() @ x
     weights = row_covariance(system, x, model.shots).inverse()
     # Errors in proportion to the measured values could explain any misfit of those. So they are
@@ -91,13 +93,12 @@ def _of_one_state(
     if len(problem.measured) > 1:
         found = replace(found, variance=float(np.linalg.inv(information).trace()))
     (imperfection,) = found.imperfections
-    assert imperfection.excess is not None
     too_large = imperfection.excess.scatter.mean() > (_LARGEST_ERRORS * model.typical_value) ** 2
     if too_large and imperfection.evident:  # Vague data merely fail to exclude large errors.
-        return Finding()
+        return Diagnosis()
     if imperfection.evident:
         hidden = _by_filters(problem, x, imperfection.coherent / len(candidates.local))
-        found = replace(found, shifts=(*found.shifts, *(("", row) for row in np.diag(hidden))))
+        found = replace(found, filters=np.diag(hidden))
     # The fit takes the equations as measured, so its common errors must have their noise too.
     fitted = replace(model, imperfection=replace(imperfection, ideal=model.data.values - change))
     weights = row_covariance(system, x, fitted.shots + imperfection.excess).inverse()
@@ -197,7 +198,7 @@ def _readout_steps(
 def _with_readout(model: ErrorModel, steps: np.ndarray, errors: np.ndarray) -> Imperfection:
     """Divide out the contrast that each qubit loses, and bound the readout's offset."""
     imperfection = model.imperfection
-    assert imperfection.ideal is not None and imperfection.excess is not None
+    assert imperfection.ideal is not None
     theta = float(steps[0] * imperfection.contrast)
     qubits, error = model.data.sums.mean_weights(), float(errors[0] * imperfection.contrast)
     shrink = float(np.exp(-theta * qubits.mean()))
@@ -210,5 +211,5 @@ def _with_readout(model: ErrorModel, steps: np.ndarray, errors: np.ndarray) -> I
         shrink=shrink,
         shrink_std=float(shrink * qubits.mean() * error),
         ideal=undo @ imperfection.ideal,
-        excess=imperfection.excess.through(undo),
+        further={source: part.through(undo) for source, part in imperfection.further.items()},
     )

@@ -7,10 +7,12 @@ import numpy as np
 from ..._operators.stack import MatrixStack
 from ..._problem.error_model import TYPICAL_READOUT, ErrorModel
 from ..._problem.problem import Problem
+from ..._results.reports.words import Step
+from ..._solvers.error_budget import Source
 from ..._solvers.fit import ROUNDING, Fit, Sample, StateFit, complement, rms
 from ..._solvers.least_squares.covariance import Covariance
 from ..._solvers.least_squares.variance_components import prior_variance
-from .inference import Finding, Misfits, inferred
+from .inference import Diagnosis, Misfits, inferred
 from .kicks import Level, Terms, rotations_of_values
 from .single_errors import SingleErrors
 
@@ -18,25 +20,26 @@ CLEAR_SIGMAS = 2.5  # Statistics: a false alarm in 80 fits, which only widens th
 _MOST_VALUES = 700  # The shortest strings set the sizes. More would take seconds.
 
 
-def from_level(problem: Problem, level: Fit, operators: MatrixStack | None = None) -> Finding:
+def from_level(problem: Problem, level: Fit, operators: MatrixStack | None = None) -> Diagnosis:
     """Return each state's imperfection, or none if a level leaves most of its values unexplained.
 
     `operators` are those of the fit, if it has more than the problem.
     """
     stack = operators or problem.stack
     parts = zip(problem.errors, problem.samples, level.states, strict=True)
-    found = Finding.join([_of_one_state(problem, stack, level, *part) for part in parts])
-    return replace(found, level=level) if level.vectors else found
+    found = Diagnosis.join([_of_one_state(problem, stack, level, *part) for part in parts])
+    if not level.vectors:
+        return found.measured_by(Step.FROM_GIBBS.about(readout=TYPICAL_READOUT))
+    return replace(found, level=level).measured_by(Step.FROM_LEVEL)
 
 
-def from_shrink(model: ErrorModel, state: StateFit) -> Finding:
+def from_shrink(model: ErrorModel, state: StateFit) -> Diagnosis:
     """Expect the scatter that the shrink implies, where there is no misfit to measure it by."""
     model = _shrunk(model, state)
     variance = prior_variance(depolarisation(state) * model.typical_value, model.noise)
-    excess = model.incoherent * variance
-    return Finding(
-        (replace(model.imperfection, excess=excess, scatter=variance**0.5, evident=True),)
-    )
+    further = {Source.INCOHERENT: model.incoherent * variance}
+    imperfection = replace(model.imperfection, further=further, scatter=variance**0.5, evident=True)
+    return Diagnosis((imperfection,)).measured_by(Step.FROM_SHRINK)
 
 
 def depolarisation(state: StateFit) -> float:
@@ -52,7 +55,7 @@ def _of_one_state(
     fitted: ErrorModel,
     sample: Sample,
     state: StateFit,
-) -> Finding:
+) -> Diagnosis:
     fitted_values, whitened_slopes = state.model, state.slopes
     assert fitted_values is not None and whitened_slopes is not None
     if state.shrink and level.dof and fitted.imperfection.adds_errors:
@@ -87,7 +90,6 @@ def _of_one_state(
         return replace(found, imperfections=(), missing_terms=())
 
     (imperfection,) = found.imperfections
-    assert imperfection.excess is not None
     contrast, offset = _readout_shares(misfits, imperfection.excess)
     second_order = max(model.noise, imperfection.coherent * model.typical_value)
     imperfection = replace(

@@ -10,10 +10,12 @@ from scipy import sparse
 
 from ..._problem.candidates import MOST_NAMED
 from ..._problem.error_model import ErrorModel, Imperfection
+from ..._results.reports.words import Remark, Remarks, Step
+from ..._solvers.error_budget import Source
 from ..._solvers.fit import REJECT_BELOW, Fit
 from ..._solvers.least_squares.covariance import Covariance
 from ..._solvers.least_squares.variance_components import Components, Residuals, posterior
-from .single_errors import SingleErrors
+from .single_errors import ROTATION_ANGLE, TERM_SHARE, SingleErrors
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,41 +34,53 @@ class Misfits:
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
-    """The imperfection of each state; none if the data are beyond any.
+class Diagnosis:
+    """What the residuals say is wrong with each state; no `imperfections` if none explain them.
 
     Attributes:
         missing_terms: Those that stand out from all other errors, the likeliest first.
-        shifts: Errors of x that leave no misfit, each with the name of the term, if one causes it.
+        possible_terms: Those that cannot be excluded, each with the error of x that it may cause.
+        filters: Rows: the errors of x from coherent errors that leave no misfit at all.
         log_evidence: Of the data, if H lacks no term.
         misfit: The χ² of the shots and the readout, beyond what noise could give.
         level: The eigenstates from which the errors were measured.
         variance: Of x, summed over its directions, if one state's equations alone had to fix it.
+        procedure: How all this was found.
     """
 
     imperfections: tuple[Imperfection, ...] = ()
     missing_terms: tuple[str, ...] = ()
-    shifts: tuple[tuple[str, np.ndarray], ...] = ()
+    possible_terms: tuple[tuple[str, np.ndarray], ...] = ()
+    filters: np.ndarray | None = None
     log_evidence: float = -np.inf
     misfit: float = np.inf
     level: Fit | None = None
     variance: float = 0.0
+    procedure: Remarks = ()
+
+    @property
+    def total_variance(self) -> float:
+        filters = 0 if self.filters is None else np.sum(self.filters**2)
+        return float(self.variance + filters + sum(row @ row for _, row in self.possible_terms))
+
+    def measured_by(self, step: Remark) -> Diagnosis:
+        return replace(self, procedure=(step, *self.procedure))
 
     @classmethod
-    def join(cls, states: Sequence[Finding]) -> Finding:
+    def join(cls, states: Sequence[Diagnosis]) -> Diagnosis:
         imperfections = [imperfection for state in states for imperfection in state.imperfections]
         names = dict.fromkeys(name for state in states for name in state.missing_terms)
         # A term is the same in every state, so the one that alone bounds x best counts. A state
         # that says nothing of x is moved by no term either, and must not pass for that one.
-        shifts = min(
-            states, key=lambda state: state.variance + sum(s @ s for _, s in state.shifts)
-        ).shifts
+        sharpest = min(states, key=lambda state: state.total_variance)
         return cls(
             tuple(imperfections) if len(imperfections) == len(states) else (),
             tuple(names)[:MOST_NAMED],
-            shifts,
+            sharpest.possible_terms,
+            sharpest.filters,
             sum(state.log_evidence for state in states),
             sum(state.misfit for state in states),
+            procedure=tuple(step for state in states for step in state.procedure),
         )
 
 
@@ -77,8 +91,15 @@ def inferred(
     singles: SingleErrors,
     expected_scatter: float,
     expected_infidelity: float,
-) -> Finding:
-    """Return the mean covariance of one state's errors, given its misfits."""
+) -> Diagnosis:
+    """Infer the sizes of one state's incoherent and coherent errors from its `misfits`.
+
+    Each size is a variance component with a prior that is flat in its logarithm up to the expected
+    size. Its posterior mean scales the shape of that error, and the result is the covariance that
+    the data get beyond their shots. The same likelihood weighs each of the `singles`: a term that
+    explains most of the misfit is named as missing, and one that merely cannot be excluded adds
+    the shift of x that would mimic it.
+    """
     shapes, noise = [incoherent, *singles.kicks.shapes], model.noise
     moved = [
         shape if singles.response is None else shape.through(singles.response) for shape in shapes
@@ -113,17 +134,28 @@ def inferred(
     scatter, coherent = float(np.sqrt(variances[0])), float(variances[1:].sum())
     imperfection = replace(
         model.imperfection,
-        excess=Covariance.sum(parts),
+        further={Source.INCOHERENT: parts[0], Source.COHERENT: Covariance.sum(parts[1:])},
         scatter=scatter,
         coherent=coherent,
-        coherent_scatter=float(sum(part.variances().mean() for part in parts[1:])) ** 0.5,
         evident=max(scatter**2, coherent) > noise**2,
     )
     chances = singles.pooled(standing_out)
     likely = np.argsort(-chances)[: np.count_nonzero(chances > REJECT_BELOW)]
     names = dict.fromkeys(name for k in likely for name in singles.candidates.names(k))
-    return Finding(
-        (imperfection,), tuple(names)[:MOST_NAMED], singles.shifts(sizes), evidence, misfit
+    used, count = sum(len(rows) for rows, _ in misfits.parts), len(misfits.values)
+    tested = singles.candidates.terms.shape[1]
+    procedure = (
+        *([Step.SUBSAMPLED.about(used=used, count=count)] if used < count else []),
+        Step.SIZES.about(scatter=scatter, coherent=coherent),
+        Step.SINGLE_ERRORS.about(count=tested, share=TERM_SHARE, angle=ROTATION_ANGLE),
+    )
+    return Diagnosis(
+        (imperfection,),
+        tuple(names)[:MOST_NAMED],
+        singles.shifts(sizes),
+        log_evidence=evidence,
+        misfit=misfit,
+        procedure=procedure,
     )
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from ..._problem.error_model import TYPICAL_READOUT, ErrorModel, Imperfection
 from ..._problem.problem import Problem
 from ..._problem.run import Run
+from ..._results.reports.words import Step
+from ..._solvers.error_budget import Source
 from ..._solvers.fit import REJECT_BELOW, Fit, rms
 from ..._solvers.levels.eigenstate import summarise
 from ..levels import degeneracy
@@ -15,22 +17,27 @@ from ..missing.ranking import can_refit, levels_with_a_term
 from ..outcome import Method, Outcome
 from .from_commutators import from_commutators
 from .from_level import depolarisation, from_level, from_shrink
-from .inference import Finding
+from .inference import Diagnosis
 from .single_errors import MOSTLY
 
 _FEWEST_SPARE = 3  # A guess: with fewer spare values, any level would pass for an imperfect one.
 _DEEP_SCATTER = 0.2  # Measured after a hundred two-qubit gates, as a share of the rms value.
 
 
-def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run) -> Finding:
-    """Find each state's imperfection, given the route's answer for a perfect one."""
+def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run) -> Diagnosis:
+    """Find each state's imperfection, given the route's answer for a `perfect` one.
+
+    The errors are measured against the eigenstate that fits within the shots, or else against the
+    one that an unweighted fit finds closest to the data. Where no level can be fitted, or none
+    resembles the data, the residuals of the commutator equations take its place.
+    """
     level = perfect.state_fit
     fits = level is not None and level.acceptable
     shrank = level is not None and fits and any(map(depolarisation, level.states))
     if _spare_values(problem) < _FEWEST_SPARE and (problem.priors.infidelity or not shrank):
-        return Finding()
+        return Diagnosis()
 
-    found, fitted, equations = Finding(), problem, LinearModel.commutator(problem)
+    found, fitted, equations = Diagnosis(), problem, LinearModel.commutator(problem)
     if not fits and (loose := _with_equal_weights(problem)).can_fit_levels:
         with run.roughly():
             level, fitted = method(loose, run).state_fit, loose
@@ -57,7 +64,7 @@ def _with_equal_weights(problem: Problem) -> Problem:
     )
 
 
-def _large_term(problem: Problem, found: Finding, run: Run) -> tuple[str, ...]:
+def _large_term(problem: Problem, found: Diagnosis, run: Run) -> tuple[str, ...]:
     """First-order theory fails for a large term, so the likeliest are fitted, and judged alike."""
     if found.level is None or not found.misfit or problem.priors.infidelity:
         return ()
@@ -84,7 +91,7 @@ def _resemblance(problem: Problem, level: Fit) -> float:
     )
 
 
-def _checked_by_commutators(equations: LinearModel, found: Finding) -> Finding:
+def _checked_by_commutators(equations: LinearModel, found: Diagnosis) -> Diagnosis:
     """Unlike the level, the commutators hold for a mixture, and for a term of any size."""
     assert found.level is not None
     problem, rows = equations.problem, from_commutators(equations, found.level.x)
@@ -92,18 +99,18 @@ def _checked_by_commutators(equations: LinearModel, found: Finding) -> Finding:
     if not rows.imperfections or found.missing_terms:
         return found
     pairs = zip(rows.imperfections, problem.allowing(found.imperfections).errors, strict=True)
-    return replace(
-        found, imperfections=tuple(_scattering(model, seen.scatter) for seen, model in pairs)
-    )
+    imperfections = tuple(_with_least_scatter(model, seen.scatter) for seen, model in pairs)
+    procedure = (*found.procedure, Step.LARGER_SCATTER)
+    return replace(found, imperfections=imperfections, procedure=procedure)
 
 
-def _scattering(model: ErrorModel, least: float) -> Imperfection:
+def _with_least_scatter(model: ErrorModel, least: float) -> Imperfection:
     imperfection = model.imperfection
-    assert imperfection.excess is not None
     if imperfection.scatter >= least:
         return imperfection
     more = model.incoherent * (least**2 - imperfection.scatter**2)
-    return replace(imperfection, excess=imperfection.excess + more, scatter=least)
+    incoherent = {Source.INCOHERENT: imperfection.further[Source.INCOHERENT] + more}
+    return replace(imperfection, further={**imperfection.further, **incoherent}, scatter=least)
 
 
 def _spare_values(problem: Problem) -> int:

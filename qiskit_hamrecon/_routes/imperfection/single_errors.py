@@ -17,7 +17,7 @@ from ..._solvers.least_squares.variance_components import Posterior
 from .kicks import Kicks, Terms
 
 # Priors on the rms size: a term's as a share of H's typical string, and the ε of exp(i ε G).
-_TERM_SHARE, ROTATION_ANGLE = 0.2, 0.05
+TERM_SHARE, ROTATION_ANGLE = 0.2, 0.05
 # A term stands out only if it accounts for this share of the misfit. Tuned on fake devices, whose
 # errors have longer tails than a Gaussian.
 MOSTLY = 0.75
@@ -112,7 +112,7 @@ class SingleErrors:
 
     @cached_property
     def _usual(self) -> np.ndarray:
-        return np.where(self.candidates.likeness == GAP, 1, _TERM_SHARE) * self.typical
+        return np.where(self.candidates.likeness == GAP, 1, TERM_SHARE) * self.typical
 
     @cached_property
     def _plausible(self) -> np.ndarray:

@@ -13,6 +13,8 @@ from ..._operators.decompositions import diagonalisation_cost, eigh, svd_cost
 from ..._problem.convention import allowed
 from ..._problem.problem import Problem
 from ..._problem.run import Run
+from ..._results.reports.words import Note, Step
+from ..._solvers.error_budget import Source
 from ..._solvers.fit import REJECT_BELOW, Fit, p_value
 from ..._solvers.levels.eigenstate import DEGENERATE, LevelPoint, nearest_level, summarise
 from ..._solvers.levels.mixture import mixture_misfit
@@ -33,7 +35,7 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
     problem = model.problem
     found = survey(model, linear, run)
     if run.deadline.passed:
-        return without_time_for_a_level(model, linear)
+        return Outcome(linear)
     point, level = found.point, found.fits[0]
     # Errors of the state are in the equations too, and there they pass for information.
     imperfect = problem.is_imperfect
@@ -51,16 +53,19 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
         # Ramps and variational circuits move the values far more than the commutators.
         plain = fit_linear(model.on(problem.as_measured()))
         if plain.widest <= run.tolerance:
-            plain = _as_unsure_as(replace(plain, chi2=linear.chi2, dof=linear.dof), level)
-            return Outcome(_with_levels(problem, plain, level), level=level)
+            plain = replace(plain, chi2=linear.chi2, dof=linear.dof)
+            plain = plain.no_surer_than(level, Source.COHERENT).reaching(level.x)
+            steps = (Step.SHOT_WEIGHTS,)
+            return Outcome(_with_levels(problem, plain, level), level=level, procedure=steps)
     if improve:
         moved, trace = through_matrix_exponential(point, run.epsilon, run.deadline)
         point = moved if not vague or within_priors_from(problem, point)(moved) else point
         level = replace(summarise(point, (*linear.steps, "bfgs", "polish")), trace=trace)
         if vague or imperfect:
             level = with_checked_errors(problem, point, level, run)
-            level = level if found.exhaustive or not vague else level.widened(linear.weakest)
-            return Outcome(level, rivals, finished=not run.deadline.passed)
+            if vague and not found.exhaustive:
+                level = level.widened(linear.weakest, Source.OTHER_FITS)
+            return Outcome(level, rivals)
         level = profiled(point, level, run.deadline)
         sharper = _agree(problem, linear, level) and _as_sharp(problem, linear, level)
         sharper = sharper and (problem.exact or not _straddles(point, level))
@@ -69,11 +74,11 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
     # The linear answer stands. But it uses only part of the data, so it cannot be surer than the
     # level fit where that is lost, nor far from it.
     if imperfect:
-        return Outcome(_with_levels(problem, _as_unsure_as(linear, level), level), level=level)
-    if level.widest > max(run.tolerance, _AS_SHARP * linear.widest) and not problem.exact:
-        linear = linear.widened(level.weakest)
-    if not _agree(problem, linear, level):
-        linear = linear.widened(linear.aside(level.x) / 2)
+        linear = linear.no_surer_than(level, Source.OTHER_FITS)
+    elif level.widest > max(run.tolerance, _AS_SHARP * linear.widest) and not problem.exact:
+        linear = linear.widened(level.weakest, Source.OTHER_FITS)
+    if imperfect or not _agree(problem, linear, level):
+        linear = linear.reaching(level.x)
     return Outcome(_with_levels(problem, linear, level), level=level)
 
 
@@ -82,17 +87,6 @@ def level_fit_cost(problem: Problem) -> float:
     step = diagonalisation_cost(dimension, np.iscomplexobj(problem.stack.rows))
     step += svd_cost(values, problem.size) + 8.0 * values * problem.size * dimension
     return step * (_EXACT_STEPS if problem.exact else _NOISY_STEPS)
-
-
-def without_time_for_a_level(model: LinearModel, linear: Fit) -> Outcome:
-    """The commutators test themselves, but on noisy data the correlation matrix does not."""
-    note = "There was no time to fit a level, so the linear answer stands."
-    finished = model.method == "commutator" or model.problem.exact
-    return Outcome(linear, finished=finished, notes=(note,))
-
-
-def _as_unsure_as(linear: Fit, level: Fit) -> Fit:
-    return linear.no_surer_than(level).widened(linear.aside(level.x) / 2)
 
 
 def _agree(problem: Problem, linear: Fit, level: Fit) -> bool:
@@ -129,15 +123,11 @@ def _without_level(model: LinearModel, linear: Fit, failed: Fit, run: Run) -> Ou
     """No single level fits. The linear answer stands only if a mixture of levels does."""
     problem = model.problem
     if model.method == "correlation":
-        note = "No single level fits, and the correlation method holds only for one."
-        return Outcome(replace(linear, chi2=failed.chi2, dof=failed.dof), notes=(note,))
+        rejected = replace(linear, chi2=failed.chi2, dof=failed.dof)
+        return Outcome(rejected, notes=(Note.CORRELATION_NEEDS_A_LEVEL,))
     for sample in problem.samples if linear.widest <= run.tolerance else ():
         test = mixture_misfit(problem.stack, sample, linear, run.deadline)
         if test is not None and p_value(*test) < REJECT_BELOW:
-            note = "The commutators vanish, but neither a level nor a mixture of levels fits."
-            return Outcome(replace(linear, chi2=test[0], dof=test[1]), notes=(note,))
-    note = (
-        "No single level fits: the state may be a mixture of levels, such as a thermal state. "
-        "The linear answer holds for any stationary state, and stands."
-    )
-    return Outcome(linear, notes=(note,))
+            rejected = replace(linear, chi2=test[0], dof=test[1])
+            return Outcome(rejected, notes=(Note.NO_MIXTURE_FITS,))
+    return Outcome(linear, notes=(Note.MIXTURE,))

@@ -18,7 +18,7 @@ from ..._problem.run import Run
 from ..._solvers.fit import Fit
 from ..outcome import Outcome, Provisional
 from .constraints import LinearModel
-from .eigenstate import level_fit_cost, with_eigenstate, without_time_for_a_level
+from .eigenstate import level_fit_cost, with_eigenstate
 from .null_vector import fit_linear
 
 
@@ -137,4 +137,4 @@ def _completed(model: LinearModel, fit: Fit, run: Run, improve: bool) -> Outcome
     if run.deadline.affords(level_fit_cost(model.problem)):
         with run.stoppable():
             return with_eigenstate(model, fit, run, improve)
-    return without_time_for_a_level(model, fit)
+    return Outcome(fit)

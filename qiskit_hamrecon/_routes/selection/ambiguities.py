@@ -13,18 +13,18 @@ from scipy.special import softmax
 from ..._operators.products import commutator_norm, commutators
 from ..._problem.coordinates import embedded, with_axes
 from ..._problem.problem import Problem
+from ..._results.reports.words import Cause, Remark
+from ..._solvers.error_budget import Source
 from ..._solvers.fit import Fit
 from ..imperfection.single_errors import ROTATION_ANGLE
 from ..outcome import Outcome
 from .models import Model, as_selected, thresholds
-from .ranking import ONLY_A_CHARGE, drawbacks, is_charge
+from .ranking import drawbacks, is_charge
 
 _LEAST_ODDS = 0.02  # A rival that is at least this likely makes the choice unsure.
 _COMMUTING = 0.1  # A guess: of the size that the commutator has when nothing cancels.
 _NOTICED_SIGMAS = 3  # A dropped term as large as `tolerance` must have stood out this far.
 _JOINT_P = 0.002  # Statistics.
-_NO_STATE = "These terms solve the commutators, but give no state with these values."
-_NO_FIT = "These terms come nearest to the data, but do not fit them."
 
 
 def _is_rival(problem: Problem, best: Model, other: Model) -> bool:
@@ -68,42 +68,34 @@ def with_ambiguities(
     problem: Problem, outcome: Outcome, best: Model, models: list[Model], tolerance: float
 ) -> Outcome:
     """Give the dropped terms their errors, and list all that makes the choice unsure."""
-    fit, ambiguities, (doubted, kept) = outcome.best, [], thresholds(problem.size)
+    fit, doubts, (doubted, kept) = outcome.best, list[Remark](), thresholds(problem.size)
     rivals = [other for other in models if _is_rival(problem, best, other)]
     if is_charge(problem, best.x):
-        ambiguities.append(ONLY_A_CHARGE)
+        doubts.append(Cause.ONLY_A_CHARGE)
     elif rivals:
-        count = "Another model fits" if len(rivals) == 1 else f"{len(rivals)} other models fit"
-        ambiguities.append(f"{count} as well, and so does any mixture with it.")
+        doubts.append(Cause.OTHER_MODELS)
     if len(spare := best.support[best.significances < kept]):
-        ambiguities.append(f"The fit may not need {problem.listed(spare)}.")
+        doubts.append(Cause.SPARE_TERMS.about(names=problem.listed(spare)))
     if len(best.support) < problem.size:
         added = best.additions
         fit = with_axes(fit, np.eye(problem.size)[added.columns], added.errors)
         # One of the dropped terms may be there unnoticed, each as likely as its score says.
-        fit = fit.widened(np.sqrt(softmax(added.scores / 2))[:, None] * added.shifts)
+        chances = softmax(added.scores / 2)
+        fit = fit.widened(np.sqrt(chances)[:, None] * added.shifts, Source.POSSIBLE_TERMS)
         if len(likely := added.columns[added.scores > doubted]):
-            ambiguities.append(
-                f"The data hint at {problem.listed(likely)}, but too weakly to keep it."
-            )
+            doubts.append(Cause.HINTED_TERMS.about(names=problem.listed(likely)))
             rivals += [Model.solved(best.pool, np.union1d(best.support, k)) for k in likely[:3]]
         elif added.joint_p < _JOINT_P:
-            ambiguities.append(
-                "The dropped terms together improve the fit, though none does alone."
-            )
+            doubts.append(Cause.JOINT_GAIN)
         if len(vague := added.columns[_NOTICED_SIGMAS * added.errors > tolerance]):
-            ambiguities.append(f"A sizeable term {problem.listed(vague)} would go unnoticed.")
+            doubts.append(Cause.UNNOTICED_TERMS.about(names=problem.listed(vague)))
     if len(mimicked := _from_a_rotation(problem, fit, best.support, kept)):
-        ambiguities.append(
-            f"A small rotation of the state could pass for {problem.listed(mimicked)}."
-        )
-    if ambiguities and not outcome.fits:
-        by_level = outcome.state_fit is not None and not outcome.state_fit.acceptable
-        ambiguities.insert(0, _NO_STATE if by_level and best.fit.acceptable else _NO_FIT)
+        doubts.append(Cause.ROTATED_STATE.about(names=problem.listed(mimicked)))
     fits = (as_selected(embedded(problem, model.fit, model.support)) for model in rivals)
     return replace(
         outcome,
         best=as_selected(fit),
         rivals=(*fits, *outcome.rivals),
-        ambiguities=tuple(ambiguities),
+        doubts=tuple(doubts),
+        solves_commutators=best.fit.acceptable,
     )

@@ -8,19 +8,20 @@ from scipy.linalg import orth
 from ..._problem.coordinates import with_axes
 from ..._problem.problem import Problem
 from ..._problem.run import Run
+from ..._results.reports.words import Cause, Remarks
 from ..._solvers.fit import StateFit, complement, unit
 from ..._solvers.null_vectors.sparse_basis import sparse_basis
 from ..outcome import Method, Outcome
 from ..subspace import solve_within
 from .models import as_selected
-from .ranking import ONLY_A_CHARGE, drawbacks, is_charge
+from .ranking import drawbacks, is_charge
 
 _ROUNDING_SHARE = 1e-7  # A smaller share of H is no term.
 
 
 def among_exact_solutions(method: Method, problem: Problem, whole: Outcome, run: Run) -> Outcome:
     """No solution is a coincidence here, so any second one makes the choice ambiguous."""
-    if not whole.best.acceptable or not whole.finished:
+    if not whole.best.acceptable or not run.finished:
         return whole
     span = orth(whole.best.open_span.T).T
     rows = sorted(
@@ -33,15 +34,14 @@ def among_exact_solutions(method: Method, problem: Problem, whole: Outcome, run:
     x = outcome.best.x
     free = complement(span @ x).T @ span
     stiff = np.argsort(whole.best.sigmas)[: problem.size - len(span)]
-    best = replace(outcome.best, axes=whole.best.axes[stiff], sigmas=whole.best.sigmas[stiff])
+    axes, sigmas = whole.best.axes[stiff], whole.best.sigmas[stiff]
+    best = replace(outcome.best, axes=axes, sigmas=sigmas, enlargements=whole.best.enlargements)
     unfitted = tuple(StateFit(means) for means in problem.means)
     others = [replace(best, x=row, states=unfitted) for row in rows[1:]]
-    ambiguities = []
+    doubts: Remarks = ()
     if is_charge(problem, x):
-        ambiguities.append(ONLY_A_CHARGE)
+        doubts = (Cause.ONLY_A_CHARGE,)
     elif others:
-        ambiguities.append(f"Any combination of the {len(rows)} solutions fits.")
+        doubts = (Cause.ANY_COMBINATION.about(count=len(rows)),)
     best, *others = map(as_selected, (with_axes(best, free), *others))
-    return replace(
-        outcome, best=best, rivals=(*others, *whole.rivals), ambiguities=tuple(ambiguities)
-    )
+    return replace(outcome, best=best, rivals=(*others, *whole.rivals), doubts=doubts)

@@ -6,7 +6,6 @@ from ..._problem.problem import Problem
 from .models import Model
 
 _SATURATED = 0.8  # A guess: a product or stabiliser state keeps this much energy on a device.
-ONLY_A_CHARGE = "What fits is a conserved charge, or acts on only a part of the system."
 
 
 def rank(problem: Problem, model: Model) -> tuple[bool, bool, float]:

@@ -1,6 +1,5 @@
 """Choose the sparsest H that the data accept, and fit it in full."""
 
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -54,7 +53,6 @@ def solve_sparsely(method: Method, problem: Problem, run: Run) -> Outcome:
         if run.deadline.passed or not changes:
             break
         before, assumed = outcome, found
-    outcome = replace(outcome, finished=outcome.finished and not run.deadline.passed)
     if not models and not outcome.fits:
         return outcome
     return with_ambiguities(problem, outcome, best, models, run.tolerance)

@@ -192,3 +192,10 @@ class Gain:
         if isinstance(self.right, np.ndarray):
             return self.left @ self.right @ (covariance @ self.right.T) @ self.left.T
         return self.left @ covariance.spread(self.right) @ self.left.T
+
+    def variances(self, covariance: Covariance) -> np.ndarray:
+        """Return the diagonal of `spread`, at less cost."""
+        if isinstance(self.right, np.ndarray):
+            whole = self.left @ self.right
+            return np.sum(whole.T * (covariance @ whole.T), axis=0)
+        return np.sum(self.left @ covariance.spread(self.right) * self.left, axis=1)

@@ -1,10 +1,9 @@
 """Check curvature errors against χ² itself. They are too small where levels crowd."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._clock import Deadline
+from ..error_budget import Source
 from ..fit import FREE, Fit, complement, p_value
 from .eigenstate import LevelPoint, Linearisation, polish
 
@@ -33,7 +32,7 @@ def profiled(point: LevelPoint, fit: Fit, deadline: Deadline) -> Fit:
                 continue
             offset = _edge(point, axis, _REACH * fit.sigmas[k], deadline)
             sigmas = np.maximum(sigmas, abs(fit.axes @ offset) / _REACH)
-    return replace(fit, sigmas=sigmas)
+    return fit.with_sigmas(sigmas, Source.NONLINEARITY)
 
 
 def _edge(point: LevelPoint, axis: np.ndarray, step: float, deadline: Deadline) -> np.ndarray:

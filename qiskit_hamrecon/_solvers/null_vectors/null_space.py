@@ -24,6 +24,7 @@ from ..._operators.decompositions import (
     principal_errors,
     svd,
 )
+from ..error_budget import Source
 from ..fit import (
     FREE,
     REJECT_BELOW,
@@ -154,7 +155,7 @@ def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
             chi2, dof = ScoreTest(system, other).after_step(complement(np.vstack([other, fit.x])).T)
             if p_value(chi2, dof) >= REJECT_BELOW:
                 fit = fit if fit.acceptable else replace(fit, chi2=chi2, dof=dof)
-                fit = fit.widened(aside / 2)
+                fit = fit.reaching(other)
     return fit
 
 
@@ -177,7 +178,7 @@ def _with_weak_axes_tested(system: Constraints, fit: Fit) -> Fit:
             if score < _SCORE_CHI2 and p_value(misfit, dof) > _MARGINAL_P:
                 sigmas[k] = abs(angle) / _ACCEPTED_SIGMAS
                 break
-    return replace(fit, sigmas=sigmas)
+    return fit.with_sigmas(sigmas, Source.NONLINEARITY)
 
 
 def _solve_exact(system: Constraints, name: str) -> Fit:

@@ -196,6 +196,3 @@ class MatrixExponentialStarts(ScreenedStarts):
             _STARTS_PER_DESCENT * len(points),
             tuple(traces[i] for i in order),
         )
-
-
-Starts = ScreenedStarts  # Either kind.

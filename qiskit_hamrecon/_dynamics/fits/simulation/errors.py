@@ -2,45 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ...._solvers.error_budget import Source, Variances, summed
 from ...series import Series
+from ..errors import Errors
 from ..jackknife import TIME_BLOCKS, blockings, jackknife_factors
 from .fit import SimulationFit
+from .unknowns import GROUPS_BY_SOURCE
 
 _SIGMAS = 2  # Statistics: 95%.
 
 
-@dataclass(frozen=True, eq=False)
-class Errors:
-    """`covariance` is of the free entries of x, and then of any rates.
-
-    Attributes:
-        by_curvature: The variances of those of x if the model were right.
-        from_shots: The part of that which the shots cause.
-        understated: The factor by which the weights take that for less, at most.
-    """
-
-    covariance: np.ndarray
-    by_curvature: np.ndarray
-    from_shots: np.ndarray
-    understated: float
-
-
 def errors_of(fit: SimulationFit, series: Series) -> Errors:
-    model, free = fit.model, slice(len(fit.model.unknowns.free))
-    # x and the rates come first in θ.
-    count = len(
-        np.intersect1d(model.fitted, np.r_[model.unknowns.free, model.unknowns.rates.ravel()])
-    )
-    gains = fit.normal.columns(np.arange(count))
-    curvature = gains.diagonal()
+    """Start from the curvature of χ², and enlarge it where the model cannot be trusted.
+
+    The curvature holds the errors of the values and the priors on the apparatus. A coefficient gets
+    the jackknife error only to the extent that it depends on values that the model fits badly.
+    What a truncated simulation misses is added as a bias.
+    """
+    model, gains, free = fit.model, fit.covariances, slice(len(fit.model.unknowns.free))
+    count, curvature = gains.shape[1], gains.diagonal()
     # Patches share shots, which the weights leave out.
-    shots, assumed = _sandwich(fit, series, gains)
-    variances = curvature + (shots - assumed).clip(min=0)
-    shots, assumed = shots[free], assumed[free]
+    shots, weighted = _propagated(fit, series, gains)
+    assumed = weighted[series.source]
+    weighted[series.source] = np.maximum(shots, assumed)
+    variances = unwidened = curvature + (shots - assumed).clip(min=0)
 
     blocks = _Blocks(fit, count)
     doubted = _share_of_misfits(fit)[:count]
@@ -58,16 +45,26 @@ def errors_of(fit: SimulationFit, series: Series) -> Errors:
         for patch in model.patches
         if patch.missed is not None
     ]
-    biases = (fit.slopes.gradient(missed) @ gains) ** 2
+    truncation = (fit.slopes.gradient(missed) @ gains) ** 2
+    locking = np.zeros(count)
     if fit.is_poor:
-        biases[free] += blocks.reach_of_first_times()[free]
-    understated = float((shots / assumed.clip(min=1e-300)).max(initial=1))
+        locking[free] = blocks.reach_of_first_times()[free]
+    added = {Source.TRUNCATION: truncation, Source.DRIFT: variances - unwidened + locking}
     return Errors(
-        gains[:count] * np.outer(factors, factors) + np.diag(biases),
-        curvature[free],
-        shots,
-        understated,
+        gains[:count] * np.outer(factors, factors) + np.diag(truncation + locking),
+        {s: part[free] for s, part in summed(weighted, _from_priors(fit), added).items()},
+        shots[free],
+        float((shots / assumed.clip(min=1e-300))[free].max(initial=1)),
     )
+
+
+def _from_priors(fit: SimulationFit) -> Variances:
+    """Return the variances that the priors on the decay and on the apparatus leave."""
+    model, variances = fit.model, {}
+    for source, names in GROUPS_BY_SOURCE.items():
+        rows = np.isin(model.fitted, np.concatenate([model.unknowns[n].ravel() for n in names]))
+        variances[source] = model.precisions[rows] @ fit.covariances[rows] ** 2
+    return variances
 
 
 def _share_of_misfits(fit: SimulationFit) -> np.ndarray:
@@ -135,11 +132,11 @@ class _Blocks:
         return -self._gradient(marks) @ left, left.diagonal()
 
 
-def _sandwich(
+def _propagated(
     fit: SimulationFit, series: Series, gains: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the variances that the shots cause, and those that the weights took them to cause."""
-    shots, assumed = np.zeros((2, gains.shape[1]))
+) -> tuple[np.ndarray, Variances]:
+    """Return the variances that the shots really cause, and those that the weights stand for."""
+    shots, assumed, by_truncation, by_misfit = np.zeros((4, gains.shape[1]))
     ends = np.r_[0, np.cumsum(series.sizes)]
     for run, sets in enumerate(series.members):
         span = slice(ends[sets[0]], ends[sets[-1] + 1])
@@ -150,9 +147,10 @@ def _sandwich(
             block = patch.block
             for k in np.flatnonzero(block.runs == run):
                 pulls = patch.weights[k, ..., None] * (slopes[k] @ gains[places[k]])
-                assumed += np.einsum(
-                    "to,tok->k", np.nan_to_num(block.variances[k], posinf=0), pulls**2
-                )
+                squares = pulls**2
+                assumed += np.tensordot(np.nan_to_num(block.variances[k], posinf=0), squares)
+                by_truncation += patch.missed_variances[k, :, 0] @ (by_time := squares.sum(axis=1))
+                by_misfit += patch.excess * by_time.sum(axis=0)
                 pulls = pulls if block.axes is None else block.axes[k] @ pulls
                 cells = pulls.shape[0] * pulls.shape[1]
                 assert block.pooling is not None
@@ -160,4 +158,5 @@ def _sandwich(
                 used = np.unique(pooling.indices)
                 moves[used] += pooling[:, used].T @ pulls.reshape(cells, -1)
         shots += np.sum(moves * (series.covariance[span, span] @ moves), axis=0)
-    return shots, assumed
+    weighted = {series.source: assumed, Source.TRUNCATION: by_truncation, Source.MISFIT: by_misfit}
+    return shots, weighted

@@ -53,6 +53,13 @@ class SimulationFit:
             sum(np.sum(residuals**2 / patch.known_variances) for patch, residuals in pairs)
         )
 
+    @cached_property
+    def covariances(self) -> np.ndarray:
+        """By the curvature of χ²: those of all that is fitted, with x and with any rates."""
+        unknowns = self.model.unknowns
+        results = np.intersect1d(self.model.fitted, np.r_[unknowns.free, unknowns.rates.ravel()])
+        return self.normal.columns(np.arange(len(results)))  # They come first in θ.
+
     @property
     def misfits(self) -> bool:
         return any(patch.excess for patch in self.model.patches)

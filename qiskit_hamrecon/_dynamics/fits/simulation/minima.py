@@ -118,7 +118,10 @@ class Minima:
 
 
 def is_near(cost: float, best: float) -> bool:
-    """The rough simulation may cause all of the `best` cost, and 30 more is beyond chance."""
+    """Tell whether a minimum's χ² could still be the lowest under the accurate simulation.
+
+    The coarse one may account for all of the `best` χ², and noise for up to 30 more.
+    """
     return cost < 2 * best + 30
 
 

@@ -34,10 +34,15 @@ class Patch:
     _seen: dict[bytes, np.ndarray] = field(default_factory=dict)
 
     @cached_property
-    def known_variances(self) -> np.ndarray:
+    def missed_variances(self) -> np.ndarray:
+        """Of what the simulation misses, alike for all the observables of a run and time."""
         if self.missed is None:
-            return self.block.variances
-        return self.block.variances + np.mean(self.missed**2, axis=2, keepdims=True)
+            return np.zeros((*self.block.values.shape[:2], 1))
+        return np.mean(self.missed**2, axis=2, keepdims=True)
+
+    @cached_property
+    def known_variances(self) -> np.ndarray:
+        return self.block.variances + self.missed_variances
 
     @property
     def errors(self) -> np.ndarray:
@@ -55,7 +60,7 @@ class Patch:
 
     def lost_share(self, excess: float) -> float:
         """Return the share of the information that is lost to what the simulation misses."""
-        missed = 0.0 if self.missed is None else np.mean(self.missed**2, axis=2)
+        missed = self.missed_variances
         return float(np.mean(missed / (missed + self.noise**2 + excess)))
 
     def values(self, theta: np.ndarray, point: Point) -> np.ndarray:

@@ -22,20 +22,19 @@ _MOST_REFITTED = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
-    """`rivals` hold x and χ². Without `finished`, time ran out before all were tried.
+class Solution:
+    """The best fit, and the x and χ² of its `rivals`.
 
     Without `thorough`, the fit is poor and few starts could be afforded, so a better one may exist.
     """
 
     fit: SimulationFit
     rivals: tuple[tuple[np.ndarray, float], ...] = ()
-    finished: bool = True
     thorough: bool = True
     valley: Valley = field(default_factory=Valley)
 
 
-def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
+def simulate(setting: Setting, start: Start, run: Run) -> Solution | None:
     """Return None if the system is beyond every kernel."""
     unknowns, preferences = setting.unknowns, setting.preferences
     kernels, first = Kernels(unknowns, setting.table), None
@@ -45,7 +44,7 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
             return None
         fits = not first.is_poor and preferences.initial is None
         if fits or not len(unknowns.free) or (setting.states.assumed and first.misfits):
-            return Found(first)
+            return Solution(first)
     if (patches := kernels.rough()) is None:
         return None
 
@@ -60,7 +59,7 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
         profiles = add_neighbours(search)
         valley = Valley(add_mirrors(search, _MOST_REFITTED), profiles)
 
-    found: list[Found] = []
+    found: list[Solution] = []
     for family in search.minima.families()[:_MOST_REFITTED]:
         head, fit = family[0], first
         if fit is None or not search.minima.share_a_valley(
@@ -72,18 +71,20 @@ def simulate(setting: Setting, start: Start, run: Run) -> Found | None:
             )
             fit = fit_from(kernels, setting.widths, theta)
         if fit is not None:
-            twins = tuple((_beside(fit.x, head.x, twin.x), fit.chi2) for twin in family[1:])
-            found.append(Found(fit, twins))
+            twins = tuple(
+                (_with_correction(fit.x, head.x, twin.x), fit.chi2) for twin in family[1:]
+            )
+            found.append(Solution(fit, twins))
     if first is not None and all(valley_fit.fit is not first for valley_fit in found):
-        found.append(Found(first))
+        found.append(Solution(first))
     if not found:
         return None
     best = _chosen(found, preferences)
     thorough = start.unique or search.starts >= _ENOUGH_STARTS or not best.fit.is_poor
-    return replace(best, finished=search.finished, thorough=thorough, valley=valley)
+    return replace(best, thorough=thorough, valley=valley)
 
 
-def without_aliasing(setting: Setting, found: Found, direction: np.ndarray) -> Found | None:
+def without_aliasing(setting: Setting, found: Solution, direction: np.ndarray) -> Solution | None:
     """Return a fast fit that leaves no misfit, if the energy points to one beside a slow alias.
 
     The conservation of energy holds at any times, so it knows no aliases.
@@ -97,15 +98,15 @@ def without_aliasing(setting: Setting, found: Found, direction: np.ndarray) -> F
         return None
     theta = setting.unknowns.start(faster)
     fit = fit_from(Kernels(setting.unknowns, setting.table), setting.widths, theta)
-    return None if fit is None or fit.misfits else Found(fit)
+    return None if fit is None or fit.misfits else Solution(fit)
 
 
-def _beside(fitted: np.ndarray, rough: np.ndarray, twin: np.ndarray) -> np.ndarray:
+def _with_correction(fitted: np.ndarray, rough: np.ndarray, twin: np.ndarray) -> np.ndarray:
     """Carry the full fit's correction over to a twin of the rough one."""
     return twin + np.where(abs(twin + rough) < abs(twin - rough), -1, 1) * (fitted - rough)
 
 
-def _chosen(found: list[Found], preferences: Preferences) -> Found:
+def _chosen(found: list[Solution], preferences: Preferences) -> Solution:
     """Take the preferred fit among those that are as good as the best."""
     best = min((candidate.fit for candidate in found), key=lambda fit: fit.chi2)
     good = [
@@ -123,4 +124,4 @@ def _chosen(found: list[Found], preferences: Preferences) -> Found:
     ]
     chosen = min(standing or good, key=lambda candidate: candidate.fit.chi2).fit
     rivals = [(x, chi2) for x, chi2 in others if not preferences.settles(chosen.x, x)]
-    return Found(chosen, tuple(rival for rival in rivals if (rival[0] != chosen.x).any()))
+    return Solution(chosen, tuple(rival for rival in rivals if (rival[0] != chosen.x).any()))

@@ -3,19 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import starmap
 
 import numpy as np
 from scipy import sparse
 
+from ...._operators.locality import linked_triples, paulis_on
 from ...._operators.paulis import Paulis
 from ...._operators.sums import PauliSums
 from ...._solvers.evolution.kernel import Kernel
-from ..omissions import Scores
+from ..omissions import Scores, Terms
 from .fit import SimulationFit
 from .patch import Patch
 
 # For one patch: the numbers of some further effects, and the independent values' slopes by them.
 Columns = tuple[np.ndarray, np.ndarray]
+
+_MOST_SLOPES = 1e7  # For all values and strings on three qubits. They take about a second.
+_FEW_QUBITS = 6
+
+
+def absent_terms(fit: SimulationFit, terms: Terms) -> tuple[Paulis, Scores]:
+    """Score the strings that the operators lack.
+
+    On three qubits, those are all the linked ones where that is cheap, and else the Trotter steps'.
+    """
+    width, values = terms.sums.num_qubits, sum(residuals.size for residuals in fit.residuals)
+    triples = paulis_on(linked_triples(terms.sums.terms) if width <= _FEW_QUBITS else (), width)
+    cheap = 0 < len(triples) * values < _MOST_SLOPES
+    strings = terms.absent(triples if cheap else terms.trotter_strings)
+
+    def columns(patch: Patch, kernel: Kernel | None, numbers: np.ndarray) -> Columns | None:
+        if kernel is None:
+            return None
+        return numbers, patch.further_slopes(fit.theta, fit.point, kernel, len(strings))
+
+    return strings, scores_of(fit, len(strings), starmap(columns, with_strings(fit, strings)))
 
 
 def with_strings(

@@ -52,7 +52,7 @@ class Start:
 
 
 class Search:
-    """`finished` is False if time ran out.
+    """The state of one search, and the `minima` that it has found.
 
     Attributes:
         starts: The number of random ones so far.
@@ -64,7 +64,7 @@ class Search:
         self.stages = Stages(patches, self._rng)
         self.model = self.stages.models[-1]
         self.minima = Minima(self.model, preferences)
-        self.finished, self.starts, self.spent = True, 0, 0.0
+        self.starts, self.spent = 0, 0.0
         self._passed: list[list[np.ndarray]] = [[] for _ in self.stages.models]
 
     def explore(self, trusted: Sequence[np.ndarray], start: Start) -> None:
@@ -97,8 +97,7 @@ class Search:
         return not self.minima or (max(self.spent, at_least) < self._budget() and self.in_time())
 
     def in_time(self) -> bool:
-        self.finished &= not self._run.deadline.passed
-        return self.finished
+        return not self._run.deadline.passed
 
     def _budget(self) -> float:
         failing = not self.minima or self.minima.missed_share() > _FAILS

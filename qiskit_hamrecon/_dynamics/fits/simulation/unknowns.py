@@ -11,11 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ...._solvers.error_budget import Source
 from ...._solvers.evolution.kernel import RATES, Generator, Point, tangents_of
 from ...states import States
 
 # The widths of weak Gaussian priors: what an ordinary device does. The data then adjust them.
-_DEVICE = {
+DEVICE_PRIORS = {
     "heating": 0.3,  # In the whole run.
     "contrast": 0.1,  # Lost by each qubit's readout.
     "offset": 0.06,  # Added to each qubit's outcomes.
@@ -31,6 +32,13 @@ _DEVICE = {
 _WIDEST_ANGLES = 2
 _WIDE = 1.0  # For decay in the whole run, and for the direction of a state that was not stated.
 _ROUGH = {"contrast": 0.3, "offset": 0.1, "fading": 10.0}  # These stand for all, in a search.
+# The groups of unknowns whose priors make up each entry of the error budget.
+GROUPS_BY_SOURCE = {
+    Source.READOUT: ("contrast", "offset", "tilt"),
+    Source.PREPARATION: ("mixing", "shortening", "turn"),
+    Source.TIMING: ("delay",),
+    Source.DECAY: (*RATES, "depth"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +93,7 @@ class Unknowns:
 
     def widths(self, perfect: bool, calibrated: bool) -> np.ndarray:
         """Return the width of each prior: infinite for H, and 0 for what is held."""
-        sizes = _DEVICE | {"relaxation": _WIDE, "dephasing": _WIDE}
+        sizes = DEVICE_PRIORS | {"relaxation": _WIDE, "dephasing": _WIDE}
         if self.generator.layers is not None:  # Repetitions are counted, not timed.
             del sizes["delay"]
         if perfect:  # A calibration has errors even then, and a state that is not stated is free.

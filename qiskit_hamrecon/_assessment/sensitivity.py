@@ -1,11 +1,9 @@
-"""Split a fit's error into what shots can lower and what they cannot.
+"""How far an error of the state can move H without leaving any sign in the data.
 
 To first order, a coefficient changes with the data as ⟨G⟩ does, for some G = Σ g_P P. A state of
 infidelity ε moves ⟨G⟩ by at most 2 √ε σ(G), where σ(G) is the spread of G in the state. That error
 need not leave any misfit: it may look exactly like a change of H.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -14,8 +12,9 @@ from .._measuring.settings import group_into_settings
 from .._operators.decompositions import covariance_root
 from .._operators.paulis import Paulis
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
+from .._solvers.error_budget import Source
 from .._solvers.fit import Fit
-from .._solvers.least_squares.covariance import Covariance
+from .._solvers.least_squares.covariance import Covariance, Gain
 
 # Tuned on DMRG states: the amplitude, at each bond and in units of its last Schmidt value, of the
 # error that looks like a change of H.
@@ -24,46 +23,19 @@ _MOST_GROUPED = 3000  # Strings for each neighbourhood of qubits. Grouping more 
 _SECOND_ORDER = 2  # Measured on poor VQE and adiabatic states: the bound grows by this times √ε.
 
 
-@dataclass(frozen=True, eq=False)
-class Budget:
-    """Covariances of x, to first order.
+def with_state_error(problem: Problem, fit: Fit, gain: Gain) -> tuple[Fit, np.ndarray]:
+    """Add the error of a state within the allowed infidelity, as uniform within its bound.
 
-    Attributes:
-        shots: From the shots alone; None if there is no other error.
-        total: From all that is allowed for; None likewise.
-        spread: Holds σ(G)² for each direction.
+    Also return the covariance of x that holds σ(G)² for each direction.
     """
-
-    shots: np.ndarray | None
-    total: np.ndarray | None
-    spread: np.ndarray
-
-
-def with_state_error(problem: Problem, fit: Fit) -> tuple[Fit, Budget]:
-    """Add the error of a state within the allowed infidelity, as uniform within its bound."""
-    assert fit.gain is not None
-    gain = fit.gain()
-    spread = gain.spread(_one_shot(problem, fit))
-    infidelity = problem.priors.infidelity
-    if not problem.exact:  # An MPS that fits exactly was not truncated: it has a low rank.
-        truncation = max(data.truncation for data in problem.measured)
-        infidelity = max(infidelity, problem.num_qubits * (_HIDDEN_TRUNCATION * truncation) ** 2)
-    infidelity *= 4 / 3 * (1 + _SECOND_ORDER * infidelity**0.5) ** 2
-    # Errors that the data merely fail to exclude fall with more shots, so they count as theirs.
-    shown = any(
-        imperfection.evident or imperfection.assumed for imperfection in problem.imperfections
-    )
-    if not infidelity and not shown:
-        return fit, Budget(None, None, spread)
-    shots, total = (
-        gain.spread(Covariance.join([getattr(model, part) for model in problem.errors]))
-        for part in ("shots", "total")
-    )
-    if fit.unseen is not None:
-        total = total + fit.unseen.T @ fit.unseen
-    if infidelity:
-        fit = fit.widened(covariance_root(infidelity * spread).T)
-    return fit, Budget(shots, total + infidelity * spread, spread)
+    spread, stated = gain.spread(_one_shot(problem, fit)), problem.priors.infidelity
+    # An MPS that fits exactly was not truncated: it has a low rank.
+    hidden = 0 if problem.exact else _HIDDEN_TRUNCATION * problem.truncation
+    if not (infidelity := max(stated, problem.num_qubits * hidden**2)):
+        return fit, spread
+    source = Source.STATE_ERROR if infidelity == stated else Source.TRUNCATION
+    variance = 4 / 3 * infidelity * (1 + _SECOND_ORDER * infidelity**0.5) ** 2
+    return fit.widened(covariance_root(variance * spread).T, source), spread
 
 
 def _one_shot(problem: Problem, fit: Fit) -> Covariance:

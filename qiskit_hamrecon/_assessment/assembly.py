@@ -1,27 +1,59 @@
-"""Turn a fit into a `Reconstruction`, in the user's units."""
+"""Turn a fit into the numbers of a `Reconstruction`: the user's units, and the error budget."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .._problem.convention import Scaled, scaled
+from .._problem.convention import scaled
+from .._problem.error_budget import variances_by_source
 from .._problem.error_model import Imperfection
 from .._problem.problem import Problem
 from .._results.reconstruction import Eigenstate, Reconstruction
 from .._results.status import Status
+from .._solvers.error_budget import Source, Variances, standard_errors
 from .._solvers.fit import ROUNDING, Fit, StateFit
-from .uncertainty import Budget
+from .._solvers.least_squares.covariance import Covariance
+from .sensitivity import with_state_error
 
 # Strings that share shots are correlated, but an Estimator does not say how. Without this factor,
 # 95% intervals held the truth 90 to 91% of the time on the 4-qubit complete graph.
-_HIDDEN_COVARIANCE = 1.15
+HIDDEN_COVARIANCE = 1.15
 _RESOLVED_ANGLE = 0.1  # Measured: noise alone makes a free direction's error seem not much larger.
+# These sources are in proportion to the errors that they enlarge, whatever causes those.
+_IN_PROPORTION = {Source.NONLINEARITY, Source.OTHER_FITS, Source.SHARED_SHOTS, Source.MISFIT}
 
 
-def assembled(
-    problem: Problem, fit: Fit, budget: Budget, tolerance: float
-) -> tuple[Reconstruction, float]:
-    """Return the result, as yet without its verdict, and the relative error of its scale."""
-    widen = _error_factor(problem, fit)
-    units = scaled(problem, fit, tolerance, widen)
+class Assembled(NamedTuple):
+    """The fit with its last enlargement, its numbers, and the relative error of its scale."""
+
+    fit: Fit
+    numbers: Reconstruction
+    scale_error: float
+
+
+def assembled(problem: Problem, fit: Fit, tolerance: float) -> Assembled:
+    """Finish the errors, and apply the scale and the sign.
+
+    The fit's errors already hold the covariance of the data and the route's enlargements. Here
+    come the allowed error of the state, and then the factors on all the errors.
+    """
+    assert fit.gain is not None
+    gain = fit.gain()
+    fit, state_spread = with_state_error(problem, fit, gain)
+    own = _factor_from_misfit(problem, fit)
+    shared = HIDDEN_COVARIANCE if any(d.hides_covariances for d in problem.measured) else 1.0
+    units = scaled(problem, fit, tolerance, widen := own * shared)
+    stds = np.sqrt(units.covariance.diagonal())
+
+    stated = _source_of_stated_errors(problem, fit)
+    data_errors = {stated: Covariance.join([model.shots for model in problem.errors])}
+    factors = {Source.SHARED_SHOTS: shared, Source.MISFIT: 1.0 if fit.acceptable else own}
+    variances = variances_by_source(
+        fit, units, gain, data_errors | problem.errors_beyond_shots(), factors
+    )
+    by_shots = _statistical_share(problem, variances, stated) / max(factors[Source.MISFIT], 1)
+    moves = np.sqrt(np.sum(units.slopes @ state_spread * units.slopes, axis=1).clip(min=0))
+
     top, states = 2**problem.num_qubits - 1, []
     for k, state in enumerate(fit.states):
         level = None
@@ -36,7 +68,6 @@ def assembled(
     pulls, names = _residuals(problem, fit)
     shots = problem.measured[0].shots
     noise = ROUNDING * widen if problem.exact else float(np.median(problem.data[0].stds))
-    statistical, sensitivity = _parts(units, budget, 1.0 if fit.acceptable else widen)
     # The error of a direction that noise has not resolved says nothing of what more shots would do.
     unresolved = fit.widest > _RESOLVED_ANGLE
     result = Reconstruction(
@@ -48,7 +79,7 @@ def assembled(
         undetermined=units.undetermined,
         chi2=fit.chi2,
         dof=fit.dof,
-        convention=units.convention,
+        convention=units.convention.value,
         methods=fit.steps,
         exact_data=problem.exact,
         residuals=pulls,
@@ -56,12 +87,13 @@ def assembled(
         _trace=fit.trace,
         _operators=problem.operators.sums,
         _shots=np.inf if unresolved else float(shots or noise**-2),
-        _statistical_stds=statistical,
-        sensitivity=sensitivity,
+        _budget=standard_errors(variances, stds),
+        _statistical_stds=np.where(np.isinf(stds), stds, np.nan_to_num(stds) * by_shots),
+        sensitivity=np.where(np.isinf(stds), np.inf, 2 * moves),
         beta=None if units.beta is None else units.beta[0],
         beta_std=None if units.beta is None else units.beta[1],
     )
-    return result, units.scale_error
+    return Assembled(fit, result, units.scale_error)
 
 
 def _shrink(state: StateFit, imperfection: Imperfection) -> tuple[float | None, float | None]:
@@ -75,21 +107,27 @@ def _shrink(state: StateFit, imperfection: Imperfection) -> tuple[float | None, 
     )
 
 
-def _parts(units: Scaled, budget: Budget, misfit: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return each coefficient's error from the shots alone, and its sensitivity."""
-
-    def sizes(covariance: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.sum((units.slopes @ covariance) * units.slopes, axis=1).clip(min=0))
-
-    stds = np.sqrt(units.covariance.diagonal())
-    shares = np.full(len(stds), 1 / max(misfit, 1))
-    if budget.shots is not None and budget.total is not None:
-        shares *= np.minimum((sizes(budget.shots) + 1e-300) / (sizes(budget.total) + 1e-300), 1)
-    return stds * shares, np.where(np.isinf(stds), np.inf, 2 * sizes(budget.spread))
+def _source_of_stated_errors(problem: Problem, fit: Fit) -> Source:
+    if not problem.truncation and not all(data.exact for data in problem.measured):
+        return Source.SHOTS
+    return Source.TRUNCATION if problem.truncation or fit.solver_error else Source.ROUNDING
 
 
-def _error_factor(problem: Problem, fit: Fit) -> float:
-    """Return the factor between the fit's own errors and those to report."""
+def _statistical_share(problem: Problem, variances: Variances, stated: Source) -> np.ndarray:
+    """Return the share of each standard error that more shots would lower.
+
+    Errors that the data merely fail to exclude fall with more shots too, so they count as theirs.
+    """
+    if problem.truncation and not problem.exact:
+        return np.zeros(len(problem.operators.names))
+    if not (problem.shows_or_assumes_imperfection or problem.priors.infidelity):
+        return np.ones(len(problem.operators.names))
+    causes = sum(part for source, part in variances.items() if source not in _IN_PROPORTION)
+    return np.sqrt((variances[stated] + 1e-300) / (causes + 1e-300))
+
+
+def _factor_from_misfit(problem: Problem, fit: Fit) -> float:
+    """Return √(χ² / dof) for a rejected fit. For exact data, the misfit shows their precision."""
     widen = float(np.sqrt(fit.chi2 / max(fit.dof, 1)))
     if fit.acceptable and problem.exact and not (problem.priors.infidelity or fit.solver_error):
         # Exact data are usually far better than the rounding error that the fit allows them.
@@ -100,8 +138,6 @@ def _error_factor(problem: Problem, fit: Fit) -> float:
         # Rounding or noise would pass for a shrink too, and would be about as large.
         shift = abs(1 - fitted[0]) * np.linalg.norm(problem.means[0])
         widen = max(widen, 2 * float(shift) / (ROUNDING + fit.solver_error))
-    if any(data.hides_covariances for data in problem.measured):
-        widen *= _HIDDEN_COVARIANCE
     return widen
 
 

@@ -1,7 +1,5 @@
 """What to measure next, when the result is ambiguous."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .._operators.locality import nearby_paulis
@@ -11,64 +9,38 @@ from .._operators.planning import planned_paulis
 from .._operators.products import conserved_directions
 from .._operators.sums import PauliSums
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
-from .._results.status import leaves_free
+from .._results.reports.words import Mend, Remarks
+from .._routes.outcome import Outcome
 from .._solvers.fit import Fit
 
-_ANOTHER_STATE = (
-    "Only another eigenstate can settle that, or a coefficient in `known`: this state is an "
-    "eigenstate of each of them."
-)
 
-
-def separating_observables(
-    problem: Problem, best: Fit, rivals: Sequence[Fit], tolerance: float
-) -> tuple[tuple[str, ...], str]:
-    """Return the cheapest observables that would resolve an ambiguity, and advice in words."""
-    flat = best.axes[best.sigmas > tolerance]
-    counted = [
-        "",
-        "Another Hamiltonian fits as well.",
-        f"{len(rivals)} other Hamiltonians fit as well.",
-    ]
-    lead = counted[min(len(rivals), 2)]
-    if len(flat):
-        lead += f" {leaves_free(len(flat))}"
-    lead, state = lead.strip(), best.states[0].vector
-    if len(problem.outside) == len(flat) and not rivals:
-        names = problem.listed(problem.outside)
-        return (), (
-            f"A window says nothing of {names}, which do not touch `interior`. The other "
-            "coefficients are determined. Leave those operators out."
-        )
+def how_to_resolve(
+    problem: Problem, outcome: Outcome, tolerance: float
+) -> tuple[tuple[str, ...], Remarks]:
+    """Return the cheapest observables that would resolve an ambiguity, if any, and the mends."""
+    best, rivals = outcome.best, outcome.rivals
+    shots = () if problem.exact else (Mend.SHOTS_MAY_HELP,)
+    if outcome.doubts:
+        return (), (Mend.LONGER_COMMUTATORS, *shots)
+    if len(problem.outside) == np.count_nonzero(best.sigmas > tolerance) and not rivals:
+        return (), (Mend.LEAVE_OUT.about(names=problem.listed(problem.outside)),)
     if not rivals and _only_conserved(problem, best, tolerance):
-        return (), (
-            f"{lead} That is a conserved quantity, so no measurement and no single eigenstate "
-            "fixes it. Remove one of its operators, or give it in `known`; otherwise only "
-            "another eigenstate, of another charge and with its `energy`, can."
-        )
-    if state is not None and problem.num_qubits <= MAX_REFINED_QUBITS:
+        return (), (Mend.FIX_THE_CHARGE,)
+    if (state := best.states[0].vector) is not None and problem.num_qubits <= MAX_REFINED_QUBITS:
         others = [vector for rival in rivals for vector in rival.vectors[:1]]
         if len(chosen := _separating(problem, state, others)):
-            advice = f"{lead} Measuring {chosen.listed()} would tell them apart."
-            return tuple(chosen.labels()), advice
+            return tuple(chosen.labels()), (Mend.SEPARATE.about(strings=chosen),)
         if _shared_eigenstate(problem, best):
-            return (), f"{lead} {_ANOTHER_STATE}"
-    planned = PauliSums.of_paulis(
-        planned_paulis(problem.sums, "commutator", problem.priors.interior)
-    )
-    lacking = problem.data[0].missing(planned)
-    if len(lacking):
+            return (), (Mend.ANOTHER_STATE,)
+    planned = planned_paulis(problem.sums, "commutator", problem.priors.interior)
+    if len(lacking := problem.data[0].missing(PauliSums.of_paulis(planned))):
         lacking = lacking[np.argsort(lacking.weights, kind="stable")]
-        advice = f"{lead} Measure with plan='auto', which adds {lacking.listed()}."
-        return tuple(lacking.labels()), advice
+        return tuple(lacking.labels()), (Mend.COMPLETE_THE_PLAN.about(strings=lacking),)
     if not problem.is_whole:
-        shots = "" if problem.exact else "more shots, "
-        return (), f"{lead} Take {shots}a wider window or another eigenstate, or use `known`."
-    if problem.exact and not problem.priors.infidelity:
-        return (), f"{lead} No local observable fixes that. Add another eigenstate, or `known`."
+        return (), (Mend.WIDER_WINDOW, *shots)
     if problem.priors.infidelity or problem.is_imperfect:
-        return (), f"{lead} Prepare the state better, add another eigenstate, or use `known`."
-    return (), f"{lead} More shots may fix that; another eigenstate, or `known`, is surer."
+        return (), (Mend.BETTER_STATE,)
+    return (), (Mend.NOTHING_LOCAL if problem.exact else Mend.MORE_SHOTS,)
 
 
 def _shared_eigenstate(problem: Problem, fit: Fit) -> bool:

@@ -1,0 +1,73 @@
+"""The notes that qualify a fit of eigenstates, and the record of how it was made."""
+
+from collections.abc import Iterator, Sequence
+
+from .._data.acquisition import Acquisition
+from .._problem.problem import Problem
+from .._results.reports.words import Mend, Note, Remark, Remarks, Step, steps_on_data
+from .._routes.outcome import Outcome
+from .._solvers.fit import Fit
+from .assembly import HIDDEN_COVARIANCE
+
+
+def ask_for_errors(problem: Problem) -> Remarks:
+    return (Mend.GIVE_STDS,) if problem.exact else ()
+
+
+def caveats(problem: Problem, outcome: Outcome) -> Iterator[Remark]:
+    fit, state = outcome.best, outcome.best.states[0]
+    yield from outcome.notes
+    if fit.acceptable and fit.dof == 0:
+        kind = Note.NO_TEST_BESIDE_SHRINK if state.shrink else Note.NO_TEST
+        yield kind.about(mend=ask_for_errors(problem))
+        if state.shrink and abs(1 - state.shrink[0]) > 3 * state.shrink[1]:
+            yield Note.SHRINK_OR_LEVEL
+    if state.levels and state.levels[0] != state.levels[1]:
+        yield Note.DEGENERATE.about(fold=state.levels[1] - state.levels[0] + 1)
+    noisy = not problem.truncation and not problem.exact
+    if fit.acceptable and fit.steps == ("commutator",) and noisy and not fit.vectors:
+        by_energy = problem.anchor is None and any(e is not None for e in problem.priors.energies)
+        yield Note.SCALE_STRETCHED if by_energy else Note.ENERGY_SHRUNK
+    if state.levels is None and any(level is not None for level in problem.priors.levels):
+        yield Note.LEVEL_UNCHECKED
+    if not problem.is_whole:
+        yield Note.WINDOW
+    yield from _imperfection(problem, fit)
+    if outcome.possible_terms:
+        yield Note.POSSIBLE_TERMS.about(names=" or ".join(outcome.possible_terms[:3]))
+
+
+def _imperfection(problem: Problem, fit: Fit) -> Iterator[Remark]:
+    """Say how imperfect the states are, as far as the errors allow for it."""
+    states, stated = problem.imperfections, problem.priors.infidelity
+    scatter, coherent = (max(getattr(s, size) for s in states) for size in ("scatter", "coherent"))
+    shown = fit.acceptable and problem.shows_or_assumes_imperfection
+    pure = shown and any(state.pure for state in states)
+    if shown and problem.truncation:
+        yield Note.TRUNCATED.about(schmidt=problem.truncation)
+    elif shown and fit.cooling is not None and problem.is_imperfect:
+        yield Note.NEARLY_THERMAL
+    elif shown and any(state.assumed for state in states):
+        yield Note.READOUT_ASSUMED.about(scatter=scatter, coherent=coherent)
+    elif shown:
+        kind = Note.NEARLY_AN_EIGENSTATE if pure else Note.IMPERFECT
+        yield kind.about(scatter=scatter, coherent=coherent)
+    if stated:
+        exceeded = pure and coherent > stated
+        yield (Note.EXCEEDS_INFIDELITY if exceeded else Note.COVERS_INFIDELITY).about(stated=stated)
+
+
+def procedure(
+    problem: Problem, outcome: Outcome, acquisitions: Sequence[Acquisition | None]
+) -> Remarks:
+    """Return the steps from the data to their errors, for `Reconstruction.describe`."""
+    measured, infidelity = problem.measured, problem.priors.infidelity
+    steps = [*steps_on_data(measured)]
+    if any(data.hides_covariances for data in measured):
+        steps.append(Step.SHARED_SHOTS.about(factor=HIDDEN_COVARIANCE))
+    if set(acquisitions) == {Acquisition.TWIRLED}:
+        steps.append(Step.TWIRLED)
+    steps += outcome.procedure
+    if infidelity:
+        steps.append(Step.STATED_INFIDELITY.about(infidelity=infidelity))
+    return tuple(steps) if outcome.procedure or infidelity else (*steps, Step.PERFECT)
