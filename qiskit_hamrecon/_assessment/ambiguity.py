@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._operators.locality import nearby_paulis
 from .._operators.matrices import matrix_stack
 from .._operators.paulis import Paulis
 from .._operators.planning import planned_paulis
@@ -28,13 +27,13 @@ def how_to_resolve(
         return (), (Mend.FIX_THE_CHARGE,)
     if (state := best.states[0].vector) is not None and problem.num_qubits <= MAX_REFINED_QUBITS:
         others = [vector for rival in rivals for vector in rival.vectors[:1]]
-        if len(chosen := _separating(problem, state, others)):
+        if len(chosen := problem.register.strings(_separating(problem, state, others))):
             return tuple(chosen.labels()), (Mend.SEPARATE.about(strings=chosen),)
         if _shared_eigenstate(problem, best):
             return (), (Mend.ANOTHER_STATE,)
     planned = planned_paulis(problem.sums, "commutator", problem.priors.interior)
     if len(lacking := problem.data[0].missing(PauliSums.of_paulis(planned))):
-        lacking = lacking[np.argsort(lacking.weights, kind="stable")]
+        lacking = problem.register.strings(lacking[np.argsort(lacking.weights, kind="stable")])
         return tuple(lacking.labels()), (Mend.COMPLETE_THE_PLAN.about(strings=lacking),)
     if not problem.is_whole:
         return (), (Mend.WIDER_WINDOW, *shots)
@@ -58,7 +57,7 @@ def _only_conserved(problem: Problem, fit: Fit, tolerance: float) -> bool:
 
 def _separating(problem: Problem, state: np.ndarray, others: list[np.ndarray]) -> Paulis:
     """Pick short strings until every pair of states differs clearly in one of them."""
-    paulis = nearby_paulis(problem.sums.terms)
+    paulis = problem.candidates.strings
     paulis = paulis[~problem.data[0].express(PauliSums.of_paulis(paulis))[1]]
     if not len(paulis) or not others:
         return paulis[:0]

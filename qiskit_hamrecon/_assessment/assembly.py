@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem.convention import scaled
+from .._problem.convention import Scaled, scaled
 from .._problem.error_budget import variances_by_source
 from .._problem.error_model import Imperfection
 from .._problem.problem import Problem
@@ -54,17 +54,6 @@ def assembled(problem: Problem, fit: Fit, tolerance: float) -> Assembled:
     by_shots = _statistical_share(problem, variances, stated) / max(factors[Source.MISFIT], 1)
     moves = np.sqrt(np.sum(units.slopes @ state_spread * units.slopes, axis=1).clip(min=0))
 
-    top, states = 2**problem.num_qubits - 1, []
-    for k, state in enumerate(fit.states):
-        level = None
-        if state.levels is not None:
-            first, last = state.levels if units.side > 0 else [top - i for i in state.levels[::-1]]
-            given = problem.priors.levels[k]
-            level = given if given is not None and first <= given <= last else first
-        shrink, shrink_std = _shrink(state, problem.imperfections[k])
-        energy, error = float(units.energies[k]), float(units.energy_stds[k])
-        states.append(Eigenstate(energy, error, level, shrink, shrink_std, state.vector))
-
     pulls, names = _residuals(problem, fit)
     shots = problem.measured[0].shots
     noise = ROUNDING * widen if problem.exact else float(np.median(problem.data[0].stds))
@@ -74,7 +63,7 @@ def assembled(problem: Problem, fit: Fit, tolerance: float) -> Assembled:
         names=problem.operators.names,
         coefficients=units.coefficients,
         covariance=units.covariance,
-        states=tuple(states),
+        states=tuple(_eigenstate(problem, fit, units, k) for k in range(len(fit.states))),
         status=Status.AMBIGUOUS,
         undetermined=units.undetermined,
         chi2=fit.chi2,
@@ -85,7 +74,7 @@ def assembled(problem: Problem, fit: Fit, tolerance: float) -> Assembled:
         residuals=pulls,
         residual_names=names,
         _trace=fit.trace,
-        _operators=problem.operators.sums,
+        _operators=problem.register.sums(problem.operators.sums),
         _shots=np.inf if unresolved else float(shots or noise**-2),
         _budget=standard_errors(variances, stds),
         _statistical_stds=np.where(np.isinf(stds), stds, np.nan_to_num(stds) * by_shots),
@@ -94,6 +83,20 @@ def assembled(problem: Problem, fit: Fit, tolerance: float) -> Assembled:
         beta_std=None if units.beta is None else units.beta[1],
     )
     return Assembled(fit, result, units.scale_error)
+
+
+def _eigenstate(problem: Problem, fit: Fit, units: Scaled, index: int) -> Eigenstate:
+    state, level, top = fit.states[index], None, 2**problem.num_qubits - 1
+    if state.levels is not None:
+        first, last = state.levels if units.side > 0 else [top - i for i in state.levels[::-1]]
+        level = problem.register.level(first, last, problem.priors.given_levels[index])
+    return Eigenstate(
+        float(units.energies[index]),
+        float(units.energy_stds[index]),
+        level,
+        *_shrink(state, problem.imperfections[index]),
+        problem.register.vector(state.vector),
+    )
 
 
 def _shrink(state: StateFit, imperfection: Imperfection) -> tuple[float | None, float | None]:
@@ -152,6 +155,10 @@ def _residuals(problem: Problem, fit: Fit) -> tuple[np.ndarray, tuple[str, ...]]
         operator_names = np.array(problem.operators.names)[
             problem.operators.sums.sizes > 0
         ].tolist()
-        names = tuple(operator_names if bare else data.sums.names())
-        names = names if len(names) == len(pulls) else tuple(problem.sums.names())
+        names = tuple(operator_names if bare else problem.register.sums(data.sums).names())
+        names = (
+            names
+            if len(names) == len(pulls)
+            else tuple(problem.register.sums(problem.sums).names())
+        )
     return pulls, names

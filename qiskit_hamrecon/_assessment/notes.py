@@ -30,6 +30,8 @@ def caveats(problem: Problem, outcome: Outcome) -> Iterator[Remark]:
         yield Note.SCALE_STRETCHED if by_energy else Note.ENERGY_SHRUNK
     if state.levels is None and any(level is not None for level in problem.priors.levels):
         yield Note.LEVEL_UNCHECKED
+    if problem.register.unused:
+        yield Note.UNUSED_QUBITS.about(qubits=problem.register.unused)
     if not problem.is_whole:
         yield Note.WINDOW
     yield from _imperfection(problem, fit)

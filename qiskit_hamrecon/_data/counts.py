@@ -58,6 +58,10 @@ class BasisCounts:
     def num_qubits(self) -> int:
         return len(self.label)
 
+    def on(self, qubits: np.ndarray, readout: Readout | None) -> BasisCounts:
+        label = "".join(self.label[-1 - qubit] for qubit in qubits[::-1])
+        return replace(self, label=label, bits=self.bits[:, qubits], readout=readout)
+
     def covers(self, paulis: Paulis) -> np.ndarray:
         letters = np.array([LETTERS.index(letter) for letter in reversed(self.label)])
         codes = paulis.codes

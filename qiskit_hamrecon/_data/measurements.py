@@ -351,6 +351,16 @@ class Measurements:
     def _to_dict(self) -> dict[str, Any]:
         return storage.to_dict(self)
 
+    def _on(self, qubits: np.ndarray, width: int) -> Measurements:
+        """Return the data on some of `width` qubits, renumbered in their order."""
+        data = self._at_width(width).on(qubits)
+        if not self._bases:
+            return self._wrap(data)
+        # Bases that share a calibration must go on sharing it, since its error is common to them.
+        readouts = {b.readout: b.readout and b.readout.on(qubits) for b in self._bases}
+        bases = [basis.on(qubits, readouts[basis.readout]) for basis in self._bases]
+        return self._of_bases(bases, None if self._listed is None else data.sums.terms)
+
     def _for_fit(
         self,
         operators: PauliSums,

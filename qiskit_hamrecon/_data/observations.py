@@ -71,6 +71,24 @@ class Observations:
             pooled_shots=None if self.pooled_shots is None else self.pooled_shots[chosen],
         )
 
+    def on(self, qubits: np.ndarray) -> Observations:
+        """Return the data of the observables within these `qubits`, renumbered in their order."""
+        part = self.folded().part(
+            np.flatnonzero(abs(self.sums.matrix) @ ~self.sums.terms.within(qubits) == 0)
+        )
+        return replace(part, sums=part.sums.on(qubits))
+
+    def connected_correlations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the two qubits and ⟨PQ⟩ - ⟨P⟩⟨Q⟩ of each pair; NaN if a value was not measured."""
+        pairs, width = self.sums.terms[self.sums.terms.weights == 2], self.sums.num_qubits
+        codes = pairs.codes[:, :2].reshape(-1, 2)
+        singles, places = Paulis(codes.reshape(-1, 1), width).unique()
+        values = []
+        for strings in (pairs, singles):
+            mapping, covered = self.express(PauliSums.of_paulis(strings))
+            values.append(np.where(covered, mapping @ (self.values - self.sums.offsets), np.nan))
+        return codes >> 2, values[0] - values[1][places].reshape(-1, 2).prod(axis=1)
+
     def standardised(self) -> Observations:
         """Return the data for traceless observables of norm 1, identities left out."""
         keep = np.flatnonzero(self.sums.sizes)

@@ -30,6 +30,9 @@ class Readout:
     def offsets(self) -> np.ndarray:
         return self.flips[:, 1] - self.flips[:, 0]
 
+    def on(self, qubits: np.ndarray) -> Readout:
+        return Readout(self.flips[qubits], self.stds[qubits])
+
     def drift(
         self, paulis: Paulis, inside: np.ndarray, whole: np.ndarray, partial: np.ndarray
     ) -> sparse.csr_array:

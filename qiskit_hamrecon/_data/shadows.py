@@ -48,6 +48,9 @@ class Shadows:
     def num_qubits(self) -> int:
         return self.bits.shape[2]
 
+    def on(self, qubits: np.ndarray, readout: Readout | None) -> Shadows:
+        return Shadows(self.axes[:, qubits], self.bits[:, :, qubits], readout)
+
 
 @dataclass(frozen=True, eq=False)
 class _Fit:

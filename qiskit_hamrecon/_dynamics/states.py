@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.initial_states import InitialState
-from .._operators.sums import PauliSums
 from .._solvers.evolution.kernel import RATES, Generator, Point, tangents_of
 from .._solvers.evolution.simulate import kernels_for
 from .series import Series, bloch_axes
@@ -82,16 +81,13 @@ def contradicts(series: Series, states: Sequence[InitialState]) -> bool:
 
 def starts_correlated(series: Series) -> bool:
     """Tell whether time 0 shows that some run starts in no product state."""
-    firsts, bloch, seen = series.first_bloch_vectors
-    for first, vectors in zip(firsts, np.where(seen, bloch, np.nan), strict=True):
-        data, table = series.models[first].data, np.c_[np.ones(len(vectors)), vectors].ravel()
-        pairs = data.sums.terms[data.sums.terms.weights == 2]
-        mapping, covered = data.express(PauliSums.of_paulis(pairs))
-        correlations = abs(mapping @ data.values - table[pairs.codes].prod(axis=1))[covered]
-        limit = _MOST_CORRELATION + _SIGMAS * data.stds.max()
-        if not series.times[first] and (correlations > limit).any():
-            return True
-    return False
+    firsts = series.first_bloch_vectors[0]
+    return any(
+        (
+            abs(data.connected_correlations()[1]) > _MOST_CORRELATION + _SIGMAS * data.stds.max()
+        ).any()
+        for data in (series.models[first].data for first in firsts if not series.times[first])
+    )
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

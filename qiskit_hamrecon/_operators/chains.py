@@ -23,8 +23,7 @@ class Chain:
     @classmethod
     def of(cls, sums: PauliSums) -> "Chain":
         order = reverse_cuthill_mckee(sums.terms.links(), symmetric_mode=True)
-        moved = sums.terms.moved(np.argsort(order), sums.num_qubits)
-        options = (cls(sums), cls(PauliSums(moved, sums.matrix, sums.offsets)))
+        options = (cls(sums), cls(sums.on(order)))
         return min(options, key=lambda chain: sum(len(word) for _, word in chain.words))
 
     def __len__(self) -> int:

@@ -15,6 +15,7 @@ from .sums import PauliSums
 
 _ROWS_PER_OPERATOR = 3
 _LARGEST_PROBE = 4
+_WIDEST_FOR_ALL_PAIRS = 10  # As far as a level is fitted.
 
 Interior: TypeAlias = tuple[int, ...] | None
 
@@ -72,22 +73,20 @@ def linked_triples(terms: Paulis) -> set[tuple[int, ...]]:
     return next(itertools.islice(connected_sets(interaction_graph(terms)), 2, None), set())
 
 
-def nearby_paulis(terms: Paulis) -> Paulis:
-    """Return the one- and two-qubit strings: on all pairs if few, else on linked pairs."""
-    qubits = range(terms.num_qubits)
-    if terms.num_qubits <= 10:
-        pairs = set(itertools.combinations(qubits, 2))
-    else:
-        pairs = {(a, b) for a, near in interaction_graph(terms).items() for b in near if a < b}
-    return paulis_on(pairs | {(qubit,) for qubit in qubits}, terms.num_qubits)
-
-
 def candidate_paulis(terms: Paulis) -> Paulis:
-    """Return the `nearby_paulis`, and at any width XX, YY and ZZ on the qubits two links apart."""
-    links = terms.links()
+    """Return the strings that H may lack, as far as an eigenstate is tested for them.
+
+    They are all those on one qubit and on a pair. On many qubits, they are those on one qubit and
+    on a linked pair, and XX, YY and ZZ on the qubits two links apart.
+    """
+    width, links = terms.num_qubits, terms.links()
+    singles = {(qubit,) for qubit in range(width)}
+    if width <= _WIDEST_FOR_ALL_PAIRS:
+        return paulis_on([*singles, *itertools.combinations(range(width), 2)], width)
+    pairs = {(a, b) for a, near in interaction_graph(terms).items() for b in near if a < b}
     ends = np.transpose(sparse.triu((links @ links > 0) > (links > 0), 1).nonzero())
-    second = (Paulis.from_codes(4 * ends + letter, terms.num_qubits) for letter in (1, 3, 2))
-    return Paulis.join([nearby_paulis(terms), *second]).unique()[0]
+    second = (Paulis.from_codes(4 * ends + letter, width) for letter in (1, 3, 2))
+    return Paulis.join([paulis_on([*singles, *pairs], width), *second]).unique()[0]
 
 
 def checked_interior(interior: Any, sums: PauliSums) -> Interior:

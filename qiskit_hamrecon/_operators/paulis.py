@@ -143,7 +143,13 @@ class Paulis:
         """Return the strings with qubit q taken to `places[q]`."""
         return Paulis.from_codes(4 * places[self.codes >> 2] + (self.codes & 3), num_qubits)
 
-    def within(self, qubits: Sequence[int]) -> np.ndarray:
+    def on(self, qubits: np.ndarray) -> Paulis:
+        """Renumber strings that lie `within` these `qubits`, so that `qubits[k]` becomes k."""
+        places = np.zeros(self.num_qubits, int)
+        places[qubits] = np.arange(len(qubits))
+        return self.moved(places, len(qubits))
+
+    def within(self, qubits: Sequence[int] | np.ndarray) -> np.ndarray:
         """Mark the strings that act on no other qubit."""
         return np.asarray((np.isin(self.codes >> 2, qubits) | (self.codes == 0)).all(axis=1))
 

@@ -63,6 +63,10 @@ class PauliSums:
     def num_qubits(self) -> int:
         return self.terms.num_qubits
 
+    def on(self, qubits: np.ndarray) -> PauliSums:
+        """Renumber operators that act only on these `qubits`, so that `qubits[k]` becomes k."""
+        return PauliSums(self.terms.on(qubits), self.matrix, self.offsets)
+
     @cached_property
     def sizes(self) -> np.ndarray:
         """The number of terms in each operator."""

@@ -1,4 +1,4 @@
-"""The local Pauli strings by which a state can be kicked, or that H may have beside its terms."""
+"""The one list of local Pauli strings that may rotate an eigenstate, or that H may lack."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._operators.locality import Interior, candidate_paulis
+from .._operators.locality import candidate_paulis
 from .._operators.paulis import Paulis
 from .._operators.products import conserved_directions
 from .._operators.sums import PauliSums
+from .priors import Priors
+from .register import Register
 
 MOST_NAMED = 5
 GAP = 2  # The likeness of a term that the operators have on other sites.
@@ -32,14 +34,16 @@ class Candidates:
     present: Paulis
     strings: Paulis
     reach: np.ndarray
+    register: Register
 
     @classmethod
-    def near(cls, operators: PauliSums, known: np.ndarray, interior: Interior) -> Candidates:
+    def near(cls, operators: PauliSums, priors: Priors, register: Register) -> Candidates:
         """In a window, only the strings that touch its `interior` can show."""
-        present = operators[np.flatnonzero(known != 0)].terms
+        present = operators[np.flatnonzero(priors.known != 0)].terms
         strings = candidate_paulis(present)
-        strings = strings if interior is None else strings[strings.touching(interior)]
-        return cls(operators, present, strings, _reach(strings, present))
+        if priors.interior is not None:
+            strings = strings[strings.touching(priors.interior)]
+        return cls(operators, present, strings, _reach(strings, present), register)
 
     @cached_property
     def local(self) -> np.ndarray:
@@ -53,7 +57,7 @@ class Candidates:
     @cached_property
     def sums(self) -> sparse.csc_array:
         """A column for each pattern, such as ZZ on the links, that marks its strings."""
-        keys, columns = np.unique(self._string_patterns, return_inverse=True)
+        keys, columns = np.unique(self.patterns, return_inverse=True)
         entries = (np.ones(len(columns)), (np.arange(len(columns)), columns))
         whole = sparse.csc_array(entries, (len(columns), len(keys)))
         return whole[:, np.flatnonzero((whole.sum(axis=0) > 1) & (keys // 16 < 3))]
@@ -93,7 +97,7 @@ class Candidates:
         Those are fields, XX, YY and ZZ on a link, and H's own couplings on a link or two apart.
         """
         firsts = self.terms.indices[self.terms.indptr[:-1]]
-        letters, reach = self._string_patterns[firsts] % 16, self.reach[firsts]
+        letters, reach = self.patterns[firsts] % 16, self.reach[firsts]
         usual = (reach == 0) | ((reach == 1) & (letters % 4 == letters // 4))
         usual |= (reach < 3) & np.isin(letters, self._present_patterns % 16)
         return np.where(self._gaps[firsts] & ~self.summed, GAP, usual)
@@ -103,20 +107,25 @@ class Candidates:
         return self.operators[np.flatnonzero(self.operators.sizes)].normalised
 
     @cached_property
-    def _string_patterns(self) -> np.ndarray:
-        return _patterns(self.strings, self.reach)
+    def patterns(self) -> np.ndarray:
+        """A number that strings share if they have the same letters at the same distance."""
+        return self._patterns_of(self.strings, self.reach)
+
+    @cached_property
+    def familiar(self) -> np.ndarray:
+        """Mark the strings whose pattern the operators have, on any sites."""
+        return np.isin(self.patterns, self._present_patterns)
 
     @cached_property
     def _present_patterns(self) -> np.ndarray:
         """The patterns of the operators' short strings."""
         short = self.present[self.present.weights <= 2]
-        return _patterns(short, short.weights - 1)
+        return self._patterns_of(short, short.weights - 1)
 
     @cached_property
     def _gaps(self) -> np.ndarray:
         """Mark the strings that the operators have on other sites, but not on these."""
-        known = np.isin(self._string_patterns, self._present_patterns)
-        return known & (self.operators.terms.find(self.strings) < 0)
+        return self.familiar & (self.operators.terms.find(self.strings) < 0)
 
     def _completing_a_charge(self) -> np.ndarray:
         """Return the gaps that are part of a conserved sum. Leaving one out only fixes a gauge."""
@@ -130,14 +139,22 @@ class Candidates:
         return gaps[np.sum(charges[:, len(operators) :] ** 2, axis=0) > 1e-9]
 
     def names(self, term: int) -> list[str]:
-        """Name the strings of one of the `terms`."""
-        return self.strings[self.terms.indices[slice(*self.terms.indptr[term : term + 2])]].names()
+        """Name the strings of one of the `terms`, on the user's qubits."""
+        members = self.terms.indices[slice(*self.terms.indptr[term : term + 2])]
+        return self.register.strings(self.strings[members]).names()
 
-
-def _patterns(strings: Paulis, reach: np.ndarray) -> np.ndarray:
-    """Return a number that strings share if they have the same letters at the same distance."""
-    letters = strings.codes[:, :2] & 3
-    return 16 * reach + letters @ 4 ** np.arange(letters.shape[1])
+    def _patterns_of(self, strings: Paulis, reach: np.ndarray) -> np.ndarray:
+        """XZ differs from ZX only along a chain or a ring. Other graphs have no direction."""
+        codes, width = np.pad(strings.codes, ((0, 0), (0, 1)))[:, :2], strings.num_qubits
+        letters, links = codes & 3, sparse.triu(self.present.links(), 1)
+        steps, apart = links.col - links.row, (codes[:, 0] >> 2) - (codes[:, 1] >> 2)
+        is_ring = (steps > 1).any() and np.isin(steps, (1, width - 1)).all()
+        backwards = is_ring & (2 * apart > width)
+        undirected = (2 * apart == width) if is_ring else (steps > 1).any()
+        swapped = (letters[:, 1] > 0) & np.where(
+            undirected, letters[:, 0] < letters[:, 1], backwards
+        )
+        return 16 * reach + np.where(swapped[:, None], letters[:, ::-1], letters) @ (1, 4)
 
 
 def _reach(strings: Paulis, terms: Paulis) -> np.ndarray:

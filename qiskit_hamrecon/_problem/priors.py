@@ -31,6 +31,7 @@ class Priors:
         constant: The multiple of the identity that a known identity operator adds to H.
         state_error: "auto", an infidelity, or None to let the data's errors choose.
         interior: If the data are a window, the qubits all of whose terms are among the operators.
+        given_levels: The `levels` as the user counts them, with any unused qubits.
     """
 
     known: np.ndarray
@@ -41,6 +42,7 @@ class Priors:
     energies: tuple[float | None, ...]
     state_error: str | float | None
     interior: Interior
+    given_levels: tuple[int | None, ...]
 
     @property
     def infidelity(self) -> float:
@@ -116,7 +118,15 @@ class Priors:
                 "window's terms. Give one that does."
             )
         return cls(
-            fixed, constant, wanted, initial, tuple(levels), tuple(energies), allowed, inside
+            fixed,
+            constant,
+            wanted,
+            initial,
+            tuple(levels),
+            tuple(energies),
+            allowed,
+            inside,
+            tuple(levels),
         )
 
 

@@ -23,6 +23,7 @@ from .._solvers.least_squares.covariance import Covariance
 from .candidates import Candidates
 from .error_model import ErrorModel, Imperfection
 from .priors import Priors
+from .register import Register
 
 MAX_REFINED_QUBITS = 10  # Measured: a level fit takes seconds here, and 8 times longer a qubit.
 _ROUNDED_VARIANCE = 1e-14
@@ -40,6 +41,7 @@ class Problem:
     Attributes:
         measured: The data on each state, as given.
         imperfections: What is allowed for in each, beyond their stated errors.
+        register: Which of the user's qubits these are. Only it may name a string for the user.
     """
 
     operators: OperatorSet
@@ -48,10 +50,15 @@ class Problem:
     embedding: sparse.csr_array
     anchor: int | None
     imperfections: tuple[Imperfection, ...]
+    register: Register
 
     @classmethod
     def of(
-        cls, operators: OperatorSet, priors: Priors, measured: tuple[Observations, ...]
+        cls,
+        operators: OperatorSet,
+        priors: Priors,
+        measured: tuple[Observations, ...],
+        register: Register | None = None,
     ) -> Problem:
         sums = operators.sums
         free = np.flatnonzero(np.isnan(priors.known))
@@ -63,9 +70,11 @@ class Problem:
         entries = (np.r_[1 / sums.norms[free], merged], (np.r_[free, fixed], columns))
         embedding = sparse.csr_array(entries, shape=(len(sums), columns.max() + 1))
         anchor = len(free) if len(fixed) else None
-        return cls(
-            operators, priors, measured, embedding, anchor, (Imperfection(),) * len(measured)
+        perfect, register = (
+            (Imperfection(),) * len(measured),
+            register or Register.whole(sums.num_qubits),
         )
+        return cls(operators, priors, measured, embedding, anchor, perfect, register)
 
     def allowing(self, imperfections: Sequence[Imperfection]) -> Problem:
         """Return the problem with other imperfections. What does not depend on them is kept."""
@@ -157,7 +166,7 @@ class Problem:
 
     @cached_property
     def candidates(self) -> Candidates:
-        return Candidates.near(self.operators.sums, self.priors.known, self.priors.interior)
+        return Candidates.near(self.operators.sums, self.priors, self.register)
 
     @cached_property
     def offsets(self) -> np.ndarray:
@@ -232,9 +241,10 @@ class Problem:
         """Raise a ValueError that names the missing strings, unless every a_i was measured."""
         for data, means in zip(self.data, self.means, strict=True):
             if np.isnan(means).any():
+                lacking = self.register.strings(data.missing(self.sums))
                 raise ValueError(
                     f"method={method!r} needs ⟨A_i⟩ for every operator, but the data lack "
-                    f"{data.missing(self.sums).listed()}. Measure with plan='terms' or 'auto'."
+                    f"{lacking.listed()}. Measure with plan='terms' or 'auto'."
                 )
 
     @property

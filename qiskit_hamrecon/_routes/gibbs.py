@@ -42,8 +42,8 @@ def _size_of_misfit(problem: Problem, fit: Fit) -> Remarks:
     if not fit.dof or model is None:
         return ()
     misses = abs(data.values - model)
-    name, share = data.sums[np.array([misses.argmax()])].names()[0], rms(misses) / rms(data.values)
-    sizes = {"rms": rms(misses), "share": share, "worst": misses.max()}
+    (name,) = problem.register.sums(data.sums[np.array([misses.argmax()])]).names()
+    sizes = {"rms": rms(misses), "share": rms(misses) / rms(data.values), "worst": misses.max()}
     return (Note.GIBBS_MISFIT.about(count=len(misses), name=name, **sizes),)
 
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from .._operators.paulis import Paulis
 from .._operators.sums import PauliSums
 from .._problem.priors import Priors
 from .._problem.problem import Problem
+from .._problem.register import Register
 from .._problem.run import Run, checked_limits
 from .._results.convention import Convention
 from .._results.reconstruction import Reconstruction
@@ -109,7 +110,7 @@ class Request:
     def fit(self, states: Sequence[tuple[Any, Any]], began: float) -> Reconstruction:
         """Reconstruct from (data, stds) for each state. `max_time` counts from `began`."""
         run = Run(**self.settings, began=began)
-        problem = Problem.of(self.operators, self.priors, tuple(self._observed(*s) for s in states))
+        problem = self._problem(states)
         run.coefficients = lambda x: unit(problem.embedding @ x)
         small = problem.num_qubits <= _LARGEST_UNTHREADED
         with run.bar, one_blas_thread() if small else nullcontext():
@@ -140,18 +141,31 @@ class Request:
     def _takes_products(self) -> bool:
         return self.method in ("auto", "correlation")
 
-    def _observed(self, state: Any, stds: Any) -> Observations:
-        sums = self.operators.sums
-        if not isinstance(state, Measurements):
-            values, stds = (
-                in_order(v, name, self.operators.names)
-                for v, name in ((state, "data"), (stds, "stds"))
-            )
-            return checked_observations(sums, values, stds, None, "data")
-        data = state._for_fit(sums, self._takes_products, self.priors.interior, self.selects)
-        if not data.sums.sizes.any():
-            raise ValueError("`data` holds only the identity. Measure the operators' terms.")
-        return data
+    def _problem(self, states: Sequence[tuple[Any, Any]]) -> Problem:
+        """State the problem on the qubits that matter, with all that the data say of those."""
+        sums, width = self.operators.sums, self.operators.sums.num_qubits
+        listed = [state._at_width(width) for state, _ in states if isinstance(state, Measurements)]
+        register = Register.of(sums, self.priors.known, listed)
+        operators = replace(self.operators, sums=sums.on(register.qubits))
+        priors, measured = register.priors(self.priors), []
+        for state, stds in states:
+            if isinstance(state, Measurements):
+                own = state if register.is_whole else state._on(register.qubits, width)
+                data = own._for_fit(
+                    operators.sums, self._takes_products, priors.interior, self.selects
+                )
+            else:
+                values, stds = (
+                    in_order(v, name, operators.names)
+                    for v, name in ((state, "data"), (stds, "stds"))
+                )
+                data = checked_observations(operators.sums, values, stds, None, "data")
+            if not data.sums.sizes.any():
+                raise ValueError(
+                    "`data` holds only the identity on the operators' qubits. Measure their terms."
+                )
+            measured.append(data)
+        return Problem.of(operators, priors, tuple(measured), register)
 
 
 def _best_so_far(problem: Problem, run: Run) -> Assessment:
@@ -166,7 +180,7 @@ def _best_so_far(problem: Problem, run: Run) -> Assessment:
         coefficients = coefficients * (known[given] @ known[given]) / overlap
         convention = Convention.KNOWN
     return without_errors(
-        problem.operators,
+        replace(problem.operators, sums=problem.register.sums(problem.operators.sums)),
         np.where(given & (bool(overlap) | (coefficients == 0)), known, coefficients),
         convention,
         np.zeros(len(known), bool),

@@ -22,6 +22,7 @@ from ..._problem.error_model import ErrorModel
 from ..._solvers.fit import ROUNDING, rms
 from ..._solvers.least_squares.covariance import Covariance
 from .commutator_values import commutator_values
+from ..._solvers.levels.eigenstate import DEGENERATE
 
 _NEAREST_LEVELS = 8  # A cold state leaks into few levels. Into many, it merely shrinks.
 _UNRESOLVED = 3  # Statistics: an energy of fewer errors of one value cannot be told from zero.
@@ -110,12 +111,17 @@ class Level:
         return Terms(self._moves(kicks), self._moves(quiet), changes.__getitem__, infidelities)
 
     def leaks(self) -> Covariance:
-        """Return the shape of a population in the nearest levels, with a mean variance of 1."""
+        """Return the shape of a population in the nearest levels, with a mean variance of 1.
+
+        A degenerate level is populated evenly, since its basis is arbitrary.
+        """
         energies, vectors = self._spectrum
         others = np.flatnonzero(abs(energies) > self._resolution)
         nearest = others[np.argsort(abs(energies[others]))[:_NEAREST_LEVELS]]
         values = self.observables.means(self.vector)
-        moves = np.array([0 * values, *(self.observables.means(vectors[:, k]) for k in nearest)])
+        levels = (vectors.T[abs(energies - energies[k]) < DEGENERATE] for k in nearest)
+        means = (np.mean([*map(self.observables.means, level)], axis=0) for level in levels)
+        moves = np.array([0 * values, *means])
         moves -= np.outer(moves @ values, values) / (values @ values + ROUNDING)
         return Covariance.of(len(values), common=moves.T / (rms(moves) * np.sqrt(len(moves))))
 

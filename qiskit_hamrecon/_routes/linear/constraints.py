@@ -54,9 +54,10 @@ class LinearModel:
             mapping, covered = data.express(products)
             if not covered.all() or not problem.has_means:
                 lacking = Paulis.join([data.missing(problem.sums), data.missing(products)])
+                lacking = problem.register.strings(lacking.unique()[0])
                 raise ValueError(
                     f"method='correlation' needs observables that are missing from the data: "
-                    f"{lacking.unique()[0].listed()}. Measure them with plan='correlation'."
+                    f"{lacking.listed()}. Measure them with plan='correlation'."
                 )
             parts.append(_Rows(rows, columns, products.offsets[both], mapping[both], None))
         return cls("correlation", problem, parts)
@@ -107,7 +108,7 @@ class LinearModel:
         probes = self.parts[0].names
         if probes is None:
             return [f"row {i}" for i in range(self.problem.size)]
-        return [f"[{name}, H]" for name in probes.names()]
+        return [f"[{name}, H]" for name in self.problem.register.strings(probes).names()]
 
 
 def _commutator_rows(problem: Problem, data: Observations) -> _Rows:

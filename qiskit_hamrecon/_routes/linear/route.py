@@ -35,7 +35,7 @@ def commutator_model(problem: Problem, user: str = "method='commutator'") -> Lin
         planned = PauliSums.of_paulis(
             planned_paulis(problem.sums, "commutator", problem.priors.interior)
         )
-        lacking = problem.data[0].missing(planned)
+        lacking = problem.register.strings(problem.data[0].missing(planned))
         raise ValueError(
             f"{user if problem.is_whole else 'A window'} needs all the terms of i[P, A_j] for some "
             f"P, and the data have them for none. They lack {lacking.listed()}. "

@@ -11,8 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from ..._operators.decompositions import eigh
-from ..._operators.locality import nearby_paulis
-from ..._operators.paulis import Paulis
 from ..._operators.products import commutators, conserved_directions
 from ..._operators.sums import PauliSums
 from ..._problem.candidates import MOST_NAMED
@@ -24,18 +22,6 @@ FOREIGN = 10  # Added to the weight of a string unlike the operators' terms, so 
 # Several strings come first if they leave this share of the best one's misfit. Tuned on the
 # calibration benchmark. With more, real devices' errors pass for a missing coupling.
 _JOINT_GAIN = 1 / 4
-
-
-def candidate_terms(problem: Problem) -> Paulis:
-    """Return the short strings that are not operators already."""
-    sums, nearby = problem.operators.sums, nearby_paulis(problem.sums.terms)
-    return nearby[sums[np.flatnonzero(sums.sizes == 1)].terms.find(nearby) < 0]
-
-
-def unusualness(candidates: Paulis, terms: Paulis) -> np.ndarray:
-    """Return each string's weight, plus `FOREIGN` unless it is a term moved to other qubits."""
-    foreign = ~np.isin(candidates.patterns(), terms.patterns())
-    return FOREIGN * foreign + candidates.weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,22 +41,25 @@ class Addition:
 
 
 class ExtendedRows:
-    """The commutator rows K, with a further column for each candidate.
+    """The commutator rows K, with a further column for each of the `new` candidate strings.
 
     `unknown` marks the entries of those columns that were not measured.
     """
 
-    def __init__(self, model: LinearModel, candidates: Paulis) -> None:
-        self.model, self.problem, self.candidates = model, model.problem, candidates
+    def __init__(self, model: LinearModel, new: np.ndarray) -> None:
+        every = model.problem.candidates
+        self.model, self.problem, self.candidates = model, model.problem, every.strings[new]
+        self.unusual = (FOREIGN * ~every.familiar + every.strings.weights)[new]
+        self._patterns = every.patterns[new]
         system, blocks, gaps = model.system, [], []
         self.matrix = system.matrix()
         self.row_noise = 1e-14 if self.problem.exact else system.typical_variances.mean()
-        added = PauliSums.of_paulis(candidates)
+        added = PauliSums.of_paulis(self.candidates)
         for part, data in zip(model.parts, self.problem.data, strict=True):
             assert part.names is not None
             probe, column, entries = commutators(part.names, added)
             mapping, covered = data.express(entries)
-            places, shape = (probe, column), (len(part.names), len(candidates))
+            places, shape = (probe, column), (len(part.names), len(added))
             blocks.append(sparse.csc_array((covered * (mapping @ data.values), places), shape))
             gaps.append(sparse.csc_array((1.0 * ~covered, places), shape))
         self.columns = sparse.vstack(blocks, format="csc")
@@ -85,19 +74,20 @@ class ExtendedRows:
         x = eigh(self.normal)[1][:, 0]
         residual = self.matrix @ x
         self.misfit = max(float(residual @ residual), 1e-14)
-        self.unusual = unusualness(candidates, self.problem.sums.terms)
         lengths = (self.columns * self.columns).sum(axis=0) + 1e-12
         self.promise = (residual @ self.columns) ** 2 / lengths + residual**2 @ self.unknown
         self.most = 100 if self.problem.size <= 100 else 10
 
     @classmethod
     def of(cls, problem: Problem) -> ExtendedRows | None:
-        candidates, model = candidate_terms(problem), LinearModel.commutator(problem)
-        return cls(model, candidates) if len(candidates) and model.num_rows else None
+        sums, model = problem.operators.sums, LinearModel.commutator(problem)
+        new = sums[np.flatnonzero(sums.sizes == 1)].terms.find(problem.candidates.strings) < 0
+        return cls(model, new) if new.any() and model.num_rows else None
 
     def names(self, additions: Sequence[Addition]) -> tuple[str, ...]:
         members = list(dict.fromkeys(k for addition in additions for k in addition.members))
-        return tuple(self.candidates[np.array(members[:MOST_NAMED], int)].names())
+        strings = self.candidates[np.array(members[:MOST_NAMED], int)]
+        return tuple(self.problem.register.strings(strings).names())
 
     def rank(self) -> list[Addition]:
         """Return the promising additions, the best first."""
@@ -133,9 +123,8 @@ class ExtendedRows:
         sums = self.problem.operators.sums
         if len(sums) >= sums.num_qubits > 2 and sums.sizes.max() < sums.num_qubits - 1:
             return []
-        patterns = self.candidates.patterns()
-        chosen = dict.fromkeys(patterns[np.argsort(-self.promise)[: 10 * self.most]])
-        groups = (np.flatnonzero(patterns == pattern) for pattern in chosen)
+        chosen = dict.fromkeys(self._patterns[np.argsort(-self.promise)[: 10 * self.most]])
+        groups = (np.flatnonzero(self._patterns == pattern) for pattern in chosen)
         new = (g for g in groups if len(g) > 1 and (sums.terms.find(self.candidates[g]) < 0).all())
         return [self._refit(group, summed=True) for group in new]
 

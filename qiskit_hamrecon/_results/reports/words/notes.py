@@ -26,6 +26,7 @@ class Note(Phrase):
         "This fit cannot see a loss of contrast that all values share. As `energy` sets the scale, "
         "it would make every coefficient too large."
     )
+    UNUSED_QUBITS = "These qubits were left out, as no operator acts on them: {qubits}."
     WINDOW = (
         "The data are of a window in a larger system, so H and its energy are only the part that "
         "your operators cover."
