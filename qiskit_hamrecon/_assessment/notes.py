@@ -8,6 +8,10 @@ from .._results.reports.words import Mend, Note, Remark, Remarks, Step, steps_on
 from .._routes.outcome import Outcome
 from .._solvers.fit import Fit
 from .assembly import HIDDEN_COVARIANCE
+from .._routes.levels import starting_points
+from .._solvers.levels.eigenstate import DEGENERATE
+import numpy as np
+from .._results.reports.wording import with_error
 
 
 def ask_for_errors(problem: Problem) -> Remarks:
@@ -34,9 +38,28 @@ def caveats(problem: Problem, outcome: Outcome) -> Iterator[Remark]:
         yield Note.UNUSED_QUBITS.about(qubits=problem.register.unused)
     if not problem.is_whole:
         yield Note.WINDOW
-    yield from _imperfection(problem, fit)
+    yield from _energies(problem.as_measured()) if problem.all_known else _imperfection(problem, fit)
     if outcome.possible_terms:
         yield Note.POSSIBLE_TERMS.about(names=" or ".join(outcome.possible_terms[:3]))
+
+
+def _energies(problem: Problem) -> Iterator[Remark]:
+    """Where all of H is given, judge the first state by its energy beside that of its level."""
+    if not problem.has_means:
+        return
+    scale, root = problem.anchor_size, problem.mean_root(0)
+    offset = scale * problem.offsets[0] + problem.priors.constant
+    yield Note.MEASURED_ENERGY.about(energy=offset + scale * problem.means[0, 0], error=scale * root.item())
+    if problem.can_fit_levels:
+        closest = starting_points(problem.stack, problem.samples, np.ones(1), 1)[0].states[0]
+        index = closest.anchor if problem.priors.levels[0] is None else problem.priors.levels[0]
+        gaps = abs(closest.energies - closest.energies[index])
+        first, last = np.flatnonzero(gaps < DEGENERATE)[[0, -1]].tolist()
+        yield Note.LEVEL_ENERGY.about(
+            level=problem.register.level(first, last, problem.priors.given_levels[0]),
+            energy=offset + scale * closest.energies[index],
+            gap=scale * gaps[gaps >= DEGENERATE].min(),
+        )
 
 
 def _imperfection(problem: Problem, fit: Fit) -> Iterator[Remark]:

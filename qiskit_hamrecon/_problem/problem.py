@@ -262,6 +262,11 @@ class Problem:
         )
 
     @property
+    def all_known(self) -> bool:
+        """Whether `known` gives the whole of H, so that only the state is put to a test."""
+        return self.size == 1 and self.anchor is not None
+
+    @property
     def is_extremal(self) -> bool:
         """Whether the one state is known to be the ground or the top state."""
         return self.priors.levels in ((0,), (2**self.num_qubits - 1,))

@@ -55,6 +55,12 @@ def _opening(result: Reconstruction) -> str:
 
     if result.status == Status.UNFINISHED:
         finding = "the run stopped before it had an answer, so do not use these numbers"
+    elif result._has_scale and not result.stds.any():
+        fits = "is compatible with" if result.status != Status.INCONSISTENT else "contradicts"
+        finding = (
+            f"you gave every coefficient, so nothing was left to determine, and within the allowed "
+            f"imperfection your H {fits} {data}"
+        )
     elif result.status == Status.INCONSISTENT:
         finding = (
             f"no Hamiltonian made of {operators} was found to fit {data} with your options, so "

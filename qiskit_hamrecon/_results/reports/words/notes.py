@@ -49,6 +49,11 @@ class Note(Phrase):
     )
 
     # On the imperfection of the state.
+    MEASURED_ENERGY = "The measured energy is {energy:.6g} ± {error:.2g}."
+    LEVEL_ENERGY = (
+        "Level {level} of your H has the energy {energy:.6g}, and the gap to its nearest neighbour "
+        "is {gap:.3g}."
+    )
     COVERS_INFIDELITY = "The errors cover any state within an infidelity of {stated:.2g}."
     EXCEEDS_INFIDELITY = (
         "That is more than the {stated:.2g} which you stated, so H may lack a term. Leave out "
