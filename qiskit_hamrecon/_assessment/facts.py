@@ -66,7 +66,7 @@ def assess(
     elif best.acceptable:
         facts = replace(facts, conflict=_conflict(problem, best, scale_error, run))
     if not outcome.fits:
-        if not (terms or outcome.doubts or best.cooling) and run.finished:
+        if not (terms or outcome.doubts or best.thermal) and run.finished:
             with run.stoppable():
                 terms = missing_terms(problem, best, run)
         to_finish = (*facts.to_finish, *ask_for_errors(problem))
@@ -133,7 +133,7 @@ def _misfit(problem: Problem, outcome: Outcome, terms: tuple[str, ...]) -> Remar
     if outcome.doubts:
         no_state = outcome.solves_commutators and level is not None and not level.acceptable
         return (Cause.SELECTION_HAS_NO_STATE if no_state else Cause.SELECTION_MISFITS,)
-    if fit.cooling is not None:
+    if fit.thermal is not None:
         mends = () if problem.allows_imperfection else (Mend.ALLOW_NEARLY_THERMAL,)
         return Cause.NO_GIBBS_STATE, *mends
     remarks: list[Remark] = [Cause.NO_EIGENSTATE]

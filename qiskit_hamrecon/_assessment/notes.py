@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from .._data.acquisition import Acquisition
 from .._problem.problem import Problem
 from .._results.reports.words import Mend, Note, Remark, Remarks, Step, steps_on_data
+from .._routes.levels import starting_points
 from .._routes.outcome import Outcome
 from .._solvers.fit import Fit
-from .assembly import HIDDEN_COVARIANCE
-from .._routes.levels import starting_points
 from .._solvers.levels.eigenstate import DEGENERATE
-import numpy as np
-from .._results.reports.wording import with_error
+from .assembly import HIDDEN_COVARIANCE
 
 
 def ask_for_errors(problem: Problem) -> Remarks:
@@ -38,7 +38,9 @@ def caveats(problem: Problem, outcome: Outcome) -> Iterator[Remark]:
         yield Note.UNUSED_QUBITS.about(qubits=problem.register.unused)
     if not problem.is_whole:
         yield Note.WINDOW
-    yield from _energies(problem.as_measured()) if problem.all_known else _imperfection(problem, fit)
+    yield from (
+        _energies(problem.as_measured()) if problem.all_known else _imperfection(problem, fit)
+    )
     if outcome.possible_terms:
         yield Note.POSSIBLE_TERMS.about(names=" or ".join(outcome.possible_terms[:3]))
 
@@ -49,7 +51,9 @@ def _energies(problem: Problem) -> Iterator[Remark]:
         return
     scale, root = problem.anchor_size, problem.mean_root(0)
     offset = scale * problem.offsets[0] + problem.priors.constant
-    yield Note.MEASURED_ENERGY.about(energy=offset + scale * problem.means[0, 0], error=scale * root.item())
+    yield Note.MEASURED_ENERGY.about(
+        energy=offset + scale * problem.means[0, 0], error=scale * root.item()
+    )
     if problem.can_fit_levels:
         closest = starting_points(problem.stack, problem.samples, np.ones(1), 1)[0].states[0]
         index = closest.anchor if problem.priors.levels[0] is None else problem.priors.levels[0]
@@ -70,7 +74,7 @@ def _imperfection(problem: Problem, fit: Fit) -> Iterator[Remark]:
     pure = shown and any(state.pure for state in states)
     if shown and problem.truncation:
         yield Note.TRUNCATED.about(schmidt=problem.truncation)
-    elif shown and fit.cooling is not None and problem.is_imperfect:
+    elif shown and fit.thermal is not None and problem.is_imperfect:
         yield Note.NEARLY_THERMAL
     elif shown and any(state.assumed for state in states):
         yield Note.READOUT_ASSUMED.about(scatter=scatter, coherent=coherent)

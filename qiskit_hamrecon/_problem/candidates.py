@@ -16,7 +16,7 @@ from .priors import Priors
 from .register import Register
 
 MOST_NAMED = 5
-GAP = 2  # The likeness of a term that the operators have on other sites.
+GAP = 2  # The plausibility of a term that the operators have on other sites.
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class Candidates:
         return np.diff(self.terms.indptr) > 1
 
     @cached_property
-    def likeness(self) -> np.ndarray:
+    def plausibility(self) -> np.ndarray:
         """Grade the `terms`: `GAP` or 1 for the plausible ones, and else 0.
 
         Those are fields, XX, YY and ZZ on a link, and H's own couplings on a link or two apart.

@@ -125,7 +125,12 @@ def log_evidence(problem: Problem, fit: Fit) -> float:
 
 
 def scaled(problem: Problem, fit: Fit, tolerance: float, widen: float = 1.0) -> Scaled:
-    """Apply the scale and sign, and carry the errors, multiplied by `widen`, along."""
+    """Turn the unit vector x into the user's coefficients and energies, with their errors.
+
+    The errors along the fit's axes are multiplied by `widen`, except those that exceed the
+    `tolerance` already. They are then propagated through the choice of scale, to first order. A
+    coefficient that moves along an unconstrained axis gets an infinite variance.
+    """
     means = np.array([state.means for state in fit.states])
     slopes = means @ fit.axes.T if fit.energy_slopes is None else fit.energy_slopes
     count, states = len(problem.operators.names), len(means)
@@ -192,10 +197,10 @@ def _beta(
     fit: Fit, factor: float, relative: np.ndarray, sizes: np.ndarray, widen: float, free: bool
 ) -> tuple[float, float] | None:
     """βH is what the fit found, so β is its length over the factor that the convention chose."""
-    if fit.cooling is None:
+    if fit.thermal is None:
         return None
-    beta, slopes = fit.cooling.length / factor, np.r_[fit.axes @ fit.cooling.slopes, 0]
-    error = np.hypot(np.linalg.norm((slopes + relative) * sizes), widen * fit.cooling.error)
+    beta, slopes = fit.thermal.length / factor, np.r_[fit.axes @ fit.thermal.slopes, 0]
+    error = np.hypot(np.linalg.norm((slopes + relative) * sizes), widen * fit.thermal.error)
     return beta, np.inf if free or error > 1 else float(abs(beta) * error)
 
 

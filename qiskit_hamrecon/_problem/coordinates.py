@@ -9,7 +9,7 @@ from .._solvers.fit import FREE, Fit
 from .problem import Problem
 
 
-def coordinates_beside(rows: np.ndarray) -> np.ndarray:
+def complementary_coordinates(rows: np.ndarray) -> np.ndarray:
     """Return the coordinates that are left once each of these directions has taken one."""
     taken = qr(rows, mode="r", pivoting=True)[1][: len(rows)] if len(rows) else []
     return np.setdiff1d(np.arange(rows.shape[1]), taken)
@@ -29,9 +29,9 @@ def embedded(problem: Problem, fit: Fit, keep: np.ndarray) -> Fit:
         states=tuple(states),
         enlargements=tuple((source, rows @ embed) for source, rows in fit.enlargements),
         gain=gain and (lambda: gain().then(embed.T)),
-        cooling=None
-        if fit.cooling is None
-        else fit.cooling._replace(slopes=fit.cooling.slopes @ embed),
+        thermal=None
+        if fit.thermal is None
+        else fit.thermal._replace(slopes=fit.thermal.slopes @ embed),
     )
 
 

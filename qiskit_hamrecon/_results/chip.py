@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from numpy.typing import ArrayLike
+
 from .._checks import integer
 from .._files import documents
 from .._files.text import FilePath, naming_file, read_text
@@ -19,6 +21,7 @@ from .reports.chip import chip_report
 from .status import Status
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 DEAD, FLUCTUATING, UNRESOLVED, FAULTY = "dead", "fluctuating", "unresolved", "faulty"
@@ -88,7 +91,9 @@ class IdleChip:
         most = None if rows is None else integer(rows, "rows", least=1)
         return chip_report(self, most).as_text()
 
-    def plot(self, quantity: str = "t2", positions: Any = None, *, ax: Any = None) -> Figure:
+    def plot(
+        self, quantity: str = "t2", positions: ArrayLike | None = None, *, ax: Axes | None = None
+    ) -> Figure:
         """Draw the chip: `quantity` colours the qubits, and ZZ the links.
 
         Args:

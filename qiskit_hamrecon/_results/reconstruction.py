@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 from .._checks import integer, listing, positive
@@ -18,6 +20,7 @@ from .._operators.sums import PauliSums
 from .._solvers.error_budget import Source, Variances, standard_errors
 from .._solvers.fit import p_value
 from .._solvers.null_vectors.sparse_basis import sparse_basis
+from .._types import Coefficients, OperatorLike, Operators
 from . import storage
 from .changes import Changes, Curves
 from .comparison import Comparison, compare
@@ -31,6 +34,7 @@ from .reports.reconstruction import reconstruction_report
 from .status import Status, checks_implied_by
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Shares of a solution's largest term. Rounding, and the usual tilt of a free direction by shots.
@@ -342,7 +346,7 @@ class Reconstruction:
             )
         return Statevector(vector.astype(complex))
 
-    def compare(self, intended: Any) -> Comparison:
+    def compare(self, intended: OperatorLike | Coefficients) -> Comparison:
         """Check the fit against the H whose eigenstate was meant, as after VQE.
 
         Args:
@@ -350,7 +354,9 @@ class Reconstruction:
         """
         return compare(self, intended)
 
-    def predict(self, initial_state: Any, times: Any, observables: Any) -> Prediction:
+    def predict(
+        self, initial_state: str | QuantumCircuit, times: ArrayLike, observables: Operators
+    ) -> Prediction:
         """Evolve a state under the fitted H and `rates`. Return the values and their errors.
 
         Both are arrays [time, observable]. The state and the measurement are taken as perfect. The
@@ -392,7 +398,9 @@ class Reconstruction:
         """Return a paragraph for a paper's methods section: what ran, and what it assumed."""
         return description(self)
 
-    def plot(self, reference: Any = None, *, ax: Any = None) -> Figure:
+    def plot(
+        self, reference: OperatorLike | Coefficients | None = None, *, ax: Axes | None = None
+    ) -> Figure:
         """Plot the coefficients with their errors. `qiskit_hamrecon.plots` has further plots."""
         return plot_coefficients(self, reference, ax=ax)
 

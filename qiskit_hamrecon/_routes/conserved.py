@@ -7,7 +7,7 @@ import numpy as np
 
 from .._operators.decompositions import eigh
 from .._operators.products import conserved_directions
-from .._problem.coordinates import coordinates_beside
+from .._problem.coordinates import complementary_coordinates
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._problem.run import Run
 from .._solvers.fit import ROUNDING
@@ -49,7 +49,7 @@ def solve_modulo_conserved(
     ):
         return outcome or method(problem, run)
 
-    found = solve_within(method, problem, coordinates_beside(conserved), run, priors=False)
+    found = solve_within(method, problem, complementary_coordinates(conserved), run, priors=False)
     return replace(with_free_axes(found, conserved), conserved=sharp)
 
 

@@ -33,7 +33,11 @@ _SLACK = 1.5  # A point may lie this many times farther, in σ, than its Δχ² 
 
 
 def with_checked_errors(problem: Problem, point: LevelPoint, fit: Fit, run: Run) -> Fit:
-    """Widen a level fit's errors until no H found is more σ away than its χ² says."""
+    """Widen a level fit's errors until no H found is more σ away than its χ² says.
+
+    First χ² is profiled along the fit's own axes, which gives the budget's "nonlinearity". Then
+    distant directions are probed for a plateau, and the distance to one counts as "other fits".
+    """
     if run.rough:
         return fit
     fit = profiled(point, fit, run.deadline)

@@ -83,7 +83,7 @@ class StateFit:
     slopes: np.ndarray | None = None
 
 
-class Cooling(NamedTuple):
+class InverseTemperature(NamedTuple):
     """A Gibbs state is exp(-`length` Σ x_i A_i) / Z.
 
     The logarithm of `length` changes by `slopes` · δx, and by a further independent `error`.
@@ -105,7 +105,8 @@ class Fit:
         energy_slopes: The change of each state's energy along each axis, if not means · axis.
         trace: Rows of (f, gap of H̃², ground-state population) from the matrix-exponential BFGS.
         pulls: Residuals of the linear constraints, in units of their errors, with `pull_names`.
-        gain: Computes how x depends on the data.
+        gain: Computes the derivative of x by the measured values.
+        thermal: The inverse temperature, if a Gibbs state was fitted.
         solver_error: That of the fitted values themselves, as from truncation. `sigmas` has it.
         occam: The logarithm of the share of a degenerate level's states that fit.
         enlargements: The independent errors of x that were added, as rows, with their source.
@@ -124,7 +125,7 @@ class Fit:
     pull_names: tuple[str, ...] = ()
     gain: Callable[[], Gain] | None = None
     solver_error: float = 0.0
-    cooling: Cooling | None = None
+    thermal: InverseTemperature | None = None
     occam: float = 0.0
     enlargements: tuple[tuple[Source, np.ndarray], ...] = ()
 

@@ -12,8 +12,8 @@ from .._operators.decompositions import eigh, product_cost
 from .._operators.stack import MatrixStack
 from .fit import (
     FREE,
-    Cooling,
     Fit,
+    InverseTemperature,
     Report,
     Sample,
     StateFit,
@@ -99,7 +99,7 @@ def fit_gibbs(
     axes = axes @ tangent.T
     radial = jacobians[:, -1]
     weight = radial @ radial + FREE**-2
-    cooling = Cooling(length, -radial @ slopes / weight, float(weight**-0.5))
+    thermal = InverseTemperature(length, -radial @ slopes / weight, float(weight**-0.5))
     return Fit(
         x / length,
         axes,
@@ -109,7 +109,7 @@ def fit_gibbs(
         (state,),
         ("maxent",),
         gain=lambda: gain,
-        cooling=cooling,
+        thermal=thermal,
     )
 
 

@@ -6,9 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit.transpiler import PassManager
+
 from .._checks import Seed, listing
 from .._data.initial_states import InitialState
-from .._data.runs import Runs, as_runs, checked_runs, state_name, without_rounding
+from .._data.runs import Runs, RunsLike, as_runs, checked_runs, state_name, without_rounding
 from .._dynamics.assessment.result import best_so_far
 from .._dynamics.choice import solve
 from .._dynamics.options import Options
@@ -21,21 +26,31 @@ from .._problem.run import Run
 from .._results.reconstruction import Reconstruction
 from .._results.reports.words import Cause, Remarks
 from .._routes.parallel import one_blas_thread
+from .._types import (
+    ByOperator,
+    Coefficients,
+    Evolution,
+    InitialStates,
+    Operators,
+    Primitive,
+    Qubits,
+    StateError,
+)
 from .request import warned
 from .rescue import rescuing_runs
 
 
 def reconstruct_dynamics(
-    operators: Any,
-    runs: Any,
+    operators: Operators,
+    runs: RunsLike,
     *,
-    initial_states: Any = None,
-    known: Any = None,
-    signs: Any = None,
-    initial: Any = None,
-    layers: Any = None,
+    initial_states: InitialStates | Mapping[str, str | QuantumCircuit] | None = None,
+    known: ByOperator | None = None,
+    signs: Coefficients | None = None,
+    initial: Coefficients | None = None,
+    layers: Sequence[Sequence[str | int]] | None = None,
     method: str = "auto",
-    state_error: str | float | None = None,
+    state_error: StateError | None = None,
     tolerance: float = 0.1,
     max_time: float | None = None,
     progress: bool | None = None,
@@ -87,22 +102,22 @@ def reconstruct_dynamics(
 
 
 def learn_dynamics(
-    evolution: Any,
-    operators: Any,
-    times: Any,
-    estimator: Any = None,
+    evolution: Evolution,
+    operators: Operators,
+    times: ArrayLike | DynamicsPlan,
+    estimator: Primitive | None = None,
     *,
-    initial_states: Any = None,
+    initial_states: int | InitialStates | None = None,
     precision: float | None = None,
-    backend: Any = None,
-    pass_manager: Any = None,
-    physical_qubits: Sequence[int] | None = None,
-    known: Any = None,
-    signs: Any = None,
-    initial: Any = None,
-    layers: Any = None,
+    backend: BackendV2 | None = None,
+    pass_manager: PassManager | None = None,
+    physical_qubits: Qubits | None = None,
+    known: ByOperator | None = None,
+    signs: Coefficients | None = None,
+    initial: Coefficients | None = None,
+    layers: Sequence[Sequence[str | int]] | None = None,
     method: str = "auto",
-    state_error: str | float | None = None,
+    state_error: StateError | None = None,
     tolerance: float = 0.1,
     seed: Seed = None,
     max_time: float | None = None,
@@ -141,7 +156,7 @@ def learn_dynamics(
         progress=progress,
     )
     runner = Runner.checked(estimator, precision, backend, pass_manager, seed, progress)
-    if not isinstance(plan := times, DynamicsPlan):
+    if not isinstance(times, DynamicsPlan):
         kind = "terms" if method == "energy" else "auto"
         plan = DynamicsPlan(
             checked, times, initial_states=initial_states, plan=kind, seed=runner.seed
@@ -151,10 +166,12 @@ def learn_dynamics(
             "`times` is a plan, which has its initial states. Leave `initial_states` out."
         )
     elif (
-        plan._each.num_qubits != checked.sums.num_qubits
-        or (plan._each._paulis.find(checked.sums.terms) < 0).any()
+        times._each.num_qubits != checked.sums.num_qubits
+        or (times._each._paulis.find(checked.sums.terms) < 0).any()
     ):
         raise ValueError("`times` is a plan for other operators. Build it from these.")
+    else:
+        plan = times
     options.check_runs(len(plan._initial), plan.times)
     states = [state for state in map(InitialState.of, plan._initial) if state is not None]
     # The data record product states themselves.

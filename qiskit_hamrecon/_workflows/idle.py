@@ -1,16 +1,22 @@
 """`learn_idle` and `reconstruct_idle`: T1, T2, detuning and ZZ of a whole chip."""
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2
 
 from .._checks import Seed, brief
 from .._data.idle_runs import IdleRuns
 from .._data.job_results import TAG
+from .._data.runs import RunsLike
 from .._dynamics.assessment.result import best_so_far
 from .._dynamics.idle.route import fit_chip, operators_of
 from .._dynamics.options import Options
+from .._files.text import FilePath
 from .._measuring import backends
 from .._measuring.decoupling import check_no_decoupling
 from .._measuring.idle.plan import IDLE_SHOTS, IdlePlan
@@ -21,6 +27,10 @@ from .._measuring.sampling import run_circuits
 from .._problem.run import Run, checked_limits
 from .._results.chip import FAULTY, IdleChip
 from .._routes.parallel import one_blas_thread
+from .._types import (
+    Links,
+    Qubits,
+)
 from .request import warned
 from .rescue import rescuing_runs
 
@@ -30,12 +40,12 @@ _ANY_ERROR = 100.0
 
 
 def learn_idle(
-    backend: Any,
-    qubits: Any = None,
-    times: Any = None,
+    backend: BackendV2,
+    qubits: Qubits | None = None,
+    times: ArrayLike | IdlePlan | None = None,
     *,
-    links: Any = None,
-    sampler: Any = None,
+    links: Links | None = None,
+    sampler: BaseSamplerV2 | None = None,
     precision: float | None = None,
     seed: Seed = None,
     max_time: float | None = None,
@@ -69,13 +79,15 @@ def learn_idle(
     precision = IDLE_SHOTS**-0.5 if precision is None else precision
     runner = Runner.checked(sampler, precision, backend, None, seed, progress)
     checked_limits(1, max_time, _ANY_ERROR, progress)
-    if not isinstance(plan := times, IdlePlan):
+    if not isinstance(times, IdlePlan):
         plan = IdlePlan(backend, qubits, times, links=links, seed=runner.seed)
-    elif qubits is not None or links is not None or plan._backend.name != backend.name:
+    elif qubits is not None or links is not None or times._backend.name != backend.name:
         raise ValueError(
-            f"`times` is a plan for {plan._backend.name}, with its qubits and links. Give that "
+            f"`times` is a plan for {times._backend.name}, with its qubits and links. Give that "
             "backend, and leave `qubits` and `links` out."
         )
+    else:
+        plan = times
     circuits = plan.circuits()
     if sampler is None and has_independent_qubits(backend):
         entries = run_in_parts(circuits, backend, shots_for(precision), runner.seed, progress)
@@ -91,9 +103,9 @@ def learn_idle(
 
 
 def reconstruct_idle(
-    data: Any,
+    data: RunsLike | FilePath,
     *,
-    circuits: Any = None,
+    circuits: Sequence[QuantumCircuit] | None = None,
     max_time: float | None = None,
     progress: bool | None = None,
 ) -> IdleChip:

@@ -1,11 +1,12 @@
 """`learn_hamiltonian`: measure, and then reconstruct."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+from qiskit.providers import BackendV2
+from qiskit.transpiler import PassManager
 
 from .._checks import Seed, dimensions, seed_integer
 from .._data.measurements import Measurements
@@ -16,35 +17,47 @@ from .._measuring.sources import as_source, check_source, width_of
 from .._measuring.states.inputs import is_state
 from .._operators.inputs import OperatorSet
 from .._results.reconstruction import Reconstruction
+from .._types import (
+    ByOperator,
+    Callback,
+    Coefficients,
+    Energies,
+    Levels,
+    Operators,
+    ParameterValues,
+    Primitive,
+    StateError,
+    StateLike,
+)
 from .request import Request, warned
 from .rescue import rescuing
 
 
 def learn_hamiltonian(
-    circuit: Any,
-    operators: Any,
-    estimator: Any = None,
+    circuit: StateLike | Sequence[StateLike],
+    operators: Operators,
+    estimator: Primitive | None = None,
     *,
     precision: float | None = None,
-    backend: Any = None,
-    pass_manager: Any = None,
+    backend: BackendV2 | None = None,
+    pass_manager: PassManager | None = None,
     plan: str | MeasurementPlan = "auto",
-    parameter_values: Any = None,
+    parameter_values: ParameterValues | Sequence[ParameterValues | None] | None = None,
     method: str = "auto",
-    level: Any = None,
-    signs: Any = None,
-    initial: Any = None,
-    known: Any = None,
-    energy: Any = None,
-    state_error: str | float | None = None,
+    level: Levels | None = None,
+    signs: Coefficients | None = None,
+    initial: Coefficients | None = None,
+    known: ByOperator | None = None,
+    energy: Energies | None = None,
+    state_error: StateError | None = None,
     epsilon: float = 1e-6,
     tolerance: float = 0.1,
     seed: Seed = None,
     max_time: float | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    callback: Callable[[OptimizeResult], Any] | None = None,
-    interior: Any = None,
+    callback: Callback | None = None,
+    interior: Iterable[int] | None = None,
     twirls: int | None = None,
 ) -> Reconstruction:
     """Measure the eigenstate that `circuit` prepares, and reconstruct H = Σ c_i A_i from it.

@@ -1,41 +1,52 @@
 """`reconstruct`: the Hamiltonian from data that are already at hand."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit.primitives import PrimitiveResult
-from scipy.optimize import OptimizeResult
 
 from .._checks import Seed, brief, by_name, dimensions, holds_quantum_object, real_array
 from .._data.measurements import Measurements
 from .._data.shadow_inputs import is_classical_shadow
 from .._operators.inputs import OperatorSet
 from .._results.reconstruction import Reconstruction
+from .._types import (
+    ByObservable,
+    ByOperator,
+    Callback,
+    Coefficients,
+    Energies,
+    Levels,
+    Operators,
+    StateError,
+)
 from .request import Request, warned
+
+StateData: TypeAlias = Measurements | ByObservable
 
 
 def reconstruct(
-    operators: Any,
-    data: Any,
+    operators: Operators,
+    data: StateData | Sequence[StateData],
     *,
-    stds: Any = None,
+    stds: ByObservable | Sequence[ByObservable] | None = None,
     method: str = "auto",
-    level: Any = None,
-    signs: Any = None,
-    initial: Any = None,
-    known: Any = None,
-    energy: Any = None,
-    state_error: str | float | None = None,
+    level: Levels | None = None,
+    signs: Coefficients | None = None,
+    initial: Coefficients | None = None,
+    known: ByOperator | None = None,
+    energy: Energies | None = None,
+    state_error: StateError | None = None,
     epsilon: float = 1e-6,
     tolerance: float = 0.1,
     seed: Seed = None,
     max_time: float | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    callback: Callable[[OptimizeResult], Any] | None = None,
-    interior: Any = None,
+    callback: Callback | None = None,
+    interior: Iterable[int] | None = None,
 ) -> Reconstruction:
     """Find H = Σ c_i A_i from measurements on one of its eigenstates, or on several.
 

@@ -2,15 +2,22 @@
 
 import inspect
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from .._data.measurements import Measurements
 from .._results.reconstruction import Reconstruction
+from .._types import (
+    Operators,
+)
 from .reconstruct import checked_request, reconstruct
 from .request import warned
 
 
-def select_terms(operators: Any, data: Any, **options: Any) -> Reconstruction:
+def select_terms(
+    operators: Operators, data: Measurements | Sequence[Measurements], **options: Any
+) -> Reconstruction:
     """Find the sparsest H, in a pool of operators, that the data accept.
 
     The result covers the whole pool. A dropped operator has a coefficient of exactly 0, and its

@@ -12,7 +12,7 @@ from ..._results.reports.words import Cause, Mend, Note, Remark, Remarks, Step
 from ..._results.verdict import Assessment, Facts
 from ..._solvers.error_budget import Source, summed
 from ..fits.errors import Errors
-from ..fits.omissions import Terms, omissions
+from ..fits.omissions import FittedHamiltonian, omissions
 from ..fits.simulation.errors import errors_of
 from ..fits.simulation.fit import SimulationFit
 from ..fits.simulation.other_noise import other_noise
@@ -90,7 +90,7 @@ def assess_simulation(setting: Setting, found: Solution, tolerance: float) -> As
 def _further_terms(setting: Setting, fit: SimulationFit, errors: Errors) -> FurtherTerms:
     unknowns, times = setting.unknowns, np.union1d(setting.table.times, [0])
     step = np.diff(times).max() if unknowns.generator.layers is None else 0.0
-    terms = Terms(unknowns.generator.sums, fit.x, unknowns.free, step)
+    terms = FittedHamiltonian(unknowns.generator.sums, fit.x, unknowns.free, step)
     omitted = omissions(terms, *absent_terms(fit, terms), errors.understated)
     return FurtherTerms.of(omitted, fit.beyond_noise, terms.largest, setting.perfect, setting.unit)
 

@@ -24,7 +24,7 @@ from .equations import Equations
 from .errors import Errors
 from .jackknife import blockings, jackknife_factors
 from .misfit import is_misfit
-from .omissions import Scores, Terms
+from .omissions import FittedHamiltonian, Scores
 
 _MOST_STEPS, _SETTLED = 8, 0.5  # A step under this many errors ends the fit.
 _TOO_GOOD = 0.8  # Of χ² for each degree of freedom: the excess variance was overestimated.
@@ -149,11 +149,11 @@ class EhrenfestFit:
         changes = self.equations.change @ self.equations.series.values
         return float(np.sqrt(self.excess / (np.mean(changes**2) + 1e-30)))
 
-    def terms(self) -> Terms:
+    def terms(self) -> FittedHamiltonian:
         step = np.diff(self.equations.series.times)[self.equations.intervals].max()
-        return Terms(self.equations.sums, self.x, self.free, step)
+        return FittedHamiltonian(self.equations.sums, self.x, self.free, step)
 
-    def scores(self, terms: Terms) -> tuple[Paulis, Scores]:
+    def scores(self, terms: FittedHamiltonian) -> tuple[Paulis, Scores]:
         """Test the absent strings whose equations were measured."""
         strings = terms.absent(terms.sums.terms[:0])
         columns, whole = self.equations.further_columns(strings, self.values)

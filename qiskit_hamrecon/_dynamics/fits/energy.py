@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._operators.products import conserved_directions
-from ..._problem.coordinates import coordinates_beside, embedded, with_axes
+from ..._problem.coordinates import complementary_coordinates, embedded, with_axes
 from ..._problem.problem import Problem
 from ..._solvers.error_budget import Source
 from ..._solvers.fit import Fit, StateFit
@@ -62,7 +62,7 @@ def fit_energy(problem: Problem, series: Series) -> EnergyFit | None:
 
     # What commutes with every operator is conserved by every H, and would win over the true one.
     conserved = conserved_directions(problem.sums)
-    keep = coordinates_beside(conserved)
+    keep = complementary_coordinates(conserved)
     typical = float(np.sqrt(np.mean(whole.entries**2)))
     first = None
     for parts, scatter in _errors(series, allowed, typical):

@@ -24,7 +24,7 @@ _TROTTER_STRINGS_PER_QUBIT = 4  # The largest. A chain has no more, and each cos
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class FittedHamiltonian:
     """The fitted H = Σ x_k `sums[k]`.
 
     Attributes:
@@ -93,7 +93,7 @@ class Scores:
     coupled: np.ndarray | sparse.csr_array
     solve: Callable[[np.ndarray], np.ndarray]
 
-    def beside_the_fit(self, groups: sparse.csc_array) -> tuple[np.ndarray, ...]:
+    def profiled(self, groups: sparse.csc_array) -> tuple[np.ndarray, ...]:
         """Score sums of the columns, with all else refitted.
 
         Returns:
@@ -141,7 +141,9 @@ class Omissions:
     tested: int
 
 
-def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float = 1) -> Omissions:
+def omissions(
+    terms: FittedHamiltonian, strings: Paulis, scores: Scores, understated: float = 1
+) -> Omissions:
     """Add, one after another, the terms that lower χ² by more than chance would.
 
     The weights are known to have `understated` the variance of H by that factor.
@@ -160,7 +162,7 @@ def omissions(terms: Terms, strings: Paulis, scores: Scores, understated: float 
     chance = max(understated, np.median(promise[seen]) / chdtri(1, 0.5) if seen.any() else 0)
     threshold = chance * chdtri(1, _FALSE_ALARM / (len(strings) + whole.shape[1]))
 
-    slope, information, least, moves = scores.beside_the_fit(groups)
+    slope, information, least, moves = scores.profiled(groups)
     sizes = abs(scores.slope) / (scores.information.diagonal() + 1e-300)
     sizes[best] = (abs(slope) / np.maximum(information.diagonal(), least + 1e-300))[-len(best) :]
     stepped = bounds * _spread_evenly(sizes, bounds.max(axis=0), patterns)
@@ -205,10 +207,10 @@ def _spread_evenly(sizes: np.ndarray, bounds: np.ndarray, patterns: np.ndarray) 
 
 
 def _trotter_error(
-    terms: Terms, scores: Scores, bounds: sparse.csc_array, chance: float
+    terms: FittedHamiltonian, scores: Scores, bounds: sparse.csc_array, chance: float
 ) -> np.ndarray:
     """Steps that reach some share of their `bounds` in absent strings do so in those of H too."""
-    slope, information, least, _ = scores.beside_the_fit(bounds)
+    slope, information, least, _ = scores.profiled(bounds)
     precisions, limits = information.diagonal(), terms.trotter_bounds(terms.sums.terms)[1]
     # To claim steps that change H by more than a few percent takes more evidence.
     slight = abs(slope) * limits.max() < _USUAL_TROTTER_ERROR * terms.largest * precisions

@@ -22,8 +22,8 @@ from ..._solvers.null_vectors.null_space import null_direction, row_covariance
 from ..linear.constraints import LinearModel
 from .commutator_values import commutator_errors, commutator_values, smoothed
 from .from_level import CLEAR_SIGMAS
-from .inference import Diagnosis, Misfits, inferred
-from .kicks import Terms, rotations_of_values
+from .inference import Diagnosis, FitResiduals, inferred
+from .kicks import TermResponses, rotations_of_values
 from .single_errors import SingleErrors
 
 _WORST_READOUT = 0.05  # Measured on fake devices: the contrast that a poor qubit loses.
@@ -53,6 +53,12 @@ def from_commutators(equations: LinearModel, x: np.ndarray | None = None) -> Dia
 def _of_one_state(
     problem: Problem, x: np.ndarray, system: Constraints, model: ErrorModel, probes: Paulis | None
 ) -> Diagnosis:
+    """Explain one state's residuals K x, with one equation for each of the `probes`.
+
+    A lost contrast is fitted first, under the prior of a typical readout. `inferred` then finds the
+    sizes of the other errors, whose shapes come from the measured values in place of a state
+    vector. Last, the contrast is fitted again with those errors in the weights, and divided out.
+    """
     if not probes:
         return Diagnosis((model.imperfection,), variance=np.inf)
     response, residuals = system.response(x), system.matrix() @ x
@@ -87,7 +93,9 @@ def _of_one_state(
     singles = SingleErrors(
         candidates, terms, kicks, size, 0 if perfect_readout else infidelity, response
     )
-    misfits = Misfits(residuals, known, _parts(probes, residuals**2 / known.scatter, slopes, x))
+    misfits = FitResiduals(
+        residuals, known, _parts(probes, residuals**2 / known.scatter, slopes, x)
+    )
     scatter = typical.typical_loss * typical.typical_value
     found = inferred(typical, misfits, typical.incoherent, singles, scatter, infidelity)
     if len(problem.measured) > 1:
@@ -117,7 +125,7 @@ def _terms(
     information: np.ndarray,
     candidates: Candidates,
     x: np.ndarray,
-) -> Terms:
+) -> TermResponses:
     """A term G adds ⟨i[P, G]⟩ to each equation. The noise in that matters only in sums."""
     columns = sparse.csc_array(
         commutator_values(model, probes, candidates.strings) @ candidates.terms
@@ -135,7 +143,7 @@ def _terms(
     quiet = (both - remainders * np.tile(np.minimum(by_noise / (seen + ROUNDING), 1), 2))[
         :, : len(seen)
     ]
-    return Terms(
+    return TermResponses(
         sparse.csr_array(columns),
         sparse.hstack(
             [columns[:, np.flatnonzero(~candidates.summed)], sparse.csc_array(quiet)], "csr"

@@ -12,8 +12,8 @@ from ..._solvers.error_budget import Source
 from ..._solvers.fit import ROUNDING, Fit, Sample, StateFit, complement, rms
 from ..._solvers.least_squares.covariance import Covariance
 from ..._solvers.least_squares.variance_components import prior_variance
-from .inference import Diagnosis, Misfits, inferred
-from .kicks import Level, Terms, rotations_of_values
+from .inference import Diagnosis, FitResiduals, inferred
+from .kicks import Level, TermResponses, rotations_of_values
 from .single_errors import SingleErrors
 
 CLEAR_SIGMAS = 2.5  # Statistics: a false alarm in 80 fits, which only widens the errors.
@@ -56,6 +56,13 @@ def _of_one_state(
     sample: Sample,
     state: StateFit,
 ) -> Diagnosis:
+    """Explain one state's residuals, the measured values less the fitted ones.
+
+    The fitted shrink is divided out first. It sets how large the other errors are expected to be,
+    and the size of the prior on the readout. Perturbation theory on the fitted eigenstate gives the
+    shapes of the coherent errors. `inferred` then finds the sizes, and the readout's prior is
+    narrowed to what the residuals leave of it.
+    """
     fitted_values, whitened_slopes = state.model, state.slopes
     assert fitted_values is not None and whitened_slopes is not None
     if state.shrink and level.dof and fitted.imperfection.adds_errors:
@@ -66,7 +73,9 @@ def _of_one_state(
     shrink, weights = model.imperfection.shrink, model.data.sums.mean_weights()
     rows = np.argsort(weights, kind="stable")[:_MOST_VALUES]
     slopes = _within_the_others(level, sample.colour(whitened_slopes)[rows] / shrink)
-    misfits = Misfits(model.data.values - fitted_values / shrink, model.known, [(rows, slopes)])
+    misfits = FitResiduals(
+        model.data.values - fitted_values / shrink, model.known, [(rows, slopes)]
+    )
     unexplained = _unexplained(model, misfits)
 
     lost, incoherent = depolarisation(state), model.incoherent
@@ -74,7 +83,7 @@ def _of_one_state(
         lost, kicks = model.typical_loss, rotations_of_values(model, candidates)
         count = candidates.terms.shape[1]
         none = np.zeros((len(weights), count))
-        terms = Terms(none, none, np.zeros((count, problem.size)).__getitem__)
+        terms = TermResponses(none, none, np.zeros((count, problem.size)).__getitem__)
     else:
         eigenstate = Level(candidates, model, operators, sample.observables, level.x, state.vector)
         kicks, terms = eigenstate.kicks(), eigenstate.terms()
@@ -131,7 +140,7 @@ def _within_the_others(level: Fit, slopes: np.ndarray) -> np.ndarray:
     return np.c_[slopes[:, : len(moves)] @ moves, slopes[:, len(moves) :]]
 
 
-def _unexplained(model: ErrorModel, misfits: Misfits) -> float:
+def _unexplained(model: ErrorModel, misfits: FitResiduals) -> float:
     """Return the share of the values' square that is clearly neither the fit's nor the shots'."""
     ((rows, _),) = misfits.parts
     shots = model.shots[rows].dense()
@@ -140,7 +149,7 @@ def _unexplained(model: ErrorModel, misfits: Misfits) -> float:
     return beyond / float(np.sum(model.data.values[rows] ** 2) + ROUNDING)
 
 
-def _readout_shares(misfits: Misfits, excess: Covariance) -> np.ndarray:
+def _readout_shares(misfits: FitResiduals, excess: Covariance) -> np.ndarray:
     """Return the rms of the lost contrast and of the offset, as shares of what was expected."""
     ((rows, slopes),) = misfits.parts
     known = misfits.covariance[rows]

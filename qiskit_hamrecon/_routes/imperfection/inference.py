@@ -19,7 +19,7 @@ from .single_errors import ROTATION_ANGLE, TERM_SHARE, SingleErrors
 
 
 @dataclass(frozen=True, eq=False)
-class Misfits:
+class FitResiduals:
     """What a fit leaves over, in values or in equations.
 
     Attributes:
@@ -86,7 +86,7 @@ class Diagnosis:
 
 def inferred(
     model: ErrorModel,
-    misfits: Misfits,
+    misfits: FitResiduals,
     incoherent: Covariance,
     singles: SingleErrors,
     expected_scatter: float,

@@ -21,8 +21,8 @@ from ..._problem.candidates import Candidates
 from ..._problem.error_model import ErrorModel
 from ..._solvers.fit import ROUNDING, rms
 from ..._solvers.least_squares.covariance import Covariance
-from .commutator_values import commutator_values
 from ..._solvers.levels.eigenstate import DEGENERATE
+from .commutator_values import commutator_values
 
 _NEAREST_LEVELS = 8  # A cold state leaks into few levels. Into many, it merely shrinks.
 _UNRESOLVED = 3  # Statistics: an energy of fewer errors of one value cannot be told from zero.
@@ -42,7 +42,7 @@ class Kicks:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class TermResponses:
     """What a unit of each of the candidates' `terms` would do, if H had it.
 
     Noise in a column would seem to exclude a term that the data cannot tell from a change of x.
@@ -96,7 +96,7 @@ class Level:
             shapes, sparse.hstack([turns, sparse.csr_array(common[:, : len(sums)])], "csr")
         )
 
-    def terms(self) -> Terms:
+    def terms(self) -> TermResponses:
         """What no change of x makes up for in a term is an energy spread, which noise can hide."""
         marks, deviations, noise = self.candidates.terms, self._deviations, self._resolution**2
         kicked, spreads = marks.T @ self._kicked, (deviations @ deviations.conj().T).real
@@ -108,7 +108,9 @@ class Level:
         shares = np.minimum(by_noise / (np.sum(abs(remainders) ** 2, axis=1) + 1e-300), 1)
         kicks, quiet = self._resolved(kicked), self._resolved(kicked - shares[:, None] * remainders)
         infidelities = np.sum(abs(quiet) ** 2, axis=1)
-        return Terms(self._moves(kicks), self._moves(quiet), changes.__getitem__, infidelities)
+        return TermResponses(
+            self._moves(kicks), self._moves(quiet), changes.__getitem__, infidelities
+        )
 
     def leaks(self) -> Covariance:
         """Return the shape of a population in the nearest levels, with a mean variance of 1.

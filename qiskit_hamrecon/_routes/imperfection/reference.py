@@ -48,7 +48,7 @@ def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run
     if not fits and not found.missing_terms:
         found = replace(found, missing_terms=_large_term(problem, found, run))
 
-    if found.missing_terms or perfect.best.cooling or not equations.num_rows:
+    if found.missing_terms or perfect.best.thermal or not equations.num_rows:
         return found
     if not found.imperfections:
         return from_commutators(equations)

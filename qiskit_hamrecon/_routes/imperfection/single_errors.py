@@ -14,7 +14,7 @@ from scipy.special import logsumexp, softmax
 from ..._problem.candidates import GAP, Candidates
 from ..._solvers.fit import REJECT_BELOW
 from ..._solvers.least_squares.variance_components import Posterior
-from .kicks import Kicks, Terms
+from .kicks import Kicks, TermResponses
 
 # Priors on the rms size: a term's as a share of H's typical string, and the ε of exp(i ε G).
 TERM_SHARE, ROTATION_ANGLE = 0.2, 0.05
@@ -36,7 +36,7 @@ class SingleErrors:
     """
 
     candidates: Candidates
-    terms: Terms
+    terms: TermResponses
     kicks: Kicks
     typical: float
     infidelity: float
@@ -90,7 +90,7 @@ class SingleErrors:
         squares, plausible = self.chances(found, present) * seen[: self.rivals], self._plausible
         harm = (self._usual**2 * self.terms.infidelities)[plausible]
         room = self.infidelity / np.maximum(harm, self.infidelity + 1e-300)
-        room[self.candidates.likeness[plausible] == GAP] = 1
+        room[self.candidates.plausibility[plausible] == GAP] = 1
         squares[plausible] += room * self._odds[plausible] * unseen[self.rivals :]
         # The rows beyond these may exclude an error on one site.
         beyond = self.columns[np.setdiff1d(np.arange(self.columns.shape[0]), rows)].indices
@@ -112,11 +112,11 @@ class SingleErrors:
 
     @cached_property
     def _usual(self) -> np.ndarray:
-        return np.where(self.candidates.likeness == GAP, 1, TERM_SHARE) * self.typical
+        return np.where(self.candidates.plausibility == GAP, 1, TERM_SHARE) * self.typical
 
     @cached_property
     def _plausible(self) -> np.ndarray:
-        return np.flatnonzero(self.candidates.likeness)
+        return np.flatnonzero(self.candidates.plausibility)
 
     @cached_property
     def _summed(self) -> np.ndarray:
@@ -125,7 +125,9 @@ class SingleErrors:
 
     @cached_property
     def _odds(self) -> np.ndarray:
-        grades = np.r_[self.candidates.likeness + 1, np.zeros(self.kicks.rotations.shape[1], int)]
+        grades = np.r_[
+            self.candidates.plausibility + 1, np.zeros(self.kicks.rotations.shape[1], int)
+        ]
         kinds = 2 * grades + self._summed
         return 1 / np.bincount(kinds)[kinds]
 

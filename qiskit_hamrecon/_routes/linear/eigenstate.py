@@ -31,7 +31,13 @@ _AS_SHARP = 1.5  # A guess: the level fit's total variance may exceed the equati
 
 
 def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) -> Outcome:
-    """Find the level that belongs to a linear answer. With `improve`, let it move x too."""
+    """Fit the level that belongs to a linear answer, and choose which of the two to report.
+
+    With `improve`, the level fit is reported if the equations are vague, if the state is imperfect,
+    or if it agrees with them and is about as sharp. Otherwise the linear answer is reported, and
+    its errors are enlarged to reach the level fit. A pure state with coherent errors alone is the
+    exception: it solves the equations far better than it matches any level.
+    """
     problem = model.problem
     found = survey(model, linear, run)
     if run.deadline.passed:

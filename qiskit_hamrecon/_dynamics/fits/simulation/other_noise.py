@@ -49,7 +49,7 @@ def other_noise(fit: SimulationFit) -> np.ndarray:
     fields = Paulis(4 * np.arange(width)[:, None] + LETTERS.index("Z"), width)
     scores = scores_of(fit, total, starmap(columns, with_strings(fit, fields)))
     units = sparse.diags_array((scores.information.diagonal() + 1e-300) ** -0.5, format="csc")
-    slope, information, _, moves = scores.beside_the_fit(units)
+    slope, information, _, moves = scores.profiled(units)
     inverse = np.linalg.inv(information + _DISTINCT**2 * np.eye(total))
     gains = moves[:count] @ inverse
     shift, noise = gains @ slope, np.sum(gains @ information * gains, axis=1)

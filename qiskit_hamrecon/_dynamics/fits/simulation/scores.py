@@ -12,7 +12,7 @@ from ...._operators.locality import linked_triples, paulis_on
 from ...._operators.paulis import Paulis
 from ...._operators.sums import PauliSums
 from ...._solvers.evolution.kernel import Kernel
-from ..omissions import Scores, Terms
+from ..omissions import FittedHamiltonian, Scores
 from .fit import SimulationFit
 from .patch import Patch
 
@@ -23,7 +23,7 @@ _MOST_SLOPES = 1e7  # For all values and strings on three qubits. They take abou
 _FEW_QUBITS = 6
 
 
-def absent_terms(fit: SimulationFit, terms: Terms) -> tuple[Paulis, Scores]:
+def absent_terms(fit: SimulationFit, terms: FittedHamiltonian) -> tuple[Paulis, Scores]:
     """Score the strings that the operators lack.
 
     On three qubits, those are all the linked ones where that is cheap, and else the Trotter steps'.
