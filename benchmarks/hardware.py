@@ -1,12 +1,14 @@
 """Eigenstates and thermal states from real devices. The manual's page on hardware credits the data.
 
-The folder must hold two files, converted from the public sources:
+The folder must hold three files, converted from the public sources:
 
 - `singlets.npz`: `names` of the runs, the 81 `bases`, `counts` [run, basis, outcome],
   `calibration` [run, prepared, read], and `fidelities`.
 - `gibbs.npz`: density matrices, named as "device_n2_beta1.0".
+- `kagome.json`: `operators` as {name: {label: coefficient}}, and `runs` as {name: {basis: counts}}.
 """
 
+import json
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -92,3 +94,17 @@ def gibbs_case(folder: str, method: str, number: int) -> dict[str, Any]:
     result = fit["result"]
     found = {"status": result.status, "errors": fit["misses"], "bars": fit["stds"]}
     return found | {"meant": beta, "beta": result.beta, "beta_std": result.beta_std}
+
+
+def kagome_runs(folder: Path) -> tuple[dict[str, SparsePauliOp], dict[str, dict]]:
+    file = json.loads((folder / "kagome.json").read_text(encoding="utf-8"))
+    operators = {name: SparsePauliOp.from_list(a.items()) for name, a in file["operators"].items()}
+    return operators, file["runs"]
+
+
+def kagome_case(folder: str, name: str) -> dict[str, Any]:
+    operators, runs = kagome_runs(Path(folder))
+    data = Measurements.from_counts(runs[name])
+    result = timed(reconstruct, operators, data, known={"X": 1}, level=0, seed=0)[0]
+    failed = ", ".join(check for check, passed in result.checks.items() if not passed)
+    return {"status": result.status, "failed": failed}

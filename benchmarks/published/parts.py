@@ -21,6 +21,7 @@ class Part:
 PARTS = (
     Part("hardware-singlets", real_devices.singlets, 1.5, needs_data=True),
     Part("hardware-gibbs", real_devices.gibbs_states, 0.3, needs_data=True),
+    Part("hardware-kagome", real_devices.kagome, 0.2, needs_data=True),
     Part("calibration-shots", eigenstates.ideal_shots, 1.1),
     Part("calibration-models", eigenstates.other_models, 1.7),
     Part("calibration-missing", eigenstates.missing_terms, 2.0),

@@ -14,6 +14,7 @@ from .tables import (
     Fits,
     count,
     determined,
+    error_and_bar,
     inside,
     plus_minus,
     pooled,
@@ -52,9 +53,9 @@ def singlets(run: Run) -> str:
         (f"All three, on the {len(poor)} poorer runs", "default", poor),
     ):
         cells[label] = [*chain(*fitted(way, numbers).values())]
-    rows = [(label, *_verdicts(fits), *_medians(fits)) for label, fits in cells.items()]
+    rows = [(label, *_verdicts(fits), *_sizes(fits)) for label, fits in cells.items()]
     title = f"{len(good)} runs of fidelity {hardware.GOOD_FIDELITY} or more"
-    return table((title, *VERDICTS, "Median error", "Median error bar"), rows)
+    return table((title, *VERDICTS, "Median error", "Rms error", "Median error bar"), rows)
 
 
 def singlet_figure(names: list[str], cells: dict[str, Fits]) -> Figure:
@@ -98,8 +99,17 @@ def gibbs_states(run: Run) -> str:
     return table(("Method", *VERDICTS, "β where determined (and as meant)"), rows)
 
 
-def _medians(fits: Fits) -> tuple[float, ...]:
-    return tuple(float(np.median(abs(pooled(fits, key)))) for key in ("errors", "bars"))
+def kagome(run: Run) -> str:
+    names = list(hardware.kagome_runs(Path(run.data))[1])
+    fits = run.parallel(
+        hardware.kagome_case, [(run.data, name) for name in run.size(names, names[:1])]
+    )
+    rows = [(f"`{name}`", fit["status"], fit["failed"]) for (_, name), fit in fits.items()]
+    return table(("Run", "Status", "Checks that fail"), rows)
+
+
+def _sizes(fits: Fits) -> tuple[float, ...]:
+    return float(np.median(abs(pooled(fits, "errors")))), *error_and_bar(fits)
 
 
 def _verdicts(fits: Fits) -> tuple[Any, ...]:

@@ -40,6 +40,9 @@ def assert_same(a, b):
         assert_same([getattr(a, name) for name in names], [getattr(b, name) for name in names])
     elif dataclasses.is_dataclass(a):
         assert_same(dataclasses.astuple(a), dataclasses.astuple(b))
+    elif isinstance(a, dict):
+        assert a.keys() == b.keys()
+        assert_same(list(a.values()), [b[key] for key in a])
     elif isinstance(a, list | tuple):
         for x, y in zip(a, b, strict=True):
             assert_same(x, y)

@@ -142,10 +142,10 @@ class Pencil:
         values, vectors = lowest_relative(self.normal, self.noise, MOST_NEAR) or self.spectrum[:2]
         return values, vectors / np.linalg.norm(vectors[:, 0])
 
-    def near_solutions(self, most: int) -> np.ndarray:
+    def near_solutions(self, most: int, limit: float = NEAR_SOLUTION) -> np.ndarray:
         """Return, as unit rows, the lowest eigenvectors whose residual is little above noise."""
         values, vectors = self.lowest
-        return unit(vectors[:, :most][:, values[:most] < NEAR_SOLUTION].T)
+        return unit(vectors[:, :most][:, values[:most] < limit].T)
 
 
 def _row_weights(system: Constraints, x: np.ndarray | None) -> tuple[Any, sparse.csr_array]:

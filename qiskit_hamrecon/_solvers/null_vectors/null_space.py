@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.special import chdtri
 
 from ..._clock import spend
 from ..._operators.decompositions import (
@@ -147,8 +148,12 @@ def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
 
 
 def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
-    """Try the next lowest eigenvectors as solutions in their own right."""
-    for other in system.plain_pencil.near_solutions(MOST_NEAR):
+    """Try the next lowest eigenvectors as solutions in their own right.
+
+    A true solution's eigenvalue is a mean of squared residuals. At worst it rests on one equation,
+    and then scatters as χ² does for one degree of freedom.
+    """
+    for other in system.plain_pencil.near_solutions(MOST_NEAR, chdtri(1, REJECT_BELOW)):
         aside = fit.aside(other)
         outside = fit.distance(other) > 4 + np.sqrt(len(other))
         if (outside or not fit.acceptable) and aside @ aside > 1e-4:
