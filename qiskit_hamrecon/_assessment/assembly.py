@@ -10,7 +10,7 @@ from .._problem.error_model import Imperfection
 from .._problem.problem import Problem
 from .._results.reconstruction import Eigenstate, Reconstruction
 from .._results.status import Status
-from .._solvers.error_budget import Source, Variances, standard_errors
+from .._solvers.error_budget import IN_PROPORTION, Source, Variances, standard_errors
 from .._solvers.fit import ROUNDING, Fit, StateFit
 from .._solvers.least_squares.covariance import Covariance
 from .sensitivity import with_state_error
@@ -19,8 +19,6 @@ from .sensitivity import with_state_error
 # 95% intervals held the truth 90 to 91% of the time on the 4-qubit complete graph.
 HIDDEN_COVARIANCE = 1.15
 _RESOLVED_ANGLE = 0.1  # Measured: noise alone makes a free direction's error seem not much larger.
-# These sources are in proportion to the errors that they enlarge, whatever causes those.
-_IN_PROPORTION = {Source.NONLINEARITY, Source.OTHER_FITS, Source.SHARED_SHOTS, Source.MISFIT}
 
 
 class Assembled(NamedTuple):
@@ -47,10 +45,10 @@ def assembled(problem: Problem, fit: Fit, tolerance: float) -> Assembled:
 
     stated = _source_of_stated_errors(problem, fit)
     data_errors = {stated: Covariance.join([model.shots for model in problem.errors])}
+    if not problem.truncation:  # A matrix product state has no device: all is its truncation.
+        data_errors |= problem.errors_beyond_shots()
     factors = {Source.SHARED_SHOTS: shared, Source.MISFIT: 1.0 if fit.acceptable else own}
-    variances = variances_by_source(
-        fit, units, gain, data_errors | problem.errors_beyond_shots(), factors
-    )
+    variances = variances_by_source(fit, units, gain, data_errors, factors)
     by_shots = _statistical_share(problem, variances, stated) / max(factors[Source.MISFIT], 1)
     moves = np.sqrt(np.sum(units.slopes @ state_spread * units.slopes, axis=1).clip(min=0))
 
@@ -125,7 +123,8 @@ def _statistical_share(problem: Problem, variances: Variances, stated: Source) -
         return np.zeros(len(problem.operators.names))
     if not (problem.shows_or_assumes_imperfection or problem.priors.infidelity):
         return np.ones(len(problem.operators.names))
-    causes = sum(part for source, part in variances.items() if source not in _IN_PROPORTION)
+    factors = {Source.MISFIT, *IN_PROPORTION}
+    causes = sum(part for source, part in variances.items() if source not in factors)
     return np.sqrt((variances[stated] + 1e-300) / (causes + 1e-300))
 
 

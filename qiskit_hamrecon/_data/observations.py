@@ -54,7 +54,8 @@ class Observations:
     @property
     def hides_covariances(self) -> bool:
         """Whether the values come from shots, yet have only standard errors."""
-        return self.shots is not None and 1 < self.covariance.nnz <= len(self.values)
+        without_counts = self.shots is not None and self.total_shots is None
+        return without_counts and 1 < self.covariance.nnz <= len(self.values)
 
     def widened(self, num_qubits: int) -> Observations:
         """Return the same data with idle qubits added."""

@@ -95,6 +95,17 @@ class Problem:
         anchor = len(keep) - 1 if self.anchor in keep.tolist() else None
         return replace(self, embedding=self.embedding[:, keep], anchor=anchor)
 
+    def of_states(self, chosen: list[int]) -> Problem:
+        """Return the problem with the data and the priors of some of the states alone."""
+        if len(chosen) == len(self.measured):
+            return self
+        by_state: dict[str, Any] = {
+            name: tuple(getattr(self.priors, name)[k] for k in chosen)
+            for name in ("levels", "given_levels", "energies")
+        }
+        measured = tuple(self.measured[k] for k in chosen)
+        return Problem.of(self.operators, replace(self.priors, **by_state), measured, self.register)
+
     def without_priors(self) -> Problem:
         """Return the problem without the priors on scale, signs and levels."""
         blank = (None,) * len(self.measured)

@@ -13,6 +13,8 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 
+import numpy as np
+
 from .._problem.problem import Problem
 from .._problem.run import Run
 from . import gibbs, ground_state, search
@@ -72,6 +74,23 @@ def check_can_solve(method: str, problem: Problem) -> None:
         ground_state.check_can_fit(problem)
     else:
         search.require_matrices(problem, "A search from the a_i alone")
+
+
+def informative_states(problem: Problem) -> list[int]:
+    """Return the states whose data could say something of H.
+
+    Any other would only bar the routes that need the a_i of every state, or one state alone. Such
+    a state has neither the a_i nor any commutator, or only errors as large as its values can be.
+    """
+    if len(problem.measured) == 1:
+        return [0]
+    equations = LinearModel.commutator(problem).parts
+    states = zip(problem.data, problem.means, equations, problem.priors.energies, strict=True)
+    useful = [
+        energy is not None or (data.stds.min() < 1 and (len(own.rows) or np.isfinite(means).all()))
+        for data, means, own, energy in states
+    ]
+    return [k for k, is_useful in enumerate(useful) if is_useful or not any(useful)]
 
 
 def solve(name: str, problem: Problem, run: Run, select: bool = False) -> Outcome:

@@ -40,6 +40,8 @@ class Source(Enum):
     UNRECORDED = "unrecorded"
 
 
+# These sources are in proportion to the errors that they enlarge, whatever causes those.
+IN_PROPORTION = {Source.NONLINEARITY, Source.OTHER_FITS, Source.SHARED_SHOTS}
 _NEGLIGIBLE = 1e-13  # A smaller share of a variance is the rounding of the others.
 
 Variances = dict[Source, np.ndarray]  # From each source, the variance of every coefficient.

@@ -28,10 +28,11 @@ from .._problem.register import Register
 from .._problem.run import Run, checked_limits
 from .._results.convention import Convention
 from .._results.reconstruction import Reconstruction
+from .._results.reports.words import Note
 from .._results.status import ReconstructionWarning, Status
-from .._results.unfinished import without_errors
+from .._results.unfinished import UNKNOWN_STATE, without_errors
 from .._results.verdict import Assessment
-from .._routes.choice import METHODS, check_can_solve, solve
+from .._routes.choice import METHODS, check_can_solve, informative_states, solve
 from .._routes.linear.constraints import LinearModel
 from .._routes.linear.null_vector import correlation_spectrum
 from .._routes.parallel import one_blas_thread
@@ -111,11 +112,14 @@ class Request:
         """Reconstruct from (data, stds) for each state. `max_time` counts from `began`."""
         run = Run(**self.settings, began=began)
         problem = self._problem(states)
+        problem = problem.of_states(used := informative_states(problem))
         run.coefficients = lambda x: unit(problem.embedding @ x)
         small = problem.num_qubits <= _LARGEST_UNTHREADED
         with run.bar, one_blas_thread() if small else nullcontext():
-            taken = [getattr(state, "_acquisition", None) for state, _ in states]
+            taken = [getattr(states[k][0], "_acquisition", None) for k in used]
             found = self._assessed(problem, run, taken) or _best_so_far(problem, run)
+        if len(used) < len(states):
+            found = _with_unused_states(found, used, len(states))
         kept, data = [state for state, _ in states], None
         if all(isinstance(state, Measurements) for state in kept):
             data = kept[0] if len(kept) == 1 else kept
@@ -166,6 +170,20 @@ class Request:
                 )
             measured.append(data)
         return Problem.of(operators, priors, tuple(measured), register)
+
+
+def _with_unused_states(found: Assessment, used: list[int], count: int) -> Assessment:
+    """Keep the states in the user's order, with nothing known of those that were left out."""
+
+    def padded(fit: Reconstruction) -> Reconstruction:
+        states = dict(zip(used, fit.states, strict=True))
+        return replace(fit, states=tuple(states.get(k, UNKNOWN_STATE) for k in range(count)))
+
+    note = Note.UNUSED_STATES.about(states=[k for k in range(count) if k not in used])
+    numbers = replace(
+        padded(found.numbers), candidates=tuple(map(padded, found.numbers.candidates))
+    )
+    return Assessment(numbers, replace(found.facts, notes=(*found.facts.notes, note)))
 
 
 def _best_so_far(problem: Problem, run: Run) -> Assessment:

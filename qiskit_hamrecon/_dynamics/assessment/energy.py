@@ -29,7 +29,7 @@ def assess_energy(
     )
     free = int(np.count_nonzero(fit.sigmas > tolerance)) if fit.acceptable else 0
     mends = (
-        (Mend.CHARGE_NEEDS_MOTION,) if found.conserved else (Mend.FEW_EQUATIONS, Mend.MORE_STATES)
+        (Mend.CHARGE_NEEDS_MOTION,) if found.conserved else (Cause.FEW_EQUATIONS, Mend.MORE_STATES)
     )
     scatter = (Note.SCATTER.about(scatter=found.scatter),) if found.scatter else ()
     facts = Facts(

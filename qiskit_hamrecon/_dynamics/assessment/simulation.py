@@ -105,7 +105,7 @@ def _gross_misfit(setting: Setting, found: Solution) -> Remarks:
 
 def _mends(fit: SimulationFit, estimate: Estimate, rivals: list[np.ndarray]) -> Remarks:
     if len(estimate.undetermined):
-        return Mend.MORE_STATES, Mend.MISFIT_WIDENS if fit.misfits else Mend.MORE_DATA
+        return Mend.MORE_STATES, Cause.MISFIT_WIDENS if fit.misfits else Mend.MORE_DATA
     if not rivals:
         return ()
     mirrored = all(are_mirror_images(x, fit.x) for x in rivals)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .wording import counted
-from .words import Remarks
+from .words import Cause, Mend, Remarks
 
 if TYPE_CHECKING:
     from ..verdict import Facts
@@ -21,16 +21,8 @@ def advice_on(facts: Facts) -> str:
         "unique": _ambiguity(facts),
         "fits": _joined(facts.misfit),
         "priors": _joined(facts.conflict),
-        "scale": (
-            f"The shape of H is fixed, but its scale only to {facts.scale_error:.0%}, because the "
-            "prior that sets it is small beside its error. Give a larger coefficient in `known`, "
-            "or take more shots."
-        ),
-        "tested": (
-            "The fit has as many unknowns as the data have equations, so it would match almost "
-            "any values. Measure with plan='auto' or, in time evolution, add times or initial "
-            "states."
-        ),
+        "scale": _joined((Cause.VAGUE_SCALE.about(error=facts.scale_error), Mend.LARGER_KNOWN)),
+        "tested": _joined((Cause.UNTESTED, Mend.MEASURE_MORE)),
     }[failed]
     if facts.suspects:
         advice = f"{_joined(facts.suspects)} Or else: {advice}"

@@ -11,6 +11,8 @@ class Cause(Phrase):
     FIRST_GUESS = "The coefficients are only a first guess, and have no errors."
 
     # The fit is not unique.
+    MISFIT_WIDENS = "A misfit widens the errors, too: H may lack terms, or change with time."
+    FEW_EQUATIONS = "The energy gives one equation for each state and time."
     NO_FRINGE = (
         "No qubit shows a steady Ramsey fringe. Check that the circuits ran as they were built, or "
         "take more shots or shorter `times`."
@@ -68,6 +70,16 @@ class Cause(Phrase):
     WRONG_KNOWN = "The data contradict `known`: they show a further {terms}."
     WRONG_SIGNS = (
         "The data contradict `signs` for {names}. Check those, and that the evolution is exp(-iHt)."
+    )
+
+    # The fit is too weak a statement.
+    VAGUE_SCALE = (
+        "The shape of H is fixed, but its scale only to {error:.0%}, because the prior that sets "
+        "it is small beside its error."
+    )
+    UNTESTED = (
+        "The fit has as many unknowns as the data have equations, so it would match almost any "
+        "values."
     )
 
     # The experiment may be to blame.

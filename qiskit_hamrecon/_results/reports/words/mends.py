@@ -1,4 +1,4 @@
-"""What the user can do about a failed check, in words."""
+"""What the user can do about a failed check or a large error, in words."""
 
 from ...._data.twirls import USUAL_TWIRLS
 from .phrases import Phrase
@@ -39,7 +39,6 @@ class Mend(Phrase):
     # The same, from time evolution.
     MORE_STATES = "Add initial states, above all random product states, or give a value in `known`."
     MORE_DATA = "More shots, bases or times may help too."
-    MISFIT_WIDENS = "A misfit widens the errors, too: H may lack terms, or change with time."
     GIVE_SIGNS = (
         "Mirror images of H, with other signs, are all that fit: see `candidates`. Give `signs` or "
         "`initial`, or measure in further bases."
@@ -52,7 +51,6 @@ class Mend(Phrase):
         "to be mixed, pass state_error=0."
     )
     CHARGE_NEEDS_MOTION = "One is a conserved quantity, which only Ehrenfest's equations can fix."
-    FEW_EQUATIONS = "The energy gives one equation for each state and time."
 
     # To mend a misfit.
     ADD_TERMS = "Try adding these terms, alone or summed, the likeliest first: {names}."
@@ -67,6 +65,25 @@ class Mend(Phrase):
         "pass their `stds`."
     )
     GIVE_LAYERS = "Or give `layers`, or take more Trotter steps: long ones cause such a term."
+
+    # To fix the scale, or to give the fit a test.
+    LARGER_KNOWN = "Give a larger coefficient in `known`, or take more shots."
+    MEASURE_MORE = "Measure with plan='auto' or, in time evolution, add times or initial states."
+
+    # To lower the largest source of the error.
+    RAISE_BOND_DIMENSION = "If you gave a matrix product state, raise its bond dimension."
+    BETTER_READOUT = "Give counts with a readout calibration, or use qubits that read better."
+    LESS_NOISE = "A shallower circuit or better qubits would lower it."
+    ACCURATE_STATE = "A more accurate preparation of the state would lower it."
+    SMALLER_INFIDELITY = "Prepare the state better, and state its smaller infidelity."
+    RULE_OUT_TERMS = (
+        "Add the terms that you know to be absent to the operators, with zeros in `known`."
+    )
+    EARLIER_TIMES = "Earlier times, at which less has decayed, are less affected by it."
+    SHORTER_RUNS = "H may have changed during the experiment. A shorter one would lower it."
+    SHORTER_TROTTER_STEPS = "Give `layers`, or take more Trotter steps."
+    CLOSER_TIMES = "Take the times closer together."
+    INSIST_ON_PERFECTION = "If your experiment is known to be perfect, pass state_error=0."
 
     # To remove coherent errors. The last four say how, for each way of measuring.
     TWIRL_TO_TELL = (

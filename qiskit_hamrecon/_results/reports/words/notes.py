@@ -27,6 +27,7 @@ class Note(Phrase):
         "it would make every coefficient too large."
     )
     UNUSED_QUBITS = "These qubits were left out, as no operator acts on them: {qubits}."
+    UNUSED_STATES = "These states were left out, as their data say nothing of H: {states}."
     WINDOW = (
         "The data are of a window in a larger system, so H and its energy are only the part that "
         "your operators cover."
