@@ -67,7 +67,7 @@ def attempt(problem: Problem, run: Run, _: Provisional | None) -> Outcome | Prov
     if informative or not linear.acceptable or not problem.has_means:
         outcome = _completed(model, linear, run, improve=True)
         if model.method == "correlation" and not outcome.best.acceptable and not run.rough:
-            return _mixed_state(problem, outcome, run)
+            return _without_a_level(problem, outcome, run)
         vague = outcome.best.acceptable and outcome.best.widest > run.tolerance
         if not vague or not problem.has_means or (outcome.best.vectors and not problem.is_extremal):
             return outcome
@@ -80,12 +80,17 @@ def _informative(fit: Fit, run: Run) -> bool:
     return bool(2 * np.count_nonzero(fit.sigmas <= run.tolerance) >= len(fit.sigmas))
 
 
-def _mixed_state(problem: Problem, failed: Outcome, run: Run) -> Outcome:
-    """No level fits the correlation matrix's answer. The commutators hold for mixtures too."""
-    model = LinearModel.commutator(problem)
+def _without_a_level(problem: Problem, failed: Outcome, run: Run) -> Outcome | Provisional:
+    """No level fits the correlation matrix's answer, which need not be the model's fault.
+
+    The state may be a mixture, for which the commutators hold too. Or the level was missed, which
+    the convex route cannot do for a ground state.
+    """
+    if (model := LinearModel.commutator(problem)).num_rows:
+        return _completed(model, fit_linear(model, run.keep), run, improve=True)
     return (
-        _completed(model, fit_linear(model, run.keep), run, improve=True)
-        if model.num_rows
+        Provisional(failed, None, informative=True, overdetermined=True)
+        if problem.is_extremal
         else failed
     )
 

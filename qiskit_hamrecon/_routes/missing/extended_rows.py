@@ -49,7 +49,9 @@ class ExtendedRows:
     def __init__(self, model: LinearModel, new: np.ndarray) -> None:
         every = model.problem.candidates
         self.model, self.problem, self.candidates = model, model.problem, every.strings[new]
-        self.unusual = (FOREIGN * ~every.familiar + every.strings.weights)[new]
+        # A bond that would join two separate parts has no distance, so its label must tell.
+        familiar = every.familiar | np.isin(every.strings.patterns(), every.present.patterns())
+        self.unusual = (FOREIGN * ~familiar + every.strings.weights)[new]
         self._patterns = every.patterns[new]
         system, blocks, gaps = model.system, [], []
         self.matrix = system.matrix()

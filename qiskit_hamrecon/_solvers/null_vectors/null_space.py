@@ -40,7 +40,7 @@ from ..fit import (
 )
 from ..least_squares.banded import DENSE_SIZE
 from ..least_squares.covariance import Covariance, Gain, product
-from .constraints import MOST_NEAR, Constraints, Pencil
+from .constraints import MOST_NEAR, NEAR_SOLUTION, Constraints, Pencil
 from .score_test import RIDGE_IN_TEST, ScoreTest
 
 _MARGINAL_P = 0.01  # Statistics: a fit with a smaller p-value barely holds.
@@ -150,10 +150,12 @@ def with_robust_errors(system: Constraints, fit: Fit) -> Fit:
 def _with_near_solutions(system: Constraints, fit: Fit) -> Fit:
     """Try the next lowest eigenvectors as solutions in their own right.
 
-    A true solution's eigenvalue is a mean of squared residuals. At worst it rests on one equation,
-    and then scatters as χ² does for one degree of freedom.
+    A true solution's eigenvalue is a mean of squared residuals. With few equations for each
+    unknown it scatters far above 1, as χ² / dof does.
     """
-    for other in system.plain_pencil.near_solutions(MOST_NEAR, chdtri(1, REJECT_BELOW)):
+    equations = max(fit.dof / len(fit.x), 1)
+    limit = max(NEAR_SOLUTION, chdtri(equations, REJECT_BELOW) / equations)
+    for other in system.plain_pencil.near_solutions(MOST_NEAR, limit):
         aside = fit.aside(other)
         outside = fit.distance(other) > 4 + np.sqrt(len(other))
         if (outside or not fit.acceptable) and aside @ aside > 1e-4:
