@@ -189,3 +189,9 @@ def test_the_search_takes_the_probable_fit_before_the_closest():
         misses += [paper_fidelity(truth, fit.coefficients) < 0.99 for fit in (result, closest)]
     assert overruled >= 10
     assert misses[0] < misses[1]
+
+
+def test_faulty_gates_do_not_pass_for_a_whole_missing_coupling():
+    """Nine free strings on a pair of qubits explain a little more than any single one does."""
+    named = real_data.lacking_case("faulty gates", 5)["named"]
+    assert len({factor[1:] for name in named for factor in name.split()}) > 2

@@ -64,3 +64,9 @@ def test_a_unit_vector_along_an_axis_has_an_error_along_it_too():
 def test_a_distant_plateau_is_probed_even_if_near_points_fit_better():
     # The best fit to these values is 120 of its curvature's errors from the truth.
     assert calibration.symmetric_case("XXZ 4", "a_i alone", 0, 601)["status"] == "ambiguous"
+
+
+def test_a_valley_that_is_a_little_flatter_than_a_parabola_is_no_plateau():
+    # Points within 4σ lie up to half as far again as the curvature says, and the errors hold.
+    case = calibration.symmetric_case("XYZ 4", "a_i alone", 0, 28)
+    assert (case["status"], np.abs(case["pulls"]).max() < 3) == ("determined", True)

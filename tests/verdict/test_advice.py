@@ -248,11 +248,11 @@ def the_signs_of_mirror_images():
 @follows(Mend.TIMES_BETWEEN)
 def times_in_between():
     def fit(times):
-        run = {t: hr.Measurements(["X", "Y"], [np.cos(2 * t), np.sin(2 * t)], 0.1) for t in times}
+        run = {t: hr.Measurements(["X", "Y"], [np.cos(2 * t), np.sin(2 * t)], 0.12) for t in times}
         return hr.reconstruct_dynamics(["Z"], [run], initial_states="+")
 
-    times = [0, 0.1, 10, 10.1]
-    return fit(times), fit([*times, 0.7, 2, 5])
+    times = [0, 4, 4.2, 8.1, 12.3]
+    return fit(times), fit([*times, 0.4, 0.9, 2.2])
 
 
 @follows(Mend.CALIBRATE)
@@ -301,7 +301,7 @@ def a_larger_bond_dimension():
     return [hr.learn_hamiltonian(dmrg_chain(np.full(12, 1.5), chi), operators) for chi in (3, 6)]
 
 
-@follows(Mend.BETTER_READOUT)
+@follows(Mend.CALIBRATE_COUNTS)
 def a_readout_calibration():
     truth, flips = planted("chain", 4, 0, level=0), (0.01, 0.06)
     return [
@@ -401,7 +401,7 @@ def twirled_circuits_for_counts_of_ones_own():
 
 @follows(Mend.TWIRL_TO_TELL, Mend.TWIRL_BACKEND)
 def twirling_tells_faulty_gates_from_a_missing_term():
-    truth, circuit, device = on_faulty_gates(2)
+    truth, circuit, device = on_faulty_gates(8)
     return [
         hr.learn_hamiltonian(circuit, truth.operators, backend=device, twirls=twirls, seed=1)
         for twirls in (0, 32)

@@ -1,5 +1,7 @@
 """Laws that every result must obey, whatever its data."""
 
+import re
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -63,6 +65,70 @@ def test_the_order_of_the_operators_changes_nothing(width):
     assert other.stds[::-1] == pytest.approx(result.stds, rel=0.05)
 
 
+def test_an_unused_qubit_keeps_the_users_levels_names_and_state():
+    """Qubit 1 is unused, so each level is twofold. Qubits 0 and 2 are in level 2 of their H."""
+    own = Planted(hr.models.ising(2, field="XZ", summed=True), [1, 1.2, 0.6], 2)
+    operators = {name: a.apply_layout([0, 2], 3) for name, a in own.operators.items()}
+    state = np.kron(own.state.reshape(2, 2), [[1], [0]]).reshape(2, 2, 2).ravel()
+    data = hr.measure(state, hr.models.local_paulis(hr.models.complete(3)))
+    for given, level in ((None, 4), (5, 5)):
+        result = hr.reconstruct(operators, data, level=given, known={0: 1})
+        assert (result.status, result.level) == ("determined", level)
+        assert result.hamiltonian.equiv(own.hamiltonian.apply_layout([0, 2], 3))
+        assert abs(np.vdot(result.eigenstate().data, state)) == pytest.approx(1)
+    fewer = {name: a for name, a in operators.items() if name != "Z"}
+    assert "1" not in "".join(named := hr.reconstruct(fewer, data).missing_terms)
+    assert any("2" in name for name in named)
+
+
+def test_a_qubit_that_is_entangled_with_the_others_is_kept():
+    truth = Planted(hr.models.ising(3, field="XZ"), [1, 0.7, 0.8, -0.5, 0.6, 0.3, 0.9, -0.4], 0)
+    fewer = {name: a for name, a in truth.operators.items() if "2" not in name}
+    result = hr.reconstruct(fewer, hr.measure(truth.state, hr.models.local_paulis(3)))
+    assert (result.status, result.notes) == ("inconsistent", ())
+    assert any("2" in name for name in result.missing_terms)
+
+
+def test_a_bell_state_from_few_shots_fixes_no_ratio():
+    """One marginal that is 2σ from zero must not reject its operator as a solution."""
+    counts = {"XX": {"00": 61, "11": 39}, "ZZ": {"00": 56, "11": 44}}
+    result = hr.reconstruct(["XX", "ZZ"], hr.Measurements.from_counts(counts), seed=0)
+    assert result.status == "ambiguous"
+
+
+@pytest.mark.parametrize("angle", [0.02, 0.2, 0.6])
+def test_a_whole_h_in_known_gives_the_energies_and_claims_nothing(angle):
+    """The state lies at this `angle` from the ground state, towards the first excited one."""
+    truth = chain(4)
+    (ground, excited), known = truth.energies[:2], dict(enumerate(truth.coefficients))
+    state = truth.vectors[:, :2] @ [np.cos(angle), np.sin(angle)]
+    result = hr.learn_hamiltonian(state, truth.operators, precision=0.003, known=known, seed=0)
+    text = " ".join(str(result).split())
+    assert "nothing was left to determine" in text
+    assert "infidelity may be" not in text
+    measured, error = map(float, re.search(r"measured energy is (\S+) ± (\S+)\.", text).groups())
+    assert abs(measured - ground - np.sin(angle) ** 2 * (excited - ground)) < 4 * error < 0.1
+    assert f"Level 0 of your H has the energy {ground:.6g}" in text
+    assert f"nearest neighbour is {excited - ground:.3g}." in text
+
+
+@pytest.mark.slow
+def test_a_selection_says_that_it_solves_the_commutators_only_if_it_does():
+    from tenpy.algorithms import dmrg
+    from tenpy.models.xxz_chain import XXZChain
+    from tenpy.networks.mps import MPS
+
+    model = XXZChain({"L": 20, "Jxx": 1, "Jz": 0.6, "hz": 0})
+    state = MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
+    dmrg.run(state, model, {"trunc_params": {"chi_max": 30}})
+    pool = hr.models.uniform(20)
+    for state_error in (None, 0):
+        result = hr.select_terms(pool, hr.measure(state, pool), state_error=state_error)
+        assert result.status != "determined"
+        assert ("solve the commutators" in result.advice) <= (result.p_value > 0.001)
+        assert result.checks["fits"] == (result.p_value > 0.001)
+
+
 def fringe(times):
     return {time: hr.Measurements(["X"], [0.97 * np.cos(4 * time)], [0.01]) for time in times}
 
@@ -112,7 +178,7 @@ def test_a_decomposition_that_does_not_converge_is_tried_another_way(monkeypatch
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 2, 3, 8])
+@pytest.mark.parametrize("seed", range(12))
 def test_a_level_crossing_never_outweighs_a_plateau(seed):
     """Almost any ratios have this ground state. Flips of qubit 4 mimic a 17-fold crossing."""
     rng, truth = np.random.default_rng(seed), Planted(KAGOME, [1, 1, 1], 0)

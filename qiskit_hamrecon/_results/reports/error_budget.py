@@ -40,7 +40,6 @@ _MEANINGS = {
 }
 _MENDS = {
     Source.TRUNCATION: Mend.RAISE_BOND_DIMENSION,
-    Source.READOUT: Mend.BETTER_READOUT,
     Source.INCOHERENT: Mend.LESS_NOISE,
     Source.COHERENT: Mend.ACCURATE_STATE,
     Source.STATE_ERROR: Mend.SMALLER_INFIDELITY,
@@ -103,11 +102,14 @@ def how_to_sharpen(result: Reconstruction) -> str:
         return ""
     sources = _shares_of_largest_error(result)[1]
     lasting = next((s for s in sources if s not in (Source.SHOTS, *IN_PROPORTION)), None)
-    if lasting is Source.COHERENT and result.advice:
-        return ""  # The advice to twirl says it all.
     sentences: list[object] = ["More shots alone cannot halve the largest error."]
-    if lasting in _MENDS:
+    advised = lasting is Source.COHERENT and result.advice  # That is the advice to twirl.
+    if lasting in _MENDS and not advised:
         sentences += [f'Most of the rest is "{lasting.value}".', _MENDS[lasting]]
+    data = result.measurements if isinstance(result.measurements, list) else [result.measurements]
+    uncalibrated = any(state and state._bases and state.readout is None for state in data)
+    if uncalibrated and (result._shows_imperfection or lasting is Source.READOUT):
+        sentences.append(Mend.CALIBRATE_COUNTS)
     if not result._shows_imperfection and result.runs is None:
         sentences.append(Mend.INSIST_ON_PERFECTION)
     return " ".join(map(str, sentences))

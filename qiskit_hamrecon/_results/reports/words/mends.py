@@ -72,7 +72,10 @@ class Mend(Phrase):
 
     # To lower the largest source of the error.
     RAISE_BOND_DIMENSION = "If you gave a matrix product state, raise its bond dimension."
-    BETTER_READOUT = "Give counts with a readout calibration, or use qubits that read better."
+    CALIBRATE_COUNTS = (
+        "Add a readout calibration to your counts: without one, errors of the readout can pass for "
+        "those of the state."
+    )
     LESS_NOISE = "A shallower circuit or better qubits would lower it."
     ACCURATE_STATE = "A more accurate preparation of the state would lower it."
     SMALLER_INFIDELITY = "Prepare the state better, and state its smaller infidelity."
