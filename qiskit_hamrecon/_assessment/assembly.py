@@ -1,5 +1,6 @@
 """Turn a fit into the numbers of a `Reconstruction`: the user's units, and the error budget."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,7 @@ def assembled(problem: Problem, fit: Fit, tolerance: float) -> Assembled:
         _operators=problem.register.sums(problem.operators.sums),
         _shots=np.inf if unresolved else float(shots or noise**-2),
         _budget=standard_errors(variances, stds),
-        _statistical_stds=np.where(np.isinf(stds), stds, np.nan_to_num(stds) * by_shots),
+        _statistical_stds=stds * np.where(np.isinf(stds), 1, by_shots),
         sensitivity=np.where(np.isinf(stds), np.inf, 2 * moves),
         beta=None if units.beta is None else units.beta[0],
         beta_std=None if units.beta is None else units.beta[1],
@@ -117,7 +118,9 @@ def _source_of_stated_errors(problem: Problem, fit: Fit) -> Source:
 def _statistical_share(problem: Problem, variances: Variances, stated: Source) -> np.ndarray:
     """Return the share of each standard error that more shots would lower.
 
-    Errors that the data merely fail to exclude fall with more shots too, so they count as theirs.
+    Where the data show no imperfection, the allowance for one falls with more shots, so the share
+    is 1. Otherwise it is that of the shots among the causes of the error. The sources that only
+    enlarge those causes are shared out in proportion.
     """
     if problem.truncation and not problem.exact:
         return np.zeros(len(problem.operators.names))
@@ -145,19 +148,12 @@ def _factor_from_misfit(problem: Problem, fit: Fit) -> float:
 
 def _residuals(problem: Problem, fit: Fit) -> tuple[np.ndarray, tuple[str, ...]]:
     """Return the misfits of the first state's values, or else of the linear rows, with names."""
-    pulls, names = fit.states[0].pulls, fit.pull_names
-    if pulls is None:
-        pulls = np.empty(0) if fit.pulls is None else fit.pulls[: len(names)]
+    if (pulls := fit.states[0].pulls) is None:
+        return (np.empty(0) if fit.pulls is None else fit.pulls), fit.pull_names
+    if problem.measured[0].sums is problem.operators.sums:  # Bare a_i go by the operators' names.
+        names = list(compress(problem.operators.names, problem.operators.sums.sizes))
     else:
-        data = problem.data[0]
-        bare = problem.measured[0].sums is problem.operators.sums
-        operator_names = np.array(problem.operators.names)[
-            problem.operators.sums.sizes > 0
-        ].tolist()
-        names = tuple(operator_names if bare else problem.register.sums(data.sums).names())
-        names = (
-            names
-            if len(names) == len(pulls)
-            else tuple(problem.register.sums(problem.sums).names())
-        )
-    return pulls, names
+        names = problem.register.sums(problem.data[0].sums).names()
+    if len(names) != len(pulls):  # Only the a_i were fitted, in the solver's coordinates.
+        names = problem.register.sums(problem.sums).names()
+    return pulls, tuple(names)

@@ -71,7 +71,7 @@ def _imperfection(problem: Problem, fit: Fit) -> Iterator[Remark]:
     states, stated = problem.imperfections, problem.priors.infidelity
     scatter, coherent = (max(getattr(s, size) for s in states) for size in ("scatter", "coherent"))
     shown = fit.acceptable and problem.shows_or_assumes_imperfection
-    pure = shown and any(state.pure for state in states)
+    only_coherent = shown and any(state.only_coherent for state in states)
     if shown and problem.truncation:
         yield Note.TRUNCATED.about(schmidt=problem.truncation)
     elif shown and fit.thermal is not None and problem.is_imperfect:
@@ -79,10 +79,10 @@ def _imperfection(problem: Problem, fit: Fit) -> Iterator[Remark]:
     elif shown and any(state.assumed for state in states):
         yield Note.READOUT_ASSUMED.about(scatter=scatter, coherent=coherent)
     elif shown:
-        kind = Note.NEARLY_AN_EIGENSTATE if pure else Note.IMPERFECT
+        kind = Note.NEARLY_AN_EIGENSTATE if only_coherent else Note.IMPERFECT
         yield kind.about(scatter=scatter, coherent=coherent)
     if stated:
-        exceeded = pure and coherent > stated
+        exceeded = only_coherent and coherent > stated
         yield (Note.EXCEEDS_INFIDELITY if exceeded else Note.COVERS_INFIDELITY).about(stated=stated)
 
 

@@ -53,7 +53,7 @@ class Imperfection:
         scatter: The rms error that their incoherent part adds to a Pauli string.
         coherent: The infidelity of their coherent part.
         evident: Whether the data show any of this, and do not merely fail to exclude it.
-        pure: Whether they show a coherent error, and no other.
+        only_coherent: Whether they show a coherent error, and no other.
         assumed: Whether a typical readout is assumed, for want of a purity test.
     """
 
@@ -67,7 +67,7 @@ class Imperfection:
     scatter: float = 0.0
     coherent: float = 0.0
     evident: bool = False
-    pure: bool = False
+    only_coherent: bool = False
     assumed: bool = False
 
     @property

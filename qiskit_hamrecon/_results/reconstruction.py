@@ -71,7 +71,7 @@ class Reconstruction:
         dof: Its degrees of freedom.
         exact_data: Whether the values were taken as exact.
         convention: What fixed the scale and the sign.
-        methods: The steps that ran, in order.
+        methods: The steps that led to the coefficients, in order. `describe` tells of the others.
         advice: What to do next. A determined result has some only if twirling would sharpen it.
         notes: Further things to know about this fit.
         next_observables: Dense Pauli labels whose measurement would resolve an ambiguity.
@@ -235,7 +235,10 @@ class Reconstruction:
 
     @property
     def statistical_stds(self) -> np.ndarray:
-        """The part of `stds` that comes from the shots, and that more shots would lower."""
+        """The part of `stds` that comes from the shots, and that more shots would lower.
+
+        It can exceed the "shots" of `error_budget`, since some other sources fall with them too.
+        """
         return self.stds if self._statistical_stds is None else self._statistical_stds
 
     @property

@@ -1,4 +1,4 @@
-"""The flow of every reconstruction: check the arguments, state the problem, solve it, judge it."""
+"""The flow of every reconstruction: check the arguments, state the problem, solve it, conclude."""
 
 import warnings
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._assessment.facts import assess
+from .._assessment.incomplete import best_so_far, with_unused_states
 from .._checks import Seed, brief, choice, integer, positive, seed_integer
 from .._data.acquisition import Acquisition
 from .._data.counts import BasisCounts
@@ -26,11 +27,8 @@ from .._problem.priors import Priors
 from .._problem.problem import Problem
 from .._problem.register import Register
 from .._problem.run import Run, checked_limits
-from .._results.convention import Convention
 from .._results.reconstruction import Reconstruction
-from .._results.reports.words import Note
 from .._results.status import ReconstructionWarning, Status
-from .._results.unfinished import UNKNOWN_STATE, without_errors
 from .._results.verdict import Assessment
 from .._routes.choice import METHODS, check_can_solve, informative_states, solve
 from .._routes.linear.constraints import LinearModel
@@ -117,9 +115,9 @@ class Request:
         small = problem.num_qubits <= _LARGEST_UNTHREADED
         with run.bar, one_blas_thread() if small else nullcontext():
             taken = [getattr(states[k][0], "_acquisition", None) for k in used]
-            found = self._assessed(problem, run, taken) or _best_so_far(problem, run)
+            found = self._assessed(problem, run, taken) or best_so_far(problem, run)
         if len(used) < len(states):
-            found = _with_unused_states(found, used, len(states))
+            found = with_unused_states(found, used, len(states))
         kept, data = [state for state, _ in states], None
         if all(isinstance(state, Measurements) for state in kept):
             data = kept[0] if len(kept) == 1 else kept
@@ -170,42 +168,6 @@ class Request:
                 )
             measured.append(data)
         return Problem.of(operators, priors, tuple(measured), register)
-
-
-def _with_unused_states(found: Assessment, used: list[int], count: int) -> Assessment:
-    """Keep the states in the user's order, with nothing known of those that were left out."""
-
-    def padded(fit: Reconstruction) -> Reconstruction:
-        states = dict(zip(used, fit.states, strict=True))
-        return replace(fit, states=tuple(states.get(k, UNKNOWN_STATE) for k in range(count)))
-
-    note = Note.UNUSED_STATES.about(states=[k for k in range(count) if k not in used])
-    numbers = replace(
-        padded(found.numbers), candidates=tuple(map(padded, found.numbers.candidates))
-    )
-    return Assessment(numbers, replace(found.facts, notes=(*found.facts.notes, note)))
-
-
-def _best_so_far(problem: Problem, run: Run) -> Assessment:
-    """Report the best coefficients so far, or else a first guess, at no cost in dense algebra."""
-    coefficients, known = run.best, problem.priors.known
-    if coefficients is None:
-        # At high temperature, a Gibbs state has a ∝ -x.
-        guess = -np.nan_to_num(problem.means[0]) if problem.initial is None else problem.initial
-        coefficients = unit(problem.embedding @ (guess + 1e-12))
-    given, convention = ~np.isnan(known), Convention.NO_SIGN
-    if overlap := coefficients[given] @ known[given]:
-        coefficients = coefficients * (known[given] @ known[given]) / overlap
-        convention = Convention.KNOWN
-    return without_errors(
-        replace(problem.operators, sums=problem.register.sums(problem.operators.sums)),
-        np.where(given & (bool(overlap) | (coefficients == 0)), known, coefficients),
-        convention,
-        np.zeros(len(known), bool),
-        fitted=run.best is not None,
-        num_states=len(problem.measured),
-        exact_data=problem.exact,
-    )
 
 
 def warned(result: Reconstruction) -> Reconstruction:

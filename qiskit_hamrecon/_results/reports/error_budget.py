@@ -24,7 +24,7 @@ _MEANINGS = {
     Source.COHERENT: "small rotations of the state, as from faulty gates or an unconverged VQE",
     Source.STATE_ERROR: "any error of the state within the stated infidelity",
     Source.POSSIBLE_TERMS: "terms outside the model that the data cannot exclude",
-    Source.NONLINEARITY: "the departure of χ² from a parabola about its minimum",
+    Source.NONLINEARITY: "effects beyond first order, such as a χ² that is no parabola",
     Source.OTHER_FITS: "the distance to other acceptable fits",
     Source.MISFIT: "a misfit beyond the known errors, counted as further noise",
     Source.FREE: "a combination of the coefficients that the data leave free",

@@ -106,7 +106,7 @@ def _of_one_state(
         contrast=imperfection.contrast * contrast,
         offset=imperfection.offset * offset,
         evident=imperfection.evident or bool(depolarisation(state)),
-        pure=imperfection.evident
+        only_coherent=imperfection.evident
         and imperfection.coherent > lost / 2
         and imperfection.scatter < second_order,
     )

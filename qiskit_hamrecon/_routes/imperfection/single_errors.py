@@ -55,12 +55,12 @@ class SingleErrors:
         return sparse.hstack(parts, "csr")
 
     @cached_property
-    def rivals(self) -> int:
+    def count(self) -> int:
         """The number of terms and rotations."""
         return len(self._odds)
 
     def chances(self, found: Posterior, present: np.ndarray) -> np.ndarray:
-        """Return the probability of each rival, from the posterior of the `present` columns."""
+        """Return the probability of each term and rotation, from the posterior of the `present` columns."""
         return softmax(np.r_[0, self._log_odds(found, present)])[1:]
 
     def log_evidence(self, found: Posterior, present: np.ndarray) -> float:
@@ -70,7 +70,7 @@ class SingleErrors:
 
     def standing_out(self, found: Posterior, present: np.ndarray) -> np.ndarray:
         """Return the chance of each term if one of them must be there, and else zeros."""
-        chances = self.chances(found, present) * (np.arange(self.rivals) < len(self._usual))
+        chances = self.chances(found, present) * (np.arange(self.count) < len(self._usual))
         gain = self._spread(found.gains, present)[chances.argmax()]
         sure = chances.sum() > 1 - REJECT_BELOW and gain > MOSTLY * found.misfit
         return chances if sure else 0 * chances
@@ -85,13 +85,19 @@ class SingleErrors:
         return np.where(self._summed, medians, np.max(by_part, axis=0))
 
     def squares(self, found: Posterior, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the mean square of each rival, in units of its usual size."""
+        """Return the posterior mean square of each term and rotation, in units of its usual size.
+
+        It is the chance that the error is there, times the square of the size that the residuals
+        then give it (`seen`). A plausible term also gets its prior odds times the variance that the
+        residuals leave open (`unseen`). That is scaled down (`room`) if such a term would cost the
+        state more fidelity than it has lost.
+        """
         seen, unseen = (self._spread(sizes, present) for sizes in (found.seen, found.unseen))
-        squares, plausible = self.chances(found, present) * seen[: self.rivals], self._plausible
+        squares, plausible = self.chances(found, present) * seen[: self.count], self._plausible
         harm = (self._usual**2 * self.terms.infidelities)[plausible]
         room = self.infidelity / np.maximum(harm, self.infidelity + 1e-300)
         room[self.candidates.plausibility[plausible] == GAP] = 1
-        squares[plausible] += room * self._odds[plausible] * unseen[self.rivals :]
+        squares[plausible] += room * self._odds[plausible] * unseen[self.count :]
         # The rows beyond these may exclude an error on one site.
         beyond = self.columns[np.setdiff1d(np.arange(self.columns.shape[0]), rows)].indices
         squares[np.intersect1d(np.flatnonzero(~self._summed), beyond)] = 0
@@ -133,7 +139,7 @@ class SingleErrors:
 
     def _log_odds(self, found: Posterior, present: np.ndarray) -> np.ndarray:
         factors = self._spread(found.log_factors, present, -np.inf)
-        return factors[: self.rivals] + np.log(self._odds)
+        return factors[: self.count] + np.log(self._odds)
 
     def _spread(self, values: np.ndarray, present: np.ndarray, rest: float = 0.0) -> np.ndarray:
         whole = np.full(self.columns.shape[1], rest)

@@ -55,8 +55,9 @@ def with_eigenstate(model: LinearModel, linear: Fit, run: Run, improve: bool) ->
         return Outcome(linear, level=level)
 
     rivals = rivals_of(level, found.fits[1:])
-    if any(imperfection.pure for imperfection in problem.imperfections) and not rivals:
-        # Ramps and variational circuits move the values far more than the commutators.
+    if any(state.only_coherent for state in problem.imperfections) and not rivals:
+        # Ramps and variational circuits move the values far more than the commutators. The level
+        # fit has every error in its weights, but those are then mainly coherent ones.
         plain = fit_linear(model.on(problem.as_measured()))
         if plain.widest <= run.tolerance:
             plain = replace(plain, chi2=linear.chi2, dof=linear.dof)
