@@ -32,7 +32,7 @@ class Deadline:
     """When to stop. It can be moved up, as on Ctrl-C.
 
     Attributes:
-        has_cut: Whether `passed` or `affords` has ever told a step to stop, or not to begin.
+        has_cut: Whether it has ever told a step to stop, or not to begin.
     """
 
     end: float = float("inf")
@@ -48,13 +48,14 @@ class Deadline:
 
     @property
     def passed(self) -> bool:
-        passed = self.remaining <= 0
-        self.has_cut |= passed
-        return passed
+        return not self.allows(0)
 
     def affords(self, operations: float) -> bool:
         """Tell whether so many floating-point operations of dense algebra would end in time."""
-        in_time = operations < _NEGLIGIBLE or operations / _operations_per_second() < self.remaining
+        return operations < _NEGLIGIBLE or self.allows(operations / _operations_per_second())
+
+    def allows(self, seconds: float) -> bool:
+        in_time = seconds < self.remaining
         self.has_cut |= not in_time
         return in_time
 

@@ -94,7 +94,7 @@ def _eigenstate(problem: Problem, fit: Fit, units: Scaled, index: int) -> Eigens
         float(units.energy_stds[index]),
         level,
         *_shrink(state, problem.imperfections[index]),
-        problem.register.vector(state.vector),
+        problem.register.vector(state.vector, index),
     )
 
 

@@ -25,7 +25,8 @@ def with_unused_states(found: Assessment, used: list[int], count: int) -> Assess
     numbers = replace(
         padded(found.numbers), candidates=tuple(map(padded, found.numbers.candidates))
     )
-    return Assessment(numbers, replace(found.facts, notes=(*found.facts.notes, note)))
+    notes, procedure = (*found.facts.notes, note), (note, *found.facts.procedure)
+    return Assessment(numbers, replace(found.facts, notes=notes, procedure=procedure))
 
 
 def best_so_far(problem: Problem, run: Run) -> Assessment:

@@ -96,6 +96,10 @@ def procedure(
         steps.append(Step.SHARED_SHOTS.about(factor=HIDDEN_COVARIANCE))
     if set(acquisitions) == {Acquisition.TWIRLED}:
         steps.append(Step.TWIRLED)
+    if problem.register.unused:
+        steps.append(Note.UNUSED_QUBITS.about(qubits=problem.register.unused))
+    if not outcome.procedure and (outcome.imperfections or outcome.best.states[0].shrink):
+        steps.append(Step.SHRINK)
     steps += outcome.procedure
     if infidelity:
         steps.append(Step.STATED_INFIDELITY.about(infidelity=infidelity))

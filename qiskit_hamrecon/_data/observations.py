@@ -79,16 +79,23 @@ class Observations:
         )
         return replace(part, sums=part.sums.on(qubits))
 
-    def connected_correlations(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the two qubits and ⟨PQ⟩ - ⟨P⟩⟨Q⟩ of each pair; NaN if a value was not measured."""
-        pairs, width = self.sums.terms[self.sums.terms.weights == 2], self.sums.num_qubits
+    def of_strings(self, strings: Paulis) -> tuple[np.ndarray, np.ndarray]:
+        """Return the value of each string, NaN if it was not measured, and its variance."""
+        distinct, places = strings.unique()
+        mapping, covered = self.express(PauliSums.of_paulis(distinct))
+        values = np.where(covered, mapping @ (self.values - self.sums.offsets), np.nan)
+        return values[places], (mapping**2 @ self.stds**2)[places]
+
+    def connected_correlations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each string PQ on a pair, return its two qubits, ⟨PQ⟩ - ⟨P⟩⟨Q⟩, and its error."""
+        pairs = self.sums.terms[self.sums.terms.weights == 2]
         codes = pairs.codes[:, :2].reshape(-1, 2)
-        singles, places = Paulis(codes.reshape(-1, 1), width).unique()
-        values = []
-        for strings in (pairs, singles):
-            mapping, covered = self.express(PauliSums.of_paulis(strings))
-            values.append(np.where(covered, mapping @ (self.values - self.sums.offsets), np.nan))
-        return codes >> 2, values[0] - values[1][places].reshape(-1, 2).prod(axis=1)
+        values, variances = self.of_strings(pairs)
+        singles, noise = np.reshape(
+            self.of_strings(Paulis(codes.reshape(-1, 1), pairs.num_qubits)), (2, -1, 2)
+        )
+        errors = np.sqrt(variances + np.sum(noise * singles[:, ::-1] ** 2, axis=1))
+        return codes >> 2, values - singles.prod(axis=1), errors
 
     def standardised(self) -> Observations:
         """Return the data for traceless observables of norm 1, identities left out."""

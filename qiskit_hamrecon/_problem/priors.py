@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -48,6 +48,13 @@ class Priors:
     def infidelity(self) -> float:
         """The infidelity that the user allows."""
         return self.state_error if isinstance(self.state_error, float) else 0.0
+
+    def of_states(self, chosen: list[int]) -> Priors:
+        by_state: dict[str, Any] = {
+            name: tuple(getattr(self, name)[k] for k in chosen)
+            for name in ("levels", "given_levels", "energies")
+        }
+        return replace(self, **by_state)
 
     @classmethod
     def checked(

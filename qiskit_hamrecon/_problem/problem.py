@@ -99,12 +99,11 @@ class Problem:
         """Return the problem with the data and the priors of some of the states alone."""
         if len(chosen) == len(self.measured):
             return self
-        by_state: dict[str, Any] = {
-            name: tuple(getattr(self.priors, name)[k] for k in chosen)
-            for name in ("levels", "given_levels", "energies")
-        }
-        measured = tuple(self.measured[k] for k in chosen)
-        return Problem.of(self.operators, replace(self.priors, **by_state), measured, self.register)
+        measured, register = (
+            tuple(self.measured[k] for k in chosen),
+            self.register.of_states(chosen),
+        )
+        return Problem.of(self.operators, self.priors.of_states(chosen), measured, register)
 
     def without_priors(self) -> Problem:
         """Return the problem without the priors on scale, signs and levels."""

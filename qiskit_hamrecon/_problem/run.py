@@ -60,6 +60,7 @@ class Run:
         self.bar = Progress("Searching", self.progress, self.seconds)
         self.best: np.ndarray | None = None  # The coefficients to report if nothing else is ready.
         self.rough = self.interrupted = False
+        self._cause = Cause.OUT_OF_TIME
         self._reports, self._stopped, self._limit = 0, np.inf, Deadline(np.inf)
 
     @property
@@ -94,7 +95,7 @@ class Run:
             self.deadline.end, self.deadline.has_cut = 0, True
         except KeyboardInterrupt:
             self.interrupted = self.deadline.has_cut = True
-            self._stop()
+            self._stop(Cause.INTERRUPTED)
 
     @property
     def finished(self) -> bool:
@@ -104,8 +105,7 @@ class Run:
     def why_stopped(self) -> Remark | None:
         if self.finished:
             return None
-        cause = Cause.INTERRUPTED if self.interrupted else Cause.OUT_OF_TIME
-        return cause.about(seconds=self.elapsed)
+        return self._cause.about(seconds=self.elapsed)
 
     def keep(self, x: np.ndarray) -> None:
         self.best = self.coefficients(x)
@@ -123,9 +123,10 @@ class Run:
                 self.callback(state)
             except StopIteration:
                 self.callback = None
-                self._stop()
+                self._stop(Cause.STOPPED_BY_CALLBACK)
 
-    def _stop(self) -> None:
+    def _stop(self, cause: Cause) -> None:
+        self._cause = cause
         self.deadline.end, self._stopped = 0, min(self._stopped, time.monotonic())
         self._limit.end = min(self._limit.end, self._stopped + _OVERRUN_SECONDS)
 

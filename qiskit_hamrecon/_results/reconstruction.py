@@ -229,7 +229,8 @@ class Reconstruction:
         - "scale": the prior that sets the scale fixes it to 20%. Otherwise it is ambiguous.
         - "tested": the data could have contradicted the fit. Otherwise it is ambiguous.
 
-        A check that cannot be made counts as passed, as "unique" does where nothing fits.
+        A check that cannot be made counts as passed, as "unique" does where nothing fits. An
+        earlier release saved only the status, so its result fails the first check that gives that.
         """
         return dict(self._checks or checks_implied_by(self.status))
 
@@ -344,8 +345,8 @@ class Reconstruction:
             raise ValueError("This result is of time evolution, so no eigenstate was measured.")
         if vector is None:
             raise ValueError(
-                "No single level was fitted, because the state is mixed, the fit failed or the "
-                "system is too large. Diagonalise `hamiltonian` near `energy` instead."
+                "No single level was fitted, because the state is mixed or was left out, the fit "
+                "failed or the system is too large. Diagonalise `hamiltonian` near `energy` instead."
             )
         return Statevector(vector.astype(complex))
 

@@ -90,7 +90,7 @@ def _fit_to_dict(result: Reconstruction) -> dict[str, Any]:
         "stds": numbers(result.stds),
         "statistical_stds": numbers(result.statistical_stds),
         "error_budget": {name: numbers(stds) for name, stds in result.error_budget.items()},
-        "checks": result.checks,
+        "checks": result._checks,
         "procedure": result._procedure,
         "sensitivity": None if result.sensitivity is None else numbers(result.sensitivity),
         "chi2": numbers(result.chi2),

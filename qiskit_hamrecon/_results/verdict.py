@@ -92,6 +92,7 @@ class Assessment:
         """Return the result with its verdict and its words, and with any further `fields`."""
         facts = replace(self.facts, stopped=stopped)
         verdict: dict[str, Any] = {"status": facts.status, "_checks": facts.checks}
+        verdict["_procedure"] = tuple(dict.fromkeys(map(str, facts.procedure)))
         # A suspect that has done no visible harm is only worth a note.
         suspects = facts.suspects if facts.status == Status.DETERMINED else ()
         return replace(
@@ -100,6 +101,5 @@ class Assessment:
             advice=advice_on(facts),
             notes=tuple(map(str, suspects + facts.notes)),
             candidates=tuple(replace(other, **verdict) for other in self.numbers.candidates),
-            _procedure=tuple(dict.fromkeys(map(str, facts.procedure))),
             **fields,
         )

@@ -109,8 +109,7 @@ class Request:
     def fit(self, states: Sequence[tuple[Any, Any]], began: float) -> Reconstruction:
         """Reconstruct from (data, stds) for each state. `max_time` counts from `began`."""
         run = Run(**self.settings, began=began)
-        problem = self._problem(states)
-        problem = problem.of_states(used := informative_states(problem))
+        problem, used = self._problem(states)
         run.coefficients = lambda x: unit(problem.embedding @ x)
         small = problem.num_qubits <= _LARGEST_UNTHREADED
         with run.bar, one_blas_thread() if small else nullcontext():
@@ -143,31 +142,37 @@ class Request:
     def _takes_products(self) -> bool:
         return self.method in ("auto", "correlation")
 
-    def _problem(self, states: Sequence[tuple[Any, Any]]) -> Problem:
-        """State the problem on the qubits that matter, with all that the data say of those."""
-        sums, width = self.operators.sums, self.operators.sums.num_qubits
-        listed = [state._at_width(width) for state, _ in states if isinstance(state, Measurements)]
+    def _problem(self, states: Sequence[tuple[Any, Any]]) -> tuple[Problem, list[int]]:
+        """State the problem on the qubits and the states that matter. Also list those states."""
+        sums, energies = self.operators.sums, self.priors.energies
+        listed = [
+            state._at_width(sums.num_qubits) if isinstance(state, Measurements) else None
+            for state, _ in states
+        ]
         register = Register.of(sums, self.priors.known, listed)
+        used = [k for k, e in enumerate(energies) if e is not None or not register.misses(k)] or [0]
         operators = replace(self.operators, sums=sums.on(register.qubits))
-        priors, measured = register.priors(self.priors), []
-        for state, stds in states:
-            if isinstance(state, Measurements):
-                own = state if register.is_whole else state._on(register.qubits, width)
-                data = own._for_fit(
-                    operators.sums, self._takes_products, priors.interior, self.selects
-                )
-            else:
-                values, stds = (
-                    in_order(v, name, operators.names)
-                    for v, name in ((state, "data"), (stds, "stds"))
-                )
-                data = checked_observations(operators.sums, values, stds, None, "data")
-            if not data.sums.sizes.any():
-                raise ValueError(
-                    "`data` holds only the identity on the operators' qubits. Measure their terms."
-                )
-            measured.append(data)
-        return Problem.of(operators, priors, tuple(measured), register)
+        priors = register.priors(self.priors.of_states(used))
+        measured = tuple(self._observed(*states[k], operators, register, priors) for k in used)
+        problem = Problem.of(operators, priors, measured, register.of_states(used))
+        informative = informative_states(problem)
+        return problem.of_states(informative), [used[k] for k in informative]
+
+    def _observed(
+        self, state: Any, stds: Any, operators: OperatorSet, register: Register, priors: Priors
+    ) -> Observations:
+        if not isinstance(state, Measurements):
+            values, stds = (
+                in_order(v, name, operators.names) for v, name in ((state, "data"), (stds, "stds"))
+            )
+            return checked_observations(operators.sums, values, stds, None, "data")
+        own = state if register.is_whole else state._on(register.qubits, register.width)
+        data = own._for_fit(operators.sums, self._takes_products, priors.interior, self.selects)
+        if not data.sums.sizes.any():
+            raise ValueError(
+                "`data` holds only the identity on the operators' qubits. Measure their terms."
+            )
+        return data
 
 
 def warned(result: Reconstruction) -> Reconstruction:

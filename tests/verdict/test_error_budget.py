@@ -121,7 +121,7 @@ def test_only_an_estimators_errors_get_the_factor_for_shared_shots():
             ["2%."],
         ),
         ("commutator, wide", ["⟨i[P, H]⟩ = 0 gave", "starts from 2%", "0.05 rad"], ["eigenstate"]),
-        ("search", ["global search", "taken to be perfect"], ["restricted likelihood"]),
+        ("search", ["global search", "No further error"], ["restricted likelihood"]),
         ("maxent", ["thermal state", "Gibbs state leaves"], ["eigenstate"]),
         ("selection", ["sparsest set"], ["global search"]),
         ("simulation", ["A simulation", "6 initial states", "0.02 rad"], ["jackknife"]),
@@ -132,6 +132,13 @@ def test_the_description_is_of_what_ran(route, said, not_said):
     text = fitted(route, 0)[1].describe()
     assert [words for words in said if words not in text] == []
     assert [words for words in not_said if words in text] == []
+
+
+def test_the_description_names_a_fitted_loss_of_contrast():
+    truth = mixed_field(hr.models.chain(4))
+    data = hr.Measurements(truth.exact().observables, 0.9 * truth.exact().values)
+    assert "A loss of contrast was fitted" in hr.reconstruct(truth.operators, data).describe()
+    assert "contrast" not in hr.reconstruct(truth.operators, truth.exact()).describe()
 
 
 def test_the_description_admits_a_subsample():
@@ -153,6 +160,7 @@ def test_results_of_earlier_releases_have_a_budget_and_checks(name):
     assert np.sqrt(squares) == pytest.approx(result.stds)
     assert all(result.checks.values()) == (result.status == "determined")
     assert "were not saved with this result" in result.describe()
+    assert "checks" not in result.describe()
 
 
 def test_a_saved_budget_opens():

@@ -69,13 +69,17 @@ def test_an_unused_qubit_keeps_the_users_levels_names_and_state():
     """Qubit 1 is unused, so each level is twofold. Qubits 0 and 2 are in level 2 of their H."""
     own = Planted(hr.models.ising(2, field="XZ", summed=True), [1, 1.2, 0.6], 2)
     operators = {name: a.apply_layout([0, 2], 3) for name, a in own.operators.items()}
-    state = np.kron(own.state.reshape(2, 2), [[1], [0]]).reshape(2, 2, 2).ravel()
+    state = np.kron(own.state.reshape(2, 2), [[0.6], [0.8j]]).reshape(2, 2, 2).ravel()
     data = hr.measure(state, hr.models.local_paulis(hr.models.complete(3)))
     for given, level in ((None, 4), (5, 5)):
         result = hr.reconstruct(operators, data, level=given, known={0: 1})
         assert (result.status, result.level) == ("determined", level)
         assert result.hamiltonian.equiv(own.hamiltonian.apply_layout([0, 2], 3))
         assert abs(np.vdot(result.eigenstate().data, state)) == pytest.approx(1)
+    on_it_alone = hr.Measurements(["IXI"], [1.0])
+    both = hr.reconstruct(operators, [on_it_alone, data], known={0: 1})
+    assert (both.status, [state.level for state in both.states]) == ("determined", [None, 4])
+    assert "left out, as their data say nothing of H: 0." in both.describe()
     fewer = {name: a for name, a in operators.items() if name != "Z"}
     assert "1" not in "".join(named := hr.reconstruct(fewer, data).missing_terms)
     assert any("2" in name for name in named)
@@ -84,7 +88,9 @@ def test_an_unused_qubit_keeps_the_users_levels_names_and_state():
 def test_a_qubit_that_is_entangled_with_the_others_is_kept():
     truth = Planted(hr.models.ising(3, field="XZ"), [1, 0.7, 0.8, -0.5, 0.6, 0.3, 0.9, -0.4], 0)
     fewer = {name: a for name, a in truth.operators.items() if "2" not in name}
-    result = hr.reconstruct(fewer, hr.measure(truth.state, hr.models.local_paulis(3)))
+    exact = hr.measure(truth.state, hr.models.local_paulis(3))
+    stds = np.r_[np.full(len(exact) - 1, 1e-3), 0.5]  # One vague value must not hide the coupling.
+    result = hr.reconstruct(fewer, hr.Measurements(exact.observables, exact.values, stds))
     assert result.status == "inconsistent"
     assert "left out" not in " ".join(result.notes)
 

@@ -53,5 +53,6 @@ def description(result: Reconstruction) -> str:
         sentences.append("The assumptions of the fit were not saved with this result.")
     failed = [f'"{name}"' for name, passed in result.checks.items() if not passed]
     verdict = f"fails these checks: {listing(failed)}" if failed else "passes all checks"
-    sentences.append(f"The result is {result.status}, since it {verdict}.")
+    reason = f", since it {verdict}" if result._checks else ""
+    sentences.append(f"The result is {result.status}{reason}.")
     return printable(" ".join(filter(None, sentences)))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._solvers.fit import REJECT_BELOW, ROUNDING
+from ..convention import Convention
 from ..status import Status
 from .ambiguity import ambiguity_lines
 from .coefficients import coefficient_table, is_bare_series
@@ -49,13 +50,15 @@ def _opening(result: Reconstruction) -> str:
     elif result.beta is not None:
         data = "the data as a thermal state"
     elif len(result.states) > 1:
-        data = f"the {len(result.states)} measured states"
+        data = "the measured states"
     else:
         data = "the measured state"
 
     if result.status == Status.UNFINISHED:
         finding = "the run stopped before it had an answer, so do not use these numbers"
-    elif result._has_scale and not result.stds.any():
+    elif (
+        result._has_scale and result._convention is not Convention.ENERGY and not result.stds.any()
+    ):
         fits = "is compatible with" if result.status != Status.INCONSISTENT else "contradicts"
         finding = (
             f"you gave every coefficient, so nothing was left to determine, and within the allowed "

@@ -60,7 +60,7 @@ class SingleErrors:
         return len(self._odds)
 
     def chances(self, found: Posterior, present: np.ndarray) -> np.ndarray:
-        """Return the probability of each term and rotation, from the posterior of the `present` columns."""
+        """Return the probability of each term and rotation, given that of the `present` columns."""
         return softmax(np.r_[0, self._log_odds(found, present)])[1:]
 
     def log_evidence(self, found: Posterior, present: np.ndarray) -> float:

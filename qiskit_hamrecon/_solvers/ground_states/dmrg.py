@@ -86,7 +86,7 @@ class Dmrg:
     def sharpen(self, ground: Ground) -> bool:
         """Double the bond dimension, if it limits `ground` and there is time for a climb."""
         cramped = max(ground.state.chi) == self._bond < _LAST_BOND
-        if not cramped or _CLIMB_PER_CHECK * self._seconds > self._deadline.remaining:
+        if not cramped or not self._deadline.allows(_CLIMB_PER_CHECK * self._seconds):
             return False
         self._bond = min(2 * self._bond, _LAST_BOND)
         return True

@@ -6,6 +6,7 @@ from .phrases import Phrase
 class Cause(Phrase):
     # The run is not finished.
     INTERRUPTED = "The run was interrupted after {seconds:.0f} s."
+    STOPPED_BY_CALLBACK = "Your `callback` stopped the run after {seconds:.0f} s."
     OUT_OF_TIME = "The run stopped after {seconds:.0f} s, and needs a longer `max_time`."
     BEST_SO_FAR = "The coefficients are the best so far, and have no errors."
     FIRST_GUESS = "The coefficients are only a first guess, and have no errors."

@@ -22,7 +22,8 @@ class Step(Phrase):
     )
     CALIBRATED = "They were corrected by a readout calibration."
     TWIRLED = "The circuits were Pauli-twirled."
-    PERFECT = "The experiment was taken to be perfect."
+    SHRINK = "A loss of contrast was fitted too."
+    PERFECT = "No further error of the experiment was allowed for."
 
     # The imperfection of an eigenstate.
     FROM_LEVEL = (
@@ -81,7 +82,7 @@ class Step(Phrase):
         "Decay was allowed for by a Gaussian prior of {decay:.0%} of the contrast in a whole run, "
         "and a readout that loses {readout:.1%} of it, as time 0 showed or else as is typical."
     )
-    SCORE_TEST = "A score test was made of {count} Pauli strings outside the model."
+    SCORE_TEST = "A score test was made of {count} Pauli strings that were not fitted."
     CHIP = (
         "Each fit of a frequency started from a scan of the qubit's Ramsey fringes. Qubits without "
         "a steady fringe or decay were left out."
