@@ -346,7 +346,7 @@ class Reconstruction:
         if vector is None:
             raise ValueError(
                 "No single level was fitted, because the state is mixed or was left out, the fit "
-                "failed or the system is too large. Diagonalise `hamiltonian` near `energy` instead."
+                "failed or the system is too large. Diagonalise `hamiltonian` near `energy`."
             )
         return Statevector(vector.astype(complex))
 
