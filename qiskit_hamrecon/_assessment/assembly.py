@@ -1,5 +1,6 @@
 """Turn a fit into the numbers of a `Reconstruction`: the user's units, and the error budget."""
 
+from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -148,8 +149,10 @@ def _factor_from_misfit(problem: Problem, fit: Fit) -> float:
 
 def _residuals(problem: Problem, fit: Fit) -> tuple[np.ndarray, tuple[str, ...]]:
     """Return the misfits of the first state's values, or else of the linear rows, with names."""
+    names: Sequence[str] = fit.pull_names
     if (pulls := fit.states[0].pulls) is None:
-        return (np.empty(0) if fit.pulls is None else fit.pulls), fit.pull_names
+        # The rivals in a selection of terms have unnamed rows, which are left out.
+        return (np.empty(0) if fit.pulls is None else fit.pulls)[: len(names)], tuple(names)
     if problem.measured[0].sums is problem.operators.sums:  # Bare a_i go by the operators' names.
         names = list(compress(problem.operators.names, problem.operators.sums.sizes))
     else:
