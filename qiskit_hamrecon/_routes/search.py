@@ -71,7 +71,7 @@ def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outc
         require_matrices(problem, "A search from the a_i alone")
         return search(problem, run, screened=True)
     # On noisy data, levels have already been tried all over an informative answer's errors.
-    if provisional.informative and not problem.exact:
+    if not problem.has_means or (provisional.informative and not problem.exact):
         return None
     # On more qubits than a level fit reaches, only a search from nominal coefficients can succeed.
     guided = problem.initial is not None and not provisional.informative
@@ -238,15 +238,14 @@ class _Search:
             ):
                 polished += 1
                 # A start that has all but converged is worth finishing past the deadline.
-                deadline = (
-                    Deadline.after(1)
-                    if sample.exact and misfit < plausible
-                    else self.control.deadline
-                )
+                deadline = self.control.deadline
+                if sample.exact and misfit < plausible:
+                    deadline = Deadline(max(deadline.end, Deadline.after(1).end))
                 start = starting_points(self.problem.stack, self.samples, x, 1, (lead, state))[0]
                 minimum = self._add(
                     self._polish(start, deadline), ends.traces[k] if ends.traces else None
                 )
+                self.control.deadline.has_cut |= deadline.has_cut
                 if sample.exact and minimum.hits == 1:
                     minimum = self._past_the_fold(minimum)
                 self.visited.append((x, state, minimum))
