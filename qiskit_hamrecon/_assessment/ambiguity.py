@@ -11,6 +11,7 @@ from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._results.reports.words import Mend, Remarks
 from .._routes.outcome import Outcome
 from .._solvers.fit import Fit
+from .next_basis import most_helpful_basis
 
 
 def how_to_resolve(
@@ -20,11 +21,19 @@ def how_to_resolve(
     best, rivals = outcome.best, outcome.rivals
     shots = () if problem.exact else (Mend.SHOTS_MAY_HELP,)
     if outcome.doubts:
-        return (), (Mend.LONGER_COMMUTATORS, *shots)
+        return (), ((Mend.LONGER_COMMUTATORS, *shots) if outcome.selected else (Mend.GIVE_LEVEL,))
     if len(problem.outside) == np.count_nonzero(best.sigmas > tolerance) and not rivals:
         return (), (Mend.LEAVE_OUT.about(names=problem.listed(problem.outside)),)
     if not rivals and _only_conserved(problem, best, tolerance):
         return (), (Mend.FIX_THE_CHARGE,)
+    if best.states[0].excitations and not (problem.has_means and problem.means_alone):
+        mends: Remarks = (Mend.SIGNS_OF_IMAGES,) * outcome.has_images
+        if (found := most_helpful_basis(problem, outcome, tolerance)) is not None:
+            basis, strings = (problem.register.strings(part) for part in found)
+            advice = Mend.MEASURE_BASIS.about(basis=basis.labels()[0].replace("I", "Z"))
+            return tuple(strings.labels()), (*mends, advice)
+        if mends or not (problem.exact or problem.priors.infidelity or problem.is_imperfect):
+            return (), mends or (Mend.MORE_SHOTS,)
     if (state := best.states[0].vector) is not None and problem.num_qubits <= MAX_REFINED_QUBITS:
         others = [vector for rival in rivals for vector in rival.vectors[:1]]
         if len(chosen := problem.register.strings(_separating(problem, state, others))):

@@ -130,6 +130,8 @@ def _conflict(problem: Problem, fit: Fit, scale_error: float, run: Run) -> Remar
 def _misfit(problem: Problem, outcome: Outcome, terms: tuple[str, ...]) -> Remarks:
     """Give the cause of a misfit, and the mends that these data and options leave open."""
     fit, level = outcome.best, outcome.state_fit
+    if outcome.doubts and not outcome.selected:
+        return (Cause.NOT_FITTED,)
     if outcome.doubts:
         no_state = outcome.solves_commutators and level is not None and not level.acceptable
         return (Cause.SELECTION_HAS_NO_STATE if no_state else Cause.SELECTION_MISFITS,)
@@ -139,7 +141,7 @@ def _misfit(problem: Problem, outcome: Outcome, terms: tuple[str, ...]) -> Remar
     remarks: list[Remark] = [Cause.NO_EIGENSTATE]
     if terms:
         remarks.append(Mend.ADD_TERMS.about(names=terms))
-    elif problem.means_alone:
+    elif problem.means_alone or not problem.has_means:
         remarks.append(Mend.MEASURE_FOR_TERMS)
     if not problem.means_alone:
         if problem.exact:

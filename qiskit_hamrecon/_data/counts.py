@@ -64,8 +64,7 @@ class BasisCounts:
 
     def covers(self, paulis: Paulis) -> np.ndarray:
         letters = np.array([LETTERS.index(letter) for letter in reversed(self.label)])
-        codes = paulis.codes
-        return ((codes == 0) | (letters[codes >> 2] == codes & 3)).all(axis=1)
+        return paulis.measured_by(letters)
 
     def sums(
         self, paulis: Paulis, readout: Readout | None

@@ -23,6 +23,7 @@ from .._operators.foreign import is_foreign
 from .._operators.inputs import as_items, named_sums, to_sums
 from .._operators.locality import Interior
 from .._operators.paulis import Paulis, fixes_width
+from .._operators.planning import planned_paulis
 from .._operators.sums import PauliSums
 from .._types import ByColumn, ByObservable, Calibration, Foreign, JobResult, Operators, Shots
 from . import storage
@@ -31,7 +32,7 @@ from .count_inputs import read_counts
 from .counts import BasisCounts
 from .job_results import Entry, entries_of
 from .observations import Observations
-from .outcomes import Batch, Outcomes, listed_paulis, useful_paulis
+from .outcomes import Batch, Outcomes, listed_paulis, state_paulis, useful_paulis
 from .pub_results import read_estimates
 from .readout_inputs import calibrated
 from .sampled_results import read_sampled
@@ -367,12 +368,22 @@ class Measurements:
         products: bool,
         interior: Interior = None,
         extended: bool = False,
+        for_state: bool = False,
     ) -> Observations:
-        """Return all that a fit can use: from counts, the `useful_paulis`."""
+        """Return all that a fit can use: from counts, the `useful_paulis`.
+
+        `for_state` says that a wide ground state may be fitted. It gets the `state_paulis`, unless
+        the counts cover the commutators well.
+        """
         data = self._at_width(operators.num_qubits)
         if not self._bases:
             return data
-        useful = useful_paulis(self._outcomes, operators, products, interior, extended)
+        outcomes = self._outcomes
+        if for_state and outcomes.is_thin_for(operators):
+            return outcomes.estimate(state_paulis(outcomes, operators), True).without_covariances()
+        useful = useful_paulis(outcomes, operators, products, interior, extended)
+        if for_state and not outcomes.covers(planned_paulis(operators, "commutator")).all():
+            useful = Paulis.join([useful, state_paulis(outcomes, operators)])
         paulis = Paulis.join([data.sums.terms, useful]).unique()[0]
         if len(paulis) == len(self) and self.readout is None:
             return data

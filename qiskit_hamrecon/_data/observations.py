@@ -43,6 +43,11 @@ class Observations:
         whole = self.covariance + self.calibration @ self.calibration.T
         return replace(self, covariance=sparse.csr_array(whole), calibration=None)
 
+    def without_covariances(self) -> Observations:
+        """Keep the variances alone, where the shots are too few to measure more."""
+        variances = sparse.diags_array(self.covariance.diagonal(), format="csr")
+        return replace(self, covariance=variances, total_shots=None)
+
     @property
     def stds(self) -> np.ndarray:
         return np.sqrt(self.covariance.diagonal())

@@ -2,12 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
-from .._operators.locality import Interior, paulis_on, subsets
+from .._operators.locality import Interior, pairs_by_distance, paulis_on, subsets
 from .._operators.paulis import Paulis
-from .._operators.planning import farthest_product, missing_term_paulis, planned_paulis
+from .._operators.planning import (
+    farthest_product,
+    missing_term_paulis,
+    planned_paulis,
+    short_paulis,
+)
 from .._operators.sums import PauliSums
 from . import counts
 from .counts import BasisCounts
@@ -17,6 +23,12 @@ from .shadows import Pool, Shadows
 Batch = BasisCounts | Shadows
 
 _MANY_BASES = 300  # Measured: beyond this, a pass for each support beats one for each basis.
+# For the fit of a wide state. Statistics: the shots measure the covariance of this many strings for
+# each of them. Beyond that, more strings blur the weights by more than they add.
+_STRINGS_PER_SHOT = 0.1
+_MOST_SHORT_STRINGS = 2000  # Each costs a pass over the state at every step.
+# A guess: with fewer shots of three-qubit strings for each operator, the commutators say little.
+_FEW_SHOTS_OF_TRIPLES = 3000
 
 
 class Outcomes:
@@ -26,6 +38,15 @@ class Outcomes:
         self.num_qubits = bases[0].num_qubits
         self._counts = [basis for basis in bases if isinstance(basis, BasisCounts)]
         self._pool = None if len(self._counts) == len(bases) <= _MANY_BASES else Pool(bases)
+        self.shots = sum(
+            batch.counts.sum() if isinstance(batch, BasisCounts) else batch.bits[..., 0].size
+            for batch in bases
+        )
+
+    def is_thin_for(self, operators: PauliSums) -> bool:
+        """Tell whether the shots are spread over random bases, and too thinly for long strings."""
+        triples = self.shots / 3**3 * len(operators.terms) / len(operators)
+        return self._pool is not None and bool(triples < _FEW_SHOTS_OF_TRIPLES)
 
     def covers(self, paulis: Paulis) -> np.ndarray:
         """Mark the strings that the outcomes measure."""
@@ -50,6 +71,20 @@ def listed_paulis(outcomes: Outcomes) -> Paulis:
         supports = [(a, b) for a in range(width) for b in range(a + 1, min(a + reach, width))]
     paulis = paulis_on(subsets(supports), width)
     return paulis[outcomes.covers(paulis)]
+
+
+def state_paulis(outcomes: Outcomes, operators: PauliSums) -> Paulis:
+    """Return the covered strings for the fit of a wide state: pairs as far apart as is useful."""
+    most = _MOST_SHORT_STRINGS
+    if not outcomes.is_thin_for(operators):
+        most = min(most, int(_STRINGS_PER_SHOT * outcomes.shots))
+    found = (near := short_paulis(operators.terms))[outcomes.covers(near)]
+    for pairs in islice(pairs_by_distance(operators.terms), 2, None):
+        farther = paulis_on(pairs, operators.num_qubits)
+        if len(more := Paulis.join([found, farther[outcomes.covers(farther)]])) > most:
+            break
+        found = more
+    return found
 
 
 def useful_paulis(

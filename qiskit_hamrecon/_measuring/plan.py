@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import choice, integer
+from .._checks import brief, choice, integer
 from .._operators.inputs import OperatorSet, as_items, to_sums
 from .._operators.locality import checked_interior
 from .._operators.paulis import Paulis
-from .._operators.planning import PLANS, planned_paulis
+from .._operators.planning import PLANS, planned_paulis, short_paulis
 from .._types import Operators
 from .settings import group_into_settings
+
+_REACH_IN_GIVEN_BASES = 4  # In links. An Estimator measures no others, while counts hold them all.
 
 
 class MeasurementPlan:
@@ -27,8 +29,13 @@ class MeasurementPlan:
             "extended" is "commutator" with P on three qubits too, for a pool of operators on a
             state with symmetries. "auto" is the best plan for the job, at present "commutator".
         extra: Further observables, such as a result's `next_observables`.
+        bases: For a device that reads only these: "Z", or dense labels such as ["ZZZ", "XXX"].
+            The plan then has the short strings that they measure, whatever `plan` says. The fit
+            needs `level=0` or `-1` on more than ten qubits, and is surer with it on fewer.
         interior: For a window, as in `reconstruct`: only commutators with P on these qubits.
     """
+
+    _has_given_bases = False
 
     def __init__(
         self,
@@ -36,6 +43,7 @@ class MeasurementPlan:
         plan: str = "auto",
         *,
         extra: Operators = (),
+        bases: str | Iterable[str] | None = None,
         interior: Iterable[int] | None = None,
     ) -> None:
         sums = OperatorSet.coerce(operators).sums
@@ -46,11 +54,21 @@ class MeasurementPlan:
                 "of it. Use plan='auto' with `interior`."
             )
         parts = [planned_paulis(sums, plan, inside)]
+        if bases is not None:
+            letters = _checked_bases(bases, sums.num_qubits)
+            wanted = Paulis.join([short_paulis(sums.terms, _REACH_IN_GIVEN_BASES), *parts])
+            parts = [wanted[np.array([*map(wanted.measured_by, letters)]).sum(axis=0) > 0]]
         if items := as_items(extra, "extra", sums.num_qubits):
             parts.append(to_sums(items, "extra", sums.num_qubits).terms)
             if parts[1].num_qubits != sums.num_qubits:
                 raise ValueError(f"`extra` must act on the operators' {sums.num_qubits} qubits.")
         self._paulis = Paulis.join(parts).unique()[0]
+        if bases is not None:
+            covers = np.array([self._paulis.measured_by(basis) for basis in letters])
+            if len(lacking := self._paulis[~covers.any(axis=0)]):
+                raise ValueError(f"No basis in `bases` measures {lacking.listed()}. Add one.")
+            self._grouping = Paulis.from_letters(letters), covers.argmax(axis=0)
+            self._has_given_bases = True
 
     @classmethod
     def _of(cls, paulis: Paulis, grouping: tuple[Paulis, np.ndarray]) -> MeasurementPlan:
@@ -88,6 +106,19 @@ class MeasurementPlan:
         return group_into_settings(self._paulis)
 
 
+def _checked_bases(bases: Any, num_qubits: int) -> np.ndarray:
+    """Return the letter of each qubit in each basis. One letter stands for all the qubits."""
+    labels = list(bases) if isinstance(bases, Iterable) and not isinstance(bases, str) else [bases]
+    for label in labels or [None]:
+        if not isinstance(label, str) or set(label) - {*"XYZ"} or len(label) not in (1, num_qubits):
+            raise ValueError(
+                f"`bases` is {brief(bases)}. Give 'X', 'Y' or 'Z', or a list of labels with one "
+                f"of those letters for each of the {num_qubits} qubits."
+            )
+    dense = [label * (num_qubits // len(label)) for label in labels]
+    return Paulis.from_labels(list(dict.fromkeys(dense))).letters()
+
+
 def as_plan(plan: Any, operators: OperatorSet, interior: Any = None) -> MeasurementPlan:
     """Return the plan that the `plan` argument names or holds."""
     if not isinstance(plan, MeasurementPlan):
@@ -98,7 +129,7 @@ def as_plan(plan: Any, operators: OperatorSet, interior: Any = None) -> Measurem
             f"{operators.sums.num_qubits}. Build the plan from these operators."
         )
     lacking = operators.sums.terms[plan._paulis.find(operators.sums.terms) < 0]
-    if len(lacking):
+    if len(lacking) and not plan._has_given_bases:
         raise ValueError(
             f"`plan` lacks the terms {lacking.listed()}. Build the plan from these operators."
         )

@@ -6,25 +6,32 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .paulis import MATRICES
+from .paulis import REAL_LETTERS
 from .sums import PauliSums
 
-# With -iY in place of Y, all four letters are real, and so is a real H.
-REAL_LETTERS = (MATRICES * np.array([1, 1, 1, -1j])[:, None, None]).real
 _BEFORE, _AFTER = 0, 1  # A bond's states outside any string. The others are strings under way.
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Operators with their qubits renumbered, so that those which interact lie close together."""
+    """Operators with their qubits renumbered, so that those which interact lie close together.
+
+    Attributes:
+        order: The qubit at each site.
+    """
 
     sums: PauliSums
+    order: np.ndarray
 
     @classmethod
     def of(cls, sums: PauliSums) -> "Chain":
         order = reverse_cuthill_mckee(sums.terms.links(), symmetric_mode=True)
-        options = (cls(sums), cls(sums.on(order)))
+        options = (cls(sums, np.arange(sums.num_qubits)), cls(sums.on(order), order))
         return min(options, key=lambda chain: sum(len(word) for _, word in chain.words))
+
+    def along(self, others: PauliSums) -> "Chain":
+        """Lay other operators along the same chain."""
+        return Chain(others.on(self.order), self.order)
 
     def __len__(self) -> int:
         return self.sums.num_qubits

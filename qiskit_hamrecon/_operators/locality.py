@@ -68,6 +68,15 @@ def interaction_graph(terms: Paulis) -> dict[int, set[int]]:
     return neighbours
 
 
+def pairs_by_distance(terms: Paulis) -> Iterator[set[tuple[int, ...]]]:
+    """Yield the linked pairs of qubits, then those two links apart, and so on."""
+    graph = interaction_graph(terms)
+    seen = shell = {(qubit, qubit) for qubit in graph}
+    while shell := {(a, c) for a, b in shell for c in graph[b]} - seen:
+        seen = seen | shell
+        yield {(a, b) for a, b in shell if a < b}
+
+
 def linked_triples(terms: Paulis) -> set[tuple[int, ...]]:
     """Return the sets of three qubits that are connected in the terms' interaction graph."""
     return next(itertools.islice(connected_sets(interaction_graph(terms)), 2, None), set())
@@ -175,8 +184,4 @@ def _informative(probes: Paulis, terms: Paulis) -> np.ndarray:
         x, z = residue[2 * qubit + 1], residue[2 * qubit + 2]
         table[4 * qubit + 1 : 4 * qubit + 4] = x, z, x ^ z
     in_group = np.bitwise_xor.reduce(table[probes.codes], axis=1) == 0
-
-    def imaginary(paulis: Paulis) -> np.ndarray:
-        return (paulis.codes & 3 == 3).sum(axis=1) % 2 == 1
-
-    return in_group & (imaginary(probes) | imaginary(terms).any())
+    return in_group & (probes.imaginary | terms.imaginary.any())

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .paulis import MATRICES, TO_Z, Paulis
+from .paulis import REAL_LETTERS, TO_Z, Paulis
 
 _ERROR_SHARE = 0.1  # Measured on DMRG states: the most that values stray, over the truncation.
 _NEGLIGIBLE = 1e-8  # Below this, they stray by no more than exact data may.
@@ -30,7 +30,7 @@ class MatrixProductState:
                 raise ValueError(
                     f"Site {site} of the MPS has {tensor.shape[1]} states. Give qubits."
                 )
-        self._tensors, carried = list(tensors), np.ones((1, 1), complex)
+        self._tensors, carried = list(tensors), np.ones((1, 1))
         for site in reversed(range(len(tensors))):
             tensor = tensors[site] @ carried
             rows, upper = np.linalg.qr(tensor.reshape(len(tensor), -1).T)
@@ -67,8 +67,8 @@ class MatrixProductState:
     def values(self, paulis: Paulis) -> np.ndarray:
         """Take the strings in dictionary order, so that each continues from the one before it."""
         words = paulis.moved(self._sites, self.num_qubits).words()
-        values, site, done = np.empty(len(words)), 0, tuple[int, ...]()
-        blocks = [np.ones((1, 1), complex)]  # All before `site`, and then with each letter `done`.
+        values, site, done = np.empty(len(words), complex), 0, tuple[int, ...]()
+        blocks = [np.ones((1, 1))]  # All before `site`, and then with each letter `done`.
         for index in sorted(range(len(words)), key=words.__getitem__):
             first, word = words[index]
             while site < first:
@@ -80,8 +80,8 @@ class MatrixProductState:
             del blocks[shared + 1 :]
             for k in range(shared, len(word)):
                 blocks.append(self._extended(blocks[-1], site + k, word[k]))
-            values[index], done = blocks[-1].trace().real, word
-        return values
+            values[index], done = blocks[-1].trace(), word
+        return (values * 1j ** np.sum(paulis.codes & 3 == 3, axis=1)).real
 
     def sample(
         self, basis: str, shots: int, rng: np.random.Generator
@@ -107,5 +107,5 @@ class MatrixProductState:
     def _extended(self, block: np.ndarray, site: int, letter: int) -> np.ndarray:
         """Carry ⟨ψ|...|ψ⟩, open on its two bonds, across one more site."""
         tensor = self._tensors[site]
-        ket = MATRICES[letter] @ (block @ tensor.reshape(len(tensor), -1)).reshape(tensor.shape)
+        ket = REAL_LETTERS[letter] @ (block @ tensor.reshape(len(tensor), -1)).reshape(tensor.shape)
         return tensor.reshape(-1, tensor.shape[2]).conj().T @ ket.reshape(-1, tensor.shape[2])

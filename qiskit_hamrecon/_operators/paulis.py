@@ -17,6 +17,8 @@ from .._checks import brief, listing
 LETTERS = "IXZY"  # A letter's index is x + 2z, so letters multiply by XOR.
 MAX_QUBITS = 10_000
 MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
+# With -iY in place of Y, all four letters are real, and so is a real H.
+REAL_LETTERS = (MATRICES * np.array([1, 1, 1, -1j])[:, None, None]).real
 # The gate after which Z reads each letter.
 TO_Z = {
     "X": np.array([[1, 1], [1, -1]]) / 2**0.5,
@@ -120,6 +122,11 @@ class Paulis:
         return np.count_nonzero(self.codes, axis=1)
 
     @cached_property
+    def imaginary(self) -> np.ndarray:
+        """Marks the strings whose matrices are imaginary: those with an odd number of Y."""
+        return (self.codes & 3 == 3).sum(axis=1) % 2 == 1
+
+    @cached_property
     def shortened(self) -> np.ndarray:
         """For each letter, row by row: the place of its string without it, or -1.
 
@@ -156,6 +163,10 @@ class Paulis:
     def touching(self, qubits: Sequence[int]) -> np.ndarray:
         """Mark the strings that act on any of the qubits."""
         return np.asarray((np.isin(self.codes >> 2, qubits) & (self.codes > 0)).any(axis=1))
+
+    def measured_by(self, basis: np.ndarray) -> np.ndarray:
+        """Mark the strings that a basis, given as the letter of each qubit, measures."""
+        return ((self.codes == 0) | (basis[self.codes >> 2] == self.codes & 3)).all(axis=1)
 
     def pairs(self) -> np.ndarray:
         """Return the distinct qubits of the strings on two qubits, as sorted rows."""

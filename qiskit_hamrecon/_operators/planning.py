@@ -1,10 +1,17 @@
 """The Pauli strings that each named plan measures."""
 
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
-from .locality import Interior, candidate_paulis, default_probes, interaction_graph, paulis_on
+from .locality import (
+    Interior,
+    candidate_paulis,
+    default_probes,
+    interaction_graph,
+    pairs_by_distance,
+    paulis_on,
+)
 from .paulis import Paulis
 from .products import anticommutators, commutators
 from .sums import PauliSums
@@ -26,6 +33,13 @@ def planned_paulis(sums: PauliSums, plan: str, interior: Interior = None) -> Pau
         else commutators(default_probes(unit, interior, plan == "extended"), unit)
     )
     return Paulis.join([sums.terms, more[2].terms]).unique()[0]
+
+
+def short_paulis(terms: Paulis, reach: int = 2) -> Paulis:
+    """Return the terms, and the strings on one qubit or on two that are within `reach` links."""
+    supports: set[tuple[int, ...]] = {(qubit,) for qubit in range(terms.num_qubits)}
+    supports = supports.union(*islice(pairs_by_distance(terms), reach))
+    return Paulis.join([terms, paulis_on(supports, terms.num_qubits)]).unique()[0]
 
 
 def one_qubit_probes(sums: PauliSums) -> Paulis:

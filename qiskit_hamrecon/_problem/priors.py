@@ -49,6 +49,10 @@ class Priors:
         """The infidelity that the user allows."""
         return self.state_error if isinstance(self.state_error, float) else 0.0
 
+    def is_extremal(self, num_qubits: int) -> bool:
+        """Tell whether there is one state, known to be the ground or the top state."""
+        return self.levels in ((0,), (2**num_qubits - 1,))
+
     def of_states(self, chosen: list[int]) -> Priors:
         by_state: dict[str, Any] = {
             name: tuple(getattr(self, name)[k] for k in chosen)

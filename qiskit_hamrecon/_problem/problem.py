@@ -29,6 +29,9 @@ MAX_REFINED_QUBITS = 10  # Measured: a level fit takes seconds here, and 8 times
 _ROUNDED_VARIANCE = 1e-14
 _STATIONARY_SPREAD = 1e-5  # A guess: an imperfect state may mix levels this close at no cost.
 _MOST_CORRELATED = 6000  # Values. Imperfection links them all, and their covariance takes 0.3 GB.
+MOST_FITTED_VALUES = 3000  # Beyond ten qubits. Factorising their covariance takes a second.
+# Operators times amplitudes. Measured: the fit of a wide ground state then takes about ten seconds.
+_AFFORDABLE_STATE = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,8 +281,7 @@ class Problem:
 
     @property
     def is_extremal(self) -> bool:
-        """Whether the one state is known to be the ground or the top state."""
-        return self.priors.levels in ((0,), (2**self.num_qubits - 1,))
+        return self.priors.is_extremal(self.num_qubits)
 
     @property
     def can_fit_levels(self) -> bool:
@@ -291,6 +293,18 @@ class Problem:
             and not too_many
             and self.has_means
             and self.is_whole
+        )
+
+    @property
+    def prefers_ground_state(self) -> bool:
+        """Whether a wide ground state is worth fitting even if the commutators give an answer."""
+        return (
+            self.is_extremal
+            and self.is_whole
+            and not self.exact
+            and self.num_qubits > MAX_REFINED_QUBITS
+            and self.size * 2**self.num_qubits <= _AFFORDABLE_STATE
+            and len(self.data[0].values) <= MOST_FITTED_VALUES
         )
 
     @property

@@ -17,20 +17,21 @@ import numpy as np
 
 from .._problem.problem import Problem
 from .._problem.run import Run
-from . import gibbs, ground_state, search
+from . import gibbs, search
 from .conserved import solve_modulo_conserved
 from .imperfection.route import solve_allowing_imperfection
 from .linear import route as linear
 from .linear.constraints import LinearModel
 from .outcome import Method, Outcome, Provisional
 from .selection.route import solve_sparsely
+from .state_fit import route as state_fit
 from .subspace import solve_in_window
 
 Attempt = Callable[[Problem, Run, Provisional | None], Outcome | Provisional | None]
 
 AUTOMATIC: tuple[Attempt, ...] = (
     linear.attempt,  # Data that cover commutators or products. Provisional if it is vague.
-    ground_state.attempt,  # The a_i of a ground or top state. Passes if its fit fails.
+    state_fit.attempt,  # Any values of a ground state; on few qubits, those that lack some a_i.
     search.attempt,  # The a_i of any level. Passes only if a provisional answer is better.
 )
 
@@ -54,6 +55,7 @@ METHODS: dict[str, Method] = {
     "bfgs": search.matrix_exponential_bfgs,
     "commutator": linear.commutator,
     "correlation": linear.correlation,
+    "ground": state_fit.ground_state,
     "maxent": gibbs.maximum_entropy,
 }
 
@@ -68,10 +70,10 @@ def check_can_solve(method: str, problem: Problem) -> None:
         gibbs.check_can_fit(problem)
     elif method == "bfgs":
         search.require_matrices(problem, "method='bfgs'")
-    elif linear.has_equations(problem):
+    elif method == "auto" and linear.has_equations(problem):
         return
-    elif problem.is_extremal:
-        ground_state.check_can_fit(problem)
+    elif method == "ground" or problem.is_extremal:
+        state_fit.check_can_fit(problem)
     else:
         search.require_matrices(problem, "A search from the a_i alone")
 
@@ -85,7 +87,8 @@ def informative_states(problem: Problem) -> list[int]:
     if len(problem.measured) == 1:
         return [0]
     equations = LinearModel.commutator(problem).parts
-    states = zip(problem.data, problem.means, equations, problem.priors.energies, strict=True)
+    stated = (data.standardised() for data in problem.measured)
+    states = zip(stated, problem.means, equations, problem.priors.energies, strict=True)
     useful = [
         energy is not None or (data.stds.min() < 1 and (len(own.rows) or np.isfinite(means).all()))
         for data, means, own, energy in states
@@ -99,6 +102,7 @@ def solve(name: str, problem: Problem, run: Run, select: bool = False) -> Outcom
     To `select` is to run it on the fewest operators that fit.
     """
     method: Method = partial(solve_allowing_imperfection, METHODS[name])
-    if name != "maxent":  # A Gibbs state does tell how much of a conserved quantity H holds.
+    # A Gibbs state does tell how much of a conserved quantity H holds, and a level bounds it.
+    if name not in ("maxent", "ground"):
         method = partial(solve_modulo_conserved, method)
     return solve_in_window(partial(solve_sparsely, method) if select else method, problem, run)

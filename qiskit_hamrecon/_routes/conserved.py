@@ -44,9 +44,11 @@ def solve_modulo_conserved(
         if len(conserved)
         else (conserved, True)
     )
-    if not len(conserved) or (
-        problem.num_qubits > MAX_REFINED_QUBITS and problem.is_extremal and problem.is_whole
-    ):
+    # The fit of a ground state needs `level`, and finds the free direction by itself.
+    by_state = problem.num_qubits > MAX_REFINED_QUBITS or not (
+        problem.has_means or LinearModel.commutator(problem).num_rows
+    )
+    if not len(conserved) or (by_state and problem.is_extremal and problem.is_whole):
         return outcome or method(problem, run)
 
     found = solve_within(method, problem, complementary_coordinates(conserved), run, priors=False)

@@ -11,6 +11,7 @@ from .._operators.decompositions import eigh
 from .._operators.stack import MatrixStack
 from .._problem.problem import Problem
 from .._solvers.fit import REJECT_BELOW, Fit, Sample
+from .._solvers.ground_states.apparatus import MOST_GROWTH
 from .._solvers.levels.eigenstate import (
     DEGENERATE,
     MOST_STEPS,
@@ -26,7 +27,6 @@ from .._solvers.search.matrix_exponential import cold_length, descend
 # Statistics: a fit is a rival if the data do not reject it in favour of the best, ...
 RIVAL_SIGMAS = 3  # ... if it lies outside the best one's error bars, ...
 _DISTINCT_SIGMAS = 2  # ... and outside those of the other rivals.
-_MOST_GROWTH = 1.1  # Error mitigation can overshoot a little; more than this is a misfit.
 
 
 def starting_points(
@@ -92,7 +92,7 @@ def fit_with_shrink(
     point = polish(start.with_guesses(guesses), deadline, steps=steps, region=region)
     shrinks = [state.shrink or (1, 0) for state in summarise(point, ()).states]
     exact = all(sample.exact for sample in point.samples)
-    if any(factor - 3 * error > (1 if exact else _MOST_GROWTH) for factor, error in shrinks):
+    if any(factor - 3 * error > (1 if exact else MOST_GROWTH) for factor, error in shrinks):
         return polish(start, deadline, steps=steps, region=region)
     return point
 

@@ -18,11 +18,12 @@ class Outcome:
 
     Attributes:
         rivals: Other fits, outside the best one's error bars, that the data allow too.
+        has_images: Whether some of them are mirror images, which the bases cannot tell apart.
         conserved: Whether a conserved quantity fits too, and is among the free directions.
         level: Where `best` solves linear equations, the best fit of a level, good or bad.
         imperfections: What the errors allow for in each state; empty for nothing.
         missing_terms: Terms that explain a misfit better than any imperfection does.
-        doubts: Why a selection of terms is not sure.
+        doubts: Why a selection of terms, or a search over the levels, is not sure.
         solves_commutators: Whether the selected terms do, even if no level then fits.
         possible_terms: Terms that the data cannot exclude, and that cause much of the error.
         shows_imperfection: Whether nothing would fit if no imperfection were allowed for.
@@ -41,6 +42,7 @@ class Outcome:
     possible_terms: tuple[str, ...] = ()
     shows_imperfection: bool = False
     procedure: Remarks = ()
+    has_images: bool = False
 
     @property
     def state_fit(self) -> Fit | None:

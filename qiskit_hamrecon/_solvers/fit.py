@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -16,6 +16,9 @@ from .._operators.decompositions import covariance_root, svd
 from .._operators.stack import MatrixStack
 from .error_budget import Source
 from .least_squares.covariance import Gain
+
+if TYPE_CHECKING:
+    from .ground_states.engine import Excitations
 
 ROUNDING = 1e-9  # The error that stands in for exact data; simulated circuits reach about 1e-11.
 REJECT_BELOW = 1e-3  # The p-value under which a fit is no fit.
@@ -48,14 +51,10 @@ class Sample:
     @property
     def noise(self) -> float:
         """A typical standard error."""
-        return float(np.mean(self.root if self.root.ndim == 1 else self.root.diagonal()))
+        return typical_error(self.root)
 
     def whiten(self, columns: np.ndarray) -> np.ndarray:
         return whiten(self.root, columns)
-
-    def colour(self, columns: np.ndarray) -> np.ndarray:
-        """Undo `whiten`."""
-        return (columns.T * self.root).T if self.root.ndim == 1 else self.root @ columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +69,9 @@ class StateFit:
         shrink: The fitted factor on the expectation values and its error, if one was fitted.
         pulls: (measured - fitted) / error for each observable.
         model: The fitted value of each.
-        slopes: Their whitened derivatives by all the fit's parameters.
+        slopes: Their derivatives by all the fit's parameters, whitened by the `root`.
+        rows: The observables that were fitted, unless all were. `slopes` has only these.
+        excitations: Gives the spectrum around a state that an `Engine` has found.
     """
 
     means: np.ndarray
@@ -81,6 +82,9 @@ class StateFit:
     pulls: np.ndarray | None = None
     model: np.ndarray | None = None
     slopes: np.ndarray | None = None
+    root: np.ndarray | None = None
+    rows: np.ndarray | None = None
+    excitations: Callable[[], Excitations] | None = None
 
 
 class InverseTemperature(NamedTuple):
@@ -205,6 +209,15 @@ def whiten(root: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return (columns.T / root).T
     spend(float(len(root)) * columns.size)
     return solve_triangular(root, columns, lower=True, check_finite=False)
+
+
+def colour(root: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Undo `whiten`."""
+    return (columns.T * root).T if root.ndim == 1 else root @ columns
+
+
+def typical_error(root: np.ndarray) -> float:
+    return float(np.mean(root if root.ndim == 1 else root.diagonal()))
 
 
 def rms(values: np.ndarray) -> float:

@@ -64,7 +64,7 @@ def reconstruct(
         data: The a_i = ⟨A_i⟩, in order or by name, or `Measurements`; or a list of either, one for
             each eigenstate.
         stds: The standard errors of the a_i. Without errors, values are taken as exact.
-        method: "auto", "bfgs", "commutator", "correlation" or "maxent".
+        method: "auto", "bfgs", "commutator", "correlation", "ground" or "maxent".
         level: The state's level, 0 for the ground state and -1 for the top; one for each state.
         signs: +1 or -1 for all coefficients, or -1, 0 (unknown) or +1 for each.
         initial: Nominal coefficients, where a search starts.

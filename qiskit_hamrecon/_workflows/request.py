@@ -24,7 +24,7 @@ from .._operators.matrices import MAX_DENSE_QUBITS
 from .._operators.paulis import Paulis
 from .._operators.sums import PauliSums
 from .._problem.priors import Priors
-from .._problem.problem import Problem
+from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._problem.register import Register
 from .._problem.run import Run, checked_limits
 from .._results.reconstruction import Reconstruction
@@ -34,6 +34,7 @@ from .._routes.choice import METHODS, check_can_solve, informative_states, solve
 from .._routes.linear.constraints import LinearModel
 from .._routes.linear.null_vector import correlation_spectrum
 from .._routes.parallel import one_blas_thread
+from .._routes.state_fit.engines import can_run
 from .._solvers.fit import unit
 
 _LARGEST_UNTHREADED = 8  # In qubits. Measured: only a larger diagonalisation gains from threads.
@@ -167,7 +168,10 @@ class Request:
             )
             return checked_observations(operators.sums, values, stds, None, "data")
         own = state if register.is_whole else state._on(register.qubits, register.width)
-        data = own._for_fit(operators.sums, self._takes_products, priors.interior, self.selects)
+        sums, wide = operators.sums, operators.sums.num_qubits > MAX_REFINED_QUBITS
+        for_state = wide and self.method in ("auto", "ground") and not self.selects
+        for_state = for_state and priors.is_extremal(sums.num_qubits) and can_run(sums)
+        data = own._for_fit(sums, self._takes_products, priors.interior, self.selects, for_state)
         if not data.sums.sizes.any():
             raise ValueError(
                 "`data` holds only the identity on the operators' qubits. Measure their terms."

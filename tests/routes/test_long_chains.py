@@ -92,7 +92,7 @@ LADDER = [(0, 1), (1, 2), (2, 3), (4, 5), (5, 6), (6, 7), (0, 4), (1, 5), (2, 6)
 def test_values_and_susceptibility_agree_with_diagonalisation(operators):
     sums = OperatorSet.coerce(operators).sums
     x = np.random.default_rng(0).uniform(0.5, 1, len(sums))
-    truth, solver = Planted(operators, x, 0), dmrg.Dmrg(Chain.of(sums), Deadline())
+    truth, solver = Planted(operators, x, 0), dmrg.Dmrg(sums, Deadline())
     ground = solver.solve(x, None, 1e-10)
     assert ground.means + sums.offsets == pytest.approx(truth.means(), abs=1e-7)
     kicks = np.array(

@@ -9,7 +9,8 @@ from ..._problem.error_model import TYPICAL_READOUT, ErrorModel
 from ..._problem.problem import Problem
 from ..._results.reports.words import Step
 from ..._solvers.error_budget import Source
-from ..._solvers.fit import ROUNDING, Fit, Sample, StateFit, complement, rms
+from ..._solvers.fit import ROUNDING, Fit, StateFit, colour, complement, rms, typical_error
+from ..._solvers.ground_states.dense import exact_excitations
 from ..._solvers.least_squares.covariance import Covariance
 from ..._solvers.least_squares.variance_components import prior_variance
 from .inference import Diagnosis, FitResiduals, inferred
@@ -25,17 +26,16 @@ def from_level(problem: Problem, level: Fit, operators: MatrixStack | None = Non
 
     `operators` are those of the fit, if it has more than the problem.
     """
-    stack = operators or problem.stack
-    parts = zip(problem.errors, problem.samples, level.states, strict=True)
-    found = Diagnosis.join([_of_one_state(problem, stack, level, *part) for part in parts])
-    if not level.vectors:
+    states = range(len(level.states))
+    found = Diagnosis.join([_of_one_state(problem, operators, level, k) for k in states])
+    if level.thermal is not None:
         return found.measured_by(Step.FROM_GIBBS.about(readout=TYPICAL_READOUT))
     return replace(found, level=level).measured_by(Step.FROM_LEVEL)
 
 
 def from_shrink(model: ErrorModel, state: StateFit) -> Diagnosis:
     """Expect the scatter that the shrink implies, where there is no misfit to measure it by."""
-    model = _shrunk(model, state)
+    model = _shrunk(model, state, is_thermal=False)
     variance = prior_variance(depolarisation(state) * model.typical_value, model.noise)
     further = {Source.INCOHERENT: model.incoherent * variance}
     imperfection = replace(model.imperfection, further=further, scatter=variance**0.5, evident=True)
@@ -49,12 +49,7 @@ def depolarisation(state: StateFit) -> float:
 
 
 def _of_one_state(
-    problem: Problem,
-    operators: MatrixStack,
-    level: Fit,
-    fitted: ErrorModel,
-    sample: Sample,
-    state: StateFit,
+    problem: Problem, operators: MatrixStack | None, level: Fit, index: int
 ) -> Diagnosis:
     """Explain one state's residuals, the measured values less the fitted ones.
 
@@ -63,31 +58,44 @@ def _of_one_state(
     shapes of the coherent errors. `inferred` then finds the sizes, and the readout's prior is
     narrowed to what the residuals leave of it.
     """
+    fitted, state = problem.errors[index], level.states[index]
     fitted_values, whitened_slopes = state.model, state.slopes
     assert fitted_values is not None and whitened_slopes is not None
+    root = problem.samples[index].root if state.root is None else state.root
+    used = np.arange(len(fitted_values)) if state.rows is None else state.rows
     if state.shrink and level.dof and fitted.imperfection.adds_errors:
         # Generous weights overstate the error of the shrink.
-        actual = min(rms(sample.values - fitted_values) / sample.noise, 1)
+        actual = min(rms((fitted.data.values - fitted_values)[used]) / typical_error(root), 1)
         state = replace(state, shrink=(state.shrink[0], state.shrink[1] * actual))
-    model, candidates = _shrunk(fitted, state), problem.candidates
+    model, candidates = _shrunk(fitted, state, level.thermal is not None), problem.candidates
     shrink, weights = model.imperfection.shrink, model.data.sums.mean_weights()
-    rows = np.argsort(weights, kind="stable")[:_MOST_VALUES]
-    slopes = _within_the_others(level, sample.colour(whitened_slopes)[rows] / shrink)
+    rows = used[shortest := np.argsort(weights[used], kind="stable")[:_MOST_VALUES]]
+    slopes = _within_the_others(level, colour(root, whitened_slopes)[shortest] / shrink)
     misfits = FitResiduals(
         model.data.values - fitted_values / shrink, model.known, [(rows, slopes)]
     )
     unexplained = _unexplained(model, misfits)
 
     lost, incoherent = depolarisation(state), model.incoherent
-    if state.vector is None:
+    if level.thermal is not None:
         lost, kicks = model.typical_loss, rotations_of_values(model, candidates)
         count = candidates.terms.shape[1]
         none = np.zeros((len(weights), count))
         terms = TermResponses(none, none, np.zeros((count, problem.size)).__getitem__)
+    elif state.excitations is not None:
+        assert level.gain is not None
+        around, gain = state.excitations(), level.gain()
+        eigenstate = Level(
+            candidates, model, around, around.kicks(problem.sums), around.kicks(model.data.sums)
+        )
+        kicks, terms = eigenstate.kicks(), eigenstate.terms_through(shrink * gain.left @ gain.right)
     else:
-        eigenstate = Level(candidates, model, operators, sample.observables, level.x, state.vector)
+        assert state.vector is not None
+        stacks = operators or problem.stack, problem.samples[index].observables
+        around = exact_excitations(stacks[0], level.x, state.vector)
+        eigenstate = Level(candidates, model, around, *(s.deviation(state.vector) for s in stacks))
         kicks, terms = eigenstate.kicks(), eigenstate.terms()
-        incoherent = incoherent + eigenstate.leaks() if lost else incoherent
+        incoherent = incoherent + eigenstate.leaks(stacks[1], state.vector) if lost else incoherent
     # A kick of infidelity ε moves the values by about 2 ε of their square.
     infidelity = max(lost, unexplained / 2)
     typical = problem.typical_string(level.x[: problem.size])
@@ -113,7 +121,7 @@ def _of_one_state(
     return replace(found, imperfections=(imperfection,))
 
 
-def _shrunk(model: ErrorModel, state: StateFit) -> ErrorModel:
+def _shrunk(model: ErrorModel, state: StateFit, is_thermal: bool) -> ErrorModel:
     """Return the errors with the fitted shrink divided out, and a readout that could explain it.
 
     A Gibbs state has no shrink of its own, and gets a typical readout.
@@ -122,8 +130,8 @@ def _shrunk(model: ErrorModel, state: StateFit) -> ErrorModel:
     qubits = float(model.data.sums.mean_weights().mean())
     contrast = max(depolarisation(state), error or 0, ROUNDING) / qubits
     imperfection = model.with_readout(
-        TYPICAL_READOUT if state.levels is None else contrast,
-        assumed=state.levels is None,
+        TYPICAL_READOUT if is_thermal else contrast,
+        assumed=is_thermal,
         shrink=factor,
         shrink_std=error,
         ideal=None if state.model is None else state.model / factor,

@@ -13,13 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from ..._clock import spend
-from ..._operators.decompositions import eigh
-from ..._operators.matrices import matrix_stack
 from ..._operators.stack import MatrixStack
 from ..._operators.sums import PauliSums
 from ..._problem.candidates import Candidates
 from ..._problem.error_model import ErrorModel
 from ..._solvers.fit import ROUNDING, rms
+from ..._solvers.ground_states.engine import Excitations
 from ..._solvers.least_squares.covariance import Covariance
 from ..._solvers.levels.eigenstate import DEGENERATE
 from .commutator_values import commutator_values
@@ -62,14 +61,18 @@ class TermResponses:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """An eigenstate of x, from which first-order perturbation theory gives every kick."""
+    """An eigenstate of x, from which first-order perturbation theory gives every kick.
+
+    Attributes:
+        deviations: The kicks by the A_i, as rows.
+        observed: Those by the measured observables.
+    """
 
     candidates: Candidates
     model: ErrorModel
-    operators: MatrixStack
-    observables: MatrixStack
-    x: np.ndarray
-    vector: np.ndarray
+    excitations: Excitations
+    deviations: np.ndarray
+    observed: np.ndarray
 
     def kicks(self) -> Kicks:
         """Errors differ from site to site, or are common to all, or only feed the nearest levels.
@@ -77,7 +80,7 @@ class Level:
         The last are those of ramps. Variational circuits make the last two.
         """
         strings = self._kicked[self.candidates.local]
-        sums, slow = self.candidates.local_sums.T @ strings, self._resolved(self._deviations)
+        sums, slow = self.candidates.local_sums.T @ strings, self._resolved(self.deviations)
         sites, common, near = (
             self._moves(np.r_[1j * kicked, kicked]) for kicked in (strings, sums, slow)
         )
@@ -98,7 +101,7 @@ class Level:
 
     def terms(self) -> TermResponses:
         """What no change of x makes up for in a term is an energy spread, which noise can hide."""
-        marks, deviations, noise = self.candidates.terms, self._deviations, self._resolution**2
+        marks, deviations, noise = self.candidates.terms, self.deviations, self._resolution**2
         kicked, spreads = marks.T @ self._kicked, (deviations @ deviations.conj().T).real
         changes = np.linalg.solve(
             spreads + noise * np.eye(len(deviations)), (deviations @ kicked.conj().T).real
@@ -112,17 +115,31 @@ class Level:
             self._moves(kicks), self._moves(quiet), changes.__getitem__, infidelities
         )
 
-    def leaks(self) -> Covariance:
+    def terms_through(self, gain: np.ndarray) -> TermResponses:
+        """As `terms`, where the values may be too few to tell a term from any change of x.
+
+        A term then moves x by what the fit's `gain` makes of its change of the values. The part
+        that x mimics is split off first, so that a rough spectrum cannot make it seem visible.
+        """
+        kicks = self._resolved(self.candidates.terms.T @ self._kicked)
+        moves, slopes = self._moves(kicks), self._moves(self._resolved(self.deviations))
+        ridge = self.model.noise**2 * np.eye(slopes.shape[1])
+        changes = np.linalg.solve(slopes.T @ slopes + ridge, slopes.T @ moves)
+        misfits = moves - slopes @ changes
+        shifts = (changes + gain @ misfits).T
+        return TermResponses(misfits, misfits, shifts.__getitem__, np.sum(abs(kicks) ** 2, axis=1))
+
+    def leaks(self, observables: MatrixStack, vector: np.ndarray) -> Covariance:
         """Return the shape of a population in the nearest levels, with a mean variance of 1.
 
         A degenerate level is populated evenly, since its basis is arbitrary.
         """
-        energies, vectors = self._spectrum
+        energies, vectors = self.excitations.energies, self.excitations.vectors
         others = np.flatnonzero(abs(energies) > self._resolution)
         nearest = others[np.argsort(abs(energies[others]))[:_NEAREST_LEVELS]]
-        values = self.observables.means(self.vector)
+        values = observables.means(vector)
         levels = (vectors.T[abs(energies - energies[k]) < DEGENERATE] for k in nearest)
-        means = (np.mean([*map(self.observables.means, level)], axis=0) for level in levels)
+        means = (np.mean([*map(observables.means, level)], axis=0) for level in levels)
         moves = np.array([0 * values, *means])
         moves -= np.outer(moves @ values, values) / (values @ values + ROUNDING)
         return Covariance.of(len(values), common=moves.T / (rms(moves) * np.sqrt(len(moves))))
@@ -132,33 +149,19 @@ class Level:
         return _UNRESOLVED * self.model.noise
 
     @cached_property
-    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        """With energies that count from the state's."""
-        energies, vectors = eigh(self.operators.combine(self.x))
-        return energies - abs(self.vector.conj() @ vectors) ** 2 @ energies, vectors
-
-    @cached_property
     def _kicked(self) -> np.ndarray:
-        return matrix_stack(PauliSums.of_paulis(self.candidates.strings)).deviation(self.vector)
-
-    @cached_property
-    def _deviations(self) -> np.ndarray:
-        return self.operators.deviation(self.vector)
-
-    @cached_property
-    def _observed(self) -> np.ndarray:
-        return self.observables.deviation(self.vector)
+        return self.excitations.kicks(PauliSums.of_paulis(self.candidates.strings))
 
     def _resolved(self, kicked: np.ndarray) -> np.ndarray:
         """Return (E - H)⁻¹ of each row. The fit itself mixes the levels that are not resolved."""
-        energies, vectors = self._spectrum
+        energies, vectors = self.excitations.energies, self.excitations.vectors
         gaps = np.where(abs(energies) > self._resolution, -energies, np.inf)
         spend(16.0 * kicked.size * len(vectors))
         return (kicked @ vectors.conj() / gaps) @ vectors.T
 
     def _moves(self, kicks: np.ndarray) -> np.ndarray:
-        spend(8.0 * len(kicks) * self._observed.size)
-        return 2 * (self._observed @ kicks.conj().T).real
+        spend(8.0 * len(kicks) * self.observed.size)
+        return 2 * (self.observed @ kicks.conj().T).real
 
 
 def rotations_of_values(model: ErrorModel, candidates: Candidates) -> Kicks:

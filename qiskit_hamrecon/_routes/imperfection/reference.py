@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._problem.error_model import TYPICAL_READOUT, ErrorModel, Imperfection
-from ..._problem.problem import Problem
+from ..._problem.problem import MOST_FITTED_VALUES, Problem
 from ..._problem.run import Run
 from ..._results.reports.words import Step
 from ..._solvers.error_budget import Source
@@ -38,10 +38,14 @@ def measured_errors(method: Method, problem: Problem, perfect: Outcome, run: Run
         return Diagnosis()
 
     found, fitted, equations = Diagnosis(), problem, LinearModel.commutator(problem)
-    if not fits and (loose := _with_equal_weights(problem)).can_fit_levels:
+    by_engine = level is not None and level.states[0].excitations is not None
+    affordable = not by_engine or len(problem.data[0].values) <= MOST_FITTED_VALUES
+    loose = problem if fits else _with_equal_weights(problem)
+    if not fits and affordable and (by_engine or loose.can_fit_levels):
         with run.roughly():
             level, fitted = method(loose, run).state_fit, loose
-    if level is not None and level.states[0].model is not None:
+    testable = affordable and not (by_engine and _spare_values(problem) < _FEWEST_SPARE)
+    if level is not None and level.states[0].model is not None and testable:
         found = from_level(fitted, level)
     elif level is not None and shrank and equations.num_rows < problem.size:
         return from_shrink(problem.errors[0], level.states[0])

@@ -64,7 +64,8 @@ def _propagated(problem: Problem, perfect: Outcome, found: Diagnosis) -> Outcome
     Return None if those errors are real and dominate, since other weights would then do better.
     """
     fit, level = perfect.best, perfect.state_fit
-    if not (found.imperfections and fit.acceptable and fit.vectors and level and level.acceptable):
+    has_state = fit.vectors or fit.states[0].excitations
+    if not (found.imperfections and fit.acceptable and has_state and level and level.acceptable):
         return None
     # A fit that is kept has its own shrink, which must not be divided out as well.
     problem = problem.allowing(
@@ -76,7 +77,7 @@ def _propagated(problem: Problem, perfect: Outcome, found: Diagnosis) -> Outcome
         wider = wider.widened(covariance_root(gain.spread(covariance)).T, source)
     if problem.is_imperfect and np.sum(wider.sigmas**2) > 2 * np.sum(fit.sigmas**2):
         return None
-    procedure = (*found.procedure, Step.PROPAGATED)
+    procedure = (*perfect.procedure, *found.procedure, Step.PROPAGATED)
     return replace(perfect, best=wider, imperfections=problem.imperfections, procedure=procedure)
 
 
@@ -89,7 +90,7 @@ def _reweighted(method: Method, problem: Problem, found: Diagnosis, run: Run) ->
     if not outcome.best.acceptable and run.deadline.passed:
         return None
     best = outcome.best
-    if found.level is not None:
+    if found.level is not None and found.level.states[0].excitations is None:
         best = _reaching_rival_level(problem, best, found.level, run)
     procedure = (*found.procedure, Step.REWEIGHTED, *outcome.procedure)
     return replace(outcome, best=best, imperfections=found.imperfections, procedure=procedure)

@@ -69,7 +69,8 @@ def attempt(problem: Problem, run: Run, _: Provisional | None) -> Outcome | Prov
         if model.method == "correlation" and not outcome.best.acceptable and not run.rough:
             return _without_a_level(problem, outcome, run)
         vague = outcome.best.acceptable and outcome.best.widest > run.tolerance
-        if not vague or not problem.has_means or (outcome.best.vectors and not problem.is_extremal):
+        settled = not (vague or problem.prefers_ground_state)
+        if settled or (outcome.best.vectors and not problem.is_extremal):
             return outcome
     span = linear.open_span if problem.exact else None
     return Provisional(outcome, span, informative, overdetermined)

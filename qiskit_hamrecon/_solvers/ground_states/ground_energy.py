@@ -4,66 +4,26 @@ There the ground state has ⟨A_i⟩ = a_i / s with s = -1 / E₀, so a uniform 
 measured values does not move the answer.
 """
 
-from dataclasses import dataclass
-from typing import Any, Protocol
-
 import numpy as np
 from scipy.optimize import minimize
 
 from ..._clock import Deadline
 from ..._operators.stack import MatrixStack
-from ..fit import (
-    Fit,
-    Report,
-    StateFit,
-    complement,
-    constrained,
-    least_squares_gain,
-    marginal_errors,
-    unit,
-    whiten,
-)
-from ..least_squares.covariance import Gain
+from ..fit import Report, complement, unit
 from ..maxent import gibbs
+from .engine import Engine, Ground
 
 # The damped BFGS. Tuned on the ground-state benchmark.
 _SLOW_GAIN = 0.1  # With less gain within a solver's patience, take a new Hessian.
+_SAME_HESSIAN = 0.02  # But not within this angle of the last: the updates since are worth more.
 _GOOD_SHARE, _POOR_SHARE = 0.6, 0.1  # Of the promised gain; the damping falls or rises beyond them.
 _AFTER_GOOD_STEP = 0.4
 _STALLED_DAMPING = 1e7
 _ROUGH_STATE, _STATE_PER_GRADIENT = 1e-3, 2e-3  # The residual asked of the solver.
 
 
-@dataclass(frozen=True, eq=False)
-class Ground:
-    """The ground state at x, with its ⟨A_i⟩ and, where it was truncated, a bound on their error."""
-
-    x: np.ndarray
-    state: Any
-    means: np.ndarray
-    error: float = 0.0
-
-
-class GroundSolver(Protocol):
-    """Finds ground states.
-
-    Attributes:
-        patience: The slow steps of a climb that cost about as much as a new Hessian.
-        most_steps: Of a climb.
-    """
-
-    patience: int
-    most_steps: int
-
-    def solve(self, x: np.ndarray, start: Ground | None, error: float) -> Ground:
-        """Start from a nearby ground state, or else at random."""
-
-    def susceptibility(self, ground: Ground, accurate: bool) -> np.ndarray:
-        """Return -∂⟨A_i⟩/∂x_j = 2 Re ⟨A_i (H - E₀)⁻¹ A_j⟩, or a cheaper lower bound on it."""
-
-
 def maximise_ground_energy(
-    solver: GroundSolver,
+    solver: Engine,
     means: np.ndarray,
     start: np.ndarray | Ground,
     accuracy: float,
@@ -81,22 +41,24 @@ def maximise_ground_energy(
     """
     plane = complement(means)
     if isinstance(start, Ground):
-        here = solver.solve(start.x, start, accuracy)
+        here = solver.solve(start.x, start, max(accuracy, _STATE_PER_GRADIENT * start.error))
     else:
         here = solver.solve(start / -(start @ means), None, _ROUGH_STATE)
     stiffness, damping, sizes = None, 1.0, []
+    renewed = 0 * here.x  # Where the last accurate Hessian was taken.
     for _ in range(solver.most_steps):
         gradient = plane.T @ here.means
         sizes.append(size := float(np.linalg.norm(gradient)))
         report(here.x, size)
         if (
-            (size < accuracy and stiffness is not None)
+            (size < max(accuracy, solver.truncation(here)) and stiffness is not None)
             or deadline.passed
             or damping > _STALLED_DAMPING
         ):
             break
         slow = len(sizes) > solver.patience and size > _SLOW_GAIN * sizes[-solver.patience - 1]
-        if stiffness is None or slow:
+        if stiffness is None or (slow and np.linalg.norm(unit(here.x) - renewed) > _SAME_HESSIAN):
+            renewed = unit(here.x) * slow
             stiffness = plane.T @ solver.susceptibility(here, accurate=slow) @ plane
             sizes = []
         length = np.linalg.norm(here.x)
@@ -151,37 +113,3 @@ def smoothed_ground(
     x = origin + plane @ shift
     _, vectors, populations = gibbs(operators, 1e6 * x)
     return unit(x), vectors @ np.sqrt(populations)
-
-
-def summarise_ground(
-    ground: Ground, susceptibility: np.ndarray, values: np.ndarray, root: np.ndarray
-) -> Fit:
-    """Give the optimum its errors, with the shrink of the a_i as a free parameter."""
-    if ground.error and root.ndim == 1:
-        root = np.hypot(root, ground.error)
-    elif ground.error:
-        root = np.linalg.cholesky(root @ root.T + ground.error**2 * np.eye(len(root)))
-    length = float(np.linalg.norm(ground.x))
-    x, tangent = ground.x / length, complement(ground.x)
-    shrink = float((x @ values) / (x @ ground.means))
-    slopes = shrink * length * susceptibility
-    by_x, by_shrink = whiten(root, slopes @ tangent), whiten(root, ground.means[:, None])
-    axes, sigmas, _ = marginal_errors(by_x, by_shrink)
-    error = float(marginal_errors(by_shrink, by_x)[1][0])
-    pulls = whiten(root, values - shrink * ground.means)
-    vector = ground.state if isinstance(ground.state, np.ndarray) else None
-    state = StateFit(ground.means, vector, (0, 0), shrink=(shrink, error), pulls=pulls)
-    dof = len(x) - 1 - constrained(sigmas)
-    rows, axes = np.ones(len(x), bool), axes @ tangent.T
-    gain = Gain.of(least_squares_gain(np.c_[-by_x, by_shrink], tangent, [root], rows))
-    return Fit(
-        x,
-        axes,
-        sigmas,
-        float(pulls @ pulls),
-        dof,
-        (state,),
-        ("ground",),
-        gain=lambda: gain,
-        solver_error=ground.error,
-    )

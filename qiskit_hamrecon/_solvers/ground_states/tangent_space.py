@@ -1,8 +1,8 @@
-"""The static susceptibility of a matrix product ground state.
+"""The linear response of a matrix product ground state.
 
 A small change of H moves the state within its tangent space: the sums of states in which one tensor
-differs (Haegeman et al., Phys. Rev. B 88, 075133, 2013). There χ = 2 Re Kᵀ (H - E₀)⁻¹ K, where K
-holds the A_i ψ. Block conjugate gradients approach that from below, for all the A_i at once.
+differs (Haegeman et al., Phys. Rev. B 88, 075133, 2013). So perturbation theory needs only the
+coordinates of the kicks A_i ψ in that space, and the action of H - E₀ on it.
 
 To the left of the changed tensor all are left-orthonormal, and to its right right-orthonormal. The
 change is orthogonal to its own left-orthonormal tensor, which makes the coordinates orthonormal.
@@ -12,32 +12,55 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._clock import Deadline, spend
-from ..._operators.chains import REAL_LETTERS, Chain
+from ..._clock import spend
+from ..._operators.chains import Chain
 from ..._operators.decompositions import eigh
+from ..._operators.paulis import REAL_LETTERS
 from ..fit import complement
+from .engine import Excitations
 
-_MOST_BLOCKS, _SETTLED = 12, 3e-3  # Stop once a block adds less than this share to χ.
+# A rough spectrum has about this many levels, and so takes a second. It gives only the shapes of
+# errors, for which a few Schmidt values do.
+_ROUGH_LEVELS, _LEAST_ROUGH_BOND, _MOST_ROUGH_BOND, _ROUGH_CUT = 1000, 3, 16, 1e-4
 _ENTRIES_AT_ONCE = 2e7  # Bounds the memory of the environments: 0.3 GB if they are complex.
 _SMALL_PRODUCT_COST = 6  # A guess: such small products run this many times under full speed.
 
 
 def compressed(
     tensors: Sequence[np.ndarray], least: float, fewest: int, most: int
-) -> tuple[list[np.ndarray], float]:
+) -> list[np.ndarray]:
     """Keep from `fewest` to `most` Schmidt values at each bond: those above `least`.
 
-    Take right-orthonormal tensors. Return left-orthonormal ones, and the mean weight that was lost.
+    Take right-orthonormal tensors. Return left-orthonormal ones.
     """
-    kept, rest, lost = [], np.ones((1, 1)), 0.0
+    kept, rest = [], np.ones((1, 1))
     for tensor in tensors:
         merged = np.tensordot(rest, tensor, 1).reshape(-1, tensor.shape[2])
         left, sizes, right = np.linalg.svd(merged, full_matrices=False)
         count = min(max(int(np.count_nonzero(sizes > least)), fewest), most, len(sizes))
-        lost += float(np.sum(sizes[count:] ** 2))
         kept.append(left[:, :count].reshape(-1, 2, count))
         rest = sizes[:count, None] * right[:count] / np.linalg.norm(sizes[:count])
-    return kept, lost / len(tensors)
+    return kept
+
+
+def tensors_of(vector: np.ndarray, chain: Chain) -> list[np.ndarray]:
+    """Return a state vector as right-orthonormal tensors along a chain, roughly."""
+    rest = vector.reshape((2,) * len(chain)).transpose(len(chain) - 1 - chain.order).reshape(-1, 1)
+    tensors = []
+    for _ in range(len(chain)):
+        wide = rest.reshape(-1, 2 * rest.shape[1])
+        rows = eigh(wide.conj().T @ wide)[1][:, ::-1][:, : min(len(wide), 2 * _MOST_ROUGH_BOND)]
+        tensors.append(rows.conj().T.reshape(-1, 2, rest.shape[1]))
+        rest = wide @ rows
+    return tensors[::-1]
+
+
+def rough_excitations(tensors: Sequence[np.ndarray], chain: Chain, x: np.ndarray) -> Excitations:
+    """Diagonalise H within the tangent space of a strongly truncated state."""
+    bond = np.clip(np.sqrt(_ROUGH_LEVELS / len(chain)), _LEAST_ROUGH_BOND, _MOST_ROUGH_BOND)
+    space = TangentSpace(compressed(tensors, _ROUGH_CUT, 2, int(bond)), chain.operator(x))
+    energies, vectors = eigh(space.excitation(np.eye(space.edges[-1], dtype=space.dtype)).T)
+    return Excitations(energies, vectors, lambda sums: space.kicks(chain.along(sums)) + 0j)
 
 
 class TangentSpace:
@@ -68,30 +91,13 @@ class TangentSpace:
             self.after.insert(0, _closed(opened, mirrored))
         self.energy = float(self.before[-1][0, 0, 1, 0].real)
 
-    def susceptibility(self, chain: Chain, blocks: int | None, deadline: Deadline) -> np.ndarray:
-        """Return -∂⟨A_i⟩/∂x_j, or with a number of `blocks` a cheaper lower bound."""
-        residuals = self.kicks(chain).view(float)
-        directions, total = residuals.copy(), np.zeros((len(residuals),) * 2)
-        for _ in range(blocks or _MOST_BLOCKS):
-            images = self.excitation(directions.view(self.dtype)).view(float)
-            spend(14.0 * len(residuals) * residuals.size)
-            costs, turn = eigh(directions @ images.T)
-            sound = costs > 1e-13 * max(costs[-1], 1e-13)
-            turn = (turn[:, sound] / np.sqrt(costs[sound])).T
-            directions, images = turn @ directions, turn @ images
-            overlaps = directions @ residuals.T
-            total += (added := 2 * overlaps.T @ overlaps)
-            share = np.sum(np.linalg.pinv(total, rtol=1e-10, hermitian=True) * added) / len(total)
-            if share < _SETTLED or deadline.passed:
-                break
-            residuals -= overlaps.T @ images
-            directions = residuals - (residuals @ images.T) @ directions
-        return total
-
     def kicks(self, chain: Chain) -> np.ndarray:
         """Return the A_i ψ as rows of coordinates."""
         uses = (chain.sums.matrix * chain.phases).T.tocsr()
-        kicks = np.zeros((len(chain.sums), self.edges[-1]), self.dtype)
+        spend(
+            _SMALL_PRODUCT_COST * 8.0 * len(chain.sums) * sum(c.size * len(c) for c in self.lefts)
+        )
+        kicks = np.zeros((len(chain.sums), self.edges[-1]), np.result_type(self.dtype, uses.dtype))
         # For each operator, its terms that ended before a bond, open on that bond.
         ended: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(len(chain) + 1)]
         for term, (first, word) in enumerate(chain.words):
@@ -111,7 +117,7 @@ class TangentSpace:
                 carried = np.tensordot(block, REAL_LETTERS[letter] @ left, 1)
                 block = _tall(left).conj().T @ _tall(carried)
             ended[last + 1].append((owners, np.multiply.outer(weights, block)))
-        blocks = np.zeros((len(kicks), 1, 1), self.dtype)
+        blocks = np.zeros((len(kicks), 1, 1), kicks.dtype)
         for site, (left, centre) in enumerate(zip(self.lefts, self.centres, strict=True)):
             for owners, block in ended[site]:
                 blocks[owners] += block

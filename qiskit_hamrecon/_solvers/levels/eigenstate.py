@@ -250,7 +250,9 @@ def summarise(point: LevelPoint, steps: tuple[str, ...]) -> Fit:
         if levels[0] < levels[1]:
             occam -= float(np.log(np.hypot(1, svd(slopes[:, mixings])[1])).sum())
         means = point.operators.means(vector)
-        states.append(StateFit(means, vector, levels, 0.0, shrink, pulls, state.model, slopes))
+        states.append(
+            StateFit(means, vector, levels, 0.0, shrink, pulls, state.model, slopes, sample.root)
+        )
 
     def gain() -> Gain:
         roots = [sample.root for sample in point.samples]

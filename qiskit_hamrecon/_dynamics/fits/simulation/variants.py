@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 
 from ...._operators.paulis import Paulis
+from ...._operators.symmetries import mirrors
 from .least_squares import descend
 from .minima import SAME_X, Minimum, dips, is_near
-from .mirrors import mirrors
 from .search import MOST_DIPS, SCAN_STEP, SCAN_STEPS, Search
 
 _EXACTLY = 1e-3  # A variant whose cost differs by less is a minimum already.
@@ -79,9 +79,8 @@ def add_mirrors(search: Search, most_families: int) -> np.ndarray:
     """
     unknowns, best = search.unknowns, search.minima.best
     heads = [family[0] for family in search.minima.families()[:most_families]]
-    flips = mirrors(
-        unknowns.generator.sums, np.nan_to_num(unknowns.known) != 0, _spared(search, best)
-    )
+    fixed = np.nan_to_num(unknowns.known) != 0
+    flips = mirrors(unknowns.generator.sums, fixed, _spared(search, best), in_time=True)
     flips += [np.arange(len(best.x)) == k for k in unknowns.free]
     alone = np.zeros(len(best.x), bool)
     for head in heads:

@@ -26,6 +26,9 @@ class Cause(Phrase):
     JOINT_GAIN = "The dropped terms together improve the fit, though none does alone."
     UNNOTICED_TERMS = "A sizeable term {names} would go unnoticed."
     ROTATED_STATE = "A small rotation of the state could pass for {names}."
+    LEVEL_SEARCH = (
+        "Without all the ⟨A_i⟩, the search over the levels may have missed the right Hamiltonian."
+    )
 
     # Nothing fits.
     NOT_FITTED = "Nothing could be fitted."

@@ -21,6 +21,14 @@ class Mend(Phrase):
         "another charge and with its `energy`, can."
     )
     SEPARATE = "Measuring {strings} would tell them apart."
+    MEASURE_BASIS = "Of all the bases that were compared, {basis} would help most."
+    SIGNS_OF_IMAGES = (
+        "These bases cannot tell H from its mirror images: see `candidates`. `known`, `signs` or "
+        "`initial` can choose among them."
+    )
+    GIVE_LEVEL = (
+        "Pass level=0 for a ground state. For another, give `initial`, or measure with plan='auto'."
+    )
     ANOTHER_STATE = (
         "Only another eigenstate can settle that, or a coefficient in `known`: this state is an "
         "eigenstate of each of them."

@@ -17,6 +17,15 @@ class Note(Phrase):
     )
     SHRINK_OR_LEVEL = "Another level could look like that loss of contrast. Be sure of `level`."
     DEGENERATE = "The level is {fold}-fold degenerate."
+    MULTIPLET = (
+        "A symmetry makes the level degenerate. The values that depend on which of its states was "
+        "prepared were not fitted."
+    )
+    NEAR_INITIAL = "Where the data leave the coefficients loose, they stay near `initial`."
+    NEAR_EQUAL = (
+        "Where the data leave the coefficients loose, those of like operators stay near each "
+        "other. Give `initial` to make another choice."
+    )
     LEVEL_UNCHECKED = "`level` could not be checked, and served only for the sign."
     ENERGY_SHRUNK = (
         "This fit cannot see a loss of contrast that all values share. It would make the energy "

@@ -23,6 +23,10 @@ class Step(Phrase):
     CALIBRATED = "They were corrected by a readout calibration."
     TWIRLED = "The circuits were Pauli-twirled."
     SHRINK = "A loss of contrast was fitted too."
+    READOUT_FITTED = (
+        "The contrast that each qubit's readout loses and the offset that it adds were fitted as "
+        "common to all qubits, under Gaussian priors of width {contrast} and {offset}."
+    )
     PERFECT = "No further error of the experiment was allowed for."
 
     # The imperfection of an eigenstate.

@@ -1,0 +1,1 @@
+"""Fit the state itself to whatever was measured. Start at `route.py`."""
