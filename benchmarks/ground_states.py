@@ -147,6 +147,28 @@ def z_case(kind: str, width: int, shots: int, way: str, seed: int) -> dict[str, 
     return found
 
 
+def faulty_case(fault: str, seed: int) -> dict[str, Any]:
+    """Fit calibrated Z counts of eleven atoms, with a fault of which the fit is not told."""
+    chain, rng, shots = Chain.rydberg(11, seed), np.random.default_rng([seed, 2]), 4000
+    flips, site = readout_flips("rydberg", chain.width, rng), rng.integers(chain.width)
+    changes: list[dict[str, float]] = [{}]
+    if fault == "drive":
+        changes = [{f"X{site}": 0.15 * rng.choice([-1, 1])}]
+    elif fault == "positions":
+        bonds = [name for name, size in chain.coefficients.items() if size == 3]
+        changes = [dict(zip(bonds, 3 * rng.normal(0, 0.1, len(bonds)), strict=True))]
+    elif fault == "Doppler":
+        shifts = rng.normal(0, 0.1, (40, chain.width))
+        changes = [dict(zip(chain.unknown, row, strict=True)) for row in shifts]
+    elif fault == "readout":
+        flips[1, site] = 0.2
+    ramped = [chain.after_ramp(rng.uniform(15, 30))] if fault == "ramp" else None
+    states = ramped or [chain.ground(change) for change in changes]
+    bits = np.vstack([chain.shots(shots // len(states), rng, state) for state in states])
+    data = as_read(bits, flips, rng, 0 if fault == "readout" else shots)
+    return chain.compared(timed(reconstruct, chain.operators, data, seed=0, **chain.priors)[0])
+
+
 def lattice_case(folder: str, name: str, source: str, max_time: float) -> dict[str, Any]:
     """Fit a published Heisenberg lattice from its "means" or from its "shadows"."""
     with np.load(Path(folder, "lattices.npz")) as file:

@@ -65,10 +65,18 @@ def fitted(
 
 
 def singlet_case(folder: str, model: str, way: str, number: int) -> dict[str, Any]:
-    """Fit one run, in the "default" way or by the "commutators" alone."""
+    """Fit one run: in the "default" way, by the "commutators" alone, or as a ground state.
+
+    For the last, the way is "state", or names the bases that are kept, such as "Z" or "XYZ".
+    """
     data = singlet_runs(Path(folder))[number][2]
     # Wide systems get no level fit. Neither does a window, here one that holds every qubit.
-    options = {"interior": range(4)} if way == "commutators" else {}
+    options: dict[str, Any] = {"interior": range(4)} if way == "commutators" else {}
+    if way not in ("default", "commutators"):
+        options = {"level": 0, "method": "ground"}
+    if way.isupper():
+        counts = {4 * letter: data.counts[4 * letter] for letter in way}
+        data = Measurements.from_counts(counts, readout=data.readout)
     operators = RING_MODELS[model]
     fit = fitted(operators, np.ones(len(operators)), data, **options)
     return {"status": fit["result"].status, "errors": fit["misses"], "bars": fit["stds"]}

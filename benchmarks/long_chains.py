@@ -74,8 +74,8 @@ def _summed_state(name: str, width: int) -> Any:
     return tenpy_ground(SUMMED[name], width)[1]
 
 
-def shots_case(name: str, width: int, seed: int) -> tuple[str, np.ndarray, np.ndarray]:
-    """Return the status, and each unknown coefficient's error and bar, as shares of its size."""
+def shots_case(name: str, width: int, method: str, seed: int) -> dict[str, Any]:
+    """Give each unknown coefficient's error and bar as shares of its size."""
     one_thread()
     rng = np.random.default_rng(seed)
     if name in SUMMED:
@@ -91,6 +91,8 @@ def shots_case(name: str, width: int, seed: int) -> tuple[str, np.ndarray, np.nd
         state = tenpy_ground({"ZZ": chain.bonds, "X": chain.fields}, width)[1]
         known = chain.known_bonds if name == "fields" else {width // 2: -1.0}
     data = with_device_errors(measure(state, operators, precision=SHOTS**-0.5, seed=rng), rng)
-    result = timed(reconstruct, operators, data, known=known)[0]
+    options = {"method": method, "level": 0} if method == "ground" else {}
+    result, seconds = timed(reconstruct, operators, data, known=known, **options)
     free = np.delete(np.arange(len(truth)), list(known))
-    return result.status, (result.coefficients / truth - 1)[free], (result.stds / abs(truth))[free]
+    errors, bars = (result.coefficients / truth - 1)[free], (result.stds / abs(truth))[free]
+    return {"status": result.status, "errors": errors, "bars": bars, "seconds": seconds}

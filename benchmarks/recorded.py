@@ -56,7 +56,7 @@ CASES: list[tuple[Callable[..., Any], tuple, int]] = [
     (finding_models.selection_case, ("Ising", 0), 2),
     (finding_models.window_case, (True, 10_000), 6),
     (finding_models.gibbs_case, (0.5,), 8),
-    (long_chains.shots_case, ("mixed-field", 24), 2),
+    (long_chains.shots_case, ("mixed-field", 24, "auto"), 2),
     (other_inputs.truncated_case, (24, 1.5, 4), 1),
     *((dynamics_errors.four_qubit_case, ("chain", fault), 4) for fault in FAULTS),
     (dynamics_errors.four_qubit_case, ("idle", "none"), 2),

@@ -10,7 +10,7 @@ from .._operators.sums import PauliSums
 from .._problem.problem import MAX_REFINED_QUBITS, Problem
 from .._results.reports.words import Mend, Remarks
 from .._routes.outcome import Outcome
-from .._solvers.fit import Fit
+from .._solvers.fit import UNBOUNDED, Fit
 from .next_basis import most_helpful_basis
 
 
@@ -32,7 +32,8 @@ def how_to_resolve(
             basis, strings = (problem.register.strings(part) for part in found)
             advice = Mend.MEASURE_BASIS.about(basis=basis.labels()[0].replace("I", "Z"))
             return tuple(strings.labels()), (*mends, advice)
-        if mends or not (problem.exact or problem.priors.infidelity or problem.is_imperfect):
+        by_noise = not (problem.exact or problem.priors.infidelity or problem.is_imperfect)
+        if mends or (by_noise and best.widest < UNBOUNDED):
             return (), mends or (Mend.MORE_SHOTS,)
     if (state := best.states[0].vector) is not None and problem.num_qubits <= MAX_REFINED_QUBITS:
         others = [vector for rival in rivals for vector in rival.vectors[:1]]

@@ -24,7 +24,8 @@ def representative(problem: Problem, fit: Fit, tolerance: float) -> Fit:
     A further `energy` is an equation, and may use up a free direction.
     """
     free = np.flatnonzero(fit.sigmas > (UNBOUNDED if problem.exact else _LOOSE_ANGLE))
-    if not len(free):
+    # An engine's fit of noisy data has made that choice already, by its prior.
+    if not len(free) or (fit.states[0].rows is not None and not problem.exact):
         return fit
     whole = orth(np.vstack([fit.x, fit.axes[free]]).T).T
     span = _keeping_the_states(problem, fit, whole)

@@ -368,26 +368,34 @@ class Measurements:
         products: bool,
         interior: Interior = None,
         extended: bool = False,
-        for_state: bool = False,
     ) -> Observations:
-        """Return all that a fit can use: from counts, the `useful_paulis`.
-
-        `for_state` says that a wide ground state may be fitted. It gets the `state_paulis`, unless
-        the counts cover the commutators well.
-        """
+        """Return all that a fit can use: from counts, the `useful_paulis`."""
         data = self._at_width(operators.num_qubits)
         if not self._bases:
             return data
-        outcomes = self._outcomes
-        if for_state and outcomes.is_thin_for(operators):
-            return outcomes.estimate(state_paulis(outcomes, operators), True).without_covariances()
-        useful = useful_paulis(outcomes, operators, products, interior, extended)
-        if for_state and not outcomes.covers(planned_paulis(operators, "commutator")).all():
-            useful = Paulis.join([useful, state_paulis(outcomes, operators)])
+        useful = useful_paulis(self._outcomes, operators, products, interior, extended)
         paulis = Paulis.join([data.sums.terms, useful]).unique()[0]
         if len(paulis) == len(self) and self.readout is None:
             return data
         return self._outcomes.estimate(paulis, mitigate=True)
+
+    def _for_state_fit(self, operators: PauliSums, insist: bool) -> Observations | None:
+        """From counts, return the `state_paulis` for the fit of a wide ground state.
+
+        Return None if the commutators are well covered, unless the user `insist`s on that fit.
+        """
+        if not self._bases:
+            return None
+        outcomes = self._outcomes
+        is_thin = outcomes.is_thin_for(operators)
+        is_complete = outcomes.covers(planned_paulis(operators, "commutator")).all()
+        if is_complete and not (is_thin or insist):
+            return None
+        strings = state_paulis(outcomes, operators)
+        if not (is_complete or is_thin):
+            strings = Paulis.join([strings, useful_paulis(outcomes, operators, True)]).unique()[0]
+        data = outcomes.estimate(strings, mitigate=True)
+        return data.without_covariances() if is_thin else data
 
     def _with_strings(self, paulis: Paulis) -> Observations:
         """Return the values as they are, or from counts those of the strings that are covered."""

@@ -257,7 +257,8 @@ class Problem:
                 lacking = self.register.strings(data.missing(self.sums))
                 raise ValueError(
                     f"method={method!r} needs ⟨A_i⟩ for every operator, but the data lack "
-                    f"{lacking.listed()}. Measure with plan='terms' or 'auto'."
+                    f"{lacking.listed()}. Measure with plan='terms' or 'auto'. Or, for one ground "
+                    "state, pass level=0 and use method='auto', which then takes any bases."
                 )
 
     @property

@@ -169,9 +169,10 @@ class Request:
             return checked_observations(operators.sums, values, stds, None, "data")
         own = state if register.is_whole else state._on(register.qubits, register.width)
         sums, wide = operators.sums, operators.sums.num_qubits > MAX_REFINED_QUBITS
-        for_state = wide and self.method in ("auto", "ground") and not self.selects
-        for_state = for_state and priors.is_extremal(sums.num_qubits) and can_run(sums)
-        data = own._for_fit(sums, self._takes_products, priors.interior, self.selects, for_state)
+        data, may_fit_state = None, self.method in ("auto", "ground") and not self.selects
+        if wide and may_fit_state and priors.is_extremal(sums.num_qubits) and can_run(sums):
+            data = own._for_state_fit(sums, insist=self.method == "ground")
+        data = data or own._for_fit(sums, self._takes_products, priors.interior, self.selects)
         if not data.sums.sizes.any():
             raise ValueError(
                 "`data` holds only the identity on the operators' qubits. Measure their terms."

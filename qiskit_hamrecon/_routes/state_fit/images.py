@@ -29,9 +29,9 @@ def images_of(problem: Problem, seen: Paulis, fit: Fit) -> Iterator[Fit]:
     """Yield images that the priors allow. The signs of `initial` count as given."""
     wanted = _wanted(problem)
     maps = [np.diag(1.0 - 2 * flip) for flip in mirrors(problem.sums, wanted != 0, seen)]
-    # Unless the level is given, an image of -H may have the right signs too.
     side = 1 if wanted @ fit.x >= 0 else -1
-    maps.append(np.diag(oriented(problem, seen, fit.x, -side)))
+    if not problem.is_extremal:  # Then an image of -H may have the right signs too.
+        maps.append(np.diag(oriented(problem, seen, fit.x, -side)))
     if (turn := _quarter_turn(problem, seen)) is not None and problem.initial is None:
         maps.append(oriented(problem, seen, turn @ fit.x, side)[:, None] * turn)
     for matrix in maps:

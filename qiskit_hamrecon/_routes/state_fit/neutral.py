@@ -1,8 +1,8 @@
 """The neutral choice of H, near which a fit stays wherever the data leave it loose.
 
 It is `initial`, or else gives like operators equal coefficients. Operators are alike if they are
-the same on other qubits, as the fields of a chain are. The prior lets each coefficient stray by up to
-its own typical size, so it hardly moves what the data determine.
+the same on other qubits, as the fields of a chain are. The prior lets each coefficient stray by
+up to its own typical size, so it hardly moves what the data determine.
 """
 
 import numpy as np

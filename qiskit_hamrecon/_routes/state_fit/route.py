@@ -15,8 +15,8 @@ from ..._problem.problem import MAX_REFINED_QUBITS, Problem
 from ..._problem.run import Run
 from ..._results.reports.words import Cause, Note, Remark, Step
 from ..._solvers.fit import Fit
-from ..._solvers.ground_states.apparatus import CONTRAST_PRIOR, OFFSET_PRIOR, Apparatus
-from ..._solvers.ground_states.dense import Dense
+from ..._solvers.ground_states.apparatus import CONTRAST_PRIOR, FLIP_PRIOR, OFFSET_PRIOR, Apparatus
+from ..._solvers.ground_states.dense import MOST_QUICK_QUBITS, Dense
 from ..._solvers.ground_states.engine import Engine, Ground
 from ..._solvers.ground_states.gauss_newton import (
     Point,
@@ -52,15 +52,22 @@ def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outc
         return None
     if problem.has_means and np.linalg.norm(problem.means[0]) < 1e-9:
         return None
-    if problem.can_fit_levels:
-        outcome = convex.with_level_fit(problem, run)
-        solves = outcome.best.acceptable and allowed(problem, outcome.best, run.tolerance)
-        return outcome if solves else None
     hint = provisional.outcome.best.x if provisional and provisional.informative else None
+    if problem.can_fit_levels and (problem.exact or problem.means_alone or hint is not None):
+        return _as_a_level(problem, run)
     outcome = ground_state(problem, run, hint)
+    if problem.can_fit_levels and problem.num_qubits <= MOST_QUICK_QUBITS:
+        # The state may be a superposition at a level crossing, which no engine gives.
+        outcome = outcome if outcome.best.acceptable else _as_a_level(problem, run) or outcome
     if provisional is None or _improves(outcome, provisional, run):
         return outcome
     return replace(provisional.outcome, level=outcome.best)
+
+
+def _as_a_level(problem: Problem, run: Run) -> Outcome | None:
+    outcome = convex.with_level_fit(problem, run)
+    solves = outcome.best.acceptable and allowed(problem, outcome.best, run.tolerance)
+    return outcome if solves else None
 
 
 def check_can_fit(problem: Problem) -> None:
@@ -236,5 +243,7 @@ def _notes(problem: Problem, search: _Search, is_loose: bool) -> tuple[Remark, .
 
 
 def _procedure(target: Target) -> tuple[Remark, ...]:
-    readout = Step.READOUT_FITTED.about(contrast=CONTRAST_PRIOR, offset=OFFSET_PRIOR)
+    readout = Step.READOUT_FITTED.about(
+        contrast=CONTRAST_PRIOR, offset=OFFSET_PRIOR, flip=FLIP_PRIOR
+    )
     return (readout,) * (len(target.apparatus.widths) > 1)

@@ -255,7 +255,7 @@ def summarised(target: Target, point: Point, held: bool = False) -> Fit:
         shrink=shrink,
         pulls=pulls,
         model=model,
-        slopes=jacobian[:count],
+        slopes=np.c_[by_x, by_apparatus * target.apparatus.widths.clip(max=1)][:count],
         root=target.root,
         rows=target.rows,
         excitations=cache(partial(target.engine.excitations, ground)),

@@ -25,7 +25,8 @@ class Step(Phrase):
     SHRINK = "A loss of contrast was fitted too."
     READOUT_FITTED = (
         "The contrast that each qubit's readout loses and the offset that it adds were fitted as "
-        "common to all qubits, under Gaussian priors of width {contrast} and {offset}."
+        "common to all qubits, under Gaussian priors of width {contrast} and {offset}. Each "
+        "qubit's chances of a wrong bit could differ from those by about {flip}."
     )
     PERFECT = "No further error of the experiment was allowed for."
 
