@@ -36,14 +36,14 @@ def tenpy_model(terms: dict[str, Any], width: int) -> Any:
     return MPOModel(couplings.lat, couplings.calc_H_MPO())
 
 
-def tenpy_ground(terms: dict[str, Any], width: int) -> tuple[float, Any]:
-    """Return E₀ and the state at bond dimension 16."""
+def tenpy_ground(terms: dict[str, Any], width: int, bond: int = 16) -> tuple[float, Any]:
+    """Return E₀ and the state at this bond dimension."""
     from tenpy.algorithms import dmrg
     from tenpy.networks.mps import MPS
 
     model = tenpy_model(terms, width)
     state = MPS.from_lat_product_state(model.lat, [[np.array([0.6, 0.8])]])
-    truncation = {"chi_max": 16, "svd_min": 1e-10}
+    truncation = {"chi_max": bond, "svd_min": 1e-10}
     return dmrg.run(state, model, {"trunc_params": truncation, "combine": True})["E"], state
 
 

@@ -64,3 +64,12 @@ def lacking_case(error: str, seed: int) -> dict[str, Any]:
     truth, data, names = coherent.lacking_a_term(error, seed)
     record = outcome(truth, data, seed)
     return record | {"first": any(name in names for name in record["named"][:1])}
+
+
+def wide_case(error: str, lacking: bool, level: int | None, number: int) -> dict[str, Any]:
+    """Take in turn the chains of more than ten qubits, with or without telling their level."""
+    listed = coherent.LACKING if lacking else coherent.DEVICE_MODELS
+    wide = [k for k, (_, width, *_) in enumerate(listed) if width > 10]
+    seed = len(listed) * number + wide[number % len(wide)]
+    instance = coherent.lacking_a_term if lacking else coherent.on_coherent_device
+    return outcome(*instance(error, seed)[:2], seed, level=level)

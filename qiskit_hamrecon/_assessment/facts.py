@@ -7,11 +7,12 @@ import numpy as np
 
 from .._data.acquisition import Acquisition
 from .._problem.convention import energies_agree, sides
-from .._problem.problem import Problem
+from .._problem.problem import MOST_FITTED_VALUES, Problem
 from .._problem.run import Run
 from .._results.reports.words import Cause, Mend, Remark, Remarks
 from .._results.status import Status
 from .._results.verdict import Assessment, Facts
+from .._routes.imperfection.from_level import from_level
 from .._routes.levels import degeneracy
 from .._routes.missing.ranking import missing_terms
 from .._routes.outcome import Outcome
@@ -68,7 +69,7 @@ def assess(
     if not outcome.fits:
         if not (terms or outcome.doubts or best.thermal) and run.finished:
             with run.stoppable():
-                terms = missing_terms(problem, best, run)
+                terms = missing_terms(problem, best, run) or _terms_by_state(problem, best)
         to_finish = (*facts.to_finish, *ask_for_errors(problem))
         facts = replace(facts, misfit=_misfit(problem, outcome, terms), to_finish=to_finish)
 
@@ -84,6 +85,17 @@ def assess(
         missing_terms=terms or possible,
         candidates=tuple(rival.numbers for rival in rivals),
         _shows_imperfection=outcome.shows_imperfection,
+    )
+
+
+def _terms_by_state(problem: Problem, fit: Fit) -> tuple[str, ...]:
+    """Where the user vouches for the experiment, no error model has yet looked for a term."""
+    state, few = fit.states[0], len(problem.data[0].values) <= MOST_FITTED_VALUES
+    testable = state.excitations and state.model is not None and few and not problem.exact
+    return (
+        from_level(problem, fit).missing_terms
+        if testable and not problem.allows_imperfection
+        else ()
     )
 
 
@@ -139,6 +151,8 @@ def _misfit(problem: Problem, outcome: Outcome, terms: tuple[str, ...]) -> Remar
         mends = () if problem.allows_imperfection else (Mend.ALLOW_NEARLY_THERMAL,)
         return Cause.NO_GIBBS_STATE, *mends
     remarks: list[Remark] = [Cause.NO_EIGENSTATE]
+    if not (terms or problem.has_means or fit.pull_names) and problem.initial is None:
+        remarks.append(Cause.NO_GOOD_START)
     if terms:
         remarks.append(Mend.ADD_TERMS.about(names=terms))
     elif problem.means_alone or not problem.has_means:

@@ -70,11 +70,13 @@ def check_can_solve(method: str, problem: Problem) -> None:
         gibbs.check_can_fit(problem)
     elif method == "bfgs":
         search.require_matrices(problem, "method='bfgs'")
+        problem.require_means("bfgs")
     elif method == "auto" and linear.has_equations(problem):
         return
     elif method == "ground" or problem.is_extremal:
         state_fit.check_can_fit(problem)
-    else:
+    elif problem.has_means or not state_fit.searches_levels(problem):
+        problem.require_means("auto")
         search.require_matrices(problem, "A search from the a_i alone")
 
 
@@ -87,12 +89,14 @@ def informative_states(problem: Problem) -> list[int]:
     if len(problem.measured) == 1:
         return [0]
     equations = LinearModel.commutator(problem).parts
-    stated = (data.standardised() for data in problem.measured)
+    stated = [data.standardised() for data in problem.measured]
     states = zip(stated, problem.means, equations, problem.priors.energies, strict=True)
     useful = [
         energy is not None or (data.stds.min() < 1 and (len(own.rows) or np.isfinite(means).all()))
         for data, means, own, energy in states
     ]
+    if not any(useful):  # The state itself can then be fitted, to enough values.
+        useful = [np.count_nonzero(data.stds < 1) >= problem.size for data in stated]
     return [k for k, is_useful in enumerate(useful) if is_useful or not any(useful)]
 
 

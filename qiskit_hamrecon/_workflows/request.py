@@ -91,7 +91,8 @@ class Request:
     def check_plan(self, plan: MeasurementPlan, counts: bool) -> None:
         """Refuse a plan whose data the method could not fit. Counts cover more than it lists."""
         paulis, sums = plan._paulis, self.operators.sums
-        if self.method == "auto" and sums.num_qubits <= MAX_DENSE_QUBITS:
+        has_terms = (paulis.find(sums.terms) >= 0).all()
+        if self.method == "auto" and sums.num_qubits <= MAX_DENSE_QUBITS and has_terms:
             return
         if counts:
             one_shot = np.zeros((1, sums.num_qubits), bool), np.ones(1)

@@ -113,6 +113,13 @@ def from_counts(graph, rng, **options):
     return Case(truth.operators, [Counts(counts)], {"known": {"ZZ": 1}} | options)
 
 
+def from_z_counts(width, which, rng, **options):
+    truth = mixed_field(hr.models.chain(width), which)
+    counts = {"Z" * width: born_counts(truth.state, "Z" * width, 20_000, rng, (0.02, 0.02))}
+    options |= {"known": {"ZZ": 1}, "signs": {"X": 1}}
+    return Case(truth.operators, [Counts(counts)], options)
+
+
 def from_values(width, plan, std, rng, **options):
     truth = mixed_field(hr.models.chain(width))
     observables = paulis(hr.MeasurementPlan(truth.operators, plan).observables)
@@ -169,6 +176,9 @@ _BUILDERS = {
     "correlation": lambda rng: from_values(4, "correlation", 0.001, rng, method="correlation"),
     "ground state": lambda rng: from_means(4, 0, 1e-3, rng, level=[0]),
     "ground state, wide": lambda rng: from_means(11, 0, 1e-3, rng, level=[0]),
+    "ground state from Z": lambda rng: from_z_counts(5, 0, rng, level=[0]),
+    "ground state from Z, wide": lambda rng: from_z_counts(11, 0, rng, level=[0]),
+    "any level from Z": lambda rng: from_z_counts(4, 5, rng),
     "search": lambda rng: from_means(4, 3, None, rng),
     "bfgs": lambda rng: from_values(3, "auto", 0.001, rng, method="bfgs"),
     "maxent": thermal,

@@ -3,6 +3,8 @@
 A scenario returns the result that gives the advice, and the one that follows from taking it.
 """
 
+import re
+
 import numpy as np
 import pytest
 from cases import DEUTERON, DEUTERON_OPERATORS, deuteron_circuit
@@ -102,6 +104,32 @@ def a_known_part_of_a_conserved_quantity():
             {name: DEUTERON[name] for name in names} for names in (["hop"], ["hop", "Z0"])
         )
     ]
+
+
+def in_bases(truth, bases, **options):
+    plan = hr.MeasurementPlan(truth.operators, bases=bases)
+    data = hr.measure(truth.state, truth.operators, plan=plan, precision=0.005, seed=0)
+    return hr.reconstruct(truth.operators, data, **KNOWN, **options)
+
+
+@follows(Mend.MEASURE_BASIS)
+def the_basis_that_helps_most():
+    operators = uniform_sums(["ZZ", "X", "Y"], hr.models.chain(5))
+    truth = Planted(operators, [1, 1.2, 0.6], 0)
+    before = in_bases(truth, "Z", level=0, signs=1)
+    (basis,) = re.findall(r"\b[XYZ]{5}\b", before.advice)
+    return before, in_bases(truth, ["Z", basis], level=0, signs=1)
+
+
+@follows(Mend.SIGNS_OF_IMAGES)
+def the_sign_of_a_transverse_field():
+    return [in_bases(CHAIN, "Z", level=0, signs=signs) for signs in (None, {"X": 1})]
+
+
+@follows(Mend.GIVE_LEVEL)
+def the_level_of_a_state_with_few_values():
+    truth = mixed_field(hr.models.chain(3))
+    return [in_bases(truth, "Z", level=k, signs={"X": 1}, state_error=0) for k in (None, 0)]
 
 
 @follows(Mend.SEPARATE)

@@ -43,8 +43,7 @@ _FEWEST_SPARE = 2  # A guess: values for each unknown, below which a wrong level
 def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outcome | None:
     """Return the fit of the state, unless it fails where another route may not."""
     if not problem.is_extremal:
-        few = problem.num_qubits <= MAX_REFINED_QUBITS and len(problem.measured) == 1
-        if problem.has_means or not few:
+        if problem.has_means or not searches_levels(problem):
             return None
         outcome = _in_engine(problem, _any_level_engine(problem), run, None)[0]
         return outcome if provisional is None or _improves(outcome, provisional, run) else None
@@ -62,6 +61,10 @@ def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outc
     if provisional is None or _improves(outcome, provisional, run):
         return outcome
     return replace(provisional.outcome, level=outcome.best)
+
+
+def searches_levels(problem: Problem) -> bool:
+    return problem.num_qubits <= MAX_REFINED_QUBITS and len(problem.measured) == 1
 
 
 def _as_a_level(problem: Problem, run: Run) -> Outcome | None:

@@ -39,7 +39,8 @@ from .prior import Prior
 
 _MOST_STEPS, _APPARATUS_STEPS = 40, 8
 _FIRST_RADIUS = 0.3  # In radians. A guess: the values are far from linear beyond this.
-_NEGLIGIBLE_CHI2 = 0.05  # Statistics: a step that gains less moves x by under a quarter of σ.
+# Statistics: a step that gains less χ² moves x by under σ / 50, or where steps are dear, σ / 4.
+_NEGLIGIBLE_IF_QUICK, _NEGLIGIBLE_IF_SLOW = 4e-4, 0.05
 _NEGLIGIBLE_SHARE = 2e-3  # Of χ². Likewise, where a misfit will widen the errors.
 _MOST_FAILURES = 4  # Steps in a row, each a quarter as long as the last.
 _FINEST_STATE = 1e-12  # Rounding allows no smaller residual.
@@ -173,6 +174,7 @@ def refined(
         return point.chi2 + float(np.sum((rows @ point.x) ** 2))
 
     radius = _FIRST_RADIUS
+    negligible = _NEGLIGIBLE_IF_QUICK if target.engine.is_quick else _NEGLIGIBLE_IF_SLOW
     for _ in range(steps):
         report(point.x, point.chi2)
         if deadline.passed:
@@ -183,11 +185,11 @@ def refined(
         rows = rows if prior is None else prior.rows(point.x, directions, by_x, point.residual)
         left, sizes, right = svd(np.vstack([by_x, rows @ directions.T]))
         reachable = left.T @ np.r_[point.residual, rows @ point.x]
-        spare = max(cost(point) - len(point.residual), 0)
+        spare = max(cost(point) - 2 * len(point.residual), 0)
         for _ in range(_MOST_FAILURES):
             step = _within(radius, sizes, reachable)
             promised = reachable @ reachable - np.sum((reachable + sizes * step) ** 2)
-            if promised < _NEGLIGIBLE_CHI2 + _NEGLIGIBLE_SHARE * spare or deadline.passed:
+            if promised < negligible + _NEGLIGIBLE_SHARE * spare or deadline.passed:
                 return point
             left_over = target.misfit(point) * np.sqrt(max(1 - promised / cost(point), 1e-3))
             trial = target.at(point.x + step @ right @ directions, point, left_over)

@@ -36,6 +36,9 @@ class Cause(Phrase):
         "No Hamiltonian of these operators fits: an operator is missing, the state is not "
         "stationary, or the device is too noisy. The best fit may lie far outside its error bars."
     )
+    NO_GOOD_START = (
+        "Without all the ⟨A_i⟩, the fit may also need nominal coefficients as `initial`."
+    )
     SIZE_OF_MISFIT = "The values miss those of an eigenstate of the best fit by about {miss:.1g}."
     NO_GIBBS_STATE = (
         "No Gibbs state of these operators has these values: an operator is missing, or the state "
