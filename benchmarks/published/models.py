@@ -18,13 +18,16 @@ def hundred_qubits(run: Run) -> str:
         "fields": ("ZZ + 1.5 X, fields varying by 20%", "100 fields", 2),
     }
     width = run.size(100, quick=12)
-    counts = {(name, width): number for name, (*_, number) in chains.items()}
+    counts = {(name, width, "auto"): number for name, (*_, number) in chains.items()}
+    counts |= {(name, width, "ground"): 2 for name in ("mixed-field", "Ising", "fields")}
     rows = []
-    for (name, _), cases in run.seeded(long_chains.shots_case, FIRST_SEED, counts).items():
-        fits = [dict(zip(("status", "errors", "bars"), case, strict=True)) for case in cases]
+    for (name, _, method), fits in run.seeded(long_chains.shots_case, FIRST_SEED, counts).items():
         sizes = (f"{size:.1%}" for size in error_and_bar(determined(fits)))
-        rows.append((*chains[name][:2], share_determined(fits), inside(fits), *sizes))
-    return table(("Chain", "Fitted", "Determined", "In 95%", "Rms error", "Median error bar"), rows)
+        by = "State" if method == "ground" else "Commutators"
+        seconds = float(np.median([fit["seconds"] for fit in fits]))
+        rows.append((*chains[name][:2], by, seconds, share_determined(fits), inside(fits), *sizes))
+    header = ("Chain", "Unknown", "Fitted", "Seconds", "Determined", "In 95%", "Rms error")
+    return table((*header, "Median error bar"), rows)
 
 
 def truncated_states(run: Run) -> str:

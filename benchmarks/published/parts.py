@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from . import chip, eigenstates, evolution, models, paper, real_devices, times, twirled
+from . import chip, eigenstates, evolution, models, paper, real_devices, state_fits, times, twirled
 from .run import Run
 
 
@@ -39,7 +39,10 @@ PARTS = (
     Part("chip-backends", chip.fake_backends, 0.6),
     Part("chip-faults", chip.faults, 0.8),
     Part("chip-experiments", chip.against_experiments, 2.5),
-    Part("hundred-qubits", models.hundred_qubits, 1.7),
+    Part("ground-counts", state_fits.z_counts, 9.0),
+    Part("ground-faults", state_fits.faults, 2.0),
+    Part("ground-devices", state_fits.wide_devices, 2.5),
+    Part("hundred-qubits", models.hundred_qubits, 5.0),
     Part("truncated-states", models.truncated_states, 0.3),
     Part("finding-terms", models.selection, 1.0),
     Part("finding-windows", models.windows, 0.2),
@@ -47,6 +50,7 @@ PARTS = (
     Part("paper-stop-rule", paper.stop_rule, 1.0),
     # These are timed, so nothing else should run beside them.
     Part("paper-exact", paper.exact, 3.5),
+    Part("ground-lattices", state_fits.lattices, 38, needs_data=True),
     Part("speed-routes", times.routes, 3.0),
     Part("speed-twirling", twirled.building, 0.3),
     Part("speed-evolution", evolution.times, 2.0),

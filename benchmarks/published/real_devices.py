@@ -50,6 +50,8 @@ def singlets(run: Run) -> str:
     for label, way, numbers in (
         ("All three", "default", good),
         ("All three, by the commutators alone", "commutators", good),
+        ("All three, by the fit for wide ground states", "state", good),
+        ("The same, from the basis ZZZZ alone", "Z", good),
         (f"All three, on the {len(poor)} poorer runs", "default", poor),
     ):
         cells[label] = [*chain(*fitted(way, numbers).values())]

@@ -57,7 +57,7 @@ class MeasurementPlan:
         if bases is not None:
             letters = _checked_bases(bases, sums.num_qubits)
             wanted = Paulis.join([short_paulis(sums.terms, _REACH_IN_GIVEN_BASES), *parts])
-            parts = [wanted[np.array([*map(wanted.measured_by, letters)]).sum(axis=0) > 0]]
+            parts = [wanted[np.flatnonzero(sum(map(wanted.measured_by, letters)))]]
         if items := as_items(extra, "extra", sums.num_qubits):
             parts.append(to_sums(items, "extra", sums.num_qubits).terms)
             if parts[1].num_qubits != sums.num_qubits:

@@ -121,7 +121,7 @@ class Dmrg(Engine):
         large = max(
             np.count_nonzero(ground.state.get_SL(k) > _LARGEST_CUT) for k in range(len(self._chain))
         )
-        most = np.clip(large, _MOST_TANGENT, 2 * _MOST_TANGENT)
+        most = int(np.clip(large, _MOST_TANGENT, 2 * _MOST_TANGENT))
         space = self._tangent_space(ground, _TANGENT_CUT, most)
         kicks, directions = space.kicks(self._chain), self._without_charges(directions)
         changes = resolved(directions @ kicks, space.excitation, self._deadline, _MOST_BLOCKS)

@@ -31,6 +31,7 @@ class Ground:
 
     Attributes:
         levels: The first and last index of its level. Only the dense engine goes beyond the first.
+        stiffness: The Hessian with which a climb ended here, for the next climb to begin with.
     """
 
     x: np.ndarray
@@ -38,6 +39,7 @@ class Ground:
     means: np.ndarray
     error: float = 0.0
     levels: tuple[int, int] = (0, 0)
+    stiffness: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,8 @@ There the ground state has ⟨A_i⟩ = a_i / s with s = -1 / E₀, so a uniform 
 measured values does not move the answer.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -44,8 +46,8 @@ def maximise_ground_energy(
         here = solver.solve(start.x, start, max(accuracy, _STATE_PER_GRADIENT * start.error))
     else:
         here = solver.solve(start / -(start @ means), None, _ROUGH_STATE)
-    stiffness, damping, sizes = None, 1.0, []
-    renewed = 0 * here.x  # Where the last accurate Hessian was taken.
+    stiffness, damping, sizes = start.stiffness if isinstance(start, Ground) else None, 1.0, []
+    renewed = unit(here.x) * (stiffness is not None)  # Where the last accurate Hessian was taken.
     for _ in range(solver.most_steps):
         gradient = plane.T @ here.means
         sizes.append(size := float(np.linalg.norm(gradient)))
@@ -89,7 +91,7 @@ def maximise_ground_energy(
         if unit(here.x) @ (here.means - fresh.means) > 1e-6 + here.error:
             again = fresh if isinstance(start, Ground) else start
             return maximise_ground_energy(solver, means, again, accuracy, deadline, report, False)
-    return here
+    return replace(here, stiffness=stiffness)
 
 
 def smoothed_ground(

@@ -33,12 +33,12 @@ class Prior:
         information, rank = slopes.T @ slopes, np.linalg.matrix_rank(self.adjustable, tol=1e-6)
         if np.linalg.eigvalsh(information).min(initial=np.inf) > self.tolerance**-2:
             return self._at(1)
-        triangle = np.linalg.qr(np.c_[slopes, residual], mode="r")
+        triangle = np.linalg.qr(np.c_[slopes, residual]).R
         evidence = []
         for width in _WIDTHS:
             rows = self._at(width)
             whole = np.vstack([triangle, np.c_[rows @ directions.T, rows @ x]])
-            *sizes, misfit = abs(np.linalg.qr(whole, mode="r").diagonal())
+            *sizes, misfit = abs(np.linalg.qr(whole).R.diagonal())
             evidence.append(
                 -(misfit**2) / 2 - np.log(np.hypot(sizes, 1)).sum() - rank * np.log(width)
             )
