@@ -57,7 +57,7 @@ class MeasurementPlan:
         if bases is not None:
             letters = _checked_bases(bases, sums.num_qubits)
             wanted = Paulis.join([short_paulis(sums.terms, _REACH_IN_GIVEN_BASES), *parts])
-            parts = [wanted[np.flatnonzero(sum(map(wanted.measured_by, letters)))]]
+            parts = [wanted[np.flatnonzero(np.sum([*map(wanted.measured_by, letters)], axis=0))]]
         if items := as_items(extra, "extra", sums.num_qubits):
             parts.append(to_sums(items, "extra", sums.num_qubits).terms)
             if parts[1].num_qubits != sums.num_qubits:
@@ -65,7 +65,7 @@ class MeasurementPlan:
         self._paulis = Paulis.join(parts).unique()[0]
         if bases is not None:
             covers = np.array([self._paulis.measured_by(basis) for basis in letters])
-            if len(lacking := self._paulis[~covers.any(axis=0)]):
+            if len(lacking := self._paulis[~covers.sum(axis=0).astype(bool)]):
                 raise ValueError(f"No basis in `bases` measures {lacking.listed()}. Add one.")
             self._grouping = Paulis.from_letters(letters), covers.argmax(axis=0)
             self._has_given_bases = True
