@@ -87,6 +87,7 @@ def test_one_atom_with_a_poor_readout_is_no_detuned_atom():
     result = hr.reconstruct(chain.operators, data, **chain.priors)
     assert abs(result["n4"] - chain.coefficients["n4"]) < 3 * result.stds[result.names.index("n4")]
     assert "readout" in result.error_budget
+    assert all(f"  n{atom} " in str(result) for atom in range(9))  # Given rows make way for these.
 
 
 @pytest.mark.slow

@@ -68,7 +68,8 @@ def _by_interest(
 ) -> np.ndarray:
     """Put first the rows in which the fits differ most, or else the first rows of each kind.
 
-    Among those the larger terms come first, and all that are zero within their errors come last.
+    Among those the larger terms come first, and all that are zero within their errors come late.
+    Of the given ones, only the first of each kind comes before those.
     """
     if others:
         gaps = np.max([abs(other.coefficients - result.coefficients) for other in others], axis=0)
@@ -80,7 +81,8 @@ def _by_interest(
     sizes = abs(result.coefficients)
     errors = _ZERO_SIGMAS * result.stds if result.status == Status.DETERMINED else 0
     is_zero = sizes <= np.maximum(errors, _ROUNDING * sizes.max())
-    return kept[np.lexsort((-(sizes * result._operators.norms)[kept], ranks, is_zero[kept]))]
+    lateness = np.where(result._given[kept] & (np.array(ranks) > 0), 2, is_zero[kept])
+    return kept[np.lexsort((-(sizes * result._operators.norms)[kept], ranks, lateness))]
 
 
 def _rough(result: Reconstruction, i: int) -> str:
