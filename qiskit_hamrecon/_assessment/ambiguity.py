@@ -20,8 +20,12 @@ def how_to_resolve(
     """Return the cheapest observables that would resolve an ambiguity, if any, and the mends."""
     best, rivals = outcome.best, outcome.rivals
     shots = () if problem.exact else (Mend.SHOTS_MAY_HELP,)
-    if outcome.doubts:
-        return (), ((Mend.LONGER_COMMUTATORS, *shots) if outcome.selected else (Mend.GIVE_LEVEL,))
+    if outcome.doubts and outcome.selected:
+        return (), (Mend.LONGER_COMMUTATORS, *shots)
+    if outcome.doubts and not problem.is_extremal:
+        return (), (Mend.GIVE_LEVEL,)
+    if outcome.doubts and not rivals and best.widest <= tolerance:
+        return (), (Mend.MEASURE_MORE,)
     if len(problem.outside) == np.count_nonzero(best.sigmas > tolerance) and not rivals:
         return (), (Mend.LEAVE_OUT.about(names=problem.listed(problem.outside)),)
     if not rivals and _only_conserved(problem, best, tolerance):

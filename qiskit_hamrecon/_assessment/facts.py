@@ -64,6 +64,8 @@ def assess(
     if not facts.checks["unique"]:
         observables, mends = how_to_resolve(problem, outcome, run.tolerance)
         facts = replace(facts, to_resolve=mends)
+    elif best.acceptable and outcome.has_lower_state:
+        facts = replace(facts, conflict=(Cause.WRONG_PRIOR.about(prior="level"),))
     elif best.acceptable:
         facts = replace(facts, conflict=_conflict(problem, best, scale_error, run))
     if not outcome.fits:
@@ -151,7 +153,7 @@ def _misfit(problem: Problem, outcome: Outcome, terms: tuple[str, ...]) -> Remar
         mends = () if problem.allows_imperfection else (Mend.ALLOW_NEARLY_THERMAL,)
         return Cause.NO_GIBBS_STATE, *mends
     remarks: list[Remark] = [Cause.NO_EIGENSTATE]
-    if not (terms or problem.has_means or fit.pull_names) and problem.initial is None:
+    if not (terms or problem.has_means or fit.pull_names):
         remarks.append(Cause.NO_GOOD_START)
     if terms:
         remarks.append(Mend.ADD_TERMS.about(names=terms))

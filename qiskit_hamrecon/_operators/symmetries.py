@@ -1,4 +1,4 @@
-"""Symmetries of Pauli sums: changes of sign, and the total Z.
+"""Symmetries of Pauli sums: changes of sign, permutations of the qubits, and the total Z.
 
 Conjugation by a Pauli string, with or without complex conjugation, flips the signs of some strings.
 Which strings flip is linear over the bits 0 and 1, so the symmetries that spare some strings are a
@@ -7,13 +7,18 @@ each qubit.
 """
 
 from collections.abc import Iterable
-from itertools import combinations
+from itertools import combinations, islice
+from operator import eq
 
 import numpy as np
+import rustworkx
 
 from .paulis import Paulis
 from .products import commutators
 from .sums import PauliSums
+
+# Bounds on the search for permutations. A ring has twice as many as it has qubits.
+_MOST_PERMUTATIONS, _MOST_MATCHES = 256, 200_000
 
 
 def mirrors(
@@ -48,6 +53,25 @@ def has_only_multiplets(terms: Paulis) -> bool:
     return any(
         (((a >> 1) & b ^ a & (b >> 1)) & lower).bit_count() & 1 for a, b in combinations(unitary, 2)
     )
+
+
+def permutations(kept: PauliSums, shuffled: Paulis) -> list[np.ndarray]:
+    """Return permutations of the qubits that keep each operator, and the set of `shuffled` strings.
+
+    They are the automorphisms of the graph that joins each string to its qubits.
+    """
+    graph, columns = rustworkx.PyGraph(), kept.matrix.tocsc()
+    graph.add_nodes_from([None] * kept.num_qubits)
+    spans = map(slice, columns.indptr[:-1], columns.indptr[1:])
+    uses = [(*columns.indices[span], *columns.data[span].round(10)) for span in spans]
+    kinds = [*uses, *[()] * len(shuffled)]
+    for kind, codes in zip(kinds, Paulis.join([kept.terms, shuffled]).codes.tolist(), strict=True):
+        node = graph.add_node(kind)
+        graph.add_edges_from([(node, code >> 2, code & 3) for code in codes if code])
+    found = rustworkx.vf2_mapping(graph, graph, eq, eq, id_order=False, call_limit=_MOST_MATCHES)
+    qubits = range(kept.num_qubits)
+    maps = ([mapping[qubit] for qubit in qubits] for mapping in islice(found, _MOST_PERMUTATIONS))
+    return [np.array(places) for places in maps if places != list(qubits)]
 
 
 def conserves_total_z(sums: PauliSums) -> bool:

@@ -19,6 +19,7 @@ class Outcome:
     Attributes:
         rivals: Other fits, outside the best one's error bars, that the data allow too.
         has_images: Whether some of them are mirror images, which the bases cannot tell apart.
+        has_lower_state: Whether the fitted state was meant to be the ground state, but is not.
         conserved: Whether a conserved quantity fits too, and is among the free directions.
         level: Where `best` solves linear equations, the best fit of a level, good or bad.
         imperfections: What the errors allow for in each state; empty for nothing.
@@ -43,6 +44,7 @@ class Outcome:
     shows_imperfection: bool = False
     procedure: Remarks = ()
     has_images: bool = False
+    has_lower_state: bool = False
 
     @property
     def state_fit(self) -> Fit | None:

@@ -1,5 +1,7 @@
 """The fit of a state to counts in incomplete bases, to shadows, and at a conserved total Z."""
 
+from functools import reduce
+
 import numpy as np
 import pytest
 from cases import doubted
@@ -101,7 +103,7 @@ def test_a_stated_infidelity_covers_a_finite_ramp():
 def test_a_missing_term_is_named_from_z_counts(state_error):
     operators = mixed_field(9)
     stray = {"": SparsePauliOp.from_sparse_list([("Z", [3], 1)], 9)}
-    data = measured(operators | stray, [*MIXED, 0.5], shots=50_000)
+    data = measured(operators | stray, [*MIXED, 0.15], shots=50_000)
     data = hr.Measurements.from_counts(data.counts, readout=[np.eye(2)] * 9)
     options = {"level": 0, "known": {"X": 1.2}, "state_error": state_error}
     assert doubted("inconsistent", operators, data, **options).missing_terms[0] == "Z3"
@@ -199,6 +201,14 @@ def test_the_sector_is_that_of_the_ground_state():
     assert_found(result, [1, *truth[1:-1]], 1e-4)
 
 
+def test_the_lowest_state_of_another_sector_is_no_ground_state():
+    operators = trimers(10)
+    field = uniform_sums(["Z"], models.chain(10))
+    data = measured(operators | field, [*TRIMER, 2], shots=100_000)
+    assert data.expectation_values(field)[0] < -1
+    assert "contradicts `level`" in doubted("inconsistent", operators, data, level=0).advice
+
+
 @pytest.mark.slow
 def test_an_odd_chain_by_dmrg_with_a_conserved_total_z():
     bonds = TRIMER[np.arange(22) % 3]
@@ -265,3 +275,76 @@ def test_refusals_name_the_mend():
             hr.MeasurementPlan(operators, bases=bases)
     with pytest.raises(ValueError, match="No basis in `bases` measures X0"):
         hr.MeasurementPlan(operators, bases="Z", extra=["X0"])
+
+
+@pytest.mark.parametrize(("width", "shots"), [(5, None), (7, 40_000), (9, None), (9, 40_000)])
+def test_the_momentum_doublet_of_an_odd_ring_from_z(width, shots):
+    operators = models.xxz(models.ring(width), summed=True)
+    result = hr.reconstruct(
+        operators, measured(operators, [1, 0.5], shots=shots), level=0, known={0: 1}
+    )
+    assert_found(result, [1, 0.5], 0.1)
+
+
+@pytest.mark.parametrize(("width", "plan"), [(9, "terms"), (11, "terms"), (11, "auto")])
+def test_the_momentum_doublet_of_an_odd_ring_from_its_terms(width, plan):
+    operators = models.xxz(models.ring(width), summed=True)
+    state = Statevector(eigenstate(operators, [1, 0.5]))
+    data = hr.measure(state, operators, plan=plan, precision=0.01, seed=0)
+    assert_found(hr.reconstruct(operators, data, level=0, known={0: 1}), [1, 0.5], 0.05)
+
+
+def test_the_dimers_of_a_majumdar_ghosh_ring_are_a_ground_state():
+    operators = models.j1_j2(models.ring(12), summed=True)
+    dimers = Statevector(reduce(np.kron, [np.array([0, 1, -1, 0]) / 2**0.5] * 6))
+    data = hr.measure(dimers, operators, plan="terms", precision=0.01, seed=0)
+    result = doubted("ambiguous", operators, data, level=0, known={0: 1}, seed=0)
+    assert result.coefficients[1] == pytest.approx(0.5, abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_mirror_images_of_operators_that_share_strings(seed):
+    parts = uniform_sums(["ZZ", "X", "Z", "XX", "YY"], models.chain(5))
+    tilted = {"ZZ": parts["ZZ"], "A": parts["X"] + 0.5 * parts["Z"], "Z": parts["Z"]}
+    uneven = {"ZZ": parts["ZZ"], "XY": parts["XX"] + parts["YY"], "XX": parts["XX"]}
+    for operators, truth, signs in (
+        (tilted, [1, -1.2, 0.9], 0),
+        (uneven, [0.3, 1, -0.5], [1, 1, 0]),
+    ):
+        options = {"level": 0, "known": {"ZZ": truth[0]}, "signs": signs, "seed": seed}
+        result = doubted("ambiguous", operators, measured(operators, truth, shots=None), **options)
+        assert any(np.allclose(fit.coefficients, truth) for fit in (result, *result.candidates))
+
+
+def test_sums_over_the_sites_cannot_tell_left_from_right():
+    parts, ends = mixed_field(5), {"left": SparsePauliOp("IIIIZ"), "right": SparsePauliOp("ZIIII")}
+    operators = {"ZZ": parts["ZZ"], "X": parts["X"]} | ends
+    state = Statevector(eigenstate(operators, [1, 1.2, 0.9, 0.2]))
+    sums = [*parts.values(), *(models.uniform(5, 3)[name] for name in ("ZIZ", "XX"))]
+    data = hr.Measurements(sums, [state.expectation_value(a).real for a in sums])
+    result = doubted("ambiguous", operators, data, level=0, known={"ZZ": 1}, seed=0)
+    assert {round(fit["left"], 5) for fit in (result, *result.candidates)} >= {0.2, 0.9}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_values_do_not_single_out_two_unknowns(seed):
+    operators, labels = mixed_field(6), ["IIZIII", "IZIZII"]
+    state = Statevector(eigenstate(operators, MIXED))
+    data = hr.Measurements(labels, [state.expectation_value(SparsePauliOp(a)).real for a in labels])
+    doubted("ambiguous", operators, data, level=0, known={"X": 1.2}, seed=seed)
+
+
+def test_a_triplet_whose_values_depend_on_its_member_is_ambiguous():
+    bonds = models.heisenberg(6)
+    data = measured(bonds, [-0.7, 1, 1, 0.8, 0.9], shots=100_000)
+    result = doubted("ambiguous", bonds, data, level=0, signs=[-1, 1, 1, 1, 1], seed=0)
+    assert "which of its states was prepared" in result.advice
+
+
+def test_a_poor_start_is_not_the_only_one():
+    operators = mixed_field(4)
+    options = {"level": 0, "known": {"X": 1.2}, "initial": [-1, 1, 0.1], "seed": 0}
+    assert_found(hr.reconstruct(operators, measured(operators, MIXED), **options), MIXED, 0.2)
+    bonds, truth = models.heisenberg(6), np.array([1, -0.7, 1, 0.8, 0.9])
+    result = hr.reconstruct(bonds, measured(bonds, truth, shots=None), level=0, seed=0)
+    assert_found(result, truth / np.linalg.norm(truth), 1e-6)

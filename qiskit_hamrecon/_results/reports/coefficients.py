@@ -82,7 +82,7 @@ def _by_interest(
     errors = _ZERO_SIGMAS * result.stds if result.status == Status.DETERMINED else 0
     is_zero = sizes <= np.maximum(errors, _ROUNDING * sizes.max())
     lateness = np.where(result._given[kept] & (np.array(ranks) > 0), 2, is_zero[kept])
-    return kept[np.lexsort((-(sizes * result._operators.norms)[kept], ranks, lateness))]
+    return kept[np.lexsort(np.array([-(sizes * result._operators.norms)[kept], ranks, lateness]))]
 
 
 def _rough(result: Reconstruction, i: int) -> str:

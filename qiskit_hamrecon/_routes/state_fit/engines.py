@@ -1,5 +1,7 @@
 """Which engine finds the states, and in which sector of a conserved total Z."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._operators.chains import Chain
@@ -9,10 +11,13 @@ from ..._operators.sums import PauliSums
 from ..._operators.symmetries import conserves_total_z, total_z
 from ..._problem.problem import Problem
 from ..._problem.run import Run
+from ..._solvers.fit import Fit
 from ..._solvers.ground_states import dmrg
 from ..._solvers.ground_states.dense import MOST_QUICK_QUBITS, Dense
 from ..._solvers.ground_states.engine import Engine, Ground
 from ..._solvers.ground_states.lanczos import Lanczos
+from ..levels import RIVAL_SIGMAS
+from ..outcome import Outcome
 
 _ROUGH_STATE = 1e-3  # The residual where only the energy is wanted, which errs by its square.
 _SAME_ENERGY = 1e-6
@@ -56,20 +61,45 @@ def first_sector(problem: Problem) -> int | None:
     return int(np.clip(round((width - measured) / 2), 0, width))
 
 
-def lowest_sector(problem: Problem, run: Run, ground: Ground, ones: int) -> int:
-    """Compare a sector with its two neighbours, and with the two polarised states."""
-    width, lowest = problem.num_qubits, (ground.x @ ground.means - _SAME_ENERGY, ones)
-    others = {ones - 1, ones + 1, 0, width}.intersection(range(width + 1))
-    flip = Paulis(4 * np.arange(width)[None, ::-1] + 1, width)
-    if not len(flip.anticommuting(problem.sums.terms)[0]):  # Then k and n - k ones are alike.
-        others = {min(k, width - k) for k in others} - {width - ones}
-    for other in sorted(others - {ones}):
-        there = engine_for(problem, run, other).solve(ground.x, None, _ROUGH_STATE)
-        lowest = min(lowest, (there.x @ there.means, other))
-    return lowest[1]
+def lowest_state(
+    problem: Problem, run: Run, engine: Engine, ground: Ground, ones: int | None
+) -> tuple[int | None, Ground]:
+    """Look for a lower state of the same H, and return the lowest with its sector.
+
+    A state that was followed from a nearby x keeps its symmetry, even past a level crossing. So the
+    engine starts afresh, and the two neighbouring sectors and the polarised states are tried too.
+    """
+    if run.deadline.passed or isinstance(engine, Dense):
+        return ones, ground
+    found, width = (
+        [(ones, ground), (ones, engine.solve(ground.x, None, _ROUGH_STATE))],
+        problem.num_qubits,
+    )
+    if ones is not None:
+        others = {ones - 1, ones + 1, 0, width}.intersection(range(width + 1))
+        flip = Paulis(4 * np.arange(width)[None, ::-1] + 1, width)
+        if not len(flip.anticommuting(problem.sums.terms)[0]):  # Then k and n - k ones are alike.
+            others = {min(k, width - k) for k in others} - {width - ones}
+        for other in sorted(others - {ones}):
+            found.append(
+                (other, engine_for(problem, run, other).solve(ground.x, None, _ROUGH_STATE))
+            )
+    lowest = min(found, key=lambda pair: ground.x @ pair[1].means)
+    return lowest if ground.x @ (ground.means - lowest[1].means) > _SAME_ENERGY else found[0]
 
 
-def is_lowest(engine: Engine, ground: Ground) -> bool:
-    """A state that was followed from a nearby x keeps its symmetry, even past a level crossing."""
-    fresh = engine.solve(ground.x, None, _ROUGH_STATE)
-    return bool(ground.x @ (ground.means - fresh.means) < _SAME_ENERGY + ground.error)
+def gap_to(other: Ground, fit: Fit) -> tuple[float, float]:
+    """Return by how much another state lies above the fitted one, and the error of that."""
+    difference = other.means - fit.states[0].means
+    slopes = fit.axes @ difference
+    return float(fit.x @ difference), float(np.linalg.norm(np.minimum(fit.sigmas, 1) * slopes))
+
+
+def checked_against(other: Ground, outcome: Outcome) -> Outcome:
+    """Mark a fit under whose H another state lies lower, by more than the errors of x allow."""
+    fit = outcome.best
+    gap, error = gap_to(other, fit)
+    if gap > -RIVAL_SIGMAS * error - _SAME_ENERGY - fit.solver_error:
+        return outcome
+    unknown = replace(fit, states=(replace(fit.states[0], levels=None),))
+    return replace(outcome, best=unknown, has_lower_state=True)

@@ -42,6 +42,15 @@ class Dense(Engine):
         x = signs * ground.x
         return self.level(x, *eigh(self._stack.combine(x)), ground.levels[0])
 
+    def next_state(self, ground: Ground) -> Ground:
+        """Within a degenerate level, take a random state: its basis states may be special."""
+        (first, last), (_, gaps, vectors) = ground.levels, ground.state
+        level = (
+            vectors[:, first : last + 1] if first < last else vectors[:, [(last + 1) % len(gaps)]]
+        )
+        vector = unit(level @ np.random.default_rng(0).normal(size=level.shape[1]))
+        return Ground(ground.x, _Level(vector, gaps, vectors), self._stack.means(vector))
+
     def level(self, x: np.ndarray, energies: np.ndarray, vectors: np.ndarray, index: int) -> Ground:
         gaps, vector = energies - energies[index], vectors[:, index]
         first, last = np.flatnonzero(abs(gaps) < DEGENERATE)[[0, -1]].tolist()

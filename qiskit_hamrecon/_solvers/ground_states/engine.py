@@ -103,6 +103,10 @@ class Engine(ABC):
         """Return the state of an H with other signs, which has the same spectrum."""
         return self.solve(signs * ground.x, None, self.precision * _ROUGH_VALUES)
 
+    def next_state(self, ground: Ground) -> Ground | None:
+        """Return the state next above the ground state, if the engine can find it."""
+        return None
+
     def truncation(self, ground: Ground) -> float:
         """Return a low estimate of the error of the a_i, if the engine's memory limits it."""
         return 0.0

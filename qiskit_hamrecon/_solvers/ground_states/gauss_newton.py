@@ -7,10 +7,11 @@ priors: on the apparatus, and where the data leave x loose, on x itself.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import orth
 from scipy.optimize import brentq
 
@@ -84,6 +85,7 @@ class Target:
     Attributes:
         observables: Without the terms that vanish by symmetry.
         rows: The values that are fitted, with the `root` of their covariance.
+        averaging: Projects the values on the combinations that are fitted, if not all are.
         solver_error: That of the engine's values. It is part of the `root`.
     """
 
@@ -94,11 +96,13 @@ class Target:
     root: np.ndarray
     apparatus: Apparatus
     solver_error: float = 0.0
-    _ignored: np.ndarray = field(init=False)
+    averaging: sparse.csr_array | None = None
 
-    def __post_init__(self) -> None:
-        ignored = np.setdiff1d(np.arange(len(self.values)), self.rows)
-        object.__setattr__(self, "_ignored", ignored)
+    @cached_property
+    def projection(self) -> sparse.csr_array:
+        """Keeps of any values the part that is fitted."""
+        marks = sparse.diags_array(1.0 * np.isin(range(len(self.values)), self.rows), format="csr")
+        return marks if self.averaging is None else marks @ self.averaging
 
     @property
     def noise(self) -> float:
@@ -118,9 +122,9 @@ class Target:
 
     def point(self, solved: Solved) -> Point:
         apparatus, errors = self.apparatus, np.zeros(len(self.apparatus.widths))
-        ideal, best = self._ideal(solved), None
+        ideal, best = self._fitted_part(solved.ideal), None
         for _ in range(_APPARATUS_STEPS if len(errors) else 1):
-            model = apparatus.read(ideal, errors)
+            model = self._fitted_part(apparatus.read(ideal, errors))
             misfit = whiten(self.root, (model - self.values)[self.rows])
             point = Point(solved, errors, model, np.r_[misfit, errors / apparatus.widths])
             if best is not None and point.chi2 > best.chi2 * (1 - 1e-6) - 1e-6:
@@ -142,20 +146,20 @@ class Target:
             solved.slopes = slopes @ directions if len(directions) + 1 == len(point.x) else None
         else:
             slopes = np.empty((len(self.values), 0))
-        slopes[self._ignored] = 0
-        by_x = whiten(self.root, self.apparatus.passed(slopes, point.errors)[self.rows])
+        by_x = self._whitened(self.apparatus.passed(self.projection @ slopes, point.errors))
         padding = np.zeros((len(point.errors), len(directions)))
         return np.vstack([by_x, padding]), self._by_apparatus(point)
 
     def _by_apparatus(self, point: Point) -> np.ndarray:
-        slopes = self.apparatus.slopes(self._ideal(point.solved), point.errors)[self.rows]
-        return np.vstack([whiten(self.root, slopes), np.diag(1 / self.apparatus.widths)])
+        slopes = self.apparatus.slopes(self._fitted_part(point.solved.ideal), point.errors)
+        return np.vstack([self._whitened(slopes), np.diag(1 / self.apparatus.widths)])
 
-    def _ideal(self, solved: Solved) -> np.ndarray:
-        """The measured value stands in for one that is not fitted: the readout mixes them."""
-        ideal = solved.ideal.copy()
-        ideal[self._ignored] = self.values[self._ignored]
-        return ideal
+    def _whitened(self, columns: np.ndarray) -> np.ndarray:
+        return whiten(self.root, (self.projection @ columns)[self.rows])
+
+    def _fitted_part(self, values: np.ndarray) -> np.ndarray:
+        """Let the data stand in for the part that is not fitted."""
+        return self.values + self.projection @ (values - self.values)
 
 
 def refined(
@@ -246,8 +250,7 @@ def summarised(target: Target, point: Point, held: bool = False) -> Fit:
     by_values = np.zeros((len(point.x), len(target.values)))
     by_values[:, target.rows] = gain[:, :count]
 
-    model, pulls = target.values.copy(), np.zeros(len(target.values))
-    model[target.rows] = point.model[target.rows]
+    model, pulls = point.model, np.zeros(len(target.values))
     errors = target.root if target.root.ndim == 1 else np.linalg.norm(target.root, axis=1)
     pulls[target.rows] = (target.values - model)[target.rows] / errors
     state = StateFit(
@@ -267,10 +270,10 @@ def summarised(target: Target, point: Point, held: bool = False) -> Fit:
         axes @ tangent.T,
         sigmas,
         chi2,
-        max(count - constrained(sigmas) - (shrink is not None), 0),
+        max(round(target.projection.trace()) - constrained(sigmas) - (shrink is not None), 0),
         (state,),
         ("ground" if ground.levels[0] == 0 else "polish",),
-        gain=lambda: Gain.of(by_values),
+        gain=lambda: Gain.of(by_values @ target.projection),
         solver_error=target.solver_error,
         enlargements=((Source.READOUT, gain[:, count + 1 :].T),) * (len(point.errors) > 1),
     )

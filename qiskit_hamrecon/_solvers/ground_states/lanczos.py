@@ -20,6 +20,7 @@ _STREAMING_COST = 20  # Measured: a product with one long vector waits for the m
 _KRYLOV_SIZE, _MOST_RESTARTS = 40, 50  # The first bounds the memory: that many state vectors.
 _ENTRIES_AT_ONCE = 2e7  # Likewise for conjugate gradients, which hold six times as many.
 _MOST_QUICK_AMPLITUDES = 2**14
+_NEXT_STATE_ERROR = 1e-4  # Only its energy is wanted, which errs by the square of this.
 _MOST_DIAGONALISED_QUBITS = 10  # Measured: the whole spectrum takes a second here.
 
 
@@ -40,6 +41,11 @@ class Lanczos(Engine):
         hamiltonian = operators.combine(unit(x))
         state = lowest_state(hamiltonian, guess.astype(operators.dtype), error, self._deadline)
         return Ground(x, state, (operators.apply(state) @ state.conj()).real)
+
+    def next_state(self, ground: Ground) -> Ground:
+        guess = self._rng.standard_normal(len(ground.state)).astype(ground.state.dtype)
+        state = lowest_state(self._excitation(ground), guess, _NEXT_STATE_ERROR, self._deadline)
+        return Ground(ground.x, state, (self._operators.apply(state) @ state.conj()).real)
 
     def values(self, ground: Ground, observables: PauliSums) -> np.ndarray:
         return self._elements(observables, ground.state[None], ground.state)[:, 0]

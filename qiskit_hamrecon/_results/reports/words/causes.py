@@ -26,6 +26,10 @@ class Cause(Phrase):
     JOINT_GAIN = "The dropped terms together improve the fit, though none does alone."
     UNNOTICED_TERMS = "A sizeable term {names} would go unnoticed."
     ROTATED_STATE = "A small rotation of the state could pass for {names}."
+    MEMBER_UNKNOWN = (
+        "The fitted level is degenerate, and the values depend on which of its states was prepared."
+    )
+    FEW_VALUES = "With so few values to spare, another Hamiltonian may fit as well."
     LEVEL_SEARCH = (
         "Without all the ⟨A_i⟩, the search over the levels may have missed the right Hamiltonian."
     )
@@ -37,7 +41,7 @@ class Cause(Phrase):
         "stationary, or the device is too noisy. The best fit may lie far outside its error bars."
     )
     NO_GOOD_START = (
-        "Without all the ⟨A_i⟩, the fit may also need nominal coefficients as `initial`."
+        "Without all the ⟨A_i⟩, the search may also have missed H, and need a good `initial`."
     )
     SIZE_OF_MISFIT = "The values miss those of an eigenstate of the best fit by about {miss:.1g}."
     NO_GIBBS_STATE = (
