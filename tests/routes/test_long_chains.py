@@ -46,8 +46,7 @@ def test_noisy_and_shrunken_values_get_the_errors_of_the_closed_form():
     result = reconstruct(chain.operators, values, stds=noise, **options)
     moved = [IsingChain(chain.bonds, chain.fields + step).means() for step in 1e-6 * np.eye(24)]
     slopes = np.vstack([0.9 * (moved - chain.means()) / 1e-6, chain.means()])
-    slopes = np.c_[slopes[:, :23].sum(axis=1) / 23**0.5, slopes[:, 23:]]  # The bonds act as one.
-    expected = noise * np.linalg.norm(np.linalg.inv(slopes.T), axis=1)[:24]
+    expected = noise * np.linalg.norm(np.linalg.pinv(slopes.T), axis=1)[:24]
     assert result.status == "determined"
     assert result.stds[23:] == pytest.approx(expected, rel=0.15)
     assert (abs(result.coefficients - chain.coefficients) <= 4 * result.stds).all()

@@ -31,6 +31,7 @@ _UPDATE_COST = 2000  # An estimate, for each χ³ and each state of the operator
 # Estimates, checked on Ising and Heisenberg chains.
 _ERROR_PER_WEIGHT = 1e3  # All the values together err by this times the square of the cut.
 _ERROR_PER_LAST_WEIGHT = 4e3  # Or by up to thrice this, if the bond dimension sets the cut.
+_ROUGHEST_END = 1e-3  # That estimate can be far too high, and the last climb must not stop at it.
 _LEAST_CUT, _LARGEST_CUT = 1e-8, 1e-3
 _FIRST_CONTRACTION = 0.1  # The share of a sweep's change that is still to come, until it is seen.
 _MOST_SWEEPS = 12
@@ -82,6 +83,7 @@ class Dmrg(Engine):
         self._lattice = tenpy.models.lattice.Chain(len(chain), self._site, bc="open")
         self._rng, self._contraction = np.random.default_rng(0), _FIRST_CONTRACTION
         self._bond, self._seconds = _FIRST_BOND, 0.0
+        self._last_bond = _LAST_BOND if ones is None else _LAST_CONSERVING_BOND
 
     def solve(self, x: np.ndarray, start: Ground | None, error: float) -> Ground:
         cut = np.clip(np.sqrt(error / _ERROR_PER_WEIGHT), _LEAST_CUT, _LARGEST_CUT)
@@ -90,7 +92,8 @@ class Dmrg(Engine):
     def truncation(self, ground: Ground) -> float:
         schmidt = (ground.state.get_SL(site) for site in range(1, ground.state.L))
         last = max((sizes.min() for sizes in schmidt if len(sizes) >= self._bond), default=0)
-        return float(_ERROR_PER_LAST_WEIGHT * last**2)
+        most = np.inf if self._bond < self._last_bond else _ROUGHEST_END
+        return float(min(_ERROR_PER_LAST_WEIGHT * last**2, most))
 
     def checked(self, ground: Ground, accuracy: float) -> Ground:
         """Keep far more Schmidt values, and take the change of the ⟨A_i⟩ as their error."""
@@ -105,11 +108,10 @@ class Dmrg(Engine):
 
     def sharpen(self, ground: Ground) -> bool:
         """Double the bond dimension, if it limits `ground` and there is time for a climb."""
-        last = _LAST_BOND if self._ones is None else _LAST_CONSERVING_BOND
-        cramped = max(ground.state.chi) == self._bond < last
+        cramped = max(ground.state.chi) == self._bond < self._last_bond
         if not cramped or not self._deadline.allows(_CLIMB_PER_CHECK * self._seconds):
             return False
-        self._bond = min(2 * self._bond, last)
+        self._bond = min(2 * self._bond, self._last_bond)
         return True
 
     def values(self, ground: Ground, observables: PauliSums) -> np.ndarray:
