@@ -20,7 +20,7 @@ class Outcome:
         rivals: Other fits, outside the best one's error bars, that the data allow too.
         has_images: Whether some of them are mirror images, which the bases cannot tell apart.
         has_lower_state: Whether the fitted state was meant to be the ground state, but is not.
-        conserved: Whether a conserved quantity fits too, and is among the free directions.
+        conserved: Whether a quantity that leaves the state as it is lies among the free directions.
         level: Where `best` solves linear equations, the best fit of a level, good or bad.
         imperfections: What the errors allow for in each state; empty for nothing.
         missing_terms: Terms that explain a misfit better than any imperfection does.

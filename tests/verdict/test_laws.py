@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 import qiskit_hamrecon as hr
+from benchmarks.coherent import faulty_gates
 from benchmarks.instances import Planted, born_counts
 from qiskit_hamrecon._operators import decompositions
 
@@ -190,6 +191,18 @@ def test_a_level_crossing_never_outweighs_a_plateau(seed):
     rng, truth = np.random.default_rng(seed), Planted(KAGOME, [1, 1, 1], 0)
     flips = np.r_[rng.uniform(0.0, 0.04, 4), rng.uniform(0.05, 0.15)][:, None]
     counts = {b: born_counts(truth.state, b, 12_000, rng, flips) for b in ("ZXXXX", "ZZZZZ")}
+    data = hr.Measurements.from_counts(counts)
+    assert hr.reconstruct(KAGOME, data, known={"X": 1}, level=0, seed=0).status == "ambiguous"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [7, 8])
+def test_a_level_fit_that_fails_in_a_crossing_leaves_the_plateau_open(seed):
+    """With these faulty gates no level fits, though the state does not move with H at all."""
+    rng, truth = np.random.default_rng(seed), Planted(KAGOME, [1, 1, 1], 0)
+    state = faulty_gates(truth.state, rng)
+    flips = np.r_[rng.uniform(0.0, 0.04, 4), rng.uniform(0.05, 0.15)][:, None]
+    counts = {b: born_counts(state, b, 12_000, rng, flips) for b in ("ZXXXX", "ZZZZZ")}
     data = hr.Measurements.from_counts(counts)
     assert hr.reconstruct(KAGOME, data, known={"X": 1}, level=0, seed=0).status == "ambiguous"
 

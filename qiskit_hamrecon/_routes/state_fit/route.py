@@ -12,6 +12,7 @@ import numpy as np
 from ..._problem.convention import allowed
 from ..._problem.problem import MAX_REFINED_QUBITS, Problem
 from ..._problem.run import Run
+from ..._solvers.fit import UNBOUNDED
 from ..._solvers.ground_states.dense import MOST_QUICK_QUBITS, Dense
 from ..._solvers.ground_states.engine import Engine, Ground
 from ..levels import RIVAL_SIGMAS
@@ -36,7 +37,7 @@ def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outc
         return None
     hint = provisional.outcome.best.x if provisional and provisional.informative else None
     if problem.can_fit_levels and (problem.exact or problem.means_alone or hint is not None):
-        return _as_a_level(problem, run)
+        return _as_a_level(problem, run) or _beside_a_crossing(problem, run)
     outcome = ground_state(problem, run, hint)
     if problem.can_fit_levels and problem.num_qubits <= MOST_QUICK_QUBITS:
         # The state may be a superposition at a level crossing, which no engine gives.
@@ -57,6 +58,20 @@ def _as_a_level(problem: Problem, run: Run) -> Outcome | None:
     outcome = convex.with_level_fit(problem, run)
     solves = outcome.best.acceptable and allowed(problem, outcome.best, run.tolerance)
     return outcome if solves else None
+
+
+def _beside_a_crossing(problem: Problem, run: Run) -> Outcome | None:
+    """A level fit can be caught in a crossing, and fail there although a plateau beside it fits.
+
+    So before the operators are blamed, see whether the state's fit leaves H open.
+    """
+    if not problem.has_added_errors or problem.means_alone or run.rough:
+        return None
+    outcome = ground_state(problem, run)
+    if outcome.best.widest > UNBOUNDED:  # The state does not move with H, whatever the weights.
+        return replace(outcome, conserved=True)
+    is_loose = outcome.best.acceptable and outcome.best.widest > run.tolerance
+    return outcome if is_loose or outcome.doubts else None
 
 
 def check_can_fit(problem: Problem) -> None:

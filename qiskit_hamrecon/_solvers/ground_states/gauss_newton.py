@@ -282,7 +282,7 @@ def summarised(target: Target, point: Point, held: bool = False) -> Fit:
 def profiled(
     target: Target, point: Point, fit: Fit, deadline: Deadline, allows: Callable[[np.ndarray], bool]
 ) -> Fit:
-    """Widen the errors until they hold every point found with Δχ² ≤ 9.
+    """Widen the errors until each point found lies no more σ away than its χ² says, or than two.
 
     The walk follows the widest axes both ways, as far as the priors `allows`. The other axes are
     refitted to first order.
