@@ -1,5 +1,7 @@
 """The tables on the fit of a ground state to whatever was measured."""
 
+from typing import Any
+
 import numpy as np
 
 from .. import ground_states, real_data
@@ -81,6 +83,13 @@ def wide_devices(run: Run) -> str:
     return table(("Device", "Fitted", *COVERAGE, "Error", "Error bar"), rows)
 
 
+def _errors(fit: dict[str, Any]) -> tuple[Any, ...]:
+    error, bar = error_and_bar([fit])
+    return (
+        (error, bar, f"{np.mean(pulls(fit) < 1.96):.0%}") if bar < np.inf else (error, "None", "")
+    )
+
+
 def lattices(run: Run) -> str:
     cases = [(name, source) for source in ("shadows", "means") for name in ("4x5_1", "4x5_2")]
     cases += [(name, "means") for name in ("5x5_1", "5x5_2", "6x5_1", "7x5_1", "9x5_1")]
@@ -92,8 +101,7 @@ def lattices(run: Run) -> str:
             fit["status"],
             f"{fit['cosine']:.3f}",
             f"{fit['equal']:.3f}",
-            *error_and_bar([fit]),
-            f"{np.mean(pulls(fit) < 1.96):.0%}",
+            *_errors(fit),
             fit["seconds"],
             fit["gigabytes"],
         )
