@@ -56,7 +56,7 @@ def check_can_run(chain: Chain) -> None:
     mend = "Measure with plan='auto', whose commutators need no ground state."
     if chain.width > _WIDEST_OPERATOR:
         raise ValueError(
-            f"On {len(chain)} qubits a ground state needs DMRG, and so a narrow lattice. But "
+            f"On {len(chain)} qubits a ground state needs DMRG, and so a chain or a ladder. But "
             f"{chain.width - 2} strings cross a cut; the limit is {_WIDEST_OPERATOR - 2}. {mend}"
         )
     if len(chain) * len(chain.sums) > _MOST_PAIRS:
