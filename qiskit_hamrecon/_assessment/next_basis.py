@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._measuring.jobs import DEFAULT_SHOTS
 from .._measuring.settings import group_into_settings
 from .._operators.paulis import Paulis
 from .._operators.planning import planned_paulis, short_paulis
@@ -11,7 +12,6 @@ from .._routes.outcome import Outcome
 from .._solvers.fit import ROUNDING
 from .._solvers.levels.eigenstate import DEGENERATE
 
-_USUAL_SHOTS = 4096
 _WORTHWHILE = 0.2  # A guess: a basis must remove this share of what is left open.
 
 
@@ -55,6 +55,6 @@ def _variance_removed(
     kicks = fit.axes[loose] @ around.kicks(problem.sums) @ around.vectors.conj()
     changes = kicks / gaps @ around.vectors.T
     slopes = 2 * (around.kicks(PauliSums.of_paulis(strings)) @ changes.conj().T).real
-    variances, shots = np.minimum(fit.sigmas[loose], 1) ** 2, problem.data[0].shots or _USUAL_SHOTS
+    variances, shots = np.minimum(fit.sigmas[loose], 1) ** 2, problem.data[0].shots or DEFAULT_SHOTS
     informations = (np.diag(1 / variances) + shots * slopes[c].T @ slopes[c] for c in covers)
     return 1 - np.array([np.linalg.inv(m).trace() for m in informations]) / variances.sum()

@@ -42,8 +42,7 @@ def pairwise_settings(paulis: Paulis) -> tuple[Paulis, np.ndarray]:
         return packed
     a, b = np.indices((3, 3)).reshape(2, -1)
     letters = 1 + np.c_[a, b, a + b, a + 2 * b][:, colours] % 3
-    codes = paulis.codes
-    covers = ((codes == 0) | (letters[:, codes >> 2] == codes & 3)).all(axis=2)
+    covers = np.array([paulis.measured_by(basis) for basis in letters])
     return Paulis.from_letters(letters), covers.argmax(axis=0)
 
 

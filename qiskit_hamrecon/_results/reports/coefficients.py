@@ -68,8 +68,8 @@ def _by_interest(
 ) -> np.ndarray:
     """Put first the rows in which the fits differ most, or else the first rows of each kind.
 
-    Among those the larger terms come first, and all that are zero within their errors come late.
-    Of the given ones, only the first of each kind comes before those.
+    Among those the larger terms come first. The terms that are zero within their errors follow,
+    and last come the given ones, apart from the first of each kind.
     """
     if others:
         gaps = np.max([abs(other.coefficients - result.coefficients) for other in others], axis=0)

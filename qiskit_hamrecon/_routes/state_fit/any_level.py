@@ -1,7 +1,7 @@
 """Starts for a state of any level, on a few qubits, if the data lack some of the a_i.
 
 Nothing then points to the level. So at each of many H, the level that most resembles the data is
-taken. No such search is exhaustive, and `route.py` trusts its answer only if the data test it well.
+taken. No such search is exhaustive, and its answer is trusted only if the data test it well.
 """
 
 from dataclasses import replace

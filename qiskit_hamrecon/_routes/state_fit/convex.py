@@ -34,7 +34,10 @@ _MAX_SMOOTHED_QUBITS = 8  # The free energy costs hundreds of diagonalisations.
 
 
 def within_the_noise(problem: Problem, engine: Engine, run: Run) -> Ground:
-    """Climb no further than that. Along a free direction, it would chase the noise for minutes."""
+    """Climb until the state has the a_i within their errors.
+
+    Any further, the climb would chase the noise along a free direction for minutes.
+    """
     accuracy = max(float(np.linalg.norm(_errors(problem))), engine.least_error)
     return _climb(engine, problem, run, accuracy)
 

@@ -20,7 +20,7 @@ from ..levels import RIVAL_SIGMAS
 from ..outcome import Outcome
 
 _ROUGH_STATE = 1e-3  # The residual where only the energy is wanted, which errs by its square.
-_SAME_ENERGY = 1e-6
+_SAME_ENERGY = _ROUGH_STATE**2
 
 
 def check_can_run(sums: PauliSums) -> None:
@@ -71,10 +71,8 @@ def lowest_state(
     """
     if run.deadline.passed or isinstance(engine, Dense):
         return ones, ground
-    found, width = (
-        [(ones, ground), (ones, engine.solve(ground.x, None, _ROUGH_STATE))],
-        problem.num_qubits,
-    )
+    width = problem.num_qubits
+    found = [(ones, ground), (ones, engine.solve(ground.x, None, _ROUGH_STATE))]
     if ones is not None:
         others = {ones - 1, ones + 1, 0, width}.intersection(range(width + 1))
         flip = Paulis(4 * np.arange(width)[None, ::-1] + 1, width)

@@ -18,7 +18,7 @@ _LEAST_SIZE = 0.3  # A guess: a coefficient may stray by at least this share of 
 def families(problem: Problem, by_distance: bool = False) -> np.ndarray:
     """Return orthonormal rows x, each with equal coefficients for one set of like operators.
 
-    `by_distance`, like operators must also have their qubits equally far apart in number.
+    With `by_distance`, operators are alike only if their qubits' numbers are equally far apart.
     """
     sums, members = problem.sums, dict[object, list[int]]()
     for k, support in enumerate(np.split(sums.supports.indices, sums.supports.indptr[1:-1])):
@@ -33,11 +33,12 @@ def families(problem: Problem, by_distance: bool = False) -> np.ndarray:
 
 
 def nominal(problem: Problem) -> np.ndarray | None:
-    """Return `initial` as the x of which the state is the ground state, if it is a top state."""
+    """Return `initial` as a unit x, with the sign of `orientation`; None if it was not given."""
     return None if problem.initial is None else unit(problem.initial) * orientation(problem)
 
 
 def orientation(problem: Problem) -> int:
+    """Return -1 for a top state, which is fitted as the ground state of -H, and otherwise 1."""
     return -1 if problem.is_extremal and problem.priors.levels[0] else 1
 
 

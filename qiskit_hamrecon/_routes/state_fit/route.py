@@ -28,8 +28,9 @@ def attempt(problem: Problem, run: Run, provisional: Provisional | None) -> Outc
     if not problem.is_extremal:
         if problem.has_means or not searches_levels(problem):
             return None
-        engine = problem.memo.setdefault("any level", Dense(problem.sums, follows=True))
-        outcome = fit_in_engine(problem, engine, run, None)[0]
+        if "any level" not in problem.memo:
+            problem.memo["any level"] = Dense(problem.sums, follows=True)
+        outcome = fit_in_engine(problem, problem.memo["any level"], run, None)[0]
         return outcome if provisional is None or _improves(outcome, provisional, run) else None
     if provisional is not None and not engines.can_run(problem.sums):
         return None
@@ -118,7 +119,10 @@ class _Trial(NamedTuple):
 
 
 def _improves(outcome: Outcome, provisional: Provisional, run: Run) -> bool:
-    """The state uses all the data. But the commutators also hold for a mixture of levels."""
+    """Tell whether the fit of the state should replace the linear answer.
+
+    It uses all the data. But where it fails, the commutators may still hold, as for a mixture.
+    """
     linear = provisional.outcome.best
     if not run.finished:
         return False

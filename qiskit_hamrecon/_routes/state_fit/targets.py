@@ -42,13 +42,11 @@ class Targets:
             root = np.full(len(rows), np.hypot(ROUNDING, error))
         else:
             by_solver = Covariance.of(len(rows), sparse.eye_array(len(rows)) * error**2)
-            covariance = model.total[rows]
+            covariance = model.total
             if averaging is not None:  # What it removes has no residual, so any variance will do.
                 removed = (sparse.eye_array(len(values)) - averaging) * model.noise**2
-                covariance = (model.total.through(averaging) + Covariance.of(len(values), removed))[
-                    rows
-                ]
-            root = (covariance + by_solver).root()
+                covariance = covariance.through(averaging) + Covariance.of(len(values), removed)
+            root = (covariance[rows] + by_solver).root()
         return Target(
             self.engine, self._even_parts, values, rows, root, apparatus, error, averaging
         )
