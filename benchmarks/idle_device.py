@@ -23,11 +23,13 @@ DT = 4e-9
 class Truth:
     """Times in seconds and frequencies in hertz, by qubit. `flips` are P(1|0) and P(0|1).
 
-    Each `fault` is an array of errors that the fit does not assume, or only weakly:
+    In each shot, a detuning is higher or lower by half of the `splitting`. Each `fault` is an array
+    of errors that the fit does not assume, or only weakly:
 
         spread: The rms of a detuning that is new in each shot.
-        beat: The detuning is higher or lower by this in each shot, as with charge parity.
-        jump: Likewise, but in each circuit.
+        jump: The detuning is higher or lower by this in each circuit.
+        drift: The rms of a detuning that wanders from circuit to circuit, with a 1 / f spectrum.
+        dwell: The shots for which a charge parity lasts, on average.
         t1_jump: In half of the circuits, T1 is shorter by this factor.
         hot: The chance to start in 1.
         overturn: The share by which sx and x turn too far.
@@ -39,6 +41,7 @@ class Truth:
     detuning: np.ndarray
     zz: dict[tuple[int, int], float]
     flips: np.ndarray
+    splitting: np.ndarray
     faults: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
@@ -49,26 +52,31 @@ class Truth:
         t2 = 1 / (0.5 / t1 + np.exp(rng.normal(0, 0.7, width)) / 200e-6)
         zz = dict(zip(links, 1e3 * 100 ** rng.uniform(size=len(links)), strict=True))
         flips = rng.uniform((0.003, 0.008), (0.02, 0.05), (width, 2))
-        return cls(t1, t2, rng.uniform(-50e3, 50e3, width), zz, flips)
+        return cls(t1, t2, rng.uniform(-50e3, 50e3, width), zz, flips, np.zeros(width))
 
     @property
     def ramsey_time(self) -> np.ndarray:
-        """When a fringe, with all its faults, first falls to 1 / e."""
+        """When the envelope of a fringe, in a single circuit, falls to 1 / e."""
         times = self.t2 * np.linspace(0, 1.5, 3001)[:, None]
-        spread, beat, jump = (
-            2 * np.pi * self.fault(kind) * times for kind in ("spread", "beat", "jump")
-        )
-        fringes = np.exp(-times / self.t2 - spread**2 / 2) * np.cos(beat) * np.cos(jump)
+        fringes = np.exp(-times / self.t2 - (2 * np.pi * self.fault("spread") * times) ** 2 / 2)
         faster = self.fault("t1_jump").clip(min=1) - 1
         fringes *= (1 + np.exp(-times * faster / (2 * self.t1))) / 2
         return times[np.argmax(fringes < np.exp(-1), axis=0), np.arange(len(self.t2))]
+
+    def set(self, qubits: Any, **changes: float) -> None:
+        """Change some values or faults of these qubits."""
+        for name, value in changes.items():
+            (getattr(self, name) if hasattr(self, name) else self.fault(name))[qubits] = value
 
     def fault(self, name: str) -> np.ndarray:
         return self.faults.setdefault(name, np.zeros(len(self.t1)))
 
 
 class IdleDevice(BackendV2):
-    """It states T1 and T2 as yesterday's calibration would: wrong by 30%."""
+    """It states T1 and T2 as yesterday's calibration would: wrong by 30%.
+
+    It also states each qubit's mean readout error.
+    """
 
     def __init__(self, truth: Truth, seed: int = 0, stated: bool = True) -> None:
         super().__init__(name="idle_device")
@@ -78,7 +86,8 @@ class IdleDevice(BackendV2):
         self._target = Target(num_qubits=width, dt=DT, qubit_properties=properties)
         gates = (RZGate(Parameter("a")), 0), (SXGate(), 8), (XGate(), 8), (Measure(), 400)
         for gate, samples in gates:
-            timed = {(q,): InstructionProperties(samples * DT) for q in range(width)}
+            errors = truth.flips.mean(axis=1) * (gate.name == "measure")
+            timed = {(q,): InstructionProperties(samples * DT, errors[q]) for q in range(width)}
             self._target.add_instruction(gate, timed)
         self._target.add_instruction(Delay(Parameter("t")), {(q,): None for q in range(width)})
         pairs = [pair for link in truth.zz for pair in (link, link[::-1])]
@@ -95,9 +104,9 @@ class IdleDevice(BackendV2):
         return Options(shots=1024)
 
     def run(self, circuits: Any, shots: int = 1024, memory: bool = False, **_: Any) -> JobV1:
-        results = []
-        for circuit in circuits if isinstance(circuits, list) else [circuits]:
-            packed = np.packbits(self._shots(circuit, shots), axis=1, bitorder="little")
+        results, circuits = [], circuits if isinstance(circuits, list) else [circuits]
+        for circuit, drift in zip(circuits, self._drifts(len(circuits)), strict=True):
+            packed = np.packbits(self._shots(circuit, shots, drift), axis=1, bitorder="little")
             outcomes = [hex(int.from_bytes(row.tobytes(), "little")) for row in packed]
             header = {"metadata": circuit.metadata, "memory_slots": circuit.num_clbits}
             data = {"counts": dict(Counter(outcomes))} | ({"memory": outcomes} if memory else {})
@@ -105,7 +114,15 @@ class IdleDevice(BackendV2):
         fields = {"backend_name": self.name, "backend_version": "1", "job_id": str(id(results))}
         return _Done(self, Result.from_dict(fields | {"success": True, "results": results}))
 
-    def _shots(self, circuit: QuantumCircuit, shots: int) -> np.ndarray:
+    def _drifts(self, count: int) -> np.ndarray:
+        """The job is the first quarter of a longer series, so its drift has a mean of its own."""
+        frequencies, width = np.fft.rfftfreq(4 * count), len(self.truth.t1)
+        sizes = np.r_[0, frequencies[1:] ** -0.5][:, None]
+        parts = self._rng.normal(size=(2, len(frequencies), width))
+        series = np.fft.irfft(sizes * (parts[0] + 1j * parts[1]), axis=0)
+        return self.truth.fault("drift") * series[:count] / series.std(axis=0)
+
+    def _shots(self, circuit: QuantumCircuit, shots: int, drift: np.ndarray) -> np.ndarray:
         truth, rng, width = self.truth, self._rng, len(self.truth.t1)
         layers, waits, turned, reads = self._parsed(circuit)
         if any(turned[a] and turned[b] for a, b in truth.zz):
@@ -114,8 +131,10 @@ class IdleDevice(BackendV2):
         def signs(*shape: int) -> np.ndarray:
             return rng.choice([-1, 1], shape)
 
-        detuning = truth.detuning + truth.fault("jump") * signs(width)
-        detuning = detuning + truth.fault("beat") * signs(shots, width)
+        flipped = rng.random((shots, width)) < 0.5 / truth.fault("dwell").clip(min=1)
+        parity = signs(width) * (-1) ** flipped.cumsum(axis=0)
+        detuning = truth.detuning + drift + truth.fault("jump") * signs(width)
+        detuning = detuning + truth.splitting / 2 * parity
         detuning += truth.fault("spread") * rng.normal(size=(shots, width))
         t1 = truth.t1 / np.where(signs(width) > 0, 1, truth.fault("t1_jump").clip(min=1))
         dephasing = 1 / truth.t2 - 0.5 / truth.t1

@@ -63,7 +63,7 @@ CASES: list[tuple[Callable[..., Any], tuple, int]] = [
     (dynamics.ideal_errors, (4, 1, False, "ehrenfest"), 6),
     (dynamics.ideal_errors, (4, 1, False, "energy"), 6),
     (idle.fake_case, ("FakeManilaV2",), 2),
-    (idle.faulty_case, ("One readout is random",), 1),
+    (idle.faulty_case, ("One readout is random", ""), 1),
 ]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._operators.paulis import Paulis
+from .._operators.paulis import LETTERS, Paulis
 from .job_results import entries_of
 from .runs import Runs, checked_runs, load_runs, runs_in_jobs
 
@@ -71,6 +71,21 @@ class IdleRuns:
             raise ValueError(_OTHER_DATA)
         runs = runs_in_jobs(results, tags)
         return cls.of(checked_runs(runs) if runs else [], tags[0][FAULTY])
+
+    def flips(self) -> dict[int, tuple[float, float]]:
+        """Return P(1|0) and P(0|1) of the device's qubits, from time 0. They include the reset."""
+        wrong, shots = np.zeros((2, 2, len(self.qubits)))
+        for run, poles in zip(self.runs, self.bloch[..., 1], strict=True):
+            data, ones = run[0]._data, np.flatnonzero(poles)
+            strings = Paulis(4 * ones[:, None] + LETTERS.index("Z"), len(poles))
+            cells, count = (1 * (poles[ones] < 0), ones), run[0].shots or 0
+            wrong[cells] += (
+                count * (1 - poles[ones] * data.values[data.sums.terms.find(strings)]) / 2
+            )
+            shots[cells] += count
+        chances = ((wrong + 0.5) / (shots + 1)).T.tolist()  # No readout is taken as perfect.
+        seen = np.flatnonzero(shots.min(axis=0))
+        return {self.qubits[k]: (chances[k][0], chances[k][1]) for k in seen}
 
     @property
     def links(self) -> list[tuple[int, int]]:

@@ -25,7 +25,7 @@ from .fits.ehrenfest import fit_ehrenfest
 from .fits.energy import fit_energy
 from .fits.equations import Equations
 from .fits.simulation.kernels import FEW_QUBITS
-from .fits.simulation.route import simulate, without_aliasing
+from .fits.simulation.route import simulate, with_two_lines, without_aliasing
 from .fits.simulation.search import Start
 from .fits.simulation.setting import Setting
 from .linear_choice import by_linear_equations
@@ -88,6 +88,7 @@ def _by_simulation(options: Options, runs: Runs, run: Run) -> Assessment:
         raise _CannotSimulateError(_TOO_LARGE)
     if states.assumed and found.fit.misfits:
         raise _CannotSimulateError(_NO_STATES)
+    setting, found = with_two_lines(setting, found, run)
 
     result = assess_simulation(setting, found, run.tolerance)
     cut_short = found.fit.given_up_from is not None and options.method == "auto"

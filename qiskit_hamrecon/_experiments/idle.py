@@ -35,10 +35,10 @@ from .base import DeviceExperiment, stored_artifacts, with_error
 class IdleCharacterizationAnalysis(BaseAnalysis):
     """Fits the counts of an `IdleCharacterization`.
 
-    The results are "T1", "T2star" and "detuning" for each qubit, and "zz" for each link, in seconds
-    and hertz. A quality is "good" if the value is known, the status is "determined", and none of
-    its qubits is flagged. The option `plot` says whether to draw the chip, and `max_time` is that
-    of `learn_idle`.
+    The results are "T1", "T2star", "detuning" and "splitting" for each qubit, and "zz" for each
+    link, in seconds and hertz. A quality is "good" if the value is known, the status is
+    "determined", and none of its qubits is flagged. The option `plot` says whether to draw the
+    chip, and `max_time` is that of `learn_idle`.
     """
 
     @classmethod
@@ -55,7 +55,7 @@ class IdleCharacterizationAnalysis(BaseAnalysis):
         chip = fit_idle(IdleRuns.read(entries), self.options.max_time, progress=False)
         results: list[Any] = []
         columns: list[tuple[str, str, Any]] = [("T1", "s", chip.t1), ("T2star", "s", chip.t2)]
-        columns += [("detuning", "Hz", chip.detuning), ("zz", "Hz", chip.zz)]
+        columns += [(name, "Hz", getattr(chip, name)) for name in ("detuning", "splitting", "zz")]
         for name, unit, quantities in columns:
             for key, (value, std) in quantities.items():
                 qubits = key if isinstance(key, tuple) else (key,)
@@ -79,7 +79,7 @@ class IdleCharacterizationAnalysis(BaseAnalysis):
 
 
 class IdleCharacterization(DeviceExperiment):
-    """Measures T1, T2, detuning and ZZ of a whole chip, as `learn_idle` does.
+    """Measures T1, T2, detuning, splitting and ZZ of a whole chip, as `learn_idle` does.
 
     Args:
         physical_qubits: The qubits to measure; by default all that the backend can run.

@@ -12,7 +12,12 @@ from .._checks import brief, comes_from, optional_module
 
 _STATEVECTOR_QUBITS = 22
 _DENSITY_MATRIX_QUBITS = 12
-_SIMULATING = ("qiskit_aer.", "qiskit.providers.", "qiskit_ibm_runtime.fake_provider.")
+_SIMULATING: tuple[str, ...] = (
+    "qiskit_aer.",
+    "qiskit.providers.",
+    "qiskit_ibm_runtime.fake_provider.",
+)
+_SIMULATING += ("qiskit_hamrecon.",)
 _STABILIZER = {"h", "s", "sdg", "sx", "sxdg", "x", "y", "z", "id", "cx", "cy", "cz", "ecr", "swap"}
 _STABILIZER |= {"barrier", "delay", "measure", "reset"}
 

@@ -7,11 +7,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._files import documents
 
 LARGEST_CURVES, WORST_CURVES = 4, 2  # A plot shows those that move most, then the worst fits.
+_FEWEST_POINTS, _POINTS_PER_RADIAN, _MOST_POINTS = 60, 10, 3000
 _ARRAYS = ("runs", "starts", "ends", "measured", "fitted", "errors")
+
+
+def curves_to_show(motions: ArrayLike, misfits: ArrayLike) -> np.ndarray:
+    """Choose the curves that move most, and then those that the fit misses most."""
+    largest, worst = (np.argsort(np.negative(own), kind="stable") for own in (motions, misfits))
+    largest = largest[:LARGEST_CURVES]
+    return np.r_[largest, worst[~np.isin(worst, largest)][:WORST_CURVES]]
+
+
+def times_to_draw(first: float, last: float, fastest_term: float) -> np.ndarray:
+    count = _POINTS_PER_RADIAN * fastest_term * (last - first)
+    return np.linspace(first, last, int(np.clip(count, _FEWEST_POINTS, _MOST_POINTS)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
+from qiskit.providers import BackendV2
 
-from .._checks import integer
+from .._checks import brief, integer
 from .._files import documents
 from .._files.text import FilePath, naming_file, read_text
 from . import storage
+from .chip_changes import ChipChanges
 from .decay import CLEAR_DECAY
 from .plots.chip import plot_chip
 from .reconstruction import Reconstruction
@@ -38,6 +40,10 @@ class Quantity(NamedTuple):
 _UNKNOWN = Quantity(math.nan, math.inf)
 
 
+def _in_hertz(radians: float, std: float) -> Quantity:
+    return Quantity(radians / math.tau, std / math.tau) if math.isfinite(std) else _UNKNOWN
+
+
 class _ByLink(dict[tuple[int, int], Quantity]):
     def __missing__(self, link: Any) -> Quantity:
         if isinstance(link, tuple) and link[::-1] in self:
@@ -47,7 +53,7 @@ class _ByLink(dict[tuple[int, int], Quantity]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class IdleChip:
-    """T1, T2, detuning and ZZ of a chip, by its physical qubits.
+    """T1, T2, detuning, splitting and ZZ of a chip, by its physical qubits.
 
     Attributes:
         reconstruction: H in radians a second, with the verdict and the `runs`. Its operators are
@@ -72,17 +78,39 @@ class IdleChip:
 
     @cached_property
     def t2(self) -> dict[int, Quantity]:
-        """Its Ramsey time T2*, in seconds, with the neighbours in 0. An echo gives a longer one."""
+        """Its Ramsey time T2* in seconds, at which the envelope of a fringe falls to 1 / e.
+
+        That is with the neighbours in 0, and without the beat of the `splitting` or any drift.
+        """
         return self._lifetimes("decoherence")
 
     @cached_property
     def detuning(self) -> dict[int, Quantity]:
-        """(E₁ − E₀) / h in the frame of the drive, in hertz, with the neighbours in 0."""
+        """Each qubit's detuning Δ in hertz: the mean of its two lines, with the neighbours in 0.
+
+        The sign is that of Qiskit's gates: a wait of t acts as `PhaseGate(-2π Δ t)`. So Δ is
+        (E₁ − E₀) / h in the frame of the drive, unless the device runs the complex conjugate of
+        each circuit, as ibm_cusco seems to. Then Δ and `zz` are minus those energies.
+        """
         return self._by_qubit({key[0]: term for key, term in self._terms.items() if len(key) == 1})
 
     @cached_property
+    def splitting(self) -> dict[int, Quantity]:
+        """The distance between the two frequencies of each qubit, in hertz.
+
+        A transmon jumps between them as its charge parity flips. For a qubit with one frequency,
+        this is zero within its error. If a saved chip lacks it, `reconstruct_idle` on that file
+        finds it.
+        """
+        found = self._rates("splitting").items()
+        return self._by_qubit({qubit: _in_hertz(*own) for qubit, own in found})
+
+    @cached_property
     def zz(self) -> dict[tuple[int, int], Quantity]:
-        """(E₁₁ − E₁₀ − E₀₁ + E₀₀) / h of each link (i, j) with i < j, in hertz."""
+        """The ZZ ζ of each link (i, j) with i < j, in hertz: a wait acts as `CPhaseGate(-2π ζ t)`.
+
+        That is (E₁₁ − E₁₀ − E₀₁ + E₀₀) / h, up to the sign that `detuning` explains.
+        """
         links = {(key[0], key[1]): term for key, term in self._terms.items() if len(key) == 2}
         return _ByLink(sorted(links.items()))
 
@@ -97,12 +125,32 @@ class IdleChip:
         """Draw the chip: `quantity` colours the qubits, and ZZ the links.
 
         Args:
-            quantity: "t1", "t2" or "detuning".
+            quantity: "t1", "t2", "detuning" or "splitting".
             positions: An (x, y) for each qubit of the device, such as a backend's
                 `configuration().coords`. By default they follow from the links.
             ax: The axes to draw on.
         """
         return plot_chip(self, quantity, positions, ax)
+
+    def simulator(self, backend: BackendV2) -> BackendV2:
+        """Return an `AerSimulator` of `backend` whose qubits wait as those of this chip do.
+
+        It schedules each circuit as late as possible, and applies the detuning, splitting, ZZ and
+        decay in every delay and gap. The readout errors are from this chip's job, and the gate
+        errors from `backend`. Only the qubits that a circuit uses are simulated.
+        """
+        from .simulator.backend import ChipSimulator  # Aer is slow to import.
+
+        return ChipSimulator.of(self, backend)
+
+    def compare(self, earlier: IdleChip) -> ChipChanges:
+        """Find the values that have moved beyond their errors since an `earlier` run."""
+        if not isinstance(earlier, IdleChip):
+            raise TypeError(
+                f"`earlier` must be an IdleChip, but got {brief(earlier)}. `IdleChip.load` reads "
+                "one from a file."
+            )
+        return ChipChanges.between(earlier, self)
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, the counts included."""
@@ -139,28 +187,26 @@ class IdleChip:
     def _terms(self) -> dict[tuple[int, ...], Quantity]:
         fit = self.reconstruction
         return {
-            tuple(int(word[1:]) for word in name.split()): (
-                Quantity(value / math.tau, std / math.tau) if math.isfinite(std) else _UNKNOWN
-            )
+            tuple(int(word[1:]) for word in name.split()): _in_hertz(value, std)
             for name, value, std in zip(
                 fit.names, fit.coefficients.tolist(), fit.stds.tolist(), strict=True
             )
         }
 
+    def _rates(self, kind: str) -> dict[int, Quantity]:
+        qubits, fit = [key[0] for key in self._terms if len(key) == 1], self.reconstruction
+        if fit.rates is None or fit.rate_stds is None or kind not in fit.rates:
+            return dict.fromkeys(qubits, _UNKNOWN)
+        found = map(Quantity, fit.rates[kind].tolist(), fit.rate_stds[kind].tolist())
+        return dict(zip(qubits, found, strict=True))
+
     def _lifetimes(self, kind: str) -> dict[int, Quantity]:
-        qubits = [key[0] for key in self._terms if len(key) == 1]
-        found, rates, stds = (
-            dict.fromkeys(qubits, _UNKNOWN),
-            self.reconstruction.rates,
-            self.reconstruction.rate_stds,
+        return self._by_qubit(
+            {
+                qubit: Quantity(1 / rate, std / rate**2) if rate > CLEAR_DECAY * std else _UNKNOWN
+                for qubit, (rate, std) in self._rates(kind).items()
+            }
         )
-        if rates is not None and stds is not None:
-            for qubit, rate, std in zip(
-                qubits, rates[kind].tolist(), stds[kind].tolist(), strict=True
-            ):
-                if rate > CLEAR_DECAY * std:
-                    found[qubit] = Quantity(1 / rate, std / rate**2)
-        return self._by_qubit(found)
 
     def _by_qubit(self, found: dict[int, Quantity]) -> dict[int, Quantity]:
         return dict(sorted((dict.fromkeys(self.flags, _UNKNOWN) | found).items()))

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .reconstruction import Reconstruction
 
 _REACH = 3  # A loose direction is followed for this many of its errors.
-_FALSE_ALARM = 0.01  # The chance that any coefficient of a right H is said to disagree.
+FALSE_ALARM = 0.01  # The chance that any coefficient of a right H is said to disagree.
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def compare(result: Reconstruction, intended: Any) -> Comparison:
     floor = (1e-8 * np.linalg.norm(ours)) ** 2
     covariance = result.covariance * np.outer(norms, norms) + floor * np.eye(len(ours))
     agreeing = np.isfinite(covariance.diagonal()) & (sums.sizes > 0)
-    limit, order = -ndtri(_FALSE_ALARM / 2 / len(ours)), []
+    limit, order = -ndtri(FALSE_ALARM / 2 / len(ours)), []
     while True:
         factor, pulls = _matched(result, ours, theirs, covariance, agreeing)
         worst = int(np.argmax(abs(pulls) * agreeing))

@@ -23,25 +23,36 @@ class Decay:
 
     Attributes:
         covariance: Of the rates, with the coefficients of H and then with each other.
+        splitting: If it was fitted: the distance between each qubit's two angular frequencies,
+            and then its error.
     """
 
     rates: np.ndarray
     covariance: np.ndarray
     measured: np.ndarray
+    splitting: np.ndarray | None = None
 
     def values(self) -> dict[str, np.ndarray]:
-        return {name: np.array(shares) @ self.rates for name, shares in _REPORTED.items()}
+        """Noise can make a fitted rate negative. It is then reported as 0."""
+        values = {name: (np.array(own) @ self.rates).clip(min=0) for name, own in _REPORTED.items()}
+        return values | self._of_splitting(0)
 
     def stds(self) -> dict[str, np.ndarray]:
+        """The error of a rate that came out negative reaches as far as that."""
         of_rates = self.covariance[:, -self.rates.size :].reshape(2 * self.rates.shape)
         stds = {}
         for name, shares in _REPORTED.items():
-            variances = np.einsum("a,aqbq,b->q", shares, of_rates, shares)
-            stds[name] = np.where(self.measured[np.argmax(shares)], np.sqrt(abs(variances)), np.inf)
-        return stds
+            errors = np.sqrt(abs(np.einsum("a,aqbq,b->q", shares, of_rates, shares)))
+            errors = np.maximum(errors, -(np.array(shares) @ self.rates))
+            stds[name] = np.where(self.measured[np.argmax(shares)], errors, np.inf)
+        return stds | self._of_splitting(1)
+
+    def _of_splitting(self, row: int) -> dict[str, np.ndarray]:
+        return {} if self.splitting is None else {"splitting": self.splitting[row].copy()}
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: documents.encode_numbers(value) for key, value in vars(self).items()}
+        arrays = vars(self).items()
+        return {key: documents.encode_numbers(value) for key, value in arrays if value is not None}
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any], operators: int, qubits: int) -> Decay:
@@ -53,4 +64,7 @@ class Decay:
             rates,
             covariance.reshape(rates.size, operators + rates.size),
             measured.reshape(rates.shape) > 0,
+            documents.decode_numbers(fields["splitting"]).reshape(2, qubits)
+            if "splitting" in fields
+            else None,
         )

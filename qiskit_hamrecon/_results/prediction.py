@@ -10,7 +10,7 @@ from scipy import sparse
 from .._checks import brief, real_array
 from .._data.initial_states import checked_states
 from .._operators.inputs import as_items, to_sums
-from .._solvers.evolution.kernel import RATES, Generator, Point, tangents_of
+from .._solvers.evolution.kernel import RATES, Generator, Point, beat_factors, tangents_of
 from .._solvers.evolution.simulate import kernels_for
 
 if TYPE_CHECKING:
@@ -50,6 +50,10 @@ def predict(result: Reconstruction, initial_state: Any, times: Any, observables:
     generator = Generator(sums.mixed(sparse.diags_array(1 / sizes)), layers, 1 / unit)
     scales = unit * np.r_[sizes, np.ones(len(RATES) * width)]
     rates, covariance = _rates_and_covariance(result)
+    splitting = None if result._decay is None else result._decay.splitting
+    beats, beat_stds = (
+        np.zeros((2, width)) if splitting is None else np.nan_to_num(splitting / 2, posinf=0)
+    )
     bloch = state.bloch[None] if state.vector is None else np.tile([0.0, 1, 0], (1, width, 1))
 
     def simulated(coefficients: np.ndarray, with_slopes: bool) -> tuple[np.ndarray, ...]:
@@ -73,6 +77,12 @@ def predict(result: Reconstruction, initial_state: Any, times: Any, observables:
                 columns = np.r_[kernel.operators, of_rates.ravel()]
                 found = kernel.slopes(point, asked / unit)[:, :, 0, : len(columns)]
                 slopes[np.ix_(group, np.arange(len(asked)), columns)] = found * scales[columns]
+        factors = beat_factors(wanted.terms, beats, asked)
+        for shifted in beats + np.diag(beat_stds)[beat_stds > 0]:
+            misses = np.hypot(
+                misses, values * (beat_factors(wanted.terms, shifted, asked) - factors)
+            )
+        values, slopes = values * factors, slopes * factors[..., None]
         # A simulation that is far beyond its reach still cannot leave the range of a string.
         matrix, values, misses = wanted.matrix, values.clip(-1, 1), misses.clip(-1, 1)
         slopes = (matrix @ slopes.reshape(len(values), len(asked) * slopes.shape[2])).reshape(

@@ -118,6 +118,7 @@ class Reconstruction:
     _budget: Variances | None = None
     _checks: dict[str, bool] | None = None
     _procedure: tuple[str, ...] = ()
+    _missed_share: float = 0.0  # Of a qubit's motion, by a simulation, beyond the data's errors.
     _interrupted: bool = False
     _shows_imperfection: bool = False  # Whether no perfect experiment could give these data.
     _trace: np.ndarray
@@ -279,6 +280,8 @@ class Reconstruction:
         """Each qubit's "relaxation" 1 / T1, "dephasing" 1 / Tφ and "decoherence" 1 / T2.
 
         They are for each unit of time, and None unless a simulation of time evolution fitted them.
+        None is negative. If a qubit was found to jump between two angular frequencies, "splitting"
+        holds their distance.
         """
         return None if self._decay is None else self._decay.values()
 

@@ -105,6 +105,7 @@ def _fit_to_dict(result: Reconstruction) -> dict[str, Any]:
         "trace": numbers(result._trace),
         "equivalent_shots": numbers(result._shots),
         **({"shows_imperfection": True} if result._shows_imperfection else {}),
+        **({"missed_share": numbers(result._missed_share)} if result._missed_share else {}),
         **({} if result._layers is None else {"layers": numbers(result._layers)}),
         **{key: numbers(value) for key in _THERMAL if (value := getattr(result, key)) is not None},
     }
@@ -151,6 +152,7 @@ def _fit_from_dict(
         _trace=array("trace", -1, 3),
         _layers=array("layers", -1, len(names)) if fields.get("layers") else None,
         _operators=sums,
+        _missed_share=float(array("missed_share")) if "missed_share" in fields else 0.0,
         _shows_imperfection=bool(fields.get("shows_imperfection")),
         _shots=float(fields["equivalent_shots"]),
         **texts,

@@ -1,4 +1,4 @@
-"""`learn_idle` and `reconstruct_idle`: T1, T2, detuning and ZZ of a whole chip."""
+"""`learn_idle` and `reconstruct_idle`: T1, T2, detuning, splitting and ZZ of a whole chip."""
 
 import time
 from collections.abc import Sequence
@@ -34,9 +34,9 @@ from .._types import (
 from .request import warned
 from .rescue import rescuing_runs
 
-# Only terms that the scan of the fringes has placed are fitted, and each is reported with its own
-# error. So no error is too large for the verdict, until it means that the term is free.
-_ANY_ERROR = 100.0
+_ANY_ERROR = (
+    100.0  # Each value is reported with its own error, so none is too large for the verdict.
+)
 
 
 def learn_idle(
@@ -51,10 +51,10 @@ def learn_idle(
     max_time: float | None = None,
     progress: bool | None = None,
 ) -> IdleChip:
-    """Measure T1, T2 and the detuning of each qubit, and the ZZ of each link, in one job.
+    """Measure T1, T2, detuning and splitting of each qubit, and the ZZ of each link, in one job.
 
     Qubits that are not linked do Ramsey experiments at once, while their neighbours wait in 0 or
-    in 1. One simulation is fitted to all of it. `IdlePlan` shows the cost beforehand, and builds
+    in 1. Their fringes are fitted in closed form. `IdlePlan` shows the cost beforehand, and builds
     the circuits for a job that you submit yourself.
 
     If the wait fails, the exception carries the `jobs`. If the fit fails, it carries the `runs`,
@@ -129,7 +129,7 @@ def fit_idle(idle: IdleRuns, max_time: float | None, progress: bool | None) -> I
     options = Options.checked(operators_of(idle), method="simulation", **unused, **limits)
     run, found = Run(**options.limits, began=time.monotonic()), None
     with run.bar, one_blas_thread(), run.judging():
-        found = fit_chip(idle, options, run)
+        found = fit_chip(idle, options.operators, run)
     assessment, flags = found or (best_so_far(options, run.best), {})
     flags = {idle.qubits[k]: flag for k, flag in flags.items()} | dict.fromkeys(idle.faulty, FAULTY)
     result = assessment.concluded(run.why_stopped(), runs=idle.runs, _interrupted=run.interrupted)

@@ -20,8 +20,8 @@ from benchmarks.idle_device import IdleDevice, Truth
 LINE = CouplingMap.from_line(5)
 
 
-def pulls(chip, truth):
-    errors, bars = np.hstack([deviations(chip, truth, name) for name in QUANTITIES])
+def pulls(chip, truth, names=QUANTITIES):
+    errors, bars = np.hstack([deviations(chip, truth, name) for name in names])
     return (errors / bars)[np.isfinite(bars)]
 
 
@@ -46,7 +46,10 @@ def test_a_heavy_hex_chip_has_honest_and_sharp_errors():
     chip = hr.learn_idle(IdleDevice(truth), seed=0)
     assert (chip.status, chip.flags, unknown(chip)) == ("determined", {}, set())
     assert list(chip.zz) == list(truth.zz)
-    assert 0.8 < np.sqrt(np.mean(pulls(chip, truth) ** 2)) < 1.2
+    assert 0.8 < np.sqrt(np.mean(pulls(chip, truth, ("t1", "detuning", "zz")) ** 2)) < 1.2
+    # The errors of T2 also allow for a splitting that is too small to see.
+    assert 0.4 < np.sqrt(np.mean(pulls(chip, truth, ("t2",)) ** 2)) < 1.2
+    assert all(own.value < 2 * own.std < 4e3 for own in chip.splitting.values())
     assert np.median([own.std for own in chip.zz.values()]) < 100
     assert np.median([own.std / own.value for own in chip.t1.values()]) < 0.02
 
@@ -85,10 +88,10 @@ def test_a_fake_device_gives_its_properties(device, qubits):
         ({"stuck": 1}, "dead", {"t1", "t2", "detuning", "zz"}),
         ({"t1": 1e-7, "t2": 1e-7}, "dead", {"t1", "t2", "detuning", "zz"}),
         ({"t2": 2e-7}, "dead", {"t2", "detuning"}),
-        ({"beat": 2e4}, "fluctuating", {"t2", "detuning"}),
-        ({"jump": 1e4}, "fluctuating", {"t2", "detuning"}),
+        ({"drift": 1e4}, "fluctuating", {"t2", "detuning"}),
         ({"detuning": 3e7}, "fluctuating", {"t2", "detuning"}),
         ({"t1_jump": 4}, "fluctuating", {"t1"}),
+        ({"splitting": 4e4}, None, set()),
         ({"flips": 0.3}, None, set()),
         ({"hot": 0.3}, None, set()),
         ({"t1": 3e-6, "t2": 4e-6}, None, set()),
@@ -96,8 +99,8 @@ def test_a_fake_device_gives_its_properties(device, qubits):
 )
 def test_a_bad_qubit_spoils_nothing_else(changes, flag, lost, planted):
     truth = Truth.random(LINE, 0)
-    for name, value in changes.items():
-        (getattr(truth, name) if hasattr(truth, name) else truth.fault(name))[2] = value
+    truth.set(2, **changes)
+    lost = lost | {"splitting"} if "detuning" in lost else lost
     chip = hr.learn_idle(IdleDevice(truth), seed=0)
     assert (chip.status, chip.flags) == ("determined", {2: flag} if flag else {})
     keys = {name: [(1, 2), (2, 3)] if name == "zz" else [2] for name in lost}
@@ -117,12 +120,13 @@ def test_a_dead_qubit_in_a_random_state_widens_its_neighbours_detunings():
         assert (
             abs(chip.detuning[qubit].value - truth.detuning[qubit]) < 2 * chip.detuning[qubit].std
         )
+        assert chip.splitting[qubit].value < 2 * chip.splitting[qubit].std
     assert chip.detuning[0].std < 100
 
 
 def test_without_any_steady_fringe_the_verdict_says_so():
     truth = Truth.random(LINE, 0)
-    truth.fault("beat")[2] = 2e4
+    truth.set(2, drift=2e4)
     with pytest.warns(hr.ReconstructionWarning, match="No qubit shows a steady Ramsey fringe"):
         chip = hr.learn_idle(IdleDevice(truth), [2], seed=0)
     assert abs(chip.t1[2].value - truth.t1[2]) < 3 * chip.t1[2].std
@@ -183,7 +187,7 @@ def test_a_faulty_qubit_is_left_out_and_a_faulty_link_is_measured():
     truth = Truth.random(LINE, 0)
     chip = hr.reconstruct_idle(IdleDevice(truth).run(plan.circuits()).result())
     assert chip.flags == {4: "faulty"}
-    assert unknown(chip) == {("t1", 4), ("t2", 4), ("detuning", 4)}
+    assert unknown(chip) == {("t1", 4), ("t2", 4), ("detuning", 4), ("splitting", 4)}
 
 
 def test_the_cost_does_not_grow_with_the_chip():

@@ -25,10 +25,11 @@ def table(data):
 @pytest.mark.slow
 def test_one_result_for_each_quantity_and_component():
     truth = Truth.random(CouplingMap.from_line(5), 0)
-    truth.flips[4] = 0.5
+    truth.flips[4], truth.splitting[2] = 0.5, 1e4
     data = IdleCharacterization([3, 2, 4], IdleDevice(truth)).run()
     rows = table(data)
     names = {"T1": truth.t1, "T2star": truth.t2, "detuning": truth.detuning}
+    names["splitting"] = truth.splitting
     expected = {(name, qubit): own[qubit] for name, own in names.items() for qubit in (2, 3, 4)}
     expected |= {("zz", *link): truth.zz[link] for link in ((2, 3), (3, 4))}
     assert rows.keys() == expected.keys()

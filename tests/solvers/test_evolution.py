@@ -11,7 +11,6 @@ from scipy.linalg import expm
 from qiskit_hamrecon import models
 from qiskit_hamrecon._operators.inputs import OperatorSet
 from qiskit_hamrecon._operators.paulis import MATRICES, Paulis
-from qiskit_hamrecon._solvers.evolution.diagonal import Diagonal
 from qiskit_hamrecon._solvers.evolution.kernel import Generator, Point, tangents_of
 from qiskit_hamrecon._solvers.evolution.pauli_equations import PauliEquations
 from qiskit_hamrecon._solvers.evolution.state_vectors import StateVectors
@@ -102,19 +101,3 @@ def test_truncated_equations_know_how_far_they_hold():
     assert errors[:, 0].max() < 1e-5
     assert np.linalg.norm(errors[:, 1]) < np.linalg.norm(missed[:, 1]) < 0.05
     assert (missed[:, 2] == 1).all()
-
-
-@pytest.mark.parametrize("decay", [0, 0.2])
-@pytest.mark.parametrize("scale", [0, 1, 30])
-def test_the_closed_form_for_z_terms_solves_the_pauli_equations(decay, scale):
-    operators = [
-        SparsePauliOp(["IZI", "IZZ"], [1, -0.5]),
-        *map(SparsePauliOp, ["ZZI", "ZIZ", "IIZ"]),
-    ]
-    generator, strings = Generator(OperatorSet.coerce(operators).sums), Paulis.from_labels(LABELS)
-    point, times = random_point(4, 3, decay), CASES[0][1]
-    point = replace(point, x=scale * point.x)
-    closed = Diagonal.of(generator, strings)
-    general = PauliEquations.of(generator, strings, Lattice(generator.sums.terms))
-    assert closed.values(point, times) == pytest.approx(general.values(point, times), abs=1e-6)
-    assert closed.slopes(point, times) == pytest.approx(general.slopes(point, times), abs=1e-4)

@@ -14,7 +14,6 @@ from ..._results.reports.words import Cause, Note, Remark, Remarks, Step
 from ..._results.verdict import Facts
 from ..._solvers.error_budget import Variances
 from ..._solvers.fit import UNBOUNDED, unit
-from ..series import even_step
 from .further_terms import FurtherTerms
 
 _CLEAR_SIGMAS, _ZERO_SIGMAS = 4, 2  # Statistics: clearly not zero, and zero at 95%.
@@ -74,11 +73,12 @@ class Estimate:
         terms: FurtherTerms,
         names: tuple[str, ...],
         priors: Priors,
-        times: np.ndarray,
+        step: float | None,
     ) -> Facts:
         """Add to one method's own `facts` those that follow from this estimate and its `terms`.
 
-        The errors of a rejected fit mean nothing, so it has no free directions, rivals or notes.
+        `step` is that of evenly spaced times. The errors of a rejected fit mean nothing, so it has
+        no free directions, rivals or notes.
         """
         wrong = np.flatnonzero(priors.signs * self.coefficients < -_CLEAR_SIGMAS * self.stds)
         signs: Remarks = (Cause.WRONG_SIGNS.about(names=[names[k] for k in wrong]),)
@@ -93,12 +93,12 @@ class Estimate:
         return replace(
             facts,
             free=len(self.undetermined),
-            notes=(*facts.notes, *terms.notes, *self._notes(names, times)),
+            notes=(*facts.notes, *terms.notes, *self._notes(names, step)),
         )
 
-    def _notes(self, names: tuple[str, ...], times: np.ndarray) -> Iterator[Remark]:
+    def _notes(self, names: tuple[str, ...], step: float | None) -> Iterator[Remark]:
         zero = (abs(self.coefficients) < _ZERO_SIGMAS * self.stds) & (self.stds < np.inf)
         if zero.any():
             yield Note.MAYBE_ZERO.about(names=[names[k] for k in np.flatnonzero(zero)])
-        if (step := even_step(times)) is not None:
+        if step is not None:
             yield Note.EVEN_TIMES.about(period=np.pi / step)

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ..._results.changes import LARGEST_CURVES, WORST_CURVES, Changes, Curves
+from ..._results.changes import Changes, Curves, curves_to_show, times_to_draw
 from ..fits.simulation.fit import SimulationFit
-
-_FEWEST_POINTS, _POINTS_PER_RADIAN, _MOST_POINTS = 60, 10, 3000
 
 
 def points_of(fit: SimulationFit, unit: float) -> Changes:
@@ -34,15 +32,10 @@ def curves_of(fit: SimulationFit, unit: float) -> Curves:
             np.c_[np.full(len(runs), number), runs, columns, block.motion[cells], misfit[cells]]
         )
     table = np.vstack(rows)
-    largest = np.argsort(-table[:, 3], kind="stable")[:LARGEST_CURVES]
-    worst = np.argsort(-table[:, 4], kind="stable")
-    chosen = table[np.r_[largest, worst[~np.isin(worst, largest)][:WORST_CURVES]], :3].astype(int)
+    chosen = table[curves_to_show(table[:, 3], table[:, 4]), :3].astype(int)
 
     times = np.concatenate([patch.block.times for patch in patches])
-    count = np.clip(
-        _POINTS_PER_RADIAN * abs(fit.x).max() * np.ptp(times), _FEWEST_POINTS, _MOST_POINTS
-    )
-    times = np.linspace(times.min(), times.max(), int(count))
+    times = times_to_draw(times.min(), times.max(), abs(fit.x).max())
     if fit.model.unknowns.generator.layers is not None:
         times = np.unique((times * unit).round()) / unit
     lines = {

@@ -12,6 +12,7 @@ from ..._results.verdict import Assessment, Facts
 from ..._solvers.error_budget import summed
 from ..fits.ehrenfest import EhrenfestFit
 from ..fits.omissions import omissions
+from ..series import even_step
 from .absolute import Estimate
 from .further_terms import FurtherTerms
 from .result import assessment_of, decoherence_notes, decoherence_step
@@ -51,7 +52,9 @@ def assess_ehrenfest(problem: Problem, plain: EhrenfestFit, tolerance: float) ->
         procedure=(decoherence_step(fit.decoherence),),
     )
     times = series.times[np.r_[starts, starts + 1]]
-    facts = estimate.completed(facts, further, problem.operators.names, problem.priors, times)
+    facts = estimate.completed(
+        facts, further, problem.operators.names, problem.priors, even_step(times)
+    )
     statistical = embedding[:, free] @ np.sqrt(errors.from_shots.clip(min=0))
     return assessment_of(
         problem.operators,

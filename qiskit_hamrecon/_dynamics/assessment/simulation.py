@@ -21,6 +21,8 @@ from ..fits.simulation.route import Solution
 from ..fits.simulation.scores import absent_terms
 from ..fits.simulation.setting import Setting
 from ..fits.simulation.unknowns import DEVICE_PRIORS
+from ..series import even_step
+from ..states import SHORTEST_BLOCH
 from .absolute import Estimate
 from .curves import curves_of, points_of
 from .further_terms import FurtherTerms
@@ -57,10 +59,14 @@ def assess_simulation(setting: Setting, found: Solution, tolerance: float) -> As
         misfit=_gross_misfit(setting, found),
         tested=bool(fit.dof >= 1),
         to_resolve=_mends(fit, estimate, [x for x, _ in rivals]),
+        suspects=_wrong_scale(setting, fit),
         notes=tuple(_notes(setting, fit)),
         procedure=(Step.PERFECT if setting.perfect else Step.APPARATUS.about(**DEVICE_PRIORS),),
     )
-    facts = estimate.completed(facts, further, names, options.priors, setting.series.times)
+    step = even_step(setting.series.times)
+    if options.layers is not None and step is not None and step < 1.5:
+        step = None  # No angle of a single repetition can be told from one that is larger by π.
+    facts = estimate.completed(facts, further, names, options.priors, step)
     statistical = embedding[:, free] @ np.sqrt(errors.from_shots.clip(min=0))
     result = assessment_of(
         options.operators,
@@ -75,6 +81,7 @@ def assess_simulation(setting: Setting, found: Solution, tolerance: float) -> As
         missing_terms=further.names(facts.rejected),
         _statistical_stds=np.minimum(statistical, estimate.stds),
         _layers=options.layers,
+        _missed_share=float(fit.missed_shares.max()),
     )
     bare = replace(result.numbers, residuals=np.empty(0), residual_names=(), _changes=None)
     return result.with_numbers(
@@ -90,7 +97,7 @@ def assess_simulation(setting: Setting, found: Solution, tolerance: float) -> As
 def _further_terms(setting: Setting, fit: SimulationFit, errors: Errors) -> FurtherTerms:
     unknowns, times = setting.unknowns, np.union1d(setting.table.times, [0])
     step = np.diff(times).max() if unknowns.generator.layers is None else 0.0
-    terms = FittedHamiltonian(unknowns.generator.sums, fit.x, unknowns.free, step)
+    terms = FittedHamiltonian(unknowns.generator.sums, fit.x, unknowns.free, step, 1.0)
     omitted = omissions(terms, *absent_terms(fit, terms), errors.understated)
     return FurtherTerms.of(omitted, fit.beyond_noise, terms.largest, setting.perfect, setting.unit)
 
@@ -101,6 +108,19 @@ def _gross_misfit(setting: Setting, found: Solution) -> Remarks:
         return ()
     worst = np.flatnonzero(shares >= min(shares.max(), _MOST_MISSED)).tolist()
     return (Cause.MOTION_MISSED.about(share=shares.max(), qubits=worst),)
+
+
+def _wrong_scale(setting: Setting, fit: SimulationFit) -> Remarks:
+    """Voltages and probabilities span little of the range of a value, and fit badly or weakly.
+
+    A fringe that was rescaled by hand may instead seem to grow.
+    """
+    low, high, unknowns = setting.series.values.min(), setting.series.values.max(), setting.unknowns
+    weak = fit.is_poor or np.exp(-fit.clear_mean(unknowns["contrast"])) < SHORTEST_BLOCH
+    if high - low < 1 and weak:
+        return (Cause.WRONG_SCALE.about(low=low, high=high),)
+    growing = not setting.perfect and fit.clear_mean(unknowns.rates[:2]) < 0
+    return (Cause.GROWING,) if growing else ()
 
 
 def _mends(fit: SimulationFit, estimate: Estimate, rivals: list[np.ndarray]) -> Remarks:
@@ -116,13 +136,18 @@ def _decay(
     setting: Setting, fit: SimulationFit, errors: Errors, embedding: sparse.csr_array
 ) -> Decay:
     places, count = setting.unknowns.rates, len(setting.unknowns.free)
-    rows = errors.covariance[count:]
+    end, splitting = count + places.size, None
+    if (beats := abs(fit.theta[setting.unknowns["beat"]])).any():
+        splitting = 2 * np.array([beats, np.full(len(beats), np.inf)]) / setting.unit
+        splitting[1, beats > 0] = 2 * np.sqrt(errors.covariance.diagonal()[end:]) / setting.unit
+    rows = errors.covariance[count:end, :end]
     with_terms = rows[:, :count] @ embedding[:, setting.unknowns.free].T
-    variances = fit.covariances.diagonal()[count:]
+    variances = fit.covariances.diagonal()[count:end]
     return Decay(
         fit.theta[places] / setting.unit,
         np.hstack([with_terms, rows[:, count:] / setting.unit]) / setting.unit,
         variances.reshape(places.shape) < _UNSEEN * fit.model.widths[places] ** 2,
+        splitting,
     )
 
 
@@ -133,6 +158,8 @@ def _notes(setting: Setting, fit: SimulationFit) -> Iterator[Remark]:
         yield Note.READOUT_LOSS.about(loss=-np.expm1(-loss))
     if delay := fit.clear_mean(setting.unknowns["delay"][1:]) * setting.unit:
         yield (Note.ACTED_LONGER if delay > 0 else Note.ACTED_SHORTER).about(delay=abs(delay))
+    if len(beating := np.flatnonzero(setting.beats)):
+        yield Note.TWO_LINES.about(qubits=beating.tolist())
     if fit.given_up_from is not None:
         yield Note.TIMES_LEFT_OUT.about(time=fit.given_up_from * setting.unit)
     if fit.misfits:

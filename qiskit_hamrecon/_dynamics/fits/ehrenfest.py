@@ -150,8 +150,9 @@ class EhrenfestFit:
         return float(np.sqrt(self.excess / (np.mean(changes**2) + 1e-30)))
 
     def terms(self) -> FittedHamiltonian:
-        step = np.diff(self.equations.series.times)[self.equations.intervals].max()
-        return FittedHamiltonian(self.equations.sums, self.x, self.free, step)
+        times = self.equations.series.times
+        step = np.diff(times)[self.equations.intervals].max()
+        return FittedHamiltonian(self.equations.sums, self.x, self.free, step, np.ptp(times))
 
     def scores(self, terms: FittedHamiltonian) -> tuple[Paulis, Scores]:
         """Test the absent strings whose equations were measured."""

@@ -29,16 +29,23 @@ class FittedHamiltonian:
 
     Attributes:
         step: The longest Trotter step that may have been taken; 0 if the fit knows the circuit.
+        duration: The longest time.
     """
 
     sums: PauliSums
     x: np.ndarray
     free: np.ndarray
     step: float
+    duration: float
 
     @cached_property
     def largest(self) -> float:
         return float(abs(self.x @ self.sums.matrix).max())
+
+    @property
+    def scale(self) -> float:
+        """The size of a term that matters: the largest, or one that turns by a radian in all."""
+        return max(self.largest, 1 / self.duration)
 
     def absent(self, more: Paulis) -> Paulis:
         """Return the strings to test: those on one qubit and on near pairs, and `more`."""
@@ -163,6 +170,9 @@ def omissions(
     threshold = chance * chdtri(1, _FALSE_ALARM / (len(strings) + whole.shape[1]))
 
     slope, information, least, moves = scores.profiled(groups)
+    # The data cannot see a term that would not stand out even at the size of H's own. A slope that
+    # is only rounding would otherwise ask for an enormous one.
+    least = np.maximum(least, chdtri(1, _FALSE_ALARM) / terms.scale**2)
     sizes = abs(scores.slope) / (scores.information.diagonal() + 1e-300)
     sizes[best] = (abs(slope) / np.maximum(information.diagonal(), least + 1e-300))[-len(best) :]
     stepped = bounds * _spread_evenly(sizes, bounds.max(axis=0), patterns)

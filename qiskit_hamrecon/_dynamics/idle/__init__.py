@@ -1,1 +1,1 @@
-"""An idle chip: find where the fit starts and what it may use, and then fit by simulation."""
+"""An idle chip: fit each qubit's relaxation and fringes in closed form, and join the results."""

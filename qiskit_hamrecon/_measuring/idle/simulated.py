@@ -23,7 +23,7 @@ _PARTS_IN_A_JOB = 2500  # Each job copies the whole noise model, and each part t
 
 def has_independent_qubits(backend: Any) -> bool:
     """Tell whether it is a simulation in which only two-qubit gates couple the qubits."""
-    if backends.is_real(backend):
+    if backends.is_real(backend) or comes_from(backend, "qiskit_hamrecon"):
         return False
     if not comes_from(backend, "qiskit_aer"):
         return not getattr(backend.options, "noise_model", None)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._checks import choice, real_array
+from ..reports.chip import COLUMNS, OF_QUBITS, heading
 from .graph import GraphDrawing, disc_key
 from .graph_layout import graph_layout
 from .style import key
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
     from ..chip import IdleChip
 
-_QUANTITIES = {"t1": ("T1 (µs)", 1e6), "t2": ("T2 (µs)", 1e6), "detuning": ("detuning (kHz)", 1e-3)}
 _MOST_LABELLED = 40  # Links. More leave no room for their numbers.
 _PALE = 20  # The colours of ZZ span at least so many errors, so that noise looks pale.
 _FLAG = "#d62728"
@@ -26,7 +26,7 @@ _UNKNOWN_LINK: Any = {"c": "black", "ls": ":", "lw": 2}
 
 
 def plot_chip(chip: IdleChip, quantity: str, positions: Any, ax: Axes | None) -> Figure:
-    label, scale = _QUANTITIES[choice(quantity, "quantity", list(_QUANTITIES))]
+    label, _, scale = COLUMNS[choice(quantity, "quantity", OF_QUBITS)]
     qubits = list(chip.t1)
     edges = [(qubits.index(a), qubits.index(b)) for a, b in chip.zz]
     drawing = GraphDrawing(_points(positions, qubits, edges), ax)
@@ -45,9 +45,9 @@ def plot_chip(chip: IdleChip, quantity: str, positions: Any, ax: Axes | None) ->
         linewidths=np.where(flagged, 2.5, 0.6),
     )
     if values.count():
-        drawing.colour_bar(discs, f"qubits: {label}")
+        drawing.colour_bar(discs, f"qubits: {heading(quantity)}")
     if np.ma.is_masked(values):
-        keys.append(disc_key(f"{label.split()[0]} unknown", mec="black"))
+        keys.append(disc_key(f"{label} unknown", mec="black"))
     if chip.flags:
         keys.append(disc_key("ring: flagged qubit", mec=_FLAG, mew=2.5))
     drawing.heading(f"Idle chip: {chip.status}", keys)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,18 +14,48 @@ from .wording import counted, rounded, with_error
 if TYPE_CHECKING:
     from ..chip import IdleChip, Quantity
 
-_MICROSECONDS, _KILOHERTZ = 1e6, 1e-3
+
+class Column(NamedTuple):
+    """How a quantity is shown: in its `unit`, a value is `scale` times that in seconds or hertz."""
+
+    label: str
+    unit: str
+    scale: float
+
+
+COLUMNS = {
+    "t1": Column("T1", "µs", 1e6),
+    "t2": Column("T2", "µs", 1e6),
+    "detuning": Column("detuning", "kHz", 1e-3),
+    "splitting": Column("splitting", "kHz", 1e-3),
+    "zz": Column("ZZ", "kHz", 1e-3),
+}
+OF_QUBITS = [name for name in COLUMNS if name != "zz"]
 _MEANINGS = {
     "dead": "A dead qubit shows no contrast, or loses its phase at once.",
     "fluctuating": "A fluctuating qubit has no steady frequency or decay.",
     "unresolved": "Several frequencies fit an unresolved qubit: take more times or shots.",
     "faulty": "A faulty qubit is marked so by the device, and was not measured.",
 }
-_COLUMNS = (
-    "± is one standard error. T2 is the Ramsey time T2*. Detuning is the qubit's frequency less "
-    "the drive's. ZZ is how far a qubit's frequency moves when its neighbour is in 1. The shortest "
-    "T2 and the largest ZZ come first."
+_LEGEND = (
+    "± is one standard error. T2 is the Ramsey time T2*. A qubit jumps between two frequencies: "
+    "the detuning is their mean less the drive's, and the splitting their distance. ZZ is how far "
+    "the detuning moves when the neighbour is in 1. The shortest T2 and the largest ZZ come first."
 )
+_SIGNS = (
+    "They are those of Qiskit's gates: a wait of t acts as PhaseGate(−2π · detuning · t). On some "
+    "devices, the energies have the opposite signs of both detuning and ZZ."
+)
+
+
+def heading(name: str) -> str:
+    return f"{COLUMNS[name].label} ({COLUMNS[name].unit})"
+
+
+def shown(name: str, quantity: Quantity) -> str:
+    if math.isnan(quantity.value):
+        return "unknown"
+    return with_error(quantity.value * COLUMNS[name].scale, quantity.std * COLUMNS[name].scale)
 
 
 def chip_report(chip: IdleChip, rows: int | None) -> Report:
@@ -54,7 +84,8 @@ def _lines(chip: IdleChip) -> list[Line]:
     if chip.status == Status.DETERMINED:  # Otherwise the fit itself may be the cause.
         if any(math.isnan(times[qubit].value) for times in (chip.t1, chip.t2) for qubit in sound):
             unknown.append(
-                "An unknown T1 or T2 of an unflagged qubit is too long for these delays to show."
+                "An unknown T1 or T2 of an unflagged qubit is too long for these delays to show, "
+                "or its decay cannot be told from a slow beat."
             )
         if _unexplained(chip):
             unknown.append("An unknown ZZ between two good qubits may be too large, or unsteady.")
@@ -62,7 +93,8 @@ def _lines(chip: IdleChip) -> list[Line]:
         ("Next", chip.reconstruction.advice),
         ("Flags", " ".join(flags)),
         ("Unknown", " ".join(unknown)),
-        ("Columns", _COLUMNS),
+        ("Columns", _LEGEND),
+        ("Signs", _SIGNS),
         *(("Note", note) for note in chip.reconstruction.notes),
     ]
 
@@ -78,28 +110,25 @@ def _qubits(chip: IdleChip, rows: int | None) -> Table:
     qubits = sorted(
         chip.t2, key=lambda q: (q not in chip.flags, np.nan_to_num(chip.t2[q].value, nan=math.inf))
     )
-    shown = qubits[: None if rows is None else len(chip.flags) + rows]
-    columns = ((chip.t1, _MICROSECONDS), (chip.t2, _MICROSECONDS), (chip.detuning, _KILOHERTZ))
-    table = [["qubit", "T1 (µs)", "T2 (µs)", "detuning (kHz)", "flag" if chip.flags else ""]]
-    for qubit in shown:
-        cells = [_shown(column[qubit], scale) for column, scale in columns]
+    listed = qubits[: None if rows is None else len(chip.flags) + rows]
+    table = [["qubit", *map(heading, OF_QUBITS), "flag" if chip.flags else ""]]
+    for qubit in listed:
+        cells = [shown(name, getattr(chip, name)[qubit]) for name in OF_QUBITS]
         table.append([str(qubit), *cells, chip.flags.get(qubit, "")])
-    table.append(
-        [f"median of {len(qubits)}", *(_median(column, scale) for column, scale in columns), ""]
-    )
-    return Table(table, _left_out(len(qubits) - len(shown), "qubit", "longer T2"))
+    table.append([f"median of {len(qubits)}", *(_median(chip, name) for name in OF_QUBITS), ""])
+    return Table(table, _left_out(len(qubits) - len(listed), "qubit", "longer T2"))
 
 
 def _links(chip: IdleChip, rows: int | None) -> Table:
     links = sorted(chip.zz, key=lambda link: np.nan_to_num(-abs(chip.zz[link].value), nan=math.inf))
     links.sort(key=set(_unexplained(chip)).__contains__, reverse=True)
-    shown = links[:rows]
-    table = [["link", "ZZ (kHz)"]]
-    table += [[f"{a}-{b}", _shown(chip.zz[a, b], _KILOHERTZ)] for a, b in shown]
-    if unknown := [link for link in links[len(shown) :] if math.isnan(chip.zz[link].value)]:
+    listed = links[:rows]
+    table = [["link", heading("zz")]]
+    table += [[f"{a}-{b}", shown("zz", chip.zz[a, b])] for a, b in listed]
+    if unknown := [link for link in links[len(listed) :] if math.isnan(chip.zz[link].value)]:
         table.append([counted(len(unknown), "link"), "unknown"])
-    table.append([f"median of {len(links)}", _median(chip.zz, _KILOHERTZ)])
-    return Table(table, _left_out(len(links) - len(shown) - len(unknown), "link", "smaller |ZZ|"))
+    table.append([f"median of {len(links)}", _median(chip, "zz")])
+    return Table(table, _left_out(len(links) - len(listed) - len(unknown), "link", "smaller |ZZ|"))
 
 
 def _left_out(count: int, noun: str, reason: str) -> str:
@@ -108,14 +137,6 @@ def _left_out(count: int, noun: str, reason: str) -> str:
     return f"Left out: {counted(count, noun)} with a {reason}. For all, call `summary(None)`."
 
 
-def _shown(quantity: Quantity, scale: float) -> str:
-    if math.isnan(quantity.value):
-        return "unknown"
-    return with_error(quantity.value * scale, quantity.std * scale)
-
-
-def _median(quantities: dict, scale: float) -> str:
-    known = [
-        (entry.value, entry.std) for entry in quantities.values() if math.isfinite(entry.value)
-    ]
-    return rounded(*np.median(known, axis=0) * scale) if known else "unknown"
+def _median(chip: IdleChip, name: str) -> str:
+    known = [own for own in getattr(chip, name).values() if math.isfinite(own.value)]
+    return rounded(*np.median(known, axis=0) * COLUMNS[name].scale) if known else "unknown"

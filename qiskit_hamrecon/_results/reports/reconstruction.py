@@ -16,7 +16,7 @@ from .description import what_was_fitted
 from .error_budget import how_to_sharpen, largest_source
 from .layout import Report
 from .scale import scale_line
-from .system import system_lines
+from .system import clear_decays, system_lines
 from .wording import counted, rounded, with_error
 
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 _SMALL_INFIDELITY = 1e-3  # Better than most prepared states, and too small for most data to show.
 _COVERED = 2  # In errors. A smaller move needs no caveat.
+# Of a qubit's motion. Errors of the apparatus leave less, and a ramped or swept drive more.
+_MUCH_MISSED = 0.1
 
 
 def reconstruction_report(result: Reconstruction, rows: int | None) -> Report:
@@ -64,10 +66,26 @@ def _opening(result: Reconstruction) -> str:
             f"you gave every coefficient, so nothing was left to determine, and within the allowed "
             f"imperfection your H {fits} {data}"
         )
+    elif (
+        result._missed_share > _MUCH_MISSED and result.checks["priors"] and not result.missing_terms
+    ):
+        finding = (
+            f"no constant Hamiltonian made of {operators} fits {data}: the best one misses "
+            f"{result._missed_share:.0%} of a qubit's motion"
+        )
+        if result.status == Status.DETERMINED:
+            finding = f"the best fit is unique, but {finding}, and is only a kind of average"
+        else:
+            finding += ", so do not use these numbers"
     elif result.status == Status.INCONSISTENT:
         finding = (
             f"no Hamiltonian made of {operators} was found to fit {data} with your options, so "
             "do not use these numbers"
+        )
+    elif result.status == Status.AMBIGUOUS and _gives_only_decay(result):
+        finding = (
+            "the data give the decay, but show no motion that would determine H. "
+            f"{clear_decays(result)[0].removesuffix('.')}"
         )
     elif result.status == Status.AMBIGUOUS:
         finding = (
@@ -85,6 +103,14 @@ def _opening(result: Reconstruction) -> str:
         else:
             finding = f"{found}, but no data are left to test it, so it is as sure as your model"
     return f"The result is {result.status}: {finding}."
+
+
+def _gives_only_decay(result: Reconstruction) -> bool:
+    """Tell whether the data show a decay and no motion, as a T1 curve does."""
+    still = not result.candidates and (abs(result.coefficients) <= _COVERED * result.stds).all()
+    return bool(
+        still and result.checks["fits"] and result.checks["tested"] and clear_decays(result)
+    )
 
 
 def _next_step(result: Reconstruction) -> str:

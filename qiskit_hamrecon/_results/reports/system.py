@@ -12,7 +12,7 @@ from ..._data.runs import state_name
 from ..decay import CLEAR_DECAY
 from ..status import Status
 from .layout import Line
-from .scale import time_unit_of
+from .scale import time_unit_of, unit_of
 from .wording import counted, with_error
 
 if TYPE_CHECKING:
@@ -74,22 +74,46 @@ def _state(state: Eigenstate) -> str:
     return " ".join(sentences)
 
 
-def _decay(result: Reconstruction) -> list[Line]:
-    """Give T1 and T2 of the qubits that clearly decay, the fastest first."""
+def clear_decays(result: Reconstruction) -> list[str]:
+    """Describe the qubits that clearly decay or have two frequencies, the fastest decay first."""
     rates, stds = result.rates, result.rate_stds
     if rates is None or stds is None:
         return []
-    kinds = {"T1": "relaxation", "T2": "decoherence"}
-    lines = []
+    sentences = []
     for qubit in np.argsort(-rates["decoherence"], kind="stable"):
-        pairs = {name: (rates[kind][qubit], stds[kind][qubit]) for name, kind in kinds.items()}
-        times = [
-            f"{name} = {with_error(1 / rate, std / rate**2)}{_unit(result)}"
-            for name, (rate, std) in pairs.items()
-            if rate > CLEAR_DECAY * std
-        ]
-        if times:
-            lines.append(f"Qubit {qubit} has {' and '.join(times)}.")
+        clear = {
+            kind: (rates[kind][qubit], stds[kind][qubit])
+            for kind in rates
+            if rates[kind][qubit] > CLEAR_DECAY * stds[kind][qubit]
+        }
+        if result._layers is None:
+            parts = [
+                f"{name} = {with_error(1 / clear[kind][0], clear[kind][1] / clear[kind][0] ** 2)}"
+                + _unit(result)
+                for name, kind in (("T1", "relaxation"), ("T2", "decoherence"))
+                if kind in clear
+            ]
+            words = "Qubit {} has {}."
+        else:  # Repetitions are no time, and their loss comes from the gates.
+            parts = [
+                f"({_percent_lost(*clear[kind])})% of its {name}"
+                for name, kind in (("⟨Z⟩", "relaxation"), ("⟨X⟩ and ⟨Y⟩", "decoherence"))
+                if kind in clear
+            ]
+            words = "In each repetition, qubit {} loses {}."
+        if "splitting" in clear:
+            parts.append(f"a splitting of {with_error(*clear['splitting'])} {unit_of(result)}")
+        if parts:
+            sentences.append(words.format(qubit, " and ".join(parts)))
+    return sentences
+
+
+def _percent_lost(rate: float, std: float) -> str:
+    return with_error(-100 * math.expm1(-rate), 100 * std * math.exp(-rate))
+
+
+def _decay(result: Reconstruction) -> list[Line]:
+    lines = clear_decays(result)
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"`rates` holds {counted(len(lines) - _MOST_LINES, 'more qubit')}."]
     return [("Decay", line) for line in lines]

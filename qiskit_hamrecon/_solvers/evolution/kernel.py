@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..._operators.paulis import Paulis
 from ..._operators.sums import PauliSums
 
 # Relaxation takes ⟨Z⟩ to 1 at the rate 1 / T1, and dephasing adds 1 / Tφ to the decay of ⟨X⟩ and
@@ -96,6 +97,15 @@ class Kernel(Protocol):
 
     def work(self, point: Point, times: np.ndarray) -> float:
         """Return the cost of one column of `slopes`, in products of a sparse matrix's entries."""
+
+
+def beat_factors(strings: Paulis, beats: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Return [string, time]: the loss if each qubit's frequency is off by ± its beat in a shot.
+
+    That holds if H has only Z terms.
+    """
+    across = beats[strings.codes >> 2] * (strings.codes & 1)
+    return np.cos(across[..., None] * times).prod(axis=1)
 
 
 def tangents_of(directions: np.ndarray) -> np.ndarray:

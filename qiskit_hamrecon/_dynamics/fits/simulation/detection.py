@@ -11,18 +11,18 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from ...._operators.paulis import LETTERS, Paulis
+from ...._operators.paulis import Paulis
 from ...._operators.sums import PauliSums
 
 
 class Detection:
     """A linear map from the values of `strings` to those of the observables.
 
-    Its `errors` are the contrasts of `qubits`, their offsets, and then their six tilts each. Only
-    the letters in `tilted` lean.
+    Its `errors` are the contrasts of `qubits`, their offsets, and then their six tilts each.
+    Unless it is `tilted`, those have no effect.
     """
 
-    def __init__(self, observables: PauliSums, tilted: str = "XYZ") -> None:
+    def __init__(self, observables: PauliSums, tilted: bool = True) -> None:
         self.observables, codes = observables, observables.terms.codes
         self.qubits = np.unique(codes[codes > 0] >> 2)
         self.weights = observables.mean_weights()
@@ -32,14 +32,9 @@ class Detection:
         parts = [(np.arange(len(codes)), codes, ones, ones)]
 
         def add(
-            slots: list[int],
-            letters: np.ndarray | int,
-            first: np.ndarray,
-            second: np.ndarray,
-            among: str = "XYZ",
+            slots: list[int], letters: np.ndarray | int, first: np.ndarray, second: np.ndarray
         ) -> None:
-            chosen = np.isin(codes[:, slots] & 3, [LETTERS.index(letter) for letter in among])
-            affected, changed = np.flatnonzero(chosen.all(axis=1)), codes.copy()
+            affected, changed = np.flatnonzero((codes[:, slots] & 3).all(axis=1)), codes.copy()
             changed[:, slots] = (codes[:, slots] & ~3) + letters
             parts.append((affected, changed[affected], first[affected], second[affected]))
 
@@ -47,9 +42,9 @@ class Detection:
         for slot in slots:
             letters = codes[:, slot] & 3
             add([slot], 0, count + places[:, slot], ones)
-            for other in range(2):
+            for other in range(2 * tilted):
                 tilts = 2 * count + 6 * places[:, slot] + 2 * (letters - 1) + other
-                add([slot], (letters[:, None] + other) % 3 + 1, tilts, ones, tilted)
+                add([slot], (letters[:, None] + other) % 3 + 1, tilts, ones)
         for one, other in combinations(slots, 2):
             add([one, other], 0, count + places[:, one], count + places[:, other])
 

@@ -55,10 +55,9 @@ class SimulationFit:
 
     @cached_property
     def covariances(self) -> np.ndarray:
-        """By the curvature of χ²: those of all that is fitted, with x and with any rates."""
-        unknowns = self.model.unknowns
-        results = np.intersect1d(self.model.fitted, np.r_[unknowns.free, unknowns.rates.ravel()])
-        return self.normal.columns(np.arange(len(results)))  # They come first in θ.
+        """By the curvature of χ²: those of all that is fitted, with x, any rates and any beats."""
+        results = self.model.fitted <= self.model.unknowns["beat"][-1]  # They come first in θ.
+        return self.normal.columns(np.flatnonzero(results))
 
     @property
     def misfits(self) -> bool:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from ...._operators.matrices import MAX_DENSE_QUBITS
 from ...._operators.paulis import Paulis
-from ...._solvers.evolution.diagonal import Diagonal
 from ...._solvers.evolution.kernel import Kernel
 from ...._solvers.evolution.pauli_equations import PauliEquations
 from ...._solvers.evolution.state_vectors import StateVectors
@@ -28,13 +27,9 @@ _QUICK, _MOST_WORK = 1.5e9, 1e11  # For the slopes, in the units of `Kernel.work
 
 
 class Kernels:
-    """The ways to simulate one table, each built when it is first wanted.
+    """The ways to simulate one table, each built when it is first wanted."""
 
-    `diagonal` says that H has only Z and ZZ terms, and that each observable is one Pauli string.
-    """
-
-    def __init__(self, unknowns: Unknowns, table: Table, diagonal: bool = False) -> None:
-        self._diagonal = diagonal
+    def __init__(self, unknowns: Unknowns, table: Table) -> None:
         self._unknowns, self._table, self._generator = unknowns, table, unknowns.generator
         self._width = table.observables.num_qubits
         self._lattice = Lattice(self._generator.sums.terms)
@@ -42,7 +37,7 @@ class Kernels:
     def rough(self) -> Patches | None:
         """Return the fastest, for a search."""
         if self._width <= FEW_QUBITS + 2 or self._regions is None:
-            return self._state_vectors(tilted="")
+            return self._state_vectors(tilted=False)
         return self._regions
 
     def accurate(self, theta: np.ndarray, present: Patches | None = None) -> Patches | None:
@@ -62,9 +57,6 @@ class Kernels:
         return min(tried, key=lambda pair: pair[0])[1] if tried else None
 
     def _in_order(self, theta: np.ndarray) -> Iterator[Patches]:
-        if self._diagonal:
-            yield self._qubits
-            return
         if self._exact is not None and self._work(self._exact, theta) < _QUICK:
             yield self._exact
         if self._width > FEW_QUBITS and self._regions:
@@ -91,7 +83,7 @@ class Kernels:
 
     @cached_property
     def _vectors(self) -> Patches | None:
-        return self._state_vectors(tilted="XYZ")
+        return self._state_vectors(tilted=True)
 
     @cached_property
     def _regions(self) -> Patches | None:
@@ -112,30 +104,18 @@ class Kernels:
             patches += regional
         return patches or None
 
-    @cached_property
-    def _qubits(self) -> Patches:
-        """Give each qubit's X and Y a patch, and its Z another, so that a misfit stays its own."""
-        codes = self._table.observables.terms.codes[self._table.observables.matrix.indices]
-        across = np.where(codes & 1, codes | 3, 0).max(axis=1)
-        home, patches = np.where(across, across, codes[:, 0]), list[Patch]()
-        build = partial(Diagonal.of, self._generator)
-        for group in np.unique(home):
-            # No pulse comes before a measurement of Z.
-            patches += self._patches(np.flatnonzero(home == group), build, tilted="XY") or ()
-        return tuple(patches)
-
-    def _state_vectors(self, tilted: str) -> Patches | None:
+    def _state_vectors(self, tilted: bool) -> Patches | None:
         if self._width > MAX_DENSE_QUBITS:
             return None
         return self._whole(lambda strings: StateVectors.of(self._generator, strings), tilted)
 
     def _whole(
-        self, build: Callable[[Paulis], Kernel | None], tilted: str = "XYZ"
+        self, build: Callable[[Paulis], Kernel | None], tilted: bool = True
     ) -> Patches | None:
         return self._patches(np.arange(len(self._table.observables)), build, tilted)
 
     def _patches(
-        self, chosen: np.ndarray, build: Callable[[Paulis], Kernel | None], tilted: str = "XYZ"
+        self, chosen: np.ndarray, build: Callable[[Paulis], Kernel | None], tilted: bool = True
     ) -> Patches | None:
         detection = Detection(self._table.observables[chosen], tilted)
         if (kernel := build(detection.strings)) is None:

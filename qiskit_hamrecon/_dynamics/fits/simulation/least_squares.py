@@ -76,7 +76,7 @@ class Model:
 
     def moved(self, theta: np.ndarray, other: np.ndarray) -> float:
         """Return the largest change, in radians or shares, that θ has made to a value."""
-        change, unknowns = abs(theta - other) * self.unknowns.spans, self.unknowns
+        change, unknowns = abs(theta - other), self.unknowns
         change[unknowns["delay"]] *= abs(theta[unknowns["x"]]).max()
         change[np.r_[unknowns["x"], unknowns.rates.ravel(), unknowns["fading"]]] *= self.horizon
         return float(change.max())

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...._solvers.evolution.kernel import Kernel, Point
+from ...._solvers.evolution.kernel import Kernel, Point, beat_factors
 from .detection import Detection
 from .table import Block
 from .unknowns import Unknowns
 
 _HARMLESS = 0.2  # A simulation that misses by this share of the data's errors adds 4% of variance.
-_INSTANT = 1e-6  # Radians, for the derivative by time.
+_INSTANT = 1e-6  # Radians, for the derivatives by the time and by a beat.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +67,15 @@ class Patch:
         """Return the simulated values. In a wide system, most changes of θ leave them alone."""
         key = theta[self._inputs].tobytes()
         if (values := self._seen.pop(key, None)) is None:
-            true = self.kernel.values(*self._arguments(theta, point))
-            values = self._detected(theta, true[..., None])[..., 0]
+            values = self.simulated(theta, point)
         self._seen[key] = values
         if len(self._seen) > 2:
             del self._seen[next(iter(self._seen))]
         return values
+
+    def simulated(self, theta: np.ndarray, point: Point) -> np.ndarray:
+        true = self.kernel.values(*self._arguments(theta, point))
+        return self._detected(theta, true[..., None])[..., 0]
 
     def residuals(self, theta: np.ndarray, point: Point) -> np.ndarray:
         rest = self.block.values - self.values(theta, point)
@@ -98,13 +101,17 @@ class Patch:
         places.append(np.r_[unknowns["depth"], unknowns["fading"]])
         parts.append(-values[..., None] * self._exposures(block.times))
         if fitted[self._detection_errors].any():
-            true = kernel.values(of_runs, times)
+            true = self._beating(theta, block.times, kernel.values(of_runs, times))
             changes = self.detection.slopes(
                 theta[self._detection_errors], true.reshape(len(true), -1)
             )
             changes = changes.reshape(*changes.shape[:2], *true.shape[1:]).transpose(3, 2, 0, 1)
             places.append(self._detection_errors)
             parts.append(changes * self._kept(theta, block.times)[..., None])
+        for place in np.intersect1d(unknowns["beat"][qubits], np.flatnonzero(fitted)):
+            nudged = self.simulated(theta + _INSTANT * (np.arange(len(theta)) == place), point)
+            places.append(place[None])
+            parts.append((nudged - values)[..., None] / _INSTANT)
         if fitted[unknowns["delay"]].any():
             instant = _INSTANT / abs(point.x).max(initial=1)
             later = self._detected(theta, kernel.values(of_runs, times + instant)[..., None])
@@ -158,6 +165,7 @@ class Patch:
         """Return [time, observable] for one of the block's runs, at other times."""
         every, of_run = np.r_[self.block.times, times], point.of_runs(self.block.runs[[run]])
         true = self.kernel.loose().values(of_run, self.unknowns.times(theta, every))[..., 0]
+        true = self._beating(theta, every, true)
         rough = (self.detection.matrix(theta[self._detection_errors]) @ true).T
         measured, between = np.split(rough * self._kept(theta, every), [len(self.block.times)])
         # What the anchor adds is known at the measured times, and is small.
@@ -172,9 +180,17 @@ class Patch:
 
     def _detected(self, theta: np.ndarray, true: np.ndarray) -> np.ndarray:
         """Turn [string, time, run, column] into [run, time, observable, column]."""
+        true = self._beating(theta, self.block.times, true)
         seen = self.detection.matrix(theta[self._detection_errors]) @ true.reshape(len(true), -1)
         seen = seen.reshape(len(seen), *true.shape[1:]).transpose(2, 1, 0, 3)
         return np.multiply(seen, self._kept(theta, self.block.times)[..., None], order="C")
+
+    def _beating(self, theta: np.ndarray, times: np.ndarray, true: np.ndarray) -> np.ndarray:
+        """`true` is [string, time, ...]."""
+        if not (beats := theta[self.unknowns["beat"]]).any():
+            return true
+        factors = beat_factors(self.detection.strings, beats, times)
+        return true * factors.reshape(*factors.shape, *[1] * (true.ndim - 2))
 
     def _kept(self, theta: np.ndarray, times: np.ndarray) -> np.ndarray:
         sizes = theta[np.r_[self.unknowns["depth"], self.unknowns["fading"]]]

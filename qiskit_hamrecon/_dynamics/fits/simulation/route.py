@@ -8,6 +8,7 @@ import numpy as np
 
 from ...._problem.run import Run
 from ..misfit import as_good_as
+from .beats import may_beat, with_beats
 from .fit import SimulationFit, fit_from
 from .kernels import Kernels
 from .nonlinear import Valley
@@ -19,6 +20,7 @@ from .variants import add_aliases, add_mirrors, add_neighbours
 _ENOUGH_STARTS = 4
 _MOST_TURNS = 10  # In one step. The energy cannot place a faster term within its valley.
 _MOST_REFITTED = 4
+_MENDED = 0.5  # A beat that leaves more of a misfit may only mimic another fault.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,11 @@ def simulate(setting: Setting, start: Start, run: Run) -> Solution | None:
         return None
 
     search = Search(patches, preferences, run)
+    if search.is_blind():
+        first = first or fit_from(
+            kernels, setting.widths, unknowns.start(np.zeros(len(unknowns.known)))
+        )
+        return None if first is None else Solution(first)
     trusted = [
         x for x in (preferences.initial, None if first is None else first.x) if x is not None
     ]
@@ -82,6 +89,22 @@ def simulate(setting: Setting, start: Start, run: Run) -> Solution | None:
     best = _chosen(found, preferences)
     thorough = start.unique or search.starts >= _ENOUGH_STARTS or not best.fit.is_poor
     return replace(best, thorough=thorough, valley=valley)
+
+
+def with_two_lines(setting: Setting, found: Solution, run: Run) -> tuple[Setting, Solution]:
+    """Search again with the beats that the misfit shows, and keep them if they mend much of it."""
+    fit = found.fit
+    if (
+        setting.perfect
+        or not may_beat(fit)
+        or not (theta := with_beats(fit))[setting.unknowns["beat"]].any()
+    ):
+        return setting, found
+    beating = replace(setting, beats=theta[setting.unknowns["beat"]])
+    better = simulate(beating, Start(theta[setting.unknowns["x"]]), run)
+    if better is None or better.fit.chi2 - better.fit.dof > _MENDED * (fit.chi2 - fit.dof):
+        return setting, found
+    return beating, better
 
 
 def without_aliasing(setting: Setting, found: Solution, direction: np.ndarray) -> Solution | None:

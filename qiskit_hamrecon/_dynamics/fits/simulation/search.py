@@ -67,6 +67,12 @@ class Search:
         self.starts, self.spent = 0, 0.0
         self._passed: list[list[np.ndarray]] = [[] for _ in self.stages.models]
 
+    def is_blind(self) -> bool:
+        """Tell whether no value depends on x, as in a measurement of T1."""
+        trials = np.random.default_rng(0).normal(size=(2, len(self.unknowns.known)))
+        pairs = zip(*(self.model.residuals(self.unknowns.start(x)) for x in trials), strict=True)
+        return all(np.allclose(one, other, rtol=0, atol=1e-12) for one, other in pairs)
+
     def explore(self, trusted: Sequence[np.ndarray], start: Start) -> None:
         """Start from the `trusted` x. Unless the linear equations leave one valley, try others."""
         for x in trusted:
@@ -78,7 +84,10 @@ class Search:
             self._follow(self._drawn(_SLOW), 0)
             if start.x is not None and self.affords():
                 self._follow(self.unknowns.start(start.x), 0)
-            self._at_random()
+            if len(self.unknowns.free) > 1:
+                self._at_random()
+            else:  # A scan then passes every valley.
+                self._scan(np.zeros(len(self.unknowns.known)), 1.0 * np.isnan(self.unknowns.known))
         self._scan_for_faster()
 
     def descend(self, model: Model, theta: np.ndarray, low_enough: float = 0) -> np.ndarray:

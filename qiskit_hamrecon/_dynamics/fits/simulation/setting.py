@@ -22,6 +22,7 @@ class Setting:
     options: Options
     series: Series
     states: States
+    beats: np.ndarray | float = 0.0
 
     @cached_property
     def unit(self) -> float:
@@ -51,7 +52,7 @@ class Setting:
             sparse.diags_array(self.unit / self.scales)
         )
         generator = Generator(sums, None if layers is None else layers[:, self.kept], 1 / self.unit)
-        return Unknowns(generator, self.inward(self.options.priors.known), self.states)
+        return Unknowns(generator, self.inward(self.options.priors.known), self.states, self.beats)
 
     @property
     def perfect(self) -> bool:

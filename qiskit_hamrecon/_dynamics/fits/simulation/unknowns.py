@@ -47,19 +47,19 @@ class Unknowns:
 
     Attributes:
         known: The fixed entries of x, and NaN for the others.
-        spans: For each entry of θ, the share of the run in which decay lets it show.
+        beats: For each qubit with two frequencies, about half their distance; else 0.
     """
 
     generator: Generator
     known: np.ndarray
     states: States
-    spans: np.ndarray | float = 1.0
+    beats: np.ndarray | float = 0.0
 
     @cached_property
     def _groups(self) -> dict[str, np.ndarray]:
         runs, width = self.states.directions.shape[:2]
         shapes: dict[str, tuple[int, ...]] = {"x": (len(self.known),)}
-        shapes |= dict.fromkeys((*RATES, "contrast", "offset", "mixing"), (width,))
+        shapes |= dict.fromkeys((*RATES, "beat", "contrast", "offset", "mixing"), (width,))
         shapes |= {"tilt": (width, 6), "turn": (runs, width, 2), "shortening": (runs, width)}
         shapes |= {"delay": (2,), "depth": (1,), "fading": (1,)}
         ends = np.cumsum([np.prod(shape) for shape in shapes.values()])
@@ -86,6 +86,7 @@ class Unknowns:
     def start(self, x: np.ndarray) -> np.ndarray:
         theta = np.zeros(len(self))
         theta[self["x"]] = np.where(np.isnan(self.known), x, self.known)
+        theta[self["beat"]] = self.beats
         return theta
 
     def rough_widths(self) -> np.ndarray:
@@ -100,7 +101,9 @@ class Unknowns:
             kept = ["contrast", "offset"] if calibrated else []
             kept += [] if self.states.stated else ["mixing", "shortening"]
             sizes = {name: sizes[name] for name in kept}
-        return self._widths(sizes | ({} if self.states.stated else {"turn": _WIDE}))
+        widths = self._widths(sizes | ({} if self.states.stated else {"turn": _WIDE}))
+        widths[self["beat"]] = np.where(self.beats, np.inf, 0)
+        return widths
 
     def adjusted(
         self, first: np.ndarray, theta: np.ndarray, measured_shares: np.ndarray

@@ -18,6 +18,10 @@ class Cause(Phrase):
         "No qubit shows a steady Ramsey fringe. Check that the circuits ran as they were built, or "
         "take more shots or shorter `times`."
     )
+    MOSTLY_FLAGGED = (
+        "Of the {total} qubits, {count} are flagged, so the cause may lie in the job and not in "
+        "them. Check that the circuits ran as they were built, and measure again."
+    )
     ONLY_A_CHARGE = "What fits is a conserved charge, or acts on only a part of the system."
     ANY_COMBINATION = "Any combination of the {count} solutions fits."
     OTHER_MODELS = "Any mixture of these sets of terms fits too."
@@ -94,6 +98,15 @@ class Cause(Phrase):
     )
 
     # The experiment may be to blame.
+    WRONG_SCALE = (
+        "All the values lie between {low:.2g} and {high:.2g}, so check their scale. They must be "
+        "expectation values, which are 1 for the outcome 0 and −1 for the outcome 1, and not "
+        "voltages or probabilities."
+    )
+    GROWING = (
+        "The signal grows with time, which no decay does. Check the scale of the values, and "
+        "whether the readout changed during the run."
+    )
     LONG_STEPS = (
         "The times may be too far apart for Ehrenfest's equations, which give H in absolute units. "
         "Take steps of about a sixth of the inverse of the largest coefficient."

@@ -93,13 +93,17 @@ class Note(Phrase):
     # On time evolution.
     MAYBE_ZERO = "These cannot be told from zero: {names}."
     EVEN_TIMES = (
-        "The times are evenly spaced, so a coefficient c could look just like c + {period:.3g}. "
-        "The smallest that fits is shown, unless you gave nominal coefficients as `initial`. If H "
-        "may have so large a term, take uneven times."
+        "The times lie on an evenly spaced grid, so a coefficient c could look just like "
+        "c + {period:.3g}. The smallest that fits is shown, unless you gave nominal coefficients "
+        "as `initial`. If H may have so large a term, take uneven times."
     )
     TROTTER_TERMS = "The data also show {terms}, as Trotter steps may cause."
     DOUBTFUL_TERMS = "Part of the misfit looks like {terms}. The errors allow for such terms."
     STATES_FITTED = "The runs are taken to start in product states, which were fitted too."
+    TWO_LINES = (
+        "Qubit {qubits} jumps between two frequencies from shot to shot, as a transmon does with "
+        'its charge parity. H holds their mean, and `rates["splitting"]` their distance.'
+    )
     READOUT_LOSS = "The readout loses {loss:.1%} of each qubit's contrast, on average."
     ACTED_LONGER = "H acted for {delay:.2g} longer than the times say."
     ACTED_SHORTER = "H acted for {delay:.2g} less than the times say."
@@ -129,5 +133,9 @@ class Note(Phrase):
     SCATTER = (
         "The errors allow for values that stray by {scatter:.1g}. A small missing term could cause "
         "that too."
+    )
+    DRIFT = (
+        "On {qubits}, the detuning drifts from circuit to circuit, typically by {kilohertz:.2g} "
+        "kHz. The errors of the detunings cover that drift, and T2 is free of it."
     )
     FREQUENCY_RANGE = "Frequencies were sought within ± {kilohertz:,.0f} kHz."

@@ -89,8 +89,12 @@ class Step(Phrase):
     )
     SCORE_TEST = "A score test was made of {count} Pauli strings that were not fitted."
     CHIP = (
-        "Each fit of a frequency started from a scan of the qubit's Ramsey fringes. Qubits without "
-        "a steady fringe or decay were left out."
+        "Each qubit's relaxation and Ramsey fringes were fitted by least squares, starting "
+        "from a scan over all frequencies. Each fringe had two lines, and a detuning that drifts "
+        "between the circuits with a fitted variance. The contrast and offset of the readout were "
+        "free, and errors of the pulses and warm neighbours had Gaussian priors. The errors also "
+        "cover a Gaussian decay, where one fits as well. Each ZZ is the mean of its two ends. "
+        "Qubits without a steady fringe or decay were left out."
     )
 
 

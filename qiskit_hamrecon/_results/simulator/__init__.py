@@ -1,0 +1,1 @@
+"""A backend that idles as a measured chip does."""
