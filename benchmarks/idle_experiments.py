@@ -14,7 +14,7 @@ import numpy as np
 from qiskit_hamrecon import IdlePlan
 
 from .harness import one_thread
-from .idle import deviations, learned, planted
+from .idle import deviations, learned, measured_splittings, planted
 from .idle_device import IdleDevice
 
 # What each experiment measures, by its own names, and its share of the shots.
@@ -34,6 +34,7 @@ TRIED = {
 }
 # The smallest errors, among the settings whose 95% intervals hold at least 90% of the true values.
 BEST = {"T1": (4, 21), "RamseyXY": (2, 75e3), "ZZRamsey": (0.08, 5)}
+SHARPEST_ZZ = (0.5, 5)  # Its true errors are the smallest, but its intervals hold half the values.
 
 
 def rounds_of(kind: str, device: IdleDevice, longest: float, other: float) -> list[list[Any]]:
@@ -91,12 +92,14 @@ def by_experiment(kind: str, device: IdleDevice, setting: tuple[float, float]) -
     return {name: deviations(SimpleNamespace(**found), device.truth, name) for name in found}
 
 
-def compared(case: str, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    truth, theirs = planted("FakeAlgiers", case, seed), {}
+def compared(case: str, folder: str, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return our deviations and theirs for each of `COMPARED`, and then at `SHARPEST_ZZ`."""
+    truth, theirs = planted("FakeAlgiers", case, seed, measured_splittings(folder)), {}
     chip, device = learned(truth, seed), IdleDevice(truth, seed)
     for kind, setting in BEST.items():
         theirs |= by_experiment(kind, device, setting)
-    return [(deviations(chip, truth, name), theirs[name]) for name in COMPARED]
+    pairs = [(deviations(chip, truth, name), theirs[name]) for name in COMPARED]
+    return [*pairs, (pairs[-1][0], by_experiment("ZZRamsey", device, SHARPEST_ZZ)["zz"])]
 
 
 if __name__ == "__main__":

@@ -112,6 +112,18 @@ def test_a_bad_qubit_spoils_nothing_else(changes, flag, lost, planted):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("changes", [{"detuning": 1.37e7}, {"splitting": 9e5}, {"drift": 2e4}])
+def test_a_fringe_that_the_model_cannot_follow_never_passes_for_a_beat(changes):
+    for seed in range(6):
+        truth = Truth.random(CouplingMap.from_line(3), seed)
+        truth.set(1, **changes)
+        chip = hr.learn_idle(IdleDevice(truth, seed), seed=seed)
+        assert set(chip.flags) <= {1}
+        assert chip.detuning[1].std > 3e3
+        assert abs(pulls(chip, truth)).max() < 4
+
+
+@pytest.mark.slow
 def test_a_dead_qubit_in_a_random_state_widens_its_neighbours_detunings():
     truth = Truth.random(LINE, 0)
     truth.fault("hot")[2] = 0.5
@@ -147,7 +159,8 @@ def test_even_times_get_short_ones_against_aliases(times):
     truth = Truth.random(LINE, 0)
     truth.zz[0, 1] = 3e5
     chip = hr.learn_idle(IdleDevice(truth), times=times, seed=0)
-    assert not unknown(chip)
+    # Within 20 µs, a T2 of 150 µs cannot be told from a slow beat.
+    assert {name for name, _ in unknown(chip)} <= ({"t2"} if times[-1] < 1e-4 else set())
     assert abs(pulls(chip, truth)).max() < 4
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import CPhaseGate, PhaseGate
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
@@ -77,9 +78,12 @@ def test_drift_is_named_and_widens_only_what_it_touches():
 
 
 @pytest.mark.slow
-def test_a_frequency_that_holds_for_whole_circuits_is_still_split():
-    truth = chain(3, splitting=2e4, dwell=1e6)
+@pytest.mark.parametrize(("splitting", "flags"), [(2e3, {}), (4e4, {1: "fluctuating"})])
+def test_a_parity_that_holds_for_whole_circuits_counts_as_drift(splitting, flags):
+    truth = chain(3)
+    truth.set(1, splitting=splitting, dwell=1e6)
     chip = learned(truth)
+    assert chip.flags == flags
     assert all(pulls(chip, truth, name).max(initial=0) < 4 for name in QUANTITIES)
 
 
@@ -103,7 +107,9 @@ def test_the_signs_are_those_of_the_gates():
             angle, qubit = -2 * np.pi * item.params[0], circuit.find_bit(item.qubits[0]).index
             circuit.data[place] = item.replace(operation=PhaseGate(angle * detunings[qubit]))
         if places:
-            circuit.data.insert(places[0], (CPhaseGate(angle * zz), circuit.qubits, []))
+            circuit.data.insert(
+                places[0], CircuitInstruction(CPhaseGate(angle * zz), circuit.qubits)
+            )
     chip = hr.reconstruct_idle(backend.run(circuits, shots=200, seed_simulator=0).result())
     found = chip.detuning[0].value, chip.detuning[1].value, chip.zz[0, 1].value
     assert found == pytest.approx((*detunings, zz), abs=200)
@@ -140,7 +146,7 @@ def test_a_comparison_finds_what_moved_and_nothing_else():
     truth.flips[7] = 0.5
     changes = learned(truth, seed=3).compare(earlier)
     found = {(move.quantity, move.key): move.pull for move in changes.moved}
-    assert list(found)[0] == ("detuning", 3)
+    assert next(iter(found)) == ("detuning", 3)
     assert {key: np.sign(pull) for key, pull in found.items()} == {
         ("detuning", 3): 1,
         ("t1", 1): 1,

@@ -90,6 +90,7 @@ def test_estimators_see_a_last_wait_and_a_gap_that_has_no_delay(planted):
     circuit.h(1)
     circuit.barrier()
     circuit.delay(WAIT, 2, "s")
+    circuit.barrier()
     pub = transpile(circuit, simulator), ["IXI", "IYI"]
     expected = np.array([fringe(truth, 1).real, fringe(truth, 1).imag])
     assert EstimatorV2.from_backend(simulator).run([pub]).result()[0].data.evs == pytest.approx(
@@ -138,7 +139,7 @@ def test_on_a_wide_fake_device_it_keeps_the_gate_errors_and_warns_of_other_qubit
     device = FakeAlgiers()
     simulator = hr.learn_idle(device, [12, 13], seed=0).simulator(device)
     circuit = QuantumCircuit(2)
-    for _ in range(40):
+    for _ in range(80):
         circuit.cx(0, 1)
         circuit.barrier()
     circuit.measure_all()

@@ -119,7 +119,8 @@ def _wrong_scale(setting: Setting, fit: SimulationFit) -> Remarks:
     weak = fit.is_poor or np.exp(-fit.clear_mean(unknowns["contrast"])) < SHORTEST_BLOCH
     if high - low < 1 and weak:
         return (Cause.WRONG_SCALE.about(low=low, high=high),)
-    growing = not setting.perfect and fit.clear_mean(unknowns.rates[:2]) < 0
+    # 1 / T2 is half of 1 / T1, plus the dephasing.
+    growing = not setting.perfect and fit.clear_mean(unknowns.rates[:2], [[0.5], [1.0]]) < 0
     return (Cause.GROWING,) if growing else ()
 
 

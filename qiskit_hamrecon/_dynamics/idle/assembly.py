@@ -144,7 +144,7 @@ def _drifts(fits: dict[int, CurveFit]) -> dict[int, float]:
     """
     pulls = [fit.theta[DRIFT] / fit.error(DRIFT) for fit in fits.values()]
     typical = bool(pulls) and np.median(pulls) * np.sqrt(len(pulls)) > CLEAR_SIGMAS
-    drifting = {qubit: fit for qubit, fit in fits.items() if typical or fit.clear(DRIFT)}
+    drifting = {qubit: fit for qubit, fit in fits.items() if typical or fit.clear_drift}
     return {qubit: fit.theta[DRIFT] + fit.error(DRIFT) for qubit, fit in drifting.items()}
 
 
@@ -166,7 +166,8 @@ def _of_fringes(
             places = {DETUNING: qubit, DECOHERENCE: 2 * width + len(pairs) + qubit}
             for k, neighbour in enumerate(ramsey.neighbours):
                 places[FIRST_ZZ + 2 * k] = links[frozenset((qubit, neighbour.qubit))]
-            yield _Estimates.of(ramsey.best, ramsey.budget, places, drifts.get(qubit, 0))
+            drift = drifts.get(qubit, 0) + ramsey.jumps
+            yield _Estimates.of(ramsey.best, ramsey.budget, places, drift)
 
 
 def _averaged(estimates: list[_Estimates], size: int) -> tuple[np.ndarray, np.ndarray, Variances]:

@@ -117,6 +117,10 @@ class Fringes:
         shift = offset - tilt * np.expm1(-self.relaxation * times)
         return fringe * self.axes, np.cos(np.sqrt(beat_squared) * times), shift
 
+    def repeats(self) -> tuple[np.ndarray, np.ndarray]:
+        settings = np.c_[self.times, self.axes.imag != 0, self.excited]
+        return np.unique(settings, axis=0, return_inverse=True)[1], self.axes.real - self.axes.imag
+
     def following(self, row: int, times: np.ndarray) -> Fringes:
         return replace(self._part(np.array([row])), times=times)
 

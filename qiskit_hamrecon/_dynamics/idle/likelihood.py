@@ -62,6 +62,9 @@ class Curve(Protocol):
     def moments(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the values' means, and their variances by drift, for each row of `theta`."""
 
+    def repeats(self) -> tuple[np.ndarray, np.ndarray]:
+        """Number the values so that repeats share a number, and give the signs that align them."""
+
     def following(self, row: int, times: np.ndarray) -> Curve:
         """Return the curve of one value's run and basis, at other times."""
 
@@ -146,10 +149,37 @@ class CurveFit:
     def error(self, index: int) -> float:
         return float(np.sqrt(self.covariance[index, index]))
 
-    def clear(self, index: int) -> float:
-        """Return an unknown if it is clearly above zero, and else 0."""
-        value = float(self.theta[index])
-        return value if value > CLEAR_SIGMAS * self.error(index) else 0.0
+    @property
+    def clear_excess(self) -> float:
+        """The `excess` if it is clearly above zero, and else 0."""
+        return self.excess if self.excess > CLEAR_SIGMAS * self.error(EXCESS) else 0.0
+
+    @cached_property
+    def clear_drift(self) -> float:
+        """The same for the drift's variance. Its error grows with it, so likelihoods decide."""
+        steady = replace(self, theta=self.theta * (np.arange(len(self.theta)) != DRIFT))
+        is_clear = self._deviance(steady.scatter) > self.deviance + CLEAR_SIGMAS**2
+        return float(self.theta[DRIFT]) if is_clear else 0.0
+
+    @cached_property
+    def misfit(self) -> float:
+        """The rms by which the curve clearly misses the values, beyond their shots and the drift.
+
+        Drift differs between the repeats of a circuit. So what those share is a misfit too, even
+        if the fit has taken it for drift.
+        """
+        groups, signs = self.curve.repeats()
+
+        def over_pairs(parts: np.ndarray) -> float:
+            return float(np.sum(np.bincount(groups, parts) ** 2) - parts @ parts) / 2
+
+        residuals, pairs = signs * (self.curve.values - self.means), over_pairs(abs(signs))
+        is_shared = (
+            pairs and over_pairs(residuals / np.sqrt(self.scatter)) > CLEAR_SIGMAS * pairs**0.5
+        )
+        return float(
+            np.sqrt(max(self.clear_excess, over_pairs(residuals) / pairs if is_shared else 0))
+        )
 
     def budget(self) -> Variances:
         """Return the variance of each unknown, by source.
@@ -158,7 +188,7 @@ class CurveFit:
         """
         of_means, of_scatter = (slopes @ self.covariance for slopes in self._slopes)
         by_value = (of_means**2 + of_scatter**2 / 2) / self.scatter[:, None]
-        sharing = len(self.means) / len(np.unique(self.curve.times)) if self.clear(EXCESS) else 1
+        sharing = len(self.means) / len(np.unique(self.curve.times)) if self.clear_excess else 1
         budget = {
             Source.SHOTS: self.curve.variances @ by_value,
             Source.DRIFT: self._moments[1] @ by_value,

@@ -78,7 +78,16 @@ class Ramsey:
         variance = sum(part[BEAT_SQUARED] for part in with_beat.budget().values())
         beat, error = root_with_error(self.best.theta[BEAT_SQUARED], variance)
         to_others = self._reach(lambda theta: np.sqrt(theta[[BEAT_SQUARED]]))
-        return 2 * beat, 2 * max(error, np.sqrt(to_others[0]))
+        return 2 * beat, 2 * max(error, np.sqrt(to_others[0]), np.sqrt(self.jumps))
+
+    @property
+    def jumps(self) -> float:
+        """The square of the beat if most circuits see mainly one line, and else 0.
+
+        Such a beat cannot be told from a drift of its size.
+        """
+        one_sided = self.best.theta[IMBALANCE] - self.best.error(IMBALANCE) > 1 / 2
+        return float(self.best.theta[BEAT_SQUARED]) if one_sided else 0.0
 
     def _reach(self, quantities: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         moves = np.array([quantities(fit.theta) for fit in self.good]) - quantities(self.best.theta)

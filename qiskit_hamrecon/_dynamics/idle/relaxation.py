@@ -44,6 +44,10 @@ class Relaxation:
         heated = heating * self.times * exprel(-rate * self.times)
         return from_zero - left - heated, drift * (left * self.times) ** 2
 
+    def repeats(self) -> tuple[np.ndarray, np.ndarray]:
+        settings = np.c_[self.times, self.excited]
+        return np.unique(settings, axis=0, return_inverse=True)[1], np.ones(len(settings))
+
     def following(self, row: int, times: np.ndarray) -> Relaxation:
         return replace(self, times=times, excited=self.excited[[row]])
 

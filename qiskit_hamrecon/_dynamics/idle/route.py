@@ -17,7 +17,6 @@ from ..._results.reports.words import Cause
 from ..._results.verdict import Assessment
 from .assembly import QubitFits, assess_chip
 from .fringe import DECOHERENCE, DETUNING, Neighbour
-from .likelihood import DRIFT, EXCESS, CurveFit
 from .ramsey import by_common_shape, fit_ramsey
 from .relaxation import FROM_ONE, FROM_ZERO, RELAXATION, fit_relaxation
 from .scan import Scan
@@ -43,7 +42,7 @@ def operators_of(idle: IdleRuns) -> OperatorSet:
 def fit_chip(idle: IdleRuns, operators: OperatorSet, run: Run) -> tuple[Assessment, dict[int, str]]:
     """Also return the flags, by the qubits of the data."""
     signals = Signals.of(idle)
-    scan, contrasts = Scan(signals.times), signals.readout[0]
+    scan, contrasts = Scan(signals.times, signals.unit), signals.readout[0]
     relaxations = {q: fit_relaxation(signals, q) for q in np.flatnonzero(contrasts).tolist()}
     neighbours = {
         qubit: Neighbour(qubit, fit.theta[RELAXATION], *(1 - fit.theta[[FROM_ZERO, FROM_ONE]]) / 2)
@@ -80,13 +79,13 @@ def _judged(fits: QubitFits, contrast: float, quickest: float) -> tuple[QubitFit
     if relaxation is None:
         return fits, DEAD
 
-    def misfit(fit: CurveFit) -> float:
-        return float(np.sqrt(fit.clear(EXCESS)) / contrast)
-
     flags, rate = [], relaxation.theta[RELAXATION]
     if rate >= quickest:
         fits, flags = replace(fits, relaxation=None), [DEAD]
-    elif misfit(relaxation) > _LEFT_OUT or CLEAR_DECAY**2 * relaxation.clear(DRIFT) > rate**2:
+    elif (
+        relaxation.misfit > _LEFT_OUT * contrast
+        or CLEAR_DECAY**2 * relaxation.clear_drift > rate**2
+    ):
         fits, flags = replace(fits, relaxation=None), [FLUCTUATING]
 
     flag: str | None = UNRESOLVED
@@ -95,12 +94,12 @@ def _judged(fits: QubitFits, contrast: float, quickest: float) -> tuple[QubitFit
         best, limit = ramsey.best, (np.pi * max(ramsey.best.theta[DECOHERENCE], 1)) ** 2
         if best.theta[DECOHERENCE] >= quickest:
             flag = DEAD
-        elif misfit(best) > _LEFT_OUT or best.clear(DRIFT) > limit:
+        elif best.misfit > _LEFT_OUT * contrast or best.clear_drift + ramsey.jumps > limit:
             flag = FLUCTUATING
         elif all((own.theta - best.theta)[DETUNING] ** 2 < limit for own in ramsey.good):
             flag = None
     if flag:
         fits, flags = replace(fits, ramsey=None), [*flags, flag]
-    if any(misfit(fit) > _FLAGGED for fit in fits.curves):
+    if any(fit.misfit > _FLAGGED * contrast for fit in fits.curves):
         flags.append(FLUCTUATING)
     return fits, min(flags, key=[DEAD, FLUCTUATING, UNRESOLVED].index, default=None)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fits.misfit import as_good_as
+from ..fits.misfit import as_good_as, is_misfit
 from ..fits.simulation.minima import is_near
 from ..fits.simulation.search import SCAN_STEP
 
@@ -15,6 +15,8 @@ _RATES_PER_DECADE = 5
 # The phases alone leave a few frequencies open, and the sizes then choose among so many of them.
 _MOST_FREQUENCIES = 12
 _MOST_STARTS = 4
+_ROUGH_SHAPE = 0.1  # The scan for ZZ omits a neighbour's warmth and jumps, which reach this size.
+_WIDEST_SPLITTING = 400e3  # Hertz: over twice the widest among 72 transmons of ibm_cusco.
 
 
 class Line(NamedTuple):
@@ -32,16 +34,23 @@ def trial_rates(times: np.ndarray) -> np.ndarray:
 
 
 class Scan:
-    """The frequencies that the shortest step between the `times` resolves."""
+    """The frequencies that the shortest step between the `times` resolves.
 
-    def __init__(self, times: np.ndarray) -> None:
+    The times are in a `unit` of so many seconds. Two lines are tried up to half that range apart,
+    since a wider beat is an alias of a narrower one.
+    """
+
+    def __init__(self, times: np.ndarray, unit: float) -> None:
         step = SCAN_STEP / times[-1]
         reach = min(round(np.pi / np.diff(times).min() / step), _MOST_STEPS)
         self.times, self.frequencies = times, step * np.arange(-reach, reach + 1)
         self._turns = np.exp(1j * np.outer(times, self.frequencies)).astype(np.complex64)
         self._rates = trial_rates(times)
         self._envelopes = np.exp(-np.outer(self._rates, times)).astype(np.float32)
-        self._beats, self._cosines = self.frequencies[reach:], self._turns.real[:, reach:].copy()
+        beats = slice(
+            reach, reach + 1 + min(reach // 2, int(np.pi * _WIDEST_SPLITTING * unit / step))
+        )
+        self._beats, self._cosines = self.frequencies[beats], self._turns.real[:, beats].copy()
 
     def lines(self, signal: np.ndarray, weights: np.ndarray) -> list[Line]:
         """Return the best valleys for X + iY at the times, the best with a single line included.
@@ -69,7 +78,7 @@ class Scan:
     def shift(
         self, times: np.ndarray, values: np.ndarray, weights: np.ndarray, shapes: np.ndarray
     ) -> tuple[float, bool]:
-        """Return the w for which Re(`shapes` exp(−iwt)) fits best, and whether no other does."""
+        """Return the w for which Re(`shapes` exp(−iwt)) fits best, and whether it alone fits."""
         places, count = np.searchsorted(self.times, times), len(self.times)
         once, twice = (np.zeros(count, np.complex64) for _ in range(2))
         np.add.at(once, places, weights * values * shapes.conj())
@@ -80,7 +89,9 @@ class Scan:
         good = np.flatnonzero(chi2 <= as_good_as(chi2[best], dof))
         # Drift ripples the floor of a valley, so it is enough that these lie close together.
         one_valley = np.ptp(good) < 2 * len(good) and 0 < good[0] <= good[-1] < len(chi2) - 1
-        return float(self.frequencies[best]), bool(one_valley)
+        missed = values - (shapes * self._turns[places, best].conj()).real
+        fits = not is_misfit(np.sum(missed**2 / (1 / weights + _ROUGH_SHAPE**2)), dof)
+        return float(self.frequencies[best]), bool(one_valley and fits)
 
 
 def _peaks(heights: np.ndarray) -> np.ndarray:

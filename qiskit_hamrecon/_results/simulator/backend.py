@@ -152,7 +152,13 @@ def _idle_qubit(chip: IdleChip, backend: Any, qubit: int, flips: tuple[float, fl
 
 
 def _bound(circuits: list[QuantumCircuit], binds: Any) -> Iterator[QuantumCircuit]:
-    """A delay may be a parameter, so each circuit is bound before it is scheduled."""
+    """A delay may be a parameter, so each circuit is bound before it is scheduled.
+
+    Runtime's local Sampler moves the values slightly, so numbers of samples are rounded.
+    """
     for circuit, values in zip(circuits, binds or [{}] * len(circuits), strict=True):
-        for row in zip(*values.values(), strict=True) if values else [()]:
+        delays = [item.operation for item in circuit.get_instructions("delay")]
+        samples = {delay.duration for delay in delays if delay.unit == "dt"}
+        columns = [np.round(own) if key in samples else own for key, own in values.items()]
+        for row in zip(*columns, strict=True) if values else [()]:
             yield circuit.assign_parameters(dict(zip(values, row, strict=True)))

@@ -44,7 +44,7 @@ class Schedule:
                     "that differ from shot to shot. Move that delay out of the block."
                 )
             key = item.name, tuple(places[bit] for bit in item.qubits)
-            durations[key] = stated.get(key, (0, "s"))
+            durations[key] = stated.get(key, (0.0, "s"))
         entries = [(*key, *duration) for key, duration in durations.items() if key[0] != "delay"]
         known = InstructionDurations(entries, dt=target.dt)
         manager, unit = PassManager(ALAPScheduleAnalysis(known)), "dt" if target.dt else "s"

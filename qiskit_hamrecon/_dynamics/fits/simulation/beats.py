@@ -19,6 +19,7 @@ from .search import SCAN_STEP
 _CLEAR_SIGMAS = 5  # Statistics, for the best of a scan.
 _MOST_STEPS = 5000
 _RATES = (0, 0.5, 1, 2, 4, 8)  # In the whole run.
+_SIDES = tuple(k / 4 for k in range(-4, 5))  # The fit lies anywhere between the two lines.
 
 
 def may_beat(fit: SimulationFit) -> bool:
@@ -34,7 +35,7 @@ def with_beats(fit: SimulationFit) -> np.ndarray:
         check_time()
         field, undamped = _field_of(fit, qubit), theta.copy()
         undamped[unknowns["dephasing"][qubit]] = -theta[unknowns["relaxation"][qubit]] / 2
-        if (found := _scanned(fit, undamped, qubit, (-1, 0, 1) if field.any() else (0,))) is None:
+        if (found := _scanned(fit, undamped, qubit, _SIDES if field.any() else (0.0,))) is None:
             continue
         theta, (beat, side, rate) = undamped, found
         theta[unknowns["x"]] += side * beat / 2 * field
@@ -54,9 +55,9 @@ def _field_of(fit: SimulationFit, qubit: int) -> np.ndarray:
 
 
 def _scanned(
-    fit: SimulationFit, theta: np.ndarray, qubit: int, sides: tuple[int, ...]
-) -> tuple[float, int, float] | None:
-    """Return the best beat, the side on which its centre lies, and the rate of its decay.
+    fit: SimulationFit, theta: np.ndarray, qubit: int, sides: tuple[float, ...]
+) -> tuple[float, float, float] | None:
+    """Return the best beat, the distance to its centre in beats, and the rate of its decay.
 
     Only a beat counts whose signal clearly comes back after its first node. Until then, a Gaussian
     decay looks the same.
@@ -66,7 +67,7 @@ def _scanned(
         np.pi / np.median(np.diff(times)) / 2 if len(times) > 1 else 0, SCAN_STEP * _MOST_STEPS
     )
     beats = np.arange(SCAN_STEP, reach, SCAN_STEP / 2)
-    angles, best = np.outer(beats, times), (0.0, 0.0, (0.0, 0, 0.0))
+    angles, best = np.outer(beats, times), (0.0, 0.0, (0.0, 0.0, 0.0))
     for side, rate in product(sides if len(beats) else (), _RATES):
         sizes = np.cos(angles) * np.exp(-rate * abs(times))
         shapes = sizes[..., None] * np.dstack([np.cos(side * angles), np.sin(side * angles)])
@@ -95,7 +96,8 @@ def _by_time(fit: SimulationFit, theta: np.ndarray, qubit: int) -> tuple[np.ndar
         middle = (ahead + behind) / 2
         parts = np.stack([ahead - middle, across - middle, patch.block.values - middle], axis=3)
         parts = patch.block.independent(parts)
-        products = np.einsum("rto,rtoi,rtoj->tij", patch.weights, parts[..., :2], parts)
+        weights = 1 / patch.known_variances  # The excess is what a beat would explain.
+        products = np.einsum("rto,rtoi,rtoj->tij", weights, parts[..., :2], parts)
         places = np.searchsorted(times, patch.block.times)
         pulls[places] += products[..., 2]
         squares[places] += products[..., :2]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from ...._solvers.evolution.kernel import Point
@@ -67,9 +68,11 @@ class SimulationFit:
     def is_poor(self) -> bool:
         return bool(self.missed_shares.max() > _WELL_FITTED)
 
-    def clear_mean(self, places: np.ndarray) -> float:
-        """Return the mean of these entries of θ if that is clearly not zero, and else 0."""
-        mean, weights = self.theta[places].mean(), np.isin(self.model.fitted, places) / places.size
+    def clear_mean(self, places: np.ndarray, factors: ArrayLike = 1.0) -> float:
+        """Return the mean of these entries of θ, times `factors`, or 0 unless it is clearly not."""
+        shares = np.zeros(len(self.theta))
+        shares[places] = np.divide(factors, places.size)
+        mean, weights = shares @ self.theta, shares[self.model.fitted]
         variance = weights @ self.normal.solve(weights)
         return float(mean) if mean**2 > _CLEAR_SIGMAS**2 * variance else 0.0
 
