@@ -9,6 +9,9 @@ The folder holds these files. Qubit 0 is rightmost in labels.
 - one_ion.npz: for each date, DATE_gates[t], DATE_counts[state, t, XYZ, outcome] and
   DATE_reference[value or error, XYZ].
 - drifting_qubit.npz: microseconds[t], bloch[run, state, t, XYZ] and std.
+- transmons.npz: chain_microseconds[t], chain_populations[qubit, t] and chain_megahertz[link];
+  zz_microseconds[t], zz_values[run, X0 or Z1, t] and zz_stds; beat_microseconds[t],
+  beat_values[X or Y, t] and beat_stds; and splittings_hertz[qubit], each half of a splitting.
 """
 
 import gzip
@@ -20,11 +23,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_hamrecon import Measurements, Reconstruction, plots, reconstruct_dynamics
 
 from .harness import timed
+
+CHAIN_STD = 0.015  # Of ⟨Z⟩. The chain's authors give none.
+KILOHERTZ = 1e3 / (2 * np.pi)  # In a radian per microsecond.
 
 
 def record(result: Reconstruction) -> dict[str, Any]:
@@ -57,9 +64,13 @@ def ions(folder: str, max_time: float) -> dict[str, Any]:
         mean = np.r_[[b - a == distance for a, b in pairs], np.zeros(9)] / (10 - distance)
         std = np.sqrt(mean @ result.covariance @ mean)
         found["terms"][f"Mean at distance {distance}"] = mean @ result.coefficients, std
+    return found | {"picture": _as_text(plots.plot_coupling_matrix(result))}
+
+
+def _as_text(figure: Figure) -> str:
     picture = BytesIO()
-    plots.plot_coupling_matrix(result).savefig(picture, dpi=110)
-    return found | {"picture": b64encode(picture.getvalue()).decode()}
+    figure.savefig(picture, dpi=110)
+    return b64encode(picture.getvalue()).decode()
 
 
 def idle_qubits(folder: str) -> dict[str, Any]:
@@ -125,3 +136,67 @@ def drifting_qubit(folder: str, number: int) -> dict[str, Any]:
             for state in file["bloch"][number]
         ]
     return fit(list("XYZ"), runs)
+
+
+def _transmons(folder: str, prefix: str) -> dict[str, np.ndarray]:
+    with np.load(Path(folder, "transmons.npz")) as file:
+        return {key.removeprefix(prefix): file[key] for key in file if key.startswith(prefix)}
+
+
+def beating_qubit(folder: str) -> dict[str, Any]:
+    """Give the mean frequency and the splitting in kilohertz."""
+    data = _transmons(folder, "beat_")
+    rows = zip(data["microseconds"], data["values"].T, data["stds"].T, strict=True)
+    run = {time: Measurements(["X", "Y"], values, stds) for time, values, stds in rows}
+    result = timed(reconstruct_dynamics, ["Z"], run, initial_states="+")[0]
+    terms = {
+        "Frequency": 2 * KILOHERTZ * np.array([abs(result.coefficients[0]), result.stds[0]]),
+        "Splitting": KILOHERTZ * np.r_[result.rates["splitting"], result.rate_stds["splitting"]],
+    }
+    return record(result) | {"terms": terms}
+
+
+def zz_fringes(folder: str) -> dict[str, Any]:
+    """Give ZZ in kilohertz."""
+    data = _transmons(folder, "zz_")
+    runs = [
+        {
+            time: Measurements(["IX", "ZI"], values[:, k], stds[:, k])
+            for k, time in enumerate(data["microseconds"])
+        }
+        for values, stds in zip(data["values"], data["stds"], strict=True)
+    ]
+    low, high = SparsePauliOp(["II", "IZ"], [0.5, -0.5]), SparsePauliOp(["II", "ZI"], [0.5, -0.5])
+    found = fit({"n0": low, "ZZ": low @ high}, runs, initial_states=["0+", "1+"], signs=-1)
+    return found | {"terms": {"ZZ": KILOHERTZ * found["terms"]["ZZ"]}}
+
+
+def transmon_chain(folder: str) -> dict[str, Any]:
+    """Give the couplings in megahertz, the authors' calibration of them, and a picture."""
+    data, labels = _transmons(folder, "chain_"), [f"Z{qubit}" for qubit in range(6)]
+    times, populations = data["microseconds"], data["populations"]
+    strings = [SparsePauliOp.from_sparse_list([("Z", [q], 1)], 6).paulis[0] for q in range(6)]
+    rows = zip(times, 1 - 2 * populations.T, strict=True)
+    run = {time: Measurements(strings, values, CHAIN_STD) for time, values in rows}
+    operators = {
+        f"J{q}{q + 1}": SparsePauliOp.from_sparse_list(
+            [(pair, [q, q + 1], np.pi) for pair in ("XX", "YY")], 6
+        )
+        for q in range(5)
+    }
+    result = timed(reconstruct_dynamics, operators, run, initial_states="000001", signs=1)[0]
+
+    figure, calibrated = Figure((9, 4), layout="constrained"), abs(data["megahertz"])
+    curves, couplings = figure.subplots(1, 2, width_ratios=(2, 1))
+    fine = np.linspace(0, times[-1], 300)
+    lines = (1 - result.predict("000001", fine, labels).values.T) / 2
+    for qubit, (measured, line) in enumerate(zip(populations, lines, strict=True)):
+        curves.plot(1e3 * times, qubit + measured, ".", 1e3 * fine, qubit + line, color=f"C{qubit}")
+    curves.set_yticks(range(6), [f"qubit {qubit}" for qubit in range(6)])
+    curves.set(xlabel="time (ns)", title="Population of 1: measured, and by the fitted H")
+    couplings.errorbar(result.names, result.coefficients, 1.96 * result.stds, fmt="o", label="fit")
+    couplings.plot(calibrated, "kx", label="calibration")
+    couplings.set(ylabel="MHz", title="Couplings, with 95% intervals")
+    couplings.legend()
+    references = dict(zip(result.names, calibrated.round(3).tolist(), strict=True))
+    return record(result) | {"references": references, "picture": _as_text(figure)}

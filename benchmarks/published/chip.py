@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .. import idle
+from .. import graph_state, idle, idle_experiments
 from .run import Run
 from .tables import Fits, rounded, share_determined, table
 
 FIRST_SEED = 9100
-NAMES = {"t1": "T1", "t2": "T2", "detuning": "Detuning", "zz": "ZZ"}
-SOUND = "As the fit assumes"
+NAMES = {"t1": "T1", "t2": "T2", "detuning": "Detuning", "splitting": "Splitting", "zz": "ZZ"}
+PLAIN, REAL, DRIFTING = list(idle.CASES)[:3]
 
 
 def fake_backends(run: Run) -> str:
@@ -22,46 +22,62 @@ def fake_backends(run: Run) -> str:
 
 
 def wide(run: Run) -> str:
-    device, first = run.size("FakeFez", quick="FakeAlgiers"), FIRST_SEED + run.seed_offset
-    calls = [(device, SOUND, first), (device, "One T1 jumps by a factor 4", first + 3)]
-    rows = [
-        (case, fit["status"], *_cells([fit]), fit["seconds"], fit["gigabytes"])
-        for (_, case, _), fit in run.isolated(idle.wide_case, run.size(calls, calls[:1])).items()
-    ]
-    return table(("156 qubits", "Status", *NAMES.values(), "Seconds", "Peak GB"), rows)
+    device = run.size("FakeFez", quick="FakeAlgiers")
+    calls = [(device, DRIFTING, run.data, seed) for seed in run.seeds(FIRST_SEED, 3)]
+    fits = list(run.isolated(idle.wide_case, calls).values())
+    costs = (max(fit[key] for fit in fits) for key in ("seconds", "gigabytes"))
+    row = (DRIFTING, _flagged(fits), *_cells(fits), *costs)
+    title = f"{len(fits)} chips of 156 qubits"
+    return table((title, "Flagged", *NAMES.values(), "Seconds, at most", "Peak GB"), [row])
 
 
 def faults(run: Run) -> str:
-    cases = (
-        "All detunings vary by 1.5 kHz between shots",
-        "All detunings jump by ± 200 Hz between circuits",
-        "One readout is random",
-        "One detuning beats by ± 2 kHz",
-        "One detuning jumps by ± 20 kHz",
-    )
-    counts = {(case,): 2 for case in cases}
-    rows = [
-        (
-            case,
-            share_determined(fits),
-            sum(idle.BAD in fit["flagged"] for fit in fits),
-            sum(len(set(fit["flagged"]) - {idle.BAD}) for fit in fits),
-            *_cells(fits),
-        )
-        for (case,), fits in run.seeded(idle.faulty_case, FIRST_SEED, counts).items()
-    ]
-    return table(("27 qubits", "Determined", "Flagged", "Others flagged", *NAMES.values()), rows)
+    counts = {(case, run.data): 20 for case in idle.CASES}
+    rows = []
+    for (case, _), fits in run.seeded(idle.faulty_case, FIRST_SEED, counts).items():
+        flagged = _flagged(fits)
+        if idle.CASES[case][1]:
+            named = sum(idle.BAD in fit["flagged"] for fit in fits)
+            flagged = f"It in {named}; {sum(len(fit['flagged']) for fit in fits) - named} others"
+        rows.append((case, share_determined(fits), flagged, *_cells(fits)))
+    return table(("Chips of 27 qubits", "Determined", "Flagged", *NAMES.values()), rows)
 
 
 def against_experiments(run: Run) -> str:
-    chips = run.cells(idle.compared, {(): run.seeds(FIRST_SEED, 4)})[()]
+    cells = run.seeded(
+        idle_experiments.compared, FIRST_SEED, {(case, run.data): 4 for case in (PLAIN, REAL)}
+    )
+    names = [(name, NAMES[name]) for name in idle_experiments.COMPARED]
+    names.append(("zz", "ZZ, with their long delays"))
     rows = []
-    for name, pairs in zip(idle.QUANTITIES, zip(*chips, strict=True), strict=True):
-        ours, theirs = (abs(np.hstack(side)) for side in zip(*pairs, strict=True))
-        errors, bars = np.nanmedian(theirs, axis=1) / np.nanmedian(ours, axis=1)
-        rows.append((NAMES[name], _cell(name, ours), _cell(name, theirs), bars, errors))
-    ratios = ("Ratio of the median bars", "Of the median true errors")
-    return table((f"{len(chips)} chips of 27 qubits", "Ours", "Theirs", *ratios), rows)
+    for (case, _), chips in cells.items():
+        for (name, label), pairs in zip(names, zip(*chips, strict=True), strict=True):
+            ours, theirs = (abs(np.hstack(side)) for side in zip(*pairs, strict=True))
+            ratio = np.nanmedian(theirs[0]) / np.nanmedian(ours[0])
+            title = case if name == "t1" else ""
+            rows.append((title, label, _cell(name, ours), _cell(name, theirs), ratio))
+    title = f"{len(chips)} chips of 27 qubits"
+    return table((title, "Quantity", "Ours", "Theirs", "Ratio of the median true errors"), rows)
+
+
+def simulator(run: Run) -> str:
+    (chips,) = run.seeded(graph_state.predicted, FIRST_SEED, {(run.size(8, quick=3),): 20}).values()
+    ours, theirs = (np.array([chip[side] for chip in chips]) ** 2 for side in ("ours", "theirs"))
+    rows = [
+        (
+            f"{1e6 * wait:.0f} µs",
+            *(float(np.sqrt(side[:, k].mean())) for side in (ours, theirs)),
+            float(np.sqrt(theirs[:, k].mean(axis=1) / ours[:, k].mean(axis=1)).min()),
+        )
+        for k, wait in enumerate(graph_state.WAITS)
+    ]
+    header = "Wait", "`chip.simulator`", "`AerSimulator.from_backend`"
+    return table((*header, f"Smallest ratio among {len(chips)} chips"), rows)
+
+
+def _flagged(fits: Fits) -> str:
+    flagged = sum(len(fit["flagged"]) for fit in fits)
+    return f"{flagged}/{sum(len(fit['t1'][0]) for fit in fits)}"
 
 
 def _cells(fits: Fits) -> list[str]:
@@ -69,8 +85,12 @@ def _cells(fits: Fits) -> list[str]:
 
 
 def _cell(name: str, deviations: np.ndarray) -> str:
-    """Give the share inside the 95% intervals, the worst miss, and the median bar."""
-    errors, bars = deviations[:, np.isfinite(deviations[1])]
+    """Give the share inside the 95% intervals, the worst miss, the median bar, and the unknown."""
+    known = np.isfinite(deviations[1])
+    if not known.any():
+        return "unknown"
+    errors, bars = deviations[:, known]
     pulls, bar = abs(errors / bars), np.median(bars)
     size = f"{rounded(100 * bar)}%" if name in ("t1", "t2") else f"{rounded(bar)} Hz"
-    return f"{np.mean(pulls < 1.96):.0%}; {pulls.max():,.1f}σ; {size}"
+    unknown = f" ({1 - known.mean():.0%} unknown)" if known.mean() < 0.995 else ""
+    return f"{np.mean(pulls < 1.96):.0%}; {pulls.max():,.1f}σ; {size}{unknown}"

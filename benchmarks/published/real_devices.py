@@ -125,6 +125,23 @@ def ions(run: Run) -> str:
     return _compared([("Ten ions; per second", fit, means | {"J01": 379, "J89": 391})])
 
 
+def transmons(run: Run) -> str:
+    cases = (
+        hardware_dynamics.beating_qubit,
+        hardware_dynamics.zz_fringes,
+        hardware_dynamics.transmon_chain,
+    )
+    beat, zz, line = (run.parallel(case, [(run.data,)])[run.data,] for case in cases)
+    (run.figures / "transmon-chain.png").write_bytes(b64decode(line["picture"]))
+    return _compared(
+        [
+            ("Six transmons; MHz", line, line["references"]),
+            ("Two Ramsey fringes; kHz", zz, {"ZZ": -304.8}),
+            ("A beating qubit; kHz", beat, {"Frequency": 43.349, "Splitting": 7.136}),
+        ]
+    )
+
+
 def small_sets(run: Run) -> str:
     def fits(case: Any, keys: Any) -> dict[Any, dict[str, Any]]:
         keys = run.size(list(keys), quick=list(keys)[:1])

@@ -161,7 +161,9 @@ def test_a_chip_from_an_earlier_release_runs_on_an_ideal_simulator():
     circuit = QuantumCircuit(1)
     circuit.x(0)
     circuit.delay(100, 0, "us")
-    estimator = EstimatorV2.from_backend(chip.simulator(AerSimulator()))
+    simulator = chip.simulator(AerSimulator())
+    simulator.set_options(shots=20_000, seed_simulator=0)
+    estimator = EstimatorV2.from_backend(simulator)
     assert estimator.run([(circuit, "Z")]).result()[0].data.evs == pytest.approx(
         1 - 2 / np.e, abs=0.05
     )

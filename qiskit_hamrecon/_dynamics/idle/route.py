@@ -17,6 +17,7 @@ from ..._results.reports.words import Cause
 from ..._results.verdict import Assessment
 from .assembly import QubitFits, assess_chip
 from .fringe import DECOHERENCE, DETUNING, Neighbour
+from .likelihood import CurveFit
 from .ramsey import by_common_shape, fit_ramsey
 from .relaxation import FROM_ONE, FROM_ZERO, RELAXATION, fit_relaxation
 from .scan import Scan
@@ -47,7 +48,7 @@ def fit_chip(idle: IdleRuns, operators: OperatorSet, run: Run) -> tuple[Assessme
     neighbours = {
         qubit: Neighbour(qubit, fit.theta[RELAXATION], *(1 - fit.theta[[FROM_ZERO, FROM_ONE]]) / 2)
         for qubit, fit in relaxations.items()
-        if fit.theta[RELAXATION] < signals.quickest
+        if fit.theta[RELAXATION] < signals.quickest and _is_steady(fit, contrasts[qubit])
     }
     run.best, fringes = np.zeros(len(operators.names)), {}
     for qubit, relaxation in relaxations.items():
@@ -73,19 +74,22 @@ def fit_chip(idle: IdleRuns, operators: OperatorSet, run: Run) -> tuple[Assessme
     return found, flags
 
 
+def _is_steady(relaxation: CurveFit, contrast: float) -> bool:
+    """Tell whether one T1 holds for all the circuits."""
+    jumps = CLEAR_DECAY**2 * relaxation.clear_drift > relaxation.theta[RELAXATION] ** 2
+    return not jumps and relaxation.misfit <= _LEFT_OUT * contrast
+
+
 def _judged(fits: QubitFits, contrast: float, quickest: float) -> tuple[QubitFits, str | None]:
     """Return the fits whose numbers mean something, and the qubit's flag if it is bad."""
     relaxation, ramsey = fits.relaxation, fits.ramsey
     if relaxation is None:
         return fits, DEAD
 
-    flags, rate = [], relaxation.theta[RELAXATION]
-    if rate >= quickest:
+    flags = []
+    if relaxation.theta[RELAXATION] >= quickest:
         fits, flags = replace(fits, relaxation=None), [DEAD]
-    elif (
-        relaxation.misfit > _LEFT_OUT * contrast
-        or CLEAR_DECAY**2 * relaxation.clear_drift > rate**2
-    ):
+    elif not _is_steady(relaxation, contrast):
         fits, flags = replace(fits, relaxation=None), [FLUCTUATING]
 
     flag: str | None = UNRESOLVED
