@@ -50,6 +50,12 @@ def test_a_saved_chip_opens():
             assert abs(value - true) < 3 * std < 0.2 * abs(true)
 
 
+def test_a_saved_splitting_opens():
+    """The sample's fringe was exp(−t / 40 + 0.7 i t) cos(0.1 t)."""
+    result = hr.Reconstruction.load(SAMPLES / "splitting-v2.json")
+    assert (result["Z0"], result.rates["splitting"][0]) == pytest.approx((0.35, 0.2), abs=2e-3)
+
+
 def test_saved_twirls_open():
     """Two twirls of 100 shots gave ⟨Z⟩ = 0.2 and -0.2, on the device's qubit 3."""
     data = hr.Measurements.load(SAMPLES / "twirls-v2.json")

@@ -32,7 +32,7 @@ _MEANINGS = {
     Source.TIMING: "a delay of the pulses",
     Source.DECAY: "the uncertainty of the relaxation and dephasing",
     Source.NOISE_MODEL: "the shift of H if quasi-static or two-qubit noise were fitted too",
-    Source.DRIFT: "the jackknife scatter of fits that each leave out a block of times or of runs",
+    Source.DRIFT: "values that scatter between times, runs or circuits beyond their shots",
     Source.TROTTER: "the change of H that Trotter steps may cause",
     Source.INTEGRATION: "the integration over the measured times",
     Source.DEAD_NEIGHBOUR: "the unknown state of a dead neighbouring qubit",
