@@ -51,6 +51,31 @@ def test_a_qubit_with_two_frequencies_gives_their_mean_and_their_distance(beat, 
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("frequency", "beat"), [(0.3, 0.1), (0.6, 0.25)])
+def test_x_alone_cannot_tell_a_frequency_from_its_beat(frequency, beat):
+    run = run_of({"X": lambda t: fringe(t, frequency) * np.cos(beat * t)})
+    result = fitted(["Z"], [run], initial_states=["+"], signs=1)
+    assert result.status == "ambiguous"
+    found = [own["Z0"] for own in (result, *result.candidates)]
+    assert found == pytest.approx([frequency / 2, beat / 2], abs=0.005)
+    result = fitted(["Z"], [run], initial_states=["+"], initial=[0.55 * frequency])
+    assert result.status == "determined"
+    assert result.rates["splitting"] == pytest.approx([2 * beat], abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_missing_zz_is_not_taken_for_two_splittings():
+    def curve(wave, frequency):
+        return lambda t: np.exp(-t / 40) * wave(frequency * t) * np.cos(0.1 * t)
+
+    waves = {"IX": (np.cos, 0.7), "IY": (np.sin, 0.7), "XI": (np.cos, 0.4), "YI": (np.sin, 0.4)}
+    run = run_of({label: curve(*own) for label, own in waves.items()})
+    result = fitted(["IZ", "ZI"], [run], initial_states=["++"])
+    assert "splitting" not in result.rates
+    assert "you can trust" not in headline(result)
+
+
+@pytest.mark.slow
 def test_a_gaussian_decay_is_not_taken_for_a_beat():
     run = run_of({"X": lambda t: np.exp(-((t / 25) ** 2)) * np.cos(0.7 * t)}, std=0.005)
     assert "splitting" not in fitted(["Z"], [run], initial_states=["+"], signs=1).rates

@@ -112,6 +112,17 @@ def test_the_readout_is_the_jobs_and_a_measurement_can_steer_a_gate(planted):
     assert {key: count / 5000 for key, count in counts.items()} == pytest.approx(expected, abs=0.03)
 
 
+def test_a_measurement_steers_another_qubit_and_the_result_knows_the_circuit(planted):
+    circuit = QuantumCircuit(3, 2)
+    circuit.x(0)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(1)
+    circuit.measure(1, 1)
+    result = planted[1].run(circuit, shots=1000, seed_simulator=0).result()
+    assert result.get_counts(circuit)["11"] > 850
+
+
 def test_a_wait_of_unknown_length_is_refused(planted):
     circuit = QuantumCircuit(1, 1)
     with circuit.if_test((0, 1)):
@@ -167,6 +178,9 @@ def test_a_chip_from_an_earlier_release_runs_on_an_ideal_simulator():
     assert estimator.run([(circuit, "Z")]).result()[0].data.evs == pytest.approx(
         1 - 2 / np.e, abs=0.05
     )
+    circuit.delay(100, 0)
+    with pytest.raises(ValueError, match="states no `dt`"):
+        simulator.run(circuit)
 
 
 def test_another_device_is_refused():

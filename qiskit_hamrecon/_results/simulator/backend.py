@@ -161,4 +161,6 @@ def _bound(circuits: list[QuantumCircuit], binds: Any) -> Iterator[QuantumCircui
         samples = {delay.duration for delay in delays if delay.unit == "dt"}
         columns = [np.round(own) if key in samples else own for key, own in values.items()]
         for row in zip(*columns, strict=True) if values else [()]:
-            yield circuit.assign_parameters(dict(zip(values, row, strict=True)))
+            bound = circuit.assign_parameters(dict(zip(values, row, strict=True)))
+            bound.name = circuit.name  # A result finds a circuit by it.
+            yield bound

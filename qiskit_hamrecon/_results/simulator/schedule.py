@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import Barrier, CircuitInstruction
 from qiskit.transpiler import InstructionDurations, PassManager, Target
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, UnrollForLoops
 
@@ -35,13 +35,18 @@ class Schedule:
     @classmethod
     def of(cls, circuit: QuantumCircuit, target: Target) -> Schedule:
         """An instruction whose duration the `target` does not state takes no time."""
-        circuit, stated = UnrollForLoops()(circuit), target.durations().duration_by_name_qubits
+        circuit, stated = _fenced(circuit), target.durations().duration_by_name_qubits
         places, durations = {bit: k for k, bit in enumerate(circuit.qubits)}, {}
         for item in circuit.data:
             if item.is_control_flow() and any(map(_has_delay, item.operation.blocks)):
                 raise ValueError(
                     f"The circuit has a delay inside `{item.name}`, so its qubits wait for times "
                     "that differ from shot to shot. Move that delay out of the block."
+                )
+            if item.name == "delay" and item.operation.unit == "dt" and not target.dt:
+                raise ValueError(
+                    "The circuit has a delay in samples, but this backend states no `dt`. Give "
+                    'the delay a unit, as in delay(20, unit="us").'
                 )
             key = item.name, tuple(places[bit] for bit in item.qubits)
             durations[key] = stated.get(key, (0.0, "s"))
@@ -85,6 +90,16 @@ def time_within(spans: list[Span]) -> tuple[np.ndarray, np.ndarray]:
     moments, (starts, stops) = np.unique([0, *np.ravel(spans)]), np.reshape(spans, (-1, 2)).T
     open_spans = [np.searchsorted(np.sort(own), moments[:-1], "right") for own in (starts, stops)]
     return moments, np.r_[0, np.cumsum(np.diff(moments) * (open_spans[0] > open_spans[1]))]
+
+
+def _fenced(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Qiskit's scheduler lets a conditional block start before the measurement that steers it."""
+    fenced = circuit.copy_empty_like()
+    for item in UnrollForLoops()(circuit).data:
+        fence = [CircuitInstruction(Barrier(circuit.num_qubits), circuit.qubits)]
+        for own in [*fence, item, *fence] if item.is_control_flow() else [item]:
+            fenced.append(own)
+    return fenced
 
 
 def _has_delay(block: QuantumCircuit) -> bool:

@@ -18,6 +18,7 @@ from .search import SCAN_STEP
 
 _CLEAR_SIGMAS = 5  # Statistics, for the best of a scan.
 _MOST_STEPS = 5000
+_OFF_THE_POLE = 0.3  # Of a Bloch vector. With less, a qubit is in one state in 98% of the shots.
 _RATES = (0, 0.5, 1, 2, 4, 8)  # In the whole run.
 _SIDES = tuple(k / 4 for k in range(-4, 5))  # The fit lies anywhere between the two lines.
 
@@ -33,6 +34,8 @@ def with_beats(fit: SimulationFit) -> np.ndarray:
     theta, unknowns = fit.theta, fit.model.unknowns
     for qubit in np.argsort(-fit.missed_shares)[: np.count_nonzero(fit.missed_shares)]:
         check_time()
+        if not _waits_alone(fit, qubit):
+            continue
         field, undamped = _field_of(fit, qubit), theta.copy()
         undamped[unknowns["dephasing"][qubit]] = -theta[unknowns["relaxation"][qubit]] / 2
         if (found := _scanned(fit, undamped, qubit, _SIDES if field.any() else (0.0,))) is None:
@@ -42,6 +45,22 @@ def with_beats(fit: SimulationFit) -> np.ndarray:
         theta[unknowns["beat"][qubit]] = beat
         theta[unknowns["dephasing"][qubit]] += rate
     return theta
+
+
+def exchanged(fit: SimulationFit, qubit: int) -> np.ndarray:
+    """Return θ with the qubit's frequency and its beat exchanged, which X alone cannot show."""
+    theta, unknowns, field = fit.theta.copy(), fit.model.unknowns, _field_of(fit, qubit)
+    matrix, place = unknowns.generator.sums.matrix, unknowns["beat"][qubit]
+    size = float((field @ matrix) @ (fit.x @ matrix))
+    theta[unknowns["x"]] += (np.copysign(theta[place] / 2, size) - size) * field
+    theta[place] = 2 * abs(size) or theta[place]
+    return theta
+
+
+def _waits_alone(fit: SimulationFit, qubit: int) -> bool:
+    """Beside a qubit in a superposition, a ZZ gives the same cosine as a beat does."""
+    across = np.hypot(*fit.point.bloch[..., ::2].T) > _OFF_THE_POLE
+    return bool((across[qubit] & (across.sum(axis=0) == 1)).any())
 
 
 def _field_of(fit: SimulationFit, qubit: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._problem.run import Run
 from ..misfit import as_good_as
-from .beats import may_beat, with_beats
+from .beats import exchanged, may_beat, with_beats
 from .fit import SimulationFit, fit_from
 from .kernels import Kernels
 from .nonlinear import Valley
@@ -104,7 +104,26 @@ def with_two_lines(setting: Setting, found: Solution, run: Run) -> tuple[Setting
     better = simulate(beating, Start(theta[setting.unknowns["x"]]), run)
     if better is None or better.fit.chi2 - better.fit.dof > _MENDED * (fit.chi2 - fit.dof):
         return setting, found
+    for qubit in np.flatnonzero(beating.beats):
+        beating, better = _or_exchanged(beating, better, qubit)
     return beating, better
+
+
+def _or_exchanged(setting: Setting, found: Solution, qubit: int) -> tuple[Setting, Solution]:
+    """If a frequency and its beat fit exchanged too, `initial` chooses. Else both are kept."""
+    theta, places = exchanged(found.fit, qubit), setting.unknowns["beat"]
+    other = replace(setting, beats=theta[places])
+    fit = fit_from(Kernels(other.unknowns, other.table), other.widths, theta)
+    if fit is None or fit.chi2 > as_good_as(found.fit.chi2, found.fit.dof):
+        return setting, found
+    initial, both = setting.preferences.initial, [(setting, found.fit), (other, fit)]
+    if initial is None:
+        both.sort(key=lambda own: abs(own[1].theta[places[qubit]]))
+    else:
+        both.sort(key=lambda own: setting.preferences.rank(own[1].x))
+    (setting, best), (_, rival) = both
+    rivals = found.rivals if initial is not None else (*found.rivals, (rival.x, rival.chi2))
+    return setting, replace(found, fit=best, rivals=rivals)
 
 
 def without_aliasing(setting: Setting, found: Solution, direction: np.ndarray) -> Solution | None:
