@@ -17,7 +17,7 @@ def test_long_steps_need_more_evidence_than_short_ones(step, sigmas, widens):
     Here the data show the strings ZXZ at half of their bound, and at so many `sigmas`.
     """
     sums = OperatorSet.coerce(models.ising(4)).sums
-    fitted = FittedHamiltonian(sums, np.ones(len(sums)), np.arange(len(sums)), step)
+    fitted = FittedHamiltonian(sums, np.ones(len(sums)), np.arange(len(sums)), step, 1.0)
     strings = fitted.absent(fitted.trotter_strings)
     shown = fitted.trotter_bounds(strings)[1] * (strings.patterns() == "ZXZ") / 2
     information = np.eye(len(strings)) * sigmas**2 / (shown @ shown)
