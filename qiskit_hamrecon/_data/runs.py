@@ -11,8 +11,8 @@ import numpy as np
 from .._checks import brief
 from .._files import documents, measurement_files
 from .._files.job_files import SavedJobs
-from .._files.reading import Reading
-from .._files.run_tables import RunFields, conversion, converted
+from .._files.reading import Reading, read_file
+from .._files.run_tables import conversion, converted
 from .._files.text import FilePath, naming_file
 from .._types import ByColumn, JobResult
 from . import storage
@@ -170,9 +170,8 @@ def read_runs(paths: Sequence[Any], reading: Reading) -> Runs:
     """A run without a name takes that of its file, if there are several."""
     runs: Runs = []
     for path in paths:
-        found = measurement_files.read_run_fields(path, reading)
+        in_file = read_file(path, reading, _of_content)
         with naming_file(path):
-            in_file = _of_jobs(found) if isinstance(found, SavedJobs) else _of_fields(found)
             if len(paths) > 1 and len(in_file) == 1 and state_name(in_file[0]) is None:
                 in_file = [_labelled(in_file[0], state=Path(path).stem)]
             for run in in_file:
@@ -190,7 +189,9 @@ def time_unit(run: Run) -> str | None:
     return next(iter(run.values()))._time_unit
 
 
-def _of_fields(found: list[RunFields]) -> Runs:
+def _of_content(content: bytes, reading: Reading) -> Runs:
+    if isinstance(found := measurement_files.read_run_fields(content, reading), SavedJobs):
+        return _of_jobs(found)
     pairs = zip(from_list([fields.times for fields in found]), found, strict=True)
     return [_labelled(run, state=fields.name, time_unit=fields.unit) for run, fields in pairs]
 

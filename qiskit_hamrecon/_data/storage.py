@@ -13,8 +13,8 @@ from scipy import sparse
 from .._checks import brief, integer, physical_qubits, positive, real_array
 from .._files import documents, measurement_files
 from .._files.job_files import SavedJobs
-from .._files.reading import Reading
-from .._files.text import FilePath, naming_file
+from .._files.reading import Reading, read_file
+from .._files.text import FilePath
 from .._operators.paulis import Paulis
 from .count_inputs import read_counts
 from .counts import BasisCounts
@@ -43,11 +43,13 @@ _OF_VALUES = {"observables", "values", "stds", "covariances", "truncation"}
 
 
 def load(kind: type[Measurements], path: FilePath, reading: Reading) -> Measurements:
-    fields = measurement_files.read_fields(path, reading)
-    with naming_file(path):
+    def read(content: bytes, reading: Reading) -> Measurements:
+        fields = measurement_files.read_fields(content, reading)
         if isinstance(fields, SavedJobs):
             return kind.from_result(fields)
         return from_dict(kind, fields)
+
+    return read_file(path, reading, read)
 
 
 def to_dict(data: Measurements) -> dict[str, Any]:

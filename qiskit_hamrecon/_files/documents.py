@@ -5,6 +5,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ MAX_DEPTH = 20
 
 _MOST_LISTED = 100_000  # Packed numbers take half the space, and a twentieth of the time.
 _PREFIX = "qiskit-hamrecon/"
+_PYTHON_WORDS = {"(": "[", ")": "]", "None": "null"}
+_PYTHON_TOKEN = re.compile(r"'[^']*'|\([-+0-9.e ]{1,60}j\)|[-0-9][-+0-9.e ]{0,60}j|[()]|None")
 _STRING = re.compile(rb'"[^"]*"')
 
 
@@ -66,7 +69,20 @@ def parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
+        with suppress(json.JSONDecodeError, RecursionError):
+            return json.loads(_from_python(text), object_pairs_hook=_without_repeats)
         raise ValueError(f"line {error.lineno} is not valid JSON: {error.msg}.") from None
+
+
+def _from_python(text: str) -> str:
+    """Translate what Python prints of lists, dictionaries and operators. Nothing is evaluated."""
+    text = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", " ".join(text.split()))
+    text = re.sub(r"^SparsePauliOp\((.*) coeffs=(.*)\)$", r"{'paulis': \1 'coeffs': \2}", text)
+
+    def translated(match: re.Match[str]) -> str:
+        return _PYTHON_WORDS.get(match[0]) or json.dumps(match[0].strip("'"))
+
+    return _PYTHON_TOKEN.sub(translated, text)
 
 
 def encode_sums(sums: PauliSums) -> list[Any]:

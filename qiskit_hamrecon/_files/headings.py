@@ -2,197 +2,173 @@
 
 from __future__ import annotations
 
-import itertools
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
 
-from .._operators.paulis import is_label, parse_indexed
-from .cells import indexed_label, tidy, tidy_label
+from .._operators.paulis import is_label
+from .cells import tidy, tidy_label
 
-# As `word` writes them. Where a meaning has several groups, an earlier one goes first.
-PAULIS = ("pauli", "paulis", "label", "observable", "term", "paulistring")
-OTHER_PAULIS = (
-    "observables",
-    "labels",
-    "terms",
-    "paulistrings",
-    "pauliword",
-    "paulilabel",
-    "string",
-)
-VALUES = ("value", "values", "expectation", "expectationvalue", "ev", "evs", "mean")
-OTHER_VALUES = ("expval", "expvals", "expectationvalues", "expectations", "estimate", "average")
-STDS = (
-    "std",
-    "stds",
-    "stderr",
-    "stddev",
-    "stdev",
-    "stderror",
-    "error",
-    "sigma",
-    "standarderror",
-    "sem",
-    "se",
-)
-OTHER_STDS = ("uncertainty", "err", "errors", "errorbar", "σ", "standarddeviation", "unc")
-COEFFICIENTS = ("coefficient", "coefficients", "coeff", "coeffs", "coef", "weight")
-IMAGINARY = ("imag", "im", "imaginary", "coeffimag", "coefficientimag")
-NAMES = ("name", "names", "operator")
-OPERATOR_NAMES = ("operator", "operators", "op")
-SHOTS = ("shots", "nshots", "numshots")
-BASES = ("basis", "bases", "setting", "measurementbasis")
-OUTCOMES = ("bitstring", "bitstrings", "outcome", "outcomes", "bits")
-COUNTS = ("count", "counts", "occurrences", "frequency", "freq")
-PROBABILITIES = ("probability", "probabilities", "prob", "population")
-QUBITS = ("qubit", "qubits", "site", "sites", "wire", "wires", "indices", "support", "qubitindices")
-TIMES = ("time", "times", "t")
-OTHER_TIMES = ("delay", "delays", "tau", "τ", "duration", "evolutiontime", "delaytime", "waittime")
-_AGAIN = (
-    "repeat",
-    "repetition",
-    "rep",
-    "trial",
-    "shot",
-    "date",
-    "timestamp",
-    "job",
-    "jobid",
-    "seed",
-)
-# Rows that differ only here are repeats of one measurement, or the column follows from the others.
-REPEATS = (*_AGAIN, *SHOTS, *BASES, *PROBABILITIES, *STDS, *OTHER_STDS)
-ROW_NUMBERS = ("", "row", "id", "no", "nr", "index")
-REMARKS = (
-    "comment",
-    "comments",
-    "note",
-    "notes",
-    "remark",
-    "description",
-    "circuit",
-    "group",
-    "batch",
-    "step",
-)
-
-NUMBERED_QUBIT = re.compile(r"[ij]|(q|qubit|site|wire)[0-9ijab]")
-STATES = re.compile(
-    "(eigen|init|initial|input|prep)?states?(index|id|number|name|label)?|init|initial|prep|prepared|preparation|level"
-)
+# For each role, its headings as `word` writes them. Those before a bar go before those after it.
+_HEADINGS = {
+    "pauli": "pauli paulis label observable term paulistring"
+    " | observables labels terms paulistrings pauliword paulilabel string | variable",
+    "value": "value values expectation expectationvalue ev evs mean"
+    " | expval expvals expectationvalues expectations estimate average",
+    "std": "stderr stderror standarderror sem se | std stds stddev stdev error sigma"
+    " | uncertainty err errors errorbar σ standarddeviation unc | valueerr valuestd spreadofrepeats",
+    "coefficient": "coefficient coefficients coeff coeffs coef weight | real",
+    "imaginary part": "imag im imaginary coeffimag coefficientimag",
+    "name": "name names",
+    "operator": "operator | operators | op",
+    "group": "group groups operatorname parameter",
+    "shots": "shots nshots numshots",
+    "basis": "basis bases setting measurementbasis",
+    "bitstring": "bitstring bitstrings outcome outcomes bits | integer",
+    "count": "count counts occurrences frequency freq",
+    "probability": "probability probabilities prob population",
+    "qubits": "qubit qubits site sites wire wires indices support qubitindices",
+    "time": "time times t | delay delays tau τ evolutiontime delaytime waittime | duration",
+    "unit": "unit units timeunit",
+    "factor": "sign scale factor prefactor",
+    "run": "run",
+    "repeat": "repeat repetition rep trial shot date timestamp job jobid seed percent percentage",
+    "index": "row id no nr index",
+    "remark": "comment comments note notes remark description circuit batch step",
+}
+_ROLES = {
+    name: (role, rank)
+    for role, groups in _HEADINGS.items()
+    for rank, names in enumerate(groups.split("|"))
+    for name in names.split()
+}
+_PATTERNS = {
+    "": "",
+    "qubit": "[ij]|(q|qubit|site|wire)[0-9ijab]",
+    "state": "(eigen|init|initial|input|prep)?states?(index|id|number|name|label)?"
+    "|init|initial|prep|prepared|preparation|level",
+    "std": "(std|stderr|sem|err|error|sigma|unc|uncertainty)[0-9]+",  # As pandas numbers twins.
+}
 
 SECONDS = {"s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15, "dt": None}
+ENERGY_UNIT = re.compile(
+    r"(?i)(2 ?(π|pi) ?[*·×]? ?)?([kmgtμu]?(hz|ev|rad/[mμun]?s)|ha|hartree|m?k)"
+)
+NO_UNIT = re.compile(r"(?i)a\.? ?u\.?|arb[a-z. ]*|-+|1|1 ?(σ|sigma)|(dimension|unit)less")
 
-_UNITS = {unit: unit for unit in SECONDS} | {"us": "µs", "μs": "µs", "\ufffds": "µs"}
-_UNITS |= {f"{short}sec": _UNITS[f"{short}s"] for short in ("", "m", "u", "μ", "n")}
-_UNITS |= {
-    f"{prefix}second{plural}": unit
-    for prefix, unit in (
-        ("", "s"),
-        ("milli", "ms"),
-        ("micro", "µs"),
-        ("nano", "ns"),
-        ("pico", "ps"),
-    )
-    for plural in ("", "s")
+_PREFIXES = {
+    "": "",
+    "m": "milli m",
+    "µ": "micro u μ \ufffd",
+    "n": "nano n",
+    "p": "pico p",
+    "f": "f",
+}
+_TIME_UNITS = {"dt": "dt"} | {
+    prefix + name: f"{short}s"
+    for short, prefixes in _PREFIXES.items()
+    for prefix in prefixes.split(" ")
+    for name in ("s", "sec", "second", "seconds")
 }
 _WITH_UNIT = re.compile(r"(.+?) *(?:[(\[] *(?:in )?(.+?) *[)\]]|(?:[/_, ]| in ) *([^/_, ]+))")
 _ERROR = "(?:err|error|std|stds|stderr|stddev|sem|se|sigma|σ|unc|uncertainty|δ)"
-_OF_ERROR = (
-    re.compile(rf"(.+?)[ _.-]*\(?{_ERROR}\)?"),
-    re.compile(rf"(?:{_ERROR}|d|±)[ _.-]*\((.+)\)"),
-    re.compile(rf"(?:{_ERROR}|d|±)[ _.-]*(.+)"),
+# How the heading of an observable says what it holds of it.
+_PARTS = (
+    ("value", "(.+)"),
+    ("value", r"(?:exp|ev|mean|expval)[ _]?\(?([^()]+)\)?|(.+?)[ _](?:mean|value|exp|ev|avg)"),
+    ("std", rf"(.+?)[ _.-]*\(?{_ERROR}\)?|(?:{_ERROR}|d|±)[ _.-]*\((.+)\)"),
+    ("std", rf"(?:{_ERROR}|d|±)[ _.-]*(.+)"),
+    ("shots", r"(.+?)[ _]shots|shots[ _](.+)"),
+    ("count", r"(.+?)[ _]count"),
 )
-_OF_VALUE = re.compile(
-    r"(?:exp|ev|mean|expval)[ _]?\(?([^()]+)\)?|(.+?)[ _](?:mean|value|exp|ev|avg)"
-)
-_LONE_SIGMA = re.compile("(?:sigma|σ)_?[xyz]")
-_POPULATION = re.compile(r"(?:p|pop|prob|population)[ _]?[(\[|]?([01]+|[ge]+)[)\]>⟩]?")
+_POPULATION = re.compile(r"(?:p|pop|prob|population)[ _]?[(\[|]?([01]{1,10}|[ge]{1,10})[)\]>⟩]?")
 _OF_QUBIT = re.compile(
     r"(?:p|pop)[ _]?([01ge])[ _(\[]+(?:q|qubit)[ _]?([0-9]{1,4})[)\]]?|n_?()([0-9]{1,4})"
 )
-_MOST_PROJECTED = 10  # Qubits. A population has a term for each subset of them.
+
+
+class Observable(NamedTuple):
+    """A Pauli string; or, with `bits`, the population of that outcome of its qubits."""
+
+    label: str
+    bits: str = ""
 
 
 def word(heading: str) -> str:
-    """pandas calls a column without a heading "Unnamed: 0" once it has read it."""
+    """pandas makes up names such as "Unnamed: 0" for columns without a heading."""
     plain = re.sub(r"[\s_.#-]", "", tidy(heading).lower())
-    return "" if re.fullmatch("unnamed:[0-9]+", plain) else plain
+    return "" if re.fullmatch("unnamed:[0-9]+", plain) or heading[:-1] == "level_" else plain
+
+
+@lru_cache(maxsize=100_000)
+def role_of(heading: str) -> tuple[str, int]:
+    """Return what a column holds, and a rank that is lower for the surer headings of that."""
+    name, unit = _name_and_unit(heading)
+    if (found := _ROLES.get(word(heading))) is not None:
+        return found
+    role, rank = _ROLES.get(word(name), ("", 0))
+    if (role == "time" and stated_time_unit(heading)) or (
+        role
+        and (NO_UNIT.fullmatch(unit) or (role == "coefficient" and ENERGY_UNIT.fullmatch(unit)))
+    ):
+        return role, rank
+    if word(heading).endswith("seconds") and time_unit(word(heading)):
+        return "time", 1
+    for role, pattern in _PATTERNS.items():
+        if re.fullmatch(pattern, word(heading)):
+            return role, 3
+    if re.fullmatch("[01]+", heading):
+        return "outcome", 0
+    return "observable" if observable_in(heading) else "unknown", 0
 
 
 def time_unit(text: str) -> str | None:
-    return _UNITS.get(tidy(text).strip().lower())
+    return _TIME_UNITS.get(tidy(text).strip().lower())
 
 
-def time_heading(heading: str) -> tuple[int, str | None] | None:
-    """Return how surely it names the time, 0 being the surest, and the unit that it states."""
-    text, unit = tidy(heading).strip(), None
-    if word(text) not in (*TIMES, *OTHER_TIMES):
-        if word(text).endswith("seconds") and (unit := time_unit(word(text))):
-            return 1, unit
-        if not (match := _WITH_UNIT.fullmatch(text)):
-            return None
-        text, unit = match[1], time_unit(match[2] or match[3]) or match[2]
-        if unit is None:
-            return None
-    ranks = [rank for rank, names in enumerate((TIMES, OTHER_TIMES)) if word(text) in names]
-    return (ranks[0], unit) if ranks else None
+def stated_time_unit(heading: str) -> str | None:
+    """Whatever stands in brackets after a time is its unit."""
+    if word(heading).endswith("seconds") and (unit := time_unit(word(heading))):
+        return unit
+    match = _WITH_UNIT.fullmatch(tidy(heading).strip())
+    return match and (time_unit(match[2] or match[3]) or match[2])
 
 
-@dataclass(frozen=True)
-class Observable:
-    """A Pauli string, or the population of the state `bits`, whose first qubit is `first`."""
-
-    label: str = ""
-    bits: str = ""
-    first: int = 0
-
-    def terms(self, basis: str = "") -> list[list[str | float]]:
-        """Return a population's projector, in Z or in the letters of a dense `basis`."""
-        qubits = range(self.first, self.first + len(self.bits))
-        factors = [
-            (("", 0.5), (f"{basis[-1 - qubit] if basis else 'Z'}{qubit}", 0.5 - int(bit)))
-            for qubit, bit in zip(qubits, reversed(self.bits), strict=True)
-        ]
-        terms: list[list[str | float]] = []
-        for chosen in itertools.product(*factors):
-            signs = sum(size < 0 for _, size in chosen)
-            label = " ".join(name for name, _ in chosen if name) or "I"
-            terms.append([label, (-1) ** signs / 2 ** len(chosen)])
-        return terms
-
-
-def observable_heading(heading: str) -> tuple[Observable, bool] | None:
-    """Return what a column of a wide table holds, and whether it holds the errors of that."""
-    text = tidy(heading).strip().lower()
-    if found := _observable(text):
-        return found, False
-    for pattern in _OF_ERROR:
-        if (match := pattern.fullmatch(text)) and (found := _observable(match[1])):
-            return found, True
+def observable_in(name: str) -> tuple[Observable, str] | None:
+    """Return the observable that a heading or a cell names, and what is given of it."""
+    bare, unit = _name_and_unit(name)
+    for text in (tidy(name).strip(), bare) if NO_UNIT.fullmatch(unit) else (tidy(name).strip(),):
+        for part, pattern in _PARTS:
+            match = re.fullmatch(pattern, text, re.IGNORECASE)
+            if match and (found := _observable(match[match.lastindex or 0])):
+                return found, part
     return None
 
 
+def observables_in(names: Iterable[str]) -> dict[str, tuple[Observable, str]]:
+    """What names no observable is kept as a label. Beside X0, sigma_X0 is the error of that."""
+    found = {
+        name: observable_in(name) or (Observable(tidy_label(name)), "value") for name in set(names)
+    }
+    sigmas = {name for name in found if re.match("(?i)(sigma|σ)_?[xyz]_?[0-9]", name)}
+    plain = {found[name] for name in found.keys() - sigmas}
+    return found | {name: (found[name][0], "std") for name in sigmas if found[name] in plain}
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    """Only a word can be a unit without brackets, since Z_1 is a label."""
+    match = _WITH_UNIT.fullmatch(tidy(heading).strip())
+    if match is None or re.fullmatch("[0-9]+", match[3] or ""):
+        return heading, ""
+    return match[1], match[2] or match[3]
+
+
 def _observable(text: str) -> Observable | None:
-    if match := _OF_VALUE.fullmatch(text):
-        text = match[1] or match[2]
-    text = text.strip("<>⟨⟩〈〉$ ")
-    if _LONE_SIGMA.fullmatch(text):
-        text = text[-1]
-    if (match := _POPULATION.fullmatch(text)) and len(match[1]) <= _MOST_PROJECTED:
-        return Observable(bits=match[1].replace("g", "0").replace("e", "1"))
-    if match := _OF_QUBIT.fullmatch(text):
-        return Observable(
-            bits="0" if match[1] in ("0", "g") else "1", first=int(match[2] or match[4])
-        )
-    label = tidy_label(re.sub(r"(?<=[0-9])_(?=[xyz])", " ", text))
-    if not is_label(label) or not set(label) & set("XYZ"):
-        return None
-    return Observable(label)
-
-
-def canonical(label: str) -> tuple[int, ...]:
-    """Return the same key for every way to write one Pauli string."""
-    if label.isalpha() and set(label) <= set("IXYZ"):
-        label = indexed_label(reversed(label), range(len(label)))
-    return tuple(sorted(code for code in parse_indexed(label) if code & 3))
+    bare = text.lower().strip("<>⟨⟩〈〉$ ")
+    if match := _POPULATION.fullmatch(bare):
+        return Observable("Z" * len(match[1]), match[1].replace("g", "0").replace("e", "1"))
+    if match := _OF_QUBIT.fullmatch(bare):
+        return Observable(f"Z{int(match[2] or match[4])}", "0" if match[1] in ("0", "g") else "1")
+    label = tidy_label(text)
+    return Observable(label) if is_label(label) and set(label) & set("XYZ") else None

@@ -13,19 +13,17 @@ from .._operators.paulis import Paulis, is_label
 from .._operators.sums import PauliSums
 from .._types import ByColumn
 from . import cells, documents
-from .headings import COEFFICIENTS, IMAGINARY, NAMES, OTHER_PAULIS, PAULIS, canonical, word
+from .headings import ENERGY_UNIT, role_of, word
 from .label_columns import read_labels
-from .reading import Reading, saying
-from .table_sources import MAX_TITLE_LINES, table_in_json, table_in_text
-from .tables import Table
+from .reading import Mend, Reading, Refusal, read_file
+from .tables.header import Grid, find_table, guess_table
+from .tables.json_tables import grids_in
+from .tables.layout import Kind
+from .tables.table import Table
+from .tables.unused import differing, drop_unused, refuse_unknown_numbers
+from .tables.workbooks import is_workbook, one_sheet, tables_in_workbook
 from .term_lists import read_terms
-from .text import FilePath, decode, looks_like_json, naming_file, read_bytes
-from .unused import differing, drop_unused, refuse_unknown_numbers
-from .workbooks import is_workbook, one_sheet, tables_in_workbook
-
-_OTHER_NAMES = ("group", "groups", "operators", "operatorname", "parameter")
-_FACTORS = ("unit", "units", "sign", "scale", "factor", "prefactor")
-_SIGN_OR_UNIT = re.compile(r"[+-]1?|1|[kmgtμu]?(hz|ev|rad/[mμun]?s)|ha|hartree|m?k")
+from .text import FilePath, decode, looks_like_json
 
 Terms = dict[str, list[tuple[str, Any]]]
 
@@ -60,8 +58,7 @@ def load_operators(
 def read_operators(
     path: FilePath, num_qubits: int | None, reading: Reading
 ) -> dict[str, SparsePauliOp]:
-    content = read_bytes(path)
-    with naming_file(path):
+    def read(content: bytes, reading: Reading) -> dict[str, SparsePauliOp]:
         entries, width = _entries(content, reading)
         named = isinstance(entries, dict)
         sums, guessed = documents.decode_sums(list(entries.values()) if named else entries, width)
@@ -71,31 +68,35 @@ def read_operators(
         checked = OperatorSet.coerce(dict(zip(entries, ops, strict=True)) if named else ops)
         return dict(zip(checked.names, ops, strict=True))
 
+    return read_file(path, reading, read)
+
+
+def _is_headed(table: Table) -> bool:
+    has = table.having
+    surely = any(role_of(column.meaning) == ("pauli", 0) for column in table.unread)
+    return surely or bool(has("pauli", "name", "operator", "group") and has("coefficient"))
+
+
+_KIND = Kind(
+    "coefficient",
+    _is_headed,
+    _is_headed,
+    "It needs a sum of terms, or a column of Pauli labels under the heading pauli.",
+    ("pauli", "coefficient"),
+    ("pauli coefficient", "name pauli coefficient", "pauli qubits coefficient"),
+)
+
 
 def _entries(content: bytes, reading: Reading) -> tuple[Any, int | None]:
     """Return the operators as `decode_sums` takes them, by name or in a list; and any width."""
     if is_workbook(content):
-        if tables := tables_in_workbook(content, _is_header, reading):
-            return _table_entries(one_sheet(tables)), None
-    elif looks_like_json(text := decode(content)):
+        return _table_entries(one_sheet(tables_in_workbook(content, _KIND, reading))), None
+    if looks_like_json(text := decode(content)):
         return _json_entries(documents.parse_json(text), reading)
-    elif table := table_in_text(text, _is_header, reading):
-        return _table_entries(table), None
-    elif terms := read_terms(text, reading):
+    table = find_table(grid := Grid.of_text(text), _KIND, reading)
+    if table is None and (terms := read_terms(text, reading)):
         return _each_alone(terms), None
-    raise ValueError(
-        f"line 1: found neither JSON, a sum of terms, nor a header row after at most "
-        f"{MAX_TITLE_LINES} title lines. It needs a column of Pauli labels: say which, as by "
-        f"{saying('heading', 'pauli')}. Without a header, number every column so."
-    )
-
-
-def _is_header(meanings: list[str]) -> bool:
-    words = list(map(word, meanings))
-    if not set(words).isdisjoint(PAULIS):
-        return True
-    labelled = not words[0] or not set(words).isdisjoint((*OTHER_PAULIS, *NAMES, *_OTHER_NAMES))
-    return labelled and not set(words).isdisjoint(COEFFICIENTS)
+    return _table_entries(table or guess_table(grid, _KIND, reading)), None
 
 
 def _json_entries(found: Any, reading: Reading) -> tuple[Any, int | None]:
@@ -104,8 +105,9 @@ def _json_entries(found: Any, reading: Reading) -> tuple[Any, int | None]:
         fields = documents.fields_of(found, "operators")
         found, width = fields["operators"], fields.get("num_qubits")
     found = _unwrapped_terms(found)
-    if not _is_by_name(found) and (table := table_in_json(found, _is_header, reading)):
-        return _table_entries(table), width
+    for grid in () if _is_by_name(found) else grids_in(found):
+        if table := find_table(grid, _KIND, reading):
+            return _table_entries(table), width
     pairs = list(map(list, found.items())) if isinstance(found, dict) else found
     if isinstance(pairs, list) and pairs and all(map(_is_term, pairs)):
         return _each_alone((cells.tidy_label(p), cells.json_number(c)) for p, c in pairs), width
@@ -115,7 +117,7 @@ def _json_entries(found: Any, reading: Reading) -> tuple[Any, int | None]:
 def _unwrapped_terms(found: Any) -> Any:
     """Take the terms out of the forms in which Qiskit's operators get dumped."""
     by_word = {word(key): value for key, value in found.items()} if isinstance(found, dict) else {}
-    if table_in_json(by_word.get("paulis"), _is_header, Reading()):
+    if any(find_table(grid, _KIND, Reading()) for grid in grids_in(by_word.get("paulis"))):
         return by_word["paulis"]
     if by_word.keys() == {"paulis", "coeffs"} and len(found) == 2:
         return list(map(list, zip(by_word["paulis"], by_word["coeffs"], strict=True)))
@@ -126,8 +128,9 @@ def _unwrapped_terms(found: Any) -> Any:
 
 def _is_by_name(found: Any) -> bool:
     """An operator may be named "term" or "label". A column holds no [label, coefficient]."""
-    values = found.values() if isinstance(found, dict) else ()
-    return any(_is_term(item) for value in values if isinstance(value, list) for item in value)
+    values = found.values() if isinstance(found, dict) and "columns" not in found else ()
+    lists = (list(map(list, own.items())) if isinstance(own, dict) else own for own in values)
+    return any(_is_term(item) for own in lists if isinstance(own, list) for item in own)
 
 
 def _is_sparse_term(term: Any) -> bool:
@@ -152,30 +155,37 @@ def _each_alone(terms: Iterable[tuple[str, float]]) -> Terms:
 
 
 def _table_entries(table: Table) -> Terms:
-    labels = read_labels(table, ("operator", "operators"), NAMES, ("",))
-    named, column = table.take("name", NAMES), table.take("coefficient", COEFFICIENTS, ("real",))
-    if named is None and (other := table.take("name", _OTHER_NAMES, ("",))):
-        # Numbers there count rows, or the groups that are measured together.
-        if all(map(str.isdecimal, other.cells)):
-            table.unread.append(other)
-        else:
-            named = other
+    texts = table.require("pauli", "operator", "name").cells
+    labels = read_labels(table, list(map(cells.tidy_label, texts)))
+    named, column = table.take("name", "operator"), table.take("coefficient")
+    # Numbers there count rows, or the groups that are measured together.
+    others = [own for own in table.having("group", "") if not all(map(str.isdecimal, own.cells))]
+    if named is None and (
+        others := [own for own in others if any(own.cells) and (own.role or own.number == 1)]
+    ):
+        (named,) = table.take_all(others[-1:].__contains__)
     names = None if named is None else named.cells
-    if column is None and table.has(*COEFFICIENTS):
-        column = table.require("coefficient", COEFFICIENTS)
+    if column is None and table.having("coefficient"):
+        column = table.require("coefficient")
+    if column is None:
+        couplings = table.take_all(
+            lambda own: (
+                own.meaning == "J" or (own.word == "j" and any(map(cells.is_fraction, own.cells)))
+            )
+        )
+        column = couplings[0] if couplings else None
+        refuse_unknown_numbers(table, "coefficient", "group")
     texts = ["1"] * len(labels) if column is None else column.cells
     columns = {"coefficient": [cells.value_and_error(cell)[0] for cell in texts]}
-    if imaginary := table.take("imaginary part", IMAGINARY):
+    if imaginary := table.take("imaginary part"):
         columns["imaginary part"] = [cells.tidy(cell) or "0" for cell in imaginary.cells]
     numbers = table.numbers(columns)
     coefficients = numbers["coefficient"]
     for pair in zip(coefficients, numbers.get("imaginary part", ()), strict=False):
         cells.json_number(list(pair))
-    if column is None:
-        refuse_unknown_numbers(table, "coefficient", ("name", "group", "groups"))
     _refuse_factors(table)
-    terms = list(zip(names or [""] * len(labels), map(canonical, labels), strict=True))
-    drop_unused(table, terms, _advice, repeats=())
+    terms = list(zip(names or [""] * len(labels), map(cells.canonical, labels), strict=True))
+    drop_unused(table, terms, ("qubits", "name"))
     if names is None:
         return _each_alone(zip(labels, coefficients, strict=True))
     operators: Terms = {}
@@ -184,25 +194,19 @@ def _table_entries(table: Table) -> Terms:
     return operators
 
 
-def _advice(key: str | int) -> str:
-    return (
-        f"If that holds the qubits or the operator's name, give {saying(key, 'qubits')}, or 'name' "
-        f"there. To read one part, give where={{{key!r}: ...}} or --where. To add the terms up, "
-        "say 'ignore'."
-    )
-
-
 def _refuse_factors(table: Table) -> None:
     """Signs, units or scales that differ between the rows belong to the coefficients."""
     for column in table.unread:
         entries = [cells.tidy(cell).lower() for cell in column.cells]
-        if column.word in _FACTORS or all(map(_SIGN_OR_UNIT.fullmatch, entries)):
-            for line, _ in differing(table.lines, entries):
-                raise ValueError(
-                    f"line {line} differs in {column}, which may scale its coefficient. Work that "
-                    "into the coefficients. Only if they hold it already, give "
-                    f"{saying(column.key, 'ignore')}."
-                )
+        scales = all(re.fullmatch("[+-]1?|1", own) or ENERGY_UNIT.fullmatch(own) for own in entries)
+        for line, _ in (
+            differing(table.lines, entries) if scales or column.role in ("factor", "unit") else ()
+        ):
+            raise Refusal(
+                f"line {line} differs in {column}, which may scale its coefficient. Work that into "
+                "the coefficients.",
+                Mend("they hold it already", {column.key: "ignore"}),
+            )
 
 
 def _checked_names(table: Table, names: list[str]) -> list[str]:

@@ -5,21 +5,22 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from .._checks import brief
 from . import cells
-from .headings import SECONDS, STATES, time_heading, time_unit
-from .reading import COMMENTS, saying
-from .records import Records, check_complete
-from .tables import Column, Table
-from .unused import counts_rows, drop_unused
+from .headings import SECONDS, role_of, stated_time_unit, time_unit
+from .reading import Refusal
+from .records import Records, grouped
+from .tables.table import Column, Table
+from .tables.unused import REPEATS, Keys, comments_of, drop_unused, told_apart
 
 _WITH_UNIT = re.compile(rf"({cells.REAL}) ?([^0-9 ]+)")
 _FEWEST_DIGITS = 5e-4  # A time that is rounded by less than this share has four digits or more.
-_REPEATED = "If those rows are of different initial states, add a column 'state'."
+_CLOCK = 1e9  # Seconds since 1970 are more, and are no time of evolution.
+_MEANINGS = ("state", "qubits")
 
 
 @dataclass(frozen=True)
@@ -31,34 +32,21 @@ class RunFields:
     times: list[tuple[float, dict[str, Any]]]
 
 
-def time_column(table: Table) -> Column | None:
-    def ranked(rank: int) -> Callable[[Column], bool]:
-        return lambda column: (time_heading(column.meaning) or (None,))[0] == rank
-
-    return table.take("time", ranked(0), ranked(1))
-
-
-def state_columns(table: Table, *more: str) -> list[Column]:
-    return table.take_all(lambda column: STATES.fullmatch(column.word) or column.word in more)
-
-
 def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
-    if (column := time_column(table)) is None:
-        raise ValueError(
-            f"line {table.start}: there is no column of times. Say which it is, as by "
-            f"{saying(table.unread[0].key, 'time')}."
-        )
+    if (column := table.take("time")) is None:
+        unknown = table.having("unknown", "", "index", "remark")
+        mends = (mend for column in unknown for mend in column.mends("time"))
+        raise Refusal(f"line {table.start}: there is no column of times.", *mends)
     unit, times, roundings = _times(table, column)
-    states = _states(table, state_columns(table, "run"))
+    states = _states(table, table.take_all(lambda column: column.role in ("state", "run")))
     records = read(table)
-    check_complete(records)
     states = _alike_but_for_case(table, states, times, records)
     times = _without_rounding(times, roundings, list(zip(states, records.joined, strict=True)))
     joined, same = (
         list(zip(states, times, keys, strict=True)) for keys in (records.joined, records.same)
     )
-    drop_unused(table, joined, _advice, same, records.repeats)
-    _refuse_unknown_states(table, states, times, records)
+    drop_unused(table, joined, _MEANINGS, lambda column: records.agree(column, joined), same)
+    _refuse_unknown_states(records, states, times, joined)
     seen = set()
     for line, key in zip(table.lines, same, strict=True):
         if "\ufffd" in key[0] and key in seen:  # Different names may have been garbled alike.
@@ -67,44 +55,29 @@ def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
             )
         seen.add(key)
 
-    runs: dict[str, dict[float, list[Any]]] = {}
-    for entry in sorted(records.entries, key=lambda entry: entry.row):
-        runs.setdefault(states[entry.row], {}).setdefault(times[entry.row], []).append(entry)
-    for state, run in runs.items():
-        if len(run) == 1:
+    runs = []
+    for state, rows in grouped(states).items():
+        by_time = grouped([times[row] for row in rows])
+        if len(by_time) == 1:
             raise ValueError(
-                f"line {table.lines[states.index(state)]}: the state {brief(state or table.name)} "
-                "has one time only, which shows no change. Check its name, or add a time."
+                f"line {table.lines[rows[0]]}: the state {brief(state or table.name)} has one time "
+                "only, which shows no change. Check its name, or add a time."
             )
-    return [
-        RunFields(
-            state or None,
-            unit,
-            [(t, records.fields(entries, _REPEATED)) for t, entries in run.items()],
-        )
-        for state, run in runs.items()
-    ]
-
-
-def _advice(key: str | int) -> str:
-    return (
-        f"If that names the initial state, give {saying(key, 'state')}; if the qubit, 'qubits' "
-        "there. If the rows repeat one measurement, say 'ignore' there. If H differs between them, "
-        f"read one part at a time, by where={{{key!r}: ...}} or --where."
-    )
+        fields = [(time, records.fields([rows[k] for k in own])) for time, own in by_time.items()]
+        runs.append(RunFields(state or None, unit, fields))
+    return runs
 
 
 def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[float]]:
     """Return the unit, the times in it, and by how much each may have been rounded."""
-    headings = filter(None, map(time_heading, (column.meaning, column.heading)))
-    stated = next((unit for _, unit in headings if unit), None)
-    beside = table.take(
-        "unit", ("unit", "units", "timeunit"), lambda other: all(map(time_unit, other.cells))
-    )
+    stated = stated_time_unit(column.meaning)
+    if role_of(column.heading)[0] == "time" or time_unit(stated_time_unit(column.heading) or ""):
+        stated = stated or stated_time_unit(column.heading)
+    with_units = table.take_all(lambda own: own.role == "unit" or all(map(time_unit, own.cells)))
     texts, units = [], list[str | None]()
     for row, (line, cell) in enumerate(zip(table.lines, column.cells, strict=True)):
         match = _WITH_UNIT.fullmatch(cell := cells.tidy(cell))
-        named = [stated, *([time_unit(beside.cells[row]) or beside.cells[row]] if beside else ())]
+        named = [stated, *(time_unit(own.cells[row]) or own.cells[row] for own in with_units)]
         if match and time_unit(match[2]):
             cell, named = match[1], [*named, time_unit(match[2])]
         if len(found := set(filter(None, named))) > 1:
@@ -113,18 +86,18 @@ def _times(table: Table, column: Column) -> tuple[str | None, list[float], list[
             )
         texts.append(cell)
         units.append(found.pop() if found else None)
-    times = table.numbers({"time": texts}, alone=False)["time"]
-    for other in () if column.stated else table.unread:
-        if (
-            time_heading(other.meaning)
-            and all(re.fullmatch(cells.REAL, cells.tidy(cell)) for cell in other.cells)
-            and len(set(other.cells)) > 1
-        ):
-            pairs = zip(times, map(cells.to_float, map(cells.tidy, other.cells)), strict=True)
+    times = table.numbers({"time": texts})["time"]
+    for other in () if column.stated else table.having("time"):
+        entries = list(map(cells.tidy, other.cells))
+        # Beside a time, a duration is that of the job.
+        rivals = other.word != "duration" or min(times) > _CLOCK
+        if rivals and all(map(cells.is_real, entries)) and len(set(entries)) > 1:
+            pairs = zip(times, map(cells.to_float, entries), strict=True)
             if len({f"{b / a:.2g}" if a else b for a, b in pairs if a or b}) > 1:
-                raise ValueError(
-                    f"line {table.start}: {column} or {other} may be the time for which H acted. "
-                    f"Choose one, as by {saying(other.key, 'time')}."
+                raise Refusal(
+                    f"line {table.start}: {column} or {other} may be the time for which H acted.",
+                    *other.mends("time"),
+                    *column.mends("time"),
                 )
     table.times = times
     counted = Counter(unit for unit, time in zip(units, times, strict=True) if time)
@@ -143,8 +116,8 @@ def conversion(unit: str | None, common: str | None, place: str) -> float:
     if not (seconds := SECONDS.get(unit or "")) or not (other := SECONDS.get(common or "")):
         raise ValueError(
             f"{place} has its times in {unit or 'no stated unit'}, and others are in "
-            f"{common or 'no stated unit'}. State units such as ns or us, as by "
-            f"{saying('time', 'time (us)')}."
+            f"{common or 'no stated unit'}. State units such as ns or us, as in the heading "
+            "'time (us)'."
         )
     return seconds / other
 
@@ -214,38 +187,39 @@ def _without_rounding(
 
 
 def _refuse_unknown_states(
-    table: Table, states: list[str], times: list[float], records: Records
+    records: Records, states: list[str], times: list[float], joined: Keys
 ) -> None:
-    """Runs over the same span of time may share no time or no observable, and so no row."""
-    for column in table.unread:
-        pairs = set(zip(column.cells, records.joined, strict=True))
-        describes = len(pairs) == len(set(column.cells)) == len(set(records.joined)) > 1
-        if column.word not in records.repeats and not counts_rows(column) and not describes:
-            for row in _second_runs(states, column.cells, times):
-                raise ValueError(
-                    f"line {table.lines[row]} would be joined in one run with earlier lines, but "
-                    f"{column} tells them apart. {_advice(column.key)}"
-                )
+    """Runs over the same span of time may share no time or no observable, and so no row.
+
+    They are repeats only if they mostly do. Even then, a fraction names a parameter of H.
+    """
+    table, curves = records.table, list(zip(states, records.joined, strict=True))
     # Blocks of different observables are the usual way to write one run.
-    curves = list(zip(states, records.joined, strict=True))
-    for row in _second_runs(curves, table.breaks, times):
-        raise ValueError(
-            f"line {table.lines[row]} would be joined in one run with earlier lines, but line "
-            f"{table.breaks[row]} parts them. {_advice(COMMENTS)}"
+    for column in (*table.unread, comments := comments_of(table)):
+        wholes: Keys = curves if column is comments else states
+        pairs = set(zip(column.cells, records.joined, strict=True))
+        describes = (
+            wholes is states
+            and len(pairs) == len(set(column.cells)) == len(set(records.joined)) > 1
         )
-
-
-def _second_runs(
-    wholes: Sequence[Hashable], marks: Sequence[Hashable], times: list[float]
-) -> Iterator[int]:
-    """Yield the first row of a part whose times overlap another's, if each part could be a run."""
-    parts: dict[Hashable, dict[Hashable, list[int]]] = {}
-    for row, (whole, mark) in enumerate(zip(wholes, marks, strict=True)):
-        parts.setdefault(whole, {}).setdefault(mark, []).append(row)
-    for by_mark in parts.values():
-        spans = sorted(
-            (min(times[k] for k in rows), max(times[k] for k in rows), rows[0])
-            for rows in by_mark.values()
+        marked = len(set(zip(joined, column.cells, strict=True)))
+        repeats = marked >= 1.5 * len(set(joined)) and not any(
+            map(cells.is_fraction, set(column.cells))
         )
-        if all(first < last for first, last, _ in spans):
-            yield from (max(a[2], b[2]) for a, b in itertools.pairwise(spans) if b[0] <= a[1])
+        if column.role in REPEATS or table.blocks_by(column) or describes or repeats:
+            continue
+        for rows in grouped(wholes).values():
+            parts = (
+                [rows[k] for k in own] for own in grouped([column.cells[k] for k in rows]).values()
+            )
+            spans = sorted(
+                (min(times[k] for k in own), max(times[k] for k in own), own[0]) for own in parts
+            )
+            for a, b in (
+                itertools.pairwise(spans) if all(start < end for start, end, _ in spans) else ()
+            ):
+                if b[0] <= a[1]:
+                    line = table.lines[max(a[2], b[2])]
+                    raise told_apart(
+                        table, column, line, "in one run with earlier lines", _MEANINGS
+                    )

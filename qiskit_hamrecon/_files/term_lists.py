@@ -10,8 +10,8 @@ from .._checks import brief
 from .._operators.paulis import is_label
 from .cells import indexed_label
 from .label_columns import checked_labels
-from .reading import COMMENTS, NUMBER, Reading, saying
-from .tables import MAX_ROWS
+from .reading import COMMENTS, NUMBER, Mend, Reading, Refusal
+from .tables.table import MAX_ROWS
 from .term_syntax import (
     LONGEST_TERM,
     SEPARATOR,
@@ -36,13 +36,20 @@ _LEADING = re.compile(r"^([0-9]{1,6})(?:[,;|] ?| )(?=[^*])")
 _TRAILING = re.compile(r"[ ,;|]+([0-9]{1,6})$")
 _INDEXED = re.compile("[XYZ][_(]?[0-9]")
 
+_MEANINGS = {
+    "qubits": "the numbers are qubits",
+    "coefficient": "they are coefficients",
+    "ignore": "they number the lines",
+}
+_MENDS = [Mend(condition, {NUMBER: meaning}) for meaning, condition in _MEANINGS.items()]
+
 Terms = list[tuple[str, float]]
 
 
 def read_terms(text: str, reading: Reading) -> Terms | None:
     """Return (label, coefficient) for each term, or None if the text is no such list."""
     meaning = reading.entry(reading.columns, NUMBER)
-    if meaning not in (None, "coefficient", "qubits", "ignore"):
+    if meaning not in (None, *_MEANINGS):
         raise ValueError(
             f"its numbers can be 'coefficient', 'qubits' or 'ignore', but not {brief(meaning)}."
         )
@@ -62,10 +69,10 @@ def read_terms(text: str, reading: Reading) -> Terms | None:
             raise
         plain = None
     if plain and placed:
-        raise ValueError(
+        raise Refusal(
             f"line {pieces[-1].line}: {brief(pieces[-1].text)} may mean {placed[-1][0]}, or "
-            f"{plain[-1][0]} times a number. Give {saying(NUMBER, 'qubits')}, or 'coefficient' "
-            "there."
+            f"{plain[-1][0]} times a number.",
+            *_MENDS[:2],
         )
     return plain or placed
 
@@ -77,10 +84,10 @@ def _refuse_blocks(text: str, pieces: list[Piece]) -> None:
     for piece in pieces if comments else ():
         label, block = label_and_number(unsigned(piece.text)[1])[0], bisect(comments, piece.line)
         if label and first.setdefault(label, block) != block:
-            raise ValueError(
+            raise Refusal(
                 f"line {piece.line}: {brief(label)} comes again, after the comment in line "
-                f"{comments[block - 1]}. Keep one Hamiltonian in each file. To add the terms up, "
-                f"give {saying(COMMENTS, 'ignore')}."
+                f"{comments[block - 1]}. Keep one Hamiltonian in each file.",
+                Mend("the terms are to be added up", {COMMENTS: "ignore"}),
             )
 
 
@@ -106,10 +113,10 @@ def _without_numbering(lines: Lines, stated: bool) -> Lines:
         if stated or (pattern is _LIST_MARK and listed):
             return unnumbered
         if all(is_label(line) for _, line in unnumbered):
-            raise ValueError(
+            raise Refusal(
                 f"line {lines[-1][0]}: the numbers count up, so {brief(lines[-1][1])} may have no "
-                f"coefficient. Give {saying(NUMBER, 'ignore')} if they number the lines, or say "
-                "'coefficient' or 'qubits' there."
+                "coefficient.",
+                *_MENDS,
             )
         whole = [
             all(all(label_and_number(line)[:2]) for _, line in part) for part in (lines, unnumbered)

@@ -35,7 +35,7 @@ class Piece:
 def plain_lines(text: str) -> Lines:
     """Return the lines without comments, and without a name such as "H =" or enclosing brackets."""
     text = _IDENTITY.sub("I", text)
-    bare = (raw.partition("#")[0].replace('"', "") for raw in text.splitlines())
+    bare = (re.split(r"#|^\s*%", raw, maxsplit=1)[0].replace('"', "") for raw in text.splitlines())
     tidy = enumerate((cells.tidy_label(line).strip(",;|\\ ") for line in bare), 1)
     lines = [(number, line) for number, line in tidy if line]
     lines[:1] = [(number, _LEFT_SIDE.sub("", line).strip()) for number, line in lines[:1]]

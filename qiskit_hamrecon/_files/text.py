@@ -58,9 +58,9 @@ codecs.register_error(_UNKNOWN_BYTES, _replaced)
 
 def looks_like_json(text: str) -> bool:
     head = text[:1000].lstrip()
-    return head[:1] == "{" or (
+    return head.startswith(("{", "SparsePauliOp(")) or (
         head[:1] == "["
-        and head[1:].lstrip()[:1] in '[{"]'
+        and head[1:].lstrip()[:1] in "[{(]\"'"
         and not re.match(r"\[\][^\S\n]*\S", head)
     )
 

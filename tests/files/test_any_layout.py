@@ -61,12 +61,12 @@ def marks(count, rng):
 
 
 def random_runs(rng):
-    """The states differ by less than their errors, so no test of the values could part them."""
+    """The states differ by about four errors, which is too little to refuse a single repeat."""
     count, shared = rng.integers(2, 4), rng.random() < 0.7
-    common = rng.integers(30, 70, (4, 2))
+    common = rng.integers(15, 25, (4, 2))
     return [
         {
-            0.5 * k + 0.125 * run * (not shared): (common[k] + rng.integers(-2, 3, 2)).tolist()
+            0.5 * k + 0.125 * run * (not shared): (common[k] + 28 * run).tolist()
             for k in range(rng.integers(2, 5))
         }
         for run in range(count)

@@ -191,7 +191,7 @@ def test_rubbish_gets_a_value_error_that_names_the_file(path, content):
         ("pauli,value\nZ0 X0,0.5", "line 2.*twice"),
         ("pauli,value\nZ,0.5\nz,0.6", "line 3.*again"),
         ("pauli;value;std\nZ;0,5;1.000", "line 2.*ambiguous"),
-        ("Z,0.5", "header"),
+        ("Z,1", "header"),
         ('{"observables": ["Z"],\n "values": [1,]}', "line 2"),
         ('{"observables": ["Z"]}', "'values' is missing"),
         ('{"observables": ["Z"], "values": [1], "values": [0]}', "twice"),

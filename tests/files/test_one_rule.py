@@ -1,5 +1,6 @@
 """Every cell is used, or is shown to change nothing. A slash stands for a line break."""
 
+import ast
 import re
 import zipfile
 
@@ -22,6 +23,16 @@ def typed(tmp_path):
         return tmp_path / name
 
     return write
+
+
+def follow_each_mend(load, path, refusal):
+    """Load the file with each suggestion, and return how many there were."""
+    suggestions = re.findall(r"give ((?:columns|where)=\{.*?\}) or --", str(refusal.value))
+    for suggestion in suggestions:
+        pairs = re.findall(r"(columns|where)=(\{.*?\})", suggestion)
+        assert load(path, **{name: ast.literal_eval(given) for name, given in pairs})
+    assert len(suggestions) == str(refusal.value).count(" or --")
+    return len(suggestions)
 
 
 def terms(operators):
@@ -85,6 +96,12 @@ def workbook(path, **sheets):
         ("2 * I() + X(0)", {"": 2, "X0": 1}),
         ("1 * ZZ / 2 * XX", {"Z0 Z1": 1, "X0 X1": 2}),
         ("ZZ 1 / XX 2", {"Z0 Z1": 1, "X0 X1": 2}),
+        ("pauli,qubits,J / ZZ,1 2,0.5", {"Z1 Z2": 0.5}),
+        ("pauli,J / Z0 Z1,1.5 / X0,0.2", {"Z0 Z1": 1.5, "X0": 0.2}),
+        ("pauli,J / Z0 Z1,2 / X0,3", {"Z0 Z1": 2, "X0": 3}),
+        ("pauli,i,j / X,1,0.5 / Z,0,2", {"X1": 0.5, "Z0": 2}),
+        ("pauli,coefficient (MHz) / <Z0>,1/2 / sx1,-3/4", {"Z0": 0.5, "X1": -0.75}),
+        ("% Ising / H = 1/2 sz0 sz1 - (1/4) * σx_0", {"Z0 Z1": 0.5, "X0": -0.25}),
     ],
 )
 def test_sums_as_people_write_them(text, expected, typed):
@@ -101,7 +118,8 @@ def test_sums_as_people_write_them(text, expected, typed):
         ("0,ZZI / 1,IZZ / 2,XII", {"number": "ignore"}, [{"Z1 Z2": 1}, {"Z0 Z1": 1}, {"X2": 1}]),
         ("1. ZZ / 2. XI", {"number": "coefficient"}, [{"Z0 Z1": 1}, {"X1": 2}]),
         ("# h=0 / 1.0 ZZ / # h=1 / 1.0 ZZ", {"#": "ignore"}, [{"Z0 Z1": 2}]),
-        ("pauli,qubits,J / ZZ,1 2,0.5", {"J": "coefficient"}, [{"Z1 Z2": 0.5}]),
+        ("term,J / X,2 / Z,3", {"J": "coefficient"}, [{"X0": 2}, {"Z0": 3}]),
+        ("term,J / X,2 / Z,3", {"J": "qubits"}, [{"X2": 1}, {"Z3": 1}]),
         ("ZZI 0 / IZZ 1", {"number": "ignore"}, [{"Z1 Z2": 1}, {"Z0 Z1": 1}]),
         (
             "name,pauli,control,target,coefficient / J,ZX,0,1,1 / K,XZ,0,1,1",
@@ -123,18 +141,19 @@ def test_sums_as_people_write_them(text, expected, typed):
 def test_operators_that_read_two_ways_are_refused_until_the_user_says(
     text, columns, expected, typed
 ):
-    with pytest.raises(ValueError, match=r"line \d.*--column"):
+    with pytest.raises(ValueError, match=r"line \d.*--column") as refusal:
         OPERATORS(typed(text))
+    assert follow_each_mend(OPERATORS, typed(text), refusal)
     assert terms(OPERATORS(typed(text), columns=columns)) == expected
 
 
-LONG = "0,X0,1,0.1 / 1,X0,0.5,0.1"
-TWO = [{0: 1, 1: 0.5}, {0: 1, 1: 0.4}]
+LONG = "0,X0,1,0.02 / 1,X0,0.5,0.02"
+TWO = [{0: 1, 1: 0.5}, {0: 1, 1: 0.4}]  # With errors of 0.02, they are 3.5 errors apart.
 
 
 def two_runs(heading, one="a", other="b"):
     rows = [f"{one},0,X0,1", f"{one},1,X0,0.5", f"{other},0,X0,1", f"{other},1,X0,0.4"]
-    return " / ".join([f"{heading},time,pauli,value,std", *(f"{row},0.1" for row in rows)])
+    return " / ".join([f"{heading},time,pauli,value,std", *(f"{row},0.02" for row in rows)])
 
 
 @pytest.mark.parametrize(
@@ -151,21 +170,27 @@ def test_runs_that_are_named(text, typed):
         (two_runs("detuning", 0.5, 0.7), "detuning"),
         (two_runs("", 0, 1), 1),
         (two_runs("Unnamed: 0", 0, 1), "Unnamed: 0"),
-        (f"time,pauli,value,std / # a / {LONG} / # b / 0,X0,1,0.1 / 1,X0,0.4,0.1", "#"),
+        (f"time,pauli,value,std / # a / {LONG} / # b / 0,X0,1,0.02 / 1,X0,0.4,0.02", "#"),
         (
-            "# a / time,X0,err / 0,1,0.1 / 1,0.5,0.1 /  / # b / time,X0,err / 0,1,0.1 / 1,0.4,0.1",
+            "# a / t,X0,err / 0,1,0.02 / 1,0.5,0.02 /  / # b / t,X0,err / 0,1,0.02 / 1,0.4,0.02",
             "#",
         ),
-        ("time,X0,err / 0,1,0.1 / 1,0.5,0.1 /  / 0,1,0.1 / 1,0.4,0.1", "#"),
+        ("time,X0,err / 0,1,0.02 / 1,0.5,0.02 /  / 0,1,0.02 / 1,0.4,0.02", "#"),
     ],
 )
 def test_runs_that_something_tells_apart_are_never_merged(text, key, typed):
     with pytest.raises(
         ValueError, match=rf"line \d+ would be joined.*{re.escape(repr(key))}: 'state'"
-    ):
+    ) as refusal:
         RUNS(typed(text))
+    assert follow_each_mend(RUNS, typed(text), refusal)
     assert series(RUNS(typed(text), columns={key: "state"}), "X0") == TWO
     assert series(RUNS(typed(text), columns={key: "ignore"}), "X0") == [{0: 1, 1: 0.45}]
+    agreeing = typed(text.replace("0.4,", "0.48,"))
+    if key == "detuning":  # A parameter of H does not number repeats.
+        pytest.raises(ValueError, RUNS, agreeing).match("'detuning' tells them apart")
+    else:
+        assert series(RUNS(agreeing), "X0") == [{0: 1, 1: 0.49}]
 
 
 def test_runs_that_share_no_time_are_not_merged_either(typed):
@@ -180,7 +205,7 @@ def test_runs_that_share_no_time_are_not_merged_either(typed):
     [
         (
             "spin,pauli,value,std / 0,Z,0.8,0.05 / 1,Z,0.5,0.05",
-            "may mean Z1",
+            "holds the qubits",
             {"columns": {"spin": "qubits"}},
             0.8,
         ),
@@ -196,13 +221,14 @@ def test_runs_that_share_no_time_are_not_merged_either(typed):
             {"where": {"init": "b"}},
             -1,
         ),
-        ("pauli,val,std / Z,0.8,0.1", "known as the value", {"columns": {"val": "value"}}, 0.8),
-        ("Z,0.8,0.1", "number every column", {"columns": {1: "pauli", 2: "value", 3: "std"}}, 0.8),
+        ("pauli,val,std / Z,0.8,0.1", "'val' holds the value", {"columns": {"val": "value"}}, 0.8),
+        ("Z,1,0.1", "no header", {"columns": {1: "pauli", 2: "value", 3: "std"}}, 1),
     ],
 )
 def test_one_state_is_chosen_without_editing_the_file(text, message, options, value, typed):
     with pytest.raises(ValueError, match=message) as refusal:
         VALUES(typed(text))
+    assert follow_each_mend(VALUES, typed(text), refusal)
     assert "remove" not in str(refusal.value).lower()
     assert VALUES(typed(text), **options).expectation_values(["Z0"]) == pytest.approx([value])
 
@@ -284,8 +310,20 @@ def test_populations_of_two_qubits_have_qubit_0_rightmost(typed):
         (RUNS, "t,P1,P2 / 0,1,0 / 1,.6,.3", "P1=n1"),
         (RUNS, "t,00,11,shots / 0,90,2,100 / 1,40,40,100", "add up to 92 of its 100"),
         (RUNS, "t,P1,shots / 0,0,0 / 1,0.4,100", "the shots are 0"),
-        (VALUES, "basis,bitstring / # up / Z,0 / # down / Z,1", "line 4 parts them"),
+        (VALUES, "basis,bits / # up" + 9 * " / Z,0" + " / # down" + 9 * " / Z,1", "line 12 parts"),
         (OPERATORS, "ZZ 01 / ZZ 12", "'01' is not a plain"),
+        (RUNS, "t (ns)\tX0 / 0\t1 / 500\t0.7 / 1.000\t0 / 1.500\t0.5", "may separate thousands"),
+        (RUNS, "t,x,y,Z0,err / 0,0.1,0.2,1,0.01 / 1,0.1,0.3,0.5,0.01", "If it is a position"),
+        (RUNS, "t,Sx / 0,0.5 / 1,0.2", "'Sx' holds an observable"),
+        (RUNS, ",X0 / 0,1 / 1,0.5 / 2,0", "column 1 holds the time"),
+        (RUNS, "t,0,1,2,3 / 0,9,0,0,0 / 1,3,2,2,2", "Write those in binary"),
+        (VALUES, "basis,outcome,count / ZZZZ,0,5 / ZZZZ,10,3 / ZZZZ,11,2", "10 may be decimal"),
+        (VALUES, "pauli,mean,std / IZ,-0.6,0.8", "spread of single shots"),
+        (VALUES, "pauli,mean,std,count / IZ,-0.6,0.08,400", "unclear what the column 'std'"),
+        (VALUES, "pauli,value (%),std / Z,0.5,0.1", "lacks a known column"),
+        (VALUES, "basis,bits,count,k / Z,0,90,1 / Z,1,10,1 / Z,0,60,2 / Z,1,40,2", "'k' tells"),
+        (OPERATORS, "pauli,site,coefficient / Z,0.5,1 / X,1.5,2", "holds no qubits"),
+        (OPERATORS, "pauli,J,h / Z0,0.5,1 / X0,1.5,2", "'h' is unknown"),
         (RUNS, "t,P1 / 0,0 / 1,45", "population"),
         (RUNS, "t (us),X0 / 0,1 / 750 ns,0.5", "in ns and in µs"),
         (RUNS, "t,unit,X0 / 0,,1 / 750,ns,0.5 / 1,,0.2", "no stated unit"),
@@ -295,7 +333,7 @@ def test_populations_of_two_qubits_have_qubit_0_rightmost(typed):
             "name,pauli,coefficient / J,Z0 Z1,1 / #J,Z1 Z2,1",
             "line 3: '#J' may be a name",
         ),
-        (OPERATORS, "7 ZZI -0.5 / 4 IZZ -1", "neither|not a Pauli"),
+        (OPERATORS, "7 ZZI -0.5 / 4 IZZ -1", "no header"),
         (OPERATORS, "0.5 (X0 + X1) + Z0", "line 1.*Write each term out"),
         (OPERATORS, "J Z0 Z1 + h X0", "line 1.*Write each term out"),
         (VALUES, "X0,0.5,0.1 / pauli,value,std / Z0,0.5,0.1", "line 1 holds data"),
@@ -308,8 +346,52 @@ def test_populations_of_two_qubits_have_qubit_0_rightmost(typed):
     ids=lambda own: own[:40] if isinstance(own, str) else "",
 )
 def test_refusals_name_their_cause(load, text, message, typed):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match=message) as refusal:
         load(typed(text))
+    follow_each_mend(load, typed(text), refusal)
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "std"),
+    [
+        ("pauli,mean,std,shots / Z,-0.6,0.8,10000", -0.6, 0.008),
+        ("pauli,mean,std,count / Z,-0.6,0.8,10000", -0.6, 0.008),
+        ("pauli,mean,std,count / Z,-0.6,0.008,10000", -0.6, 0.008),
+        ("pauli,mean,std,count / Z,-0.6,0.02,4", -0.6, 0.01),
+        ("pauli,value,std,shots / Z,-0.6,0.15,10000", -0.6, 0.15),
+        ("pauli,mean,std,sem / Z,0.5,0.866,0.027", 0.5, 0.027),
+        ("pauli,value,std,shots / P1,0.8,0.4,10000", -0.6, 0.008),
+        ("pauli,value,std,run / Z,0.8,0.02,1 / Z,0.81,0.02,2", 0.805, 0.02 / 2**0.5),
+        ("pauli,value,std,k / Z,0.8,0.02,1 / Z,0.81,0.02,2", 0.805, 0.02 / 2**0.5),
+        ("pauli,value,std,note / Z,0.8,0.02,first / Z,0.81,0.02,again", 0.805, 0.02 / 2**0.5),
+        ("pauli,value,std / Z,0.8,0.02 / # after lunch / Z,0.81,0.02", 0.805, 0.02 / 2**0.5),
+        ("basis,bits,count,k / Z,0,78,1 / Z,1,22,1 / Z,0,82,2 / Z,1,18,2", 0.6, 0.8 / 200**0.5),
+        ("basis,bitstring,count,shots / Z,0,700,1024 / Z,1,300,1024", 0.4, 0.029),
+        ("Z -0.95 0.01", -0.95, 0.01),
+        ("pauli,value,std / <Z0>,1/2,1/100", 0.5, 0.01),
+    ],
+)
+def test_errors_of_the_mean_and_repeats(text, value, std, typed):
+    data = VALUES(typed(text))
+    found = data.expectation_values(["Z"])[0], data.expectation_stds(["Z"])[0]
+    assert found == pytest.approx((value, std), rel=5e-3)
+
+
+def test_decimal_outcomes_are_read_once_the_user_says(typed):
+    path = typed("basis,outcome,count / ZZZZ,0,5 / ZZZZ,10,3")
+    for meaning, bits in (("integer", "1010"), ("bitstring", "0010")):
+        assert VALUES(path, columns={"outcome": meaning}).counts["ZZZZ"] == {"0000": 5, bits: 3}
+
+
+def test_a_long_sum_on_one_line_and_a_cell_in_the_last_corner(typed, tmp_path):
+    text = " + ".join(f"0.123456789012345678901234567890123 Z{q} Z{q + 1}" for q in range(2999))
+    assert len(text) > 2**17
+    assert len(OPERATORS(typed(text))) == 2999
+    book = openpyxl.load_workbook(workbook(tmp_path / "far.xlsx", a=[["pauli", "ev"], ["Z", 1]]))
+    book.active["XFD1048576"] = 1
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(ValueError, match="too many columns"):
+        VALUES(tmp_path / "far.xlsx")
 
 
 def test_shadows_as_arrays_and_too_many_terms(typed, tmp_path, monkeypatch):
@@ -353,6 +435,8 @@ def test_a_rounded_time_is_the_exact_one_unless_both_were_measured(typed):
 
 
 def test_what_changes_nothing_is_no_obstacle(typed):
+    assert list(RUNS(typed("time,duration,X0 / 0,3.1,1 / 1,2.9,0.5"))[0]) == [0, 1]
+    assert list(RUNS(typed("t,X0 / 0,1 / 1.125,0.5 / 20,0"))[0]) == [0, 1.125, 20]
     assert list(RUNS(typed("t,pauli,value / 0,X,1 / 10,X,.5 / 10.3,Y,.5"))[0]) == [0, 10, 10.3]
     drifting = "t,X0,err,kelvin / 0,1,.1,15 / 1,.5,.1,15 / 2,0,.1,16 / 3,-.5,.1,16"
     assert len(RUNS(typed(drifting))[0]) == 4

@@ -3,20 +3,21 @@
 import io
 import itertools
 import re
+import shlex
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from .._checks import brief, listing, optional_module
-from . import cells
-from .headings import OUTCOMES, PAULIS, time_heading, word
-from .reading import Reading
-from .table_sources import MAX_TITLE_LINES, IsHeader, holds_data, table_in_rows
-from .tables import MAX_ROWS, Row, Table
-from .text import MAX_FILE_BYTES
+from ..._checks import brief, listing, optional_module
+from .. import cells
+from ..headings import word
+from ..reading import Reading
+from ..text import MAX_FILE_BYTES
+from .header import MAX_TITLE_LINES, Grid, find_table, guess_table, holds_data
+from .layout import Kind
+from .table import Row, Table
 
-_MOST_COLUMNS = 2000
-_CHOOSE = "by sheet=... or --sheet"
+_MOST_COLUMNS, _LAST_LINE = 2000, 2**20  # The second is Excel's own limit.
 
 
 def is_workbook(content: bytes, for_arrays: str = "Save it as a table.") -> bool:
@@ -28,10 +29,10 @@ def is_workbook(content: bytes, for_arrays: str = "Save it as a table.") -> bool
     return archive
 
 
-def tables_in_workbook(content: bytes, is_header: IsHeader, reading: Reading) -> list[Table]:
+def tables_in_workbook(content: bytes, kind: Kind, reading: Reading) -> list[Table]:
     """Return the table of each sheet that has such a header. No other sheet may hold such data."""
     openpyxl = optional_module("openpyxl", "excel")
-    tables, others = [], {}
+    sheets = {}
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
@@ -45,44 +46,51 @@ def tables_in_workbook(content: bytes, is_header: IsHeader, reading: Reading) ->
         stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
         for title in reading.sheets_of([sheet.title for sheet in results.worksheets]):
             merged = _merged(openpyxl, archive.read(results[title]._worksheet_path))
-            rows = _rows(results[title], formulas[title], stale, merged)
-            first = list(itertools.islice(rows, MAX_TITLE_LINES + 2))
-            if table := table_in_rows(itertools.chain(first, rows), is_header, reading):
-                table.name = title
-                tables.append(table)
-            else:
-                others[title] = first
+            sheets[title] = list(_rows(results[title], formulas[title], stale, merged))
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError):
         raise ValueError(
             "it is an archive, but no Excel workbook. Save it as .xlsx or as CSV."
         ) from None
-    for title, first in others.items() if tables else ():
-        meanings = [column.meaning for column in tables[0].unread]
-        labelled = not set(map(word, meanings)).isdisjoint((*PAULIS, *OUTCOMES))
-        wide = any(map(time_heading, meanings)) and not labelled
-        _refuse_data(title, first, set(map(word, meanings)) - {""}, wide)
-    return tables
+    tables = {
+        title: find_table(Grid.of_rows(rows), kind, reading) for title, rows in sheets.items()
+    }
+    if not any(tables.values()):
+        title = max(sheets, key=lambda title: len(sheets[title]))
+        tables[title] = guess_table(Grid.of_rows(sheets[title]), kind, reading)
+    name, first = next((title, table) for title, table in tables.items() if table)
+    for title, table in tables.items():
+        if table is None:
+            _refuse_data(title, sheets[title][: MAX_TITLE_LINES + 2], first, name)
+        else:
+            table.name = title
+    return list(filter(None, tables.values()))
 
 
 def one_sheet(tables: list[Table]) -> Table:
     if len(tables) > 1:
         names = listing([table.name for table in tables])
-        raise ValueError(f"the sheets {names} each hold a table. Choose one, {_CHOOSE}.")
+        raise ValueError(f"the sheets {names} each hold a table. {_choose(tables[0].name)}")
     return tables[0]
 
 
-def _refuse_data(title: str, rows: list[Row], words: set[str], wide: bool) -> None:
+def _choose(sheet: str) -> str:
+    return f"To read one alone, give sheet={sheet!r} or --sheet {shlex.quote(sheet)}."
+
+
+def _refuse_data(title: str, rows: list[Row], table: Table, name: str) -> None:
     """A sheet of notes or of parameters has neither Pauli labels nor the same first headings."""
+    words = {column.word for column in table.unread if column.number} - {""}
     for (line, row), (_, below) in itertools.pairwise([*rows, (0, [])]):
         shared = words.intersection(map(word, row)) - {"name", "value", "unit"}
         headed = shared and not any(map(cells.is_number, row)) and any(map(cells.is_number, below))
         # A wide run has no labels in its rows, so any block of numbers may be one more.
-        block = wide and min(sum(map(cells.is_number, texts)) for texts in (row, below)) > 1
+        block = (
+            table.was_wide and min(sum(map(cells.is_number, texts)) for texts in (row, below)) > 1
+        )
         if headed or block or holds_data(row):
             raise ValueError(
                 f"line {line} of the sheet {brief(title)} looks like data, but its headings are "
-                "unknown. Say what they mean, by columns=... or --column; or read one sheet "
-                f"alone, {_CHOOSE}."
+                f"unknown. Name them like those of {brief(name)}. {_choose(name)}"
             )
 
 
@@ -99,10 +107,12 @@ def _rows(
     """In a `stale` workbook, a program has stored 0 for each formula without calculating it."""
     for sheet in (results, formulas):
         sheet.reset_dimensions()  # Some programs state them wrongly.
-    limits = {"max_row": 2 * MAX_ROWS, "values_only": True}
+    limits = {"max_row": _LAST_LINE, "values_only": True}
     pairs = zip(results.iter_rows(**limits), formulas.iter_rows(**limits), strict=False)
-    above: dict[int, tuple[int, str]] = {}
+    above, last = dict[int, tuple[int, str]](), 0
     for line, (row, typed) in enumerate(pairs, 1):
+        if not row and line > last + 1:  # One blank line parts two blocks as well as many do.
+            continue
         if any(value is not None for value in row[_MOST_COLUMNS:]):
             raise ValueError(f"line {line} has too many columns: the limit is {_MOST_COLUMNS:,}.")
         # A formula that was never calculated stays as text, which no reader takes for a number.
@@ -116,4 +126,5 @@ def _rows(
             texts += [""] * (place + 1 - len(texts))
             texts[place] = text
         above |= {k: (merged[line, k], text) for k, text in enumerate(texts) if (line, k) in merged}
+        last = line if row else last
         yield line, texts
