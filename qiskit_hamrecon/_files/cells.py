@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from .._checks import brief
@@ -28,6 +29,8 @@ _WRAPPING = re.compile(r"[<>⟨⟩〈〉$]|(?<=[0-9])_(?=[XYZ])|^PAULI\('(?=[IXY
 
 def tidy(text: str) -> str:
     """Replace typographic forms by plain ones."""
+    if text.isascii():
+        return text
     return unicodedata.normalize("NFKC", without_invisible(text)).translate(_DASHES)
 
 
@@ -35,6 +38,7 @@ def without_invisible(text: str) -> str:
     return text.translate(_INVISIBLE)
 
 
+@lru_cache(maxsize=100_000)
 def tidy_label(text: str) -> str:
     return " ".join(_WRAPPING.sub(" ", _SIGMA.sub("", tidy(text)).upper()).split())
 

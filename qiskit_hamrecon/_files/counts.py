@@ -43,7 +43,7 @@ def read_counts(table: Table) -> Records:
     elif counted := counted or table.take("shots"):
         counts = whole_numbers(table, counted)
     else:
-        refuse_unknown_numbers(table, "count", "shot", "time")
+        refuse_unknown_numbers(table, "count")
         counts = [1] * len(bits)
 
     def fields(rows: Sequence[int]) -> dict[str, Any]:
@@ -86,13 +86,14 @@ def whole_numbers(table: Table, column: Column) -> list[float]:
 
 
 def _outcomes(table: Table, outcomes: Column, column: Column | None) -> tuple[list[str], list[str]]:
-    """Return the bases, which are Z by default, and the bits. Spreadsheets drop leading zeros."""
+    """Return the bases and the bits. Wide runs may omit Z, and spreadsheets leading zeros."""
     texts = [re.sub(r"[\s_']|\.0$", "", cells.tidy(cell)) for cell in outcomes.cells]
     if outcomes.word == "integer":
         texts = [format(int(text), "b") if text.isdecimal() else text for text in texts]
-    if column is None and not all(map(str.isdecimal, texts)):
-        raise ValueError(f"line {table.start}: these outcomes need a column 'basis'. Add it.")
     bases = ["Z" * max(map(len, texts))] * len(texts)
+    if column is None and not (table.was_wide and table.times):
+        mends = [Mend("all are in Z", {own.key: bases[0]}) for own in table.having("count")]
+        raise Refusal(f"line {table.start}: the outcomes have no basis. Add that column.", *mends)
     bases = bases if column is None else list(map(cells.tidy_label, column.cells))
     pairs = list(zip(texts, bases, strict=True))
     if (

@@ -17,7 +17,8 @@ _HEADINGS = {
     "value": "value values expectation expectationvalue ev evs mean"
     " | expval expvals expectationvalues expectations estimate average",
     "std": "stderr stderror standarderror sem se | std stds stddev stdev error sigma"
-    " | uncertainty err errors errorbar σ standarddeviation unc | valueerr valuestd spreadofrepeats",
+    " | uncertainty err errors errorbar σ standarddeviation unc"
+    " | valueerr valuestd spreadofrepeats",
     "coefficient": "coefficient coefficients coeff coeffs coef weight | real",
     "imaginary part": "imag im imaginary coeffimag coefficientimag",
     "name": "name names",
@@ -135,6 +136,7 @@ def stated_time_unit(heading: str) -> str | None:
     return match and (time_unit(match[2] or match[3]) or match[2])
 
 
+@lru_cache(maxsize=100_000)
 def observable_in(name: str) -> tuple[Observable, str] | None:
     """Return the observable that a heading or a cell names, and what is given of it."""
     bare, unit = _name_and_unit(name)
@@ -165,10 +167,11 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
 
 
 def _observable(text: str) -> Observable | None:
+    if is_label(label := tidy_label(text)):
+        return Observable(label) if set(label) & set("XYZ") else None
     bare = text.lower().strip("<>⟨⟩〈〉$ ")
     if match := _POPULATION.fullmatch(bare):
         return Observable("Z" * len(match[1]), match[1].replace("g", "0").replace("e", "1"))
     if match := _OF_QUBIT.fullmatch(bare):
         return Observable(f"Z{int(match[2] or match[4])}", "0" if match[1] in ("0", "g") else "1")
-    label = tidy_label(text)
-    return Observable(label) if is_label(label) and set(label) & set("XYZ") else None
+    return None

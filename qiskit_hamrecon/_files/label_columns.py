@@ -13,7 +13,17 @@ from .tables.unused import REPEATS
 
 # Whole numbers, perhaps each after a short word. A spreadsheet may write 1.0.
 _QUBIT_LIST = re.compile(r"[^0-9.+-]{0,8}([0-9]{1,4}(\.0)?([^0-9.]{1,8}|$))*")
-_NO_QUBITS = (*REPEATS, "remark", "group", "run", "value", "coefficient", "imaginary part", "name")
+_NO_QUBITS = (
+    *REPEATS,
+    "remark",
+    "group",
+    "run",
+    "time",
+    "value",
+    "coefficient",
+    "imaginary part",
+    "name",
+)
 _MOST_COLUMNS = 12  # That might hold qubits. Runs of neighbouring ones are tried.
 
 
@@ -81,7 +91,7 @@ def _refuse_unknown_qubits(table: Table, labels: list[str]) -> None:
         if column.role not in _NO_QUBITS
         and not column.stated
         and not (table.blocks_by(column) and column.word != "index")
-        and any(column.cells)
+        and any(qubits_in([column]))
         and all(map(_QUBIT_LIST.fullmatch, column.cells))
         and not _follows_the_time(table, column)
         and not _may_number_repeats(table, column, labels)

@@ -61,6 +61,8 @@ def read_fields(content: bytes, reading: Reading) -> dict[str, Any] | SavedJobs:
         return found
     if isinstance(found, dict) and found.get("runs"):
         raise ValueError(f"it holds several times. {_FOR_RUNS}")
+    if isinstance(found, dict) and found and _may_be_counts(found):
+        raise ValueError('its counts have no basis. Write them as {"ZZ": {"00": 70, "11": 30}}.')
     return _by_label(found) or documents.fields_of(found, "measurements")
 
 
@@ -135,7 +137,12 @@ def _one_state(table: Table) -> dict[str, Any]:
     for column in table.take_all(lambda column: column.role == "state"):
         for line, _ in differing(table.lines, column.cells):
             raise apart(column, line)
-    times = table.take_all(lambda column: column.role == "time" and column.word != "duration")
+    # A clock's time, or the duration of a job, may differ between repeats.
+    times = table.take_all(
+        lambda column: (
+            column.role == "time" and column.word != "duration" and ":" not in column.cells[0]
+        )
+    )
     of_values, records = bool(table.having("value")), _records(table)
     for column in times:
         for line, _ in differing(table.lines, column.cells, records.joined):
@@ -188,10 +195,8 @@ def _may_be_counts(entry: Any) -> bool:
 
 
 def _by_label(found: Any) -> dict[str, Any] | None:
-    """Read an object from labels to counts, to values, or to [value, std]; or counts in Z."""
+    """Read an object from labels to counts, to values, or to [value, std]."""
     labels = list(map(cells.tidy_label, found)) if isinstance(found, dict) else []
-    if labels and all(re.fullmatch("[01][01 ]*", label) for label in labels):
-        return {"counts": [("Z" * len(labels[0].replace(" ", "")), found)]}
     if not labels or not all(map(is_label, labels)):
         return None
     entries = list(found.values())

@@ -174,7 +174,7 @@ def _table_entries(table: Table) -> Terms:
             )
         )
         column = couplings[0] if couplings else None
-        refuse_unknown_numbers(table, "coefficient", "group")
+        refuse_unknown_numbers(table, "coefficient")
     texts = ["1"] * len(labels) if column is None else column.cells
     columns = {"coefficient": [cells.value_and_error(cell)[0] for cell in texts]}
     if imaginary := table.take("imaginary part"):

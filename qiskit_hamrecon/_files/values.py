@@ -124,7 +124,7 @@ def _numbers(
         stds = stds if errors is None else _of_means(table, column, errors, means, stds)
         return numbers["value"], (scales * stds).tolist(), None
     counted = table.take("shots")
-    refuse_unknown_numbers(table, "std", "time")
+    refuse_unknown_numbers(table, "std", whole=counted is None)
     if counted is None:
         return numbers["value"], [0.0] * len(values), None
     shots = whole_numbers(table, counted)

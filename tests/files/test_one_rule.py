@@ -188,7 +188,8 @@ def test_runs_that_something_tells_apart_are_never_merged(text, key, typed):
     assert series(RUNS(typed(text), columns={key: "ignore"}), "X0") == [{0: 1, 1: 0.45}]
     agreeing = typed(text.replace("0.4,", "0.48,"))
     if key == "detuning":  # A parameter of H does not number repeats.
-        pytest.raises(ValueError, RUNS, agreeing).match("'detuning' tells them apart")
+        with pytest.raises(ValueError, match="'detuning' tells them apart"):
+            RUNS(agreeing)
     else:
         assert series(RUNS(agreeing), "X0") == [{0: 1, 1: 0.49}]
 
@@ -318,6 +319,8 @@ def test_populations_of_two_qubits_have_qubit_0_rightmost(typed):
         (RUNS, ",X0 / 0,1 / 1,0.5 / 2,0", "column 1 holds the time"),
         (RUNS, "t,0,1,2,3 / 0,9,0,0,0 / 1,3,2,2,2", "Write those in binary"),
         (VALUES, "basis,outcome,count / ZZZZ,0,5 / ZZZZ,10,3 / ZZZZ,11,2", "10 may be decimal"),
+        (VALUES, "bitstring,count / 00,70 / 11,30", "no basis.*count=ZZ"),
+        (VALUES, '{"00": 70, "11": 30}', "no basis"),
         (VALUES, "pauli,mean,std / IZ,-0.6,0.8", "spread of single shots"),
         (VALUES, "pauli,mean,std,count / IZ,-0.6,0.08,400", "unclear what the column 'std'"),
         (VALUES, "pauli,value (%),std / Z,0.5,0.1", "lacks a known column"),

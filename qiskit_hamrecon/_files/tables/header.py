@@ -7,7 +7,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import accumulate, islice, zip_longest
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from ..._checks import brief, listing
@@ -80,11 +80,16 @@ def find_table(grid: Grid, kind: Kind, reading: Reading) -> Table | None:
         name_by_cells(sample, kind)
         return kind.is_headed(sample)
 
+    def is_named(row: list[str]) -> bool:
+        probe = Reading(reading.columns)
+        meanings = (probe.entry(probe.columns, own, k) or own for k, own in enumerate(row, 1))
+        return any(role_of(_COMMENT.sub("", meaning))[0] != "unknown" for meaning in meanings)
+
     numbered = sum(map(str.isdecimal, reading.columns))
     for after, delimiter, first in _first_rows(grid):
         if len(_trimmed(first[1])) == numbered and _is_data(first[1]):
             header, below, own = [(after, [""] * numbered)], list[Row](), delimiter
-        elif found := _header_at(grid, first, delimiter):
+        elif is_named(first[1]) and (found := _header_at(grid, first, delimiter)):
             header, below, own = found
         else:
             continue
@@ -134,11 +139,9 @@ def _first_rows(grid: Grid) -> Iterator[tuple[int, str, Row]]:
 
 
 def _is_data(row: list[str]) -> bool:
-    """A header has no numbers but outcomes, as in "basis,0,1" or "00,01,10,11"."""
-    roles, sizes = {role_of(cell)[0] for cell in row}, set(map(len, row))
+    """A header has no numbers but outcomes beside a known word, as in "basis,0,1"."""
     numbers = {role_of(cell)[0] for cell in row if cells.is_number(cell)}
-    outcomes = roles == {"outcome"} and len(sizes) == 1 < min(sizes)
-    named = outcomes or roles - {"outcome", "unknown", "observable", "qubit"}
+    named = {role_of(cell)[0] for cell in row} - {"outcome", "unknown", "observable", "qubit"}
     return bool(numbers) and not _COMMENT.match(row[0]) and (numbers != {"outcome"} or not named)
 
 
@@ -151,7 +154,7 @@ def _header_at(grid: Grid, first: Row, delimiter: str) -> tuple[list[Row], list[
     headings = (
         rest if start in ("#", "%") and delimiter == " " else [_COMMENT.sub("", start), *rest]
     )
-    if not any(headings):
+    if not any(headings) or 2 * sum(map(cells.is_fraction, headings)) > len(headings):
         return None
     fallback = None
     for own in dict.fromkeys(delimiter + grid.delimiters):
@@ -177,7 +180,7 @@ def _joined(first: Row, below: list[Row]) -> tuple[list[Row], list[Row]]:
         if not timed and any(cells.is_number(cell) or holds_labels([cell]) for cell in row):
             break
         if set(row) <= _STATISTICS:
-            tops = accumulate([str(top) for top, _ in pairs], lambda left, top: top or left)
+            tops = [next(filter(None, headings[k::-1]), "") for k in range(len(pairs))]
             headings = [
                 own if own and role_of(top)[0] == "value" else f"{top} {own}".strip()
                 for top, (_, own) in zip(tops, pairs, strict=True)

@@ -50,4 +50,4 @@ def _grid(keys: list[Any], rows: Iterable[Iterable[Any]]) -> Grid:
 def _as_cell(value: Any) -> str:
     if isinstance(value, Mapping) and "real" in map(str.lower, value):
         value = cells.json_number(value)
-    return "" if value is None else str(value)
+    return "" if value is None else str(value).strip()

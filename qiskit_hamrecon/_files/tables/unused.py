@@ -17,6 +17,7 @@ from .table import Column, Table
 
 # Rows that differ only here are repeats of one measurement, or the column follows from the others.
 REPEATS = ("repeat", "shots", "basis", "probability", "std", "bitstring", "count")
+_NO_NUMBERS = ("name", "qubits", "group", "repeat", "remark", "time")
 
 Keys = Sequence[Hashable]
 
@@ -76,12 +77,15 @@ def one_part(column: Column, entry: str) -> Mend:
     return Mend("each eigenstate or each H is to be read on its own", where={column.key: entry})
 
 
-def refuse_unknown_numbers(table: Table, role: str, *harmless: str) -> None:
-    """Where the table lacks a number such as the error, any unknown column of numbers may be it."""
+def refuse_unknown_numbers(table: Table, role: str, whole: bool = True) -> None:
+    """Where the table lacks a number such as the error, any unknown column of numbers may be it.
+
+    `whole` says that whole numbers may be it too.
+    """
+    pattern = re.compile(r"[^A-Za-z]*[0-9]" if whole else r"[^A-Za-z]*([.,][0-9]|[0-9][eE]-|%)")
     for column in table.unread:
-        numeric = not column.chosen_by and any(re.search("[0-9]", cell) for cell in column.cells)
-        known = column.role in ("name", "qubits", *harmless) or column.word in harmless
-        if numeric and not known and not (table.blocks_by(column) and not column.word):
+        known = column.role in _NO_NUMBERS or column.chosen_by or table.blocks_by(column)
+        if not known and any(map(pattern.match, set(column.cells))):
             fault = f"{column} is unknown" if column.heading else f"{column} has no name"
             raise Refusal(f"line {table.start}: {fault}.", *column.mends(role, "ignore"))
 
