@@ -97,9 +97,9 @@ class Measurements:
         )
 
     @classmethod
-    def _wrap(cls, data: Observations, bases: Sequence[Batch] = ()) -> Measurements:
+    def _wrap(cls, data: Observations) -> Measurements:
         self = cls.__new__(cls)
-        self._data, self._bases, self._open_width = data, tuple(bases), False
+        self._data, self._bases, self._open_width = data, (), False
         return self
 
     @classmethod
@@ -109,12 +109,18 @@ class Measurements:
         listed: Paulis | None = None,
         mitigated: bool = False,
     ) -> Measurements:
-        outcomes = Outcomes(bases)
-        paulis = listed_paulis(outcomes) if listed is None else listed
-        if not len(paulis):
-            raise ValueError("The outcomes fix no Pauli string. Give more settings, or more shots.")
-        self = cls._wrap(outcomes.estimate(paulis, mitigated).folded(), bases)
-        self._outcomes, self._listed, self._mitigated = outcomes, listed, mitigated
+        self = cls._unestimated(bases, listed, mitigated)
+        _ = self._data  # Outcomes that fix no string are refused here, and not at their first use.
+        return self
+
+    @classmethod
+    def _unestimated(
+        cls, bases: Sequence[Batch], listed: Paulis | None, mitigated: bool
+    ) -> Measurements:
+        """Keep the outcomes, and leave `_data` to be estimated when it is first read."""
+        self = cls.__new__(cls)
+        self._bases, self._open_width = tuple(bases), False
+        self._listed, self._mitigated = listed, mitigated
         return self
 
     @classmethod
@@ -219,7 +225,7 @@ class Measurements:
     @property
     def num_qubits(self) -> int:
         """The width of the state."""
-        return self._data.sums.num_qubits
+        return self._bases[0].num_qubits if self._bases else self._data.sums.num_qubits
 
     @property
     def physical_qubits(self) -> tuple[int, ...] | None:
@@ -303,7 +309,8 @@ class Measurements:
             if self._listed is not None and other._listed is not None:
                 listed = Paulis.join([self._listed, other._listed]).unique()[0]
             mitigated = self._mitigated or other._mitigated
-            merged = self._of_bases(self._bases + other._bases, listed, mitigated)
+            # To estimate now would read all the earlier shots again at each link of a chain.
+            merged = self._unestimated(self._bases + other._bases, listed, mitigated)
             return merged._with_origin(shared)
         if any(run._bases and run._listed is None for run in (self, other)):
             raise ValueError(
@@ -348,6 +355,14 @@ class Measurements:
     @cached_property
     def _outcomes(self) -> Outcomes:
         return Outcomes(self._bases)
+
+    @cached_property
+    def _data(self) -> Observations:
+        """The listed values of the outcomes. Without outcomes, the constructor sets this."""
+        paulis = listed_paulis(self._outcomes) if self._listed is None else self._listed
+        if not len(paulis):
+            raise ValueError("The outcomes fix no Pauli string. Give more settings, or more shots.")
+        return self._outcomes.estimate(paulis, self._mitigated).folded()
 
     def _to_dict(self) -> dict[str, Any]:
         return storage.to_dict(self)

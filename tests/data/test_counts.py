@@ -1,5 +1,7 @@
 """`Measurements` from counts and from repeated values."""
 
+import pickle
+
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -9,6 +11,7 @@ from qiskit.result import Counts, QuasiDistribution
 from qiskit_aer import AerSimulator
 
 from qiskit_hamrecon import Measurements
+from qiskit_hamrecon._data.counts import BasisCounts
 
 
 def test_counts_pool_bases_and_keep_covariance():
@@ -64,3 +67,17 @@ def test_repeats_are_averaged_by_weight():
     data = Measurements(["Z"], [0.5], [0.1]).merge(Measurements(["-Z"], [-0.6], [0.2]))
     assert data.expectation_values(["Z"]) == pytest.approx([0.52])
     assert data.expectation_stds(["Z"]) == pytest.approx([125**-0.5])
+
+
+def test_a_chain_of_merges_reads_each_job_once(monkeypatch):
+    jobs = [Measurements.from_counts({"Z": {"0": 60 + k, "1": 40 - k}}) for k in range(21)]
+    read, sums = [], BasisCounts.sums
+    monkeypatch.setattr(BasisCounts, "sums", lambda *given: read.append(1) or sums(*given))
+    merged = jobs[0]
+    for job in jobs[1:]:
+        merged = merged.merge(job)
+    unread = pickle.dumps(merged)
+    assert merged.values == pytest.approx([0.4])
+    assert len(read) == len(jobs)
+    variance = np.mean(1 - np.linspace(0.2, 0.6, 21) ** 2) / 2100
+    assert pickle.loads(unread).stds ** 2 == pytest.approx([variance])
