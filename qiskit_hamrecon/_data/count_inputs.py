@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import BitArray
+from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult
 from qiskit.result import Counts, ProbDistribution, QuasiDistribution
 
 from .._checks import brief, by_name, holds_quantum_object, integer, real_array
@@ -15,6 +15,10 @@ from .._operators.paulis import MAX_QUBITS, Paulis, is_label
 from .counts import BasisCounts, bit_strings
 
 _ROUNDED_COUNT = 1e-6  # As from a chance times the shots.
+_JOIN_REGISTERS = (
+    "If the outcomes are a Sampler's, give `result[k].join_data()` for circuit k: it joins all "
+    "the classical registers, with the first one's bits lowest."
+)
 
 
 def read_counts(counts: Any, qubits: Sequence[int] | None = None) -> tuple[BasisCounts, ...]:
@@ -24,6 +28,7 @@ def read_counts(counts: Any, qubits: Sequence[int] | None = None) -> tuple[Basis
         raise TypeError(
             "`counts` must map each basis label to its counts, as in "
             f"{{'ZZ': {{'00': 510, '11': 490}}}}, but got {brief(counts)}."
+            + (f" {_JOIN_REGISTERS}" if _holds_registers(counts) else "")
         )
     chosen = None if qubits is None else [integer(q, "qubits", least=0) for q in qubits]
     if chosen is not None and (not chosen or len(set(chosen)) < len(chosen)):
@@ -57,6 +62,10 @@ def read_bits(bits: Any, place: str) -> np.ndarray:
 
 def tally(outcomes: Any, place: str) -> Mapping[Any, Any]:
     """Return how often each outcome was seen. In an array, a row is a shot."""
+    if _holds_registers(outcomes):
+        raise TypeError(
+            f"{place} is {brief(outcomes)}, but needs one set of outcomes. {_JOIN_REGISTERS}"
+        )
     if isinstance(outcomes, BitArray):
         if outcomes.size > 1:
             raise ValueError(f"{place} holds a sweep of shape {outcomes.shape}. Index one point.")
@@ -82,6 +91,18 @@ def tally(outcomes: Any, place: str) -> Mapping[Any, Any]:
             f"{place} has shape {bits.shape}. Give a row a shot, and a column a qubit."
         )
     return Counter(bit_strings(bits))
+
+
+def _holds_registers(value: Any) -> bool:
+    """Tell whether this is a Sampler's result, or a collection of its registers."""
+    if isinstance(value, PubResult):
+        value = value.data
+    if isinstance(value, DataBin | Mapping):
+        value = value.values()
+    elif not isinstance(value, PrimitiveResult | list | tuple):
+        return False
+    first = next(iter(value), None)
+    return isinstance(first, BitArray) or (isinstance(first, PubResult) and _holds_registers(first))
 
 
 def _dense_labels(
@@ -134,7 +155,9 @@ def read_outcomes(label: str, outcomes: Any, qubits: list[int] | None, place: st
     bits = text.reshape(-1, width)[:, ::-1] == ord("1")
     if qubits is not None:
         if max(qubits) >= width:
-            raise ValueError(f"`qubits` names bit {max(qubits)}, but {place} has {width} bits.")
+            raise ValueError(
+                f"`qubits` names bit {max(qubits)}, but {place} has {width} bits. {_JOIN_REGISTERS}"
+            )
         if len(label) == width != len(qubits):
             label = "".join(label[-1 - qubit] for qubit in reversed(qubits))
         bits = bits[:, qubits]
@@ -142,6 +165,7 @@ def read_outcomes(label: str, outcomes: Any, qubits: list[int] | None, place: st
         raise ValueError(
             f"{place} has {bits.shape[1]} bits for a label of {len(label)} qubits. "
             "Give one letter for each bit, or pick bits with `qubits`."
+            + (f" {_JOIN_REGISTERS}" if bits.shape[1] < len(label) else "")
         )
     if len(bits) == 1:
         return BasisCounts(label, bits, numbers)

@@ -35,7 +35,8 @@ class Entry(NamedTuple):
                 "`result` does not come from `build_pubs` or `build_circuits`, or has lost the "
                 "circuits' metadata, as Braket's results do. Pass the circuits that ran as "
                 "`circuits=`; or use Measurements(observables, evs, stds) or "
-                "`Measurements.from_counts` instead."
+                "`Measurements.from_counts` instead. For a Sampler's circuit k, that takes "
+                "{basis: result[k].join_data()}, however many classical registers it has."
             )
         return tag
 

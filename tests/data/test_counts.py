@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.primitives import BitArray
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.primitives import BitArray, StatevectorSampler
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.result import Counts, QuasiDistribution
 from qiskit_aer import AerSimulator
@@ -81,3 +81,31 @@ def test_a_chain_of_merges_reads_each_job_once(monkeypatch):
     assert len(read) == len(jobs)
     variance = np.mean(1 - np.linspace(0.2, 0.6, 21) ** 2) / 2100
     assert pickle.loads(unread).stds ** 2 == pytest.approx([variance])
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        Measurements.from_result,
+        Measurements.from_counts,
+        lambda result: Measurements.from_counts({"ZZZ": result}),
+        lambda result: Measurements.from_counts({"ZZZ": result[0]}),
+        lambda result: Measurements.from_counts({"ZZZ": result[0].data}),
+        lambda result: Measurements.from_counts({"ZZZ": dict(result[0].data)}),
+        lambda result: Measurements.from_counts({"ZZZ": list(result[0].data.values())}),
+        lambda result: Measurements.from_counts({"ZZZ": result[0].data.b}),
+        lambda result: Measurements.from_counts({"ZZZ": result[0].data.b.get_counts()}),
+        lambda result: Measurements.from_counts({"Z": result[0].data.b}, qubits=[2]),
+    ],
+)
+def test_two_registers_are_to_be_joined(read):
+    circuit = QuantumCircuit(
+        QuantumRegister(3), ClassicalRegister(1, "z"), ClassicalRegister(2, "b")
+    )
+    circuit.x([0, 1])
+    circuit.measure(range(3), range(3))
+    result = StatevectorSampler().run([circuit], shots=10).result()
+    with pytest.raises((TypeError, ValueError), match=r"result\[k\]\.join_data\(\)"):
+        read(result)
+    data = Measurements.from_counts({"ZZZ": result[0].join_data()})
+    assert data.expectation_values(["Z0", "Z1", "Z2"]) == pytest.approx([-1, -1, 1])
