@@ -12,6 +12,7 @@ from .._clock import spend
 # Measured, in operations of a matrix product: for each d³, and for each m n² with m ≥ n.
 _EIGH_COST, _SVD_COST, _SQUARE_SVD_COST = 10, 12, 14
 _COMPLEX_COST = 3.5
+_INVERSE_COST = 4  # Likewise, for each d³.
 _LARGE = 200  # A guess: from this size on, anything less than a full diagonalisation is faster.
 _SINGULAR = 1e-12  # An eigenvalue under this share of the largest is rounding.
 _LEAST_PIVOT = 1e-13  # Likewise for a Cholesky pivot, as a share of its diagonal entry.
@@ -33,6 +34,17 @@ def product_cost(square: np.ndarray) -> float:
 def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     spend(diagonalisation_cost(len(matrix), matrix.dtype.kind == "c"))
     return np.linalg.eigh(matrix)
+
+
+def invert(matrix: np.ndarray) -> np.ndarray:
+    spend(_INVERSE_COST * float(len(matrix)) ** 3)
+    return np.linalg.inv(matrix)
+
+
+def lstsq(matrix: np.ndarray, right: np.ndarray, rcond: float | None = None) -> np.ndarray:
+    """Return the shortest least-squares solution."""
+    spend(_SVD_COST * float(matrix.size) * min(matrix.shape))  # It forms no singular vectors.
+    return np.linalg.lstsq(matrix, right, rcond)[0]
 
 
 def lowest_relative(

@@ -13,7 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..._operators.decompositions import eigh
+from ..._clock import spend
+from ..._operators.decompositions import eigh, invert, lstsq
 from ..._operators.paulis import Paulis
 from ..._problem.problem import Problem
 from ..._solvers.error_budget import Source
@@ -30,6 +31,9 @@ _MOST_STEPS, _SETTLED = 8, 0.5  # A step under this many errors ends the fit.
 _TOO_GOOD = 0.8  # Of χ² for each degree of freedom: the excess variance was overestimated.
 _NOISE_SIGMAS = 3  # Statistics: information within this many errors of the noise's is none.
 _RIDGE = 1e-4  # Of a row's variance. Rows of linked probes can depend on each other.
+# Operations in `errors`, at two for each dense product. The first counts for each value and pair of
+# unknowns, over two products. The second counts for each triple, over the six that widen them.
+_SPREAD_COST, _WIDENING_COST = 4, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +115,7 @@ class EhrenfestFit:
         least = max(1e-12 * scale, (np.ptp(self.equations.series.times) / FREE) ** 2)
         priors = np.r_[np.full(len(self.free), least), np.ones(self.nuisance.shape[1])]
         information += np.diag(priors + 1e-13 * information.diagonal())
-        return np.linalg.inv(information)
+        return invert(information)
 
     @cached_property
     def step(self) -> np.ndarray:
@@ -205,6 +209,7 @@ class EhrenfestFit:
         series, count = self.equations.series, len(self.free)
         if not count:
             return Errors(np.empty((0, 0)), {series.source: np.empty(0)}, np.empty(0))
+        spend(_SPREAD_COST * len(series.values) * float(count) ** 2)
         by_rows = self.weights @ (self.slopes @ self.inverse[:, :count])
         by_values = self.response.T @ by_rows
         shots = by_values.T @ (series.covariance @ by_values)
@@ -258,10 +263,13 @@ class EhrenfestFit:
         )
         sizes, axes = eigh(self.inverse[:count, :count])
         errors = np.sqrt(sizes.clip(min=1e-300))
+        information = self.weights.quadratic(noise)
+        spend(2.0 * count * (count + len(information)) ** 2)
         steps = self.inverse[:, :count] @ (axes / errors)  # One error each, the unknowns refitted.
-        shares, turn = eigh(steps.T @ self.weights.quadratic(noise) @ steps)
+        shares, turn = eigh(steps.T @ information @ steps)
         rows = max(np.median(np.bincount(noise.indices, minlength=count)[:count]), 1)
         real = (1 - shares * (1 + _NOISE_SIGMAS * np.sqrt(2 / rows))).clip(min=1 / FREE)
+        spend(_WIDENING_COST * float(count) ** 3)
         return (axes * errors) @ (turn / real) @ turn.T @ (axes / errors).T
 
     @property
@@ -281,7 +289,7 @@ def fit_ehrenfest(problem: Problem, equations: Equations) -> EhrenfestFit:
     x[len(free) :] = 0 if problem.anchor is None else problem.anchor_size
     matrix = equations.columns.matrix(equations.series.values)
     slopes, rest = matrix[:, free], equations.change @ equations.series.values + matrix @ x
-    x[free] -= np.linalg.lstsq((slopes.T @ slopes).toarray(), slopes.T @ rest, rcond=1e-12)[0]
+    x[free] -= lstsq((slopes.T @ slopes).toarray(), slopes.T @ rest, rcond=1e-12)
     fit = EhrenfestFit(
         equations,
         x,

@@ -44,6 +44,7 @@ from .constraints import MOST_NEAR, NEAR_SOLUTION, Constraints, Pencil
 from .score_test import RIDGE_IN_TEST, ScoreTest
 
 _MARGINAL_P = 0.01  # Statistics: a fit with a smaller p-value barely holds.
+_STACKING_COST = 8000  # Measured: operations for each entry of the gain that is added and stacked.
 
 # The score test along weak axes. Measured: smaller errors are Gaussian, and larger ones ambiguous.
 _WEAK_ANGLES = (0.01, 0.5)
@@ -73,7 +74,9 @@ def solve_null(
     places = (system.columns, np.arange(len(system.rows)))
     multipliers = weights @ residual - lost @ (lost.T @ residual)
     spread = sparse.csr_array((multipliers[system.rows], places), (len(x), len(places[1])))
-    parts = [_times(weighted.T, response) + spread @ system.sensitivity, lost.T @ response]
+    moved = _times(weighted.T, response)
+    spend(_STACKING_COST * float(moved.size))
+    parts = [moved + spread @ system.sensitivity, lost.T @ response]
     change = sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
     gaps = np.maximum(values[1:] - values[0], 1e-12) * (x @ (pencil.noise @ x))
     others = vectors[:, 1:] - np.outer(x, x @ vectors[:, 1:])
