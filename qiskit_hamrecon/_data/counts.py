@@ -112,39 +112,70 @@ def estimate(bases: Sequence[BasisCounts], paulis: Paulis, mitigate: bool) -> Ob
     size, order = len(paulis), np.argsort(paulis.codes[:, 0], kind="stable")
     members = [order[basis.covers(paulis)[order]] for basis in bases]
     block = max(_SMALLEST_BLOCK, int(_MOST_COVARIANCES / max(sum(map(len, members)), 1)))
-    totals, shots, blocks = np.zeros(size), np.zeros(size), []
-    beyond_shots = np.zeros(size)
+    blocks = [
+        (basis, strings[k : k + block])
+        for basis, strings in zip(bases, members, strict=True)
+        for k in range(0, len(strings), block)
+    ]
+    squares = _Squares([inside for _, inside in blocks], size)
+    totals, shots, beyond_shots = (np.zeros(size) for _ in range(3))
+    firsts = []
     drifts: dict[Readout, sparse.csr_array] = {}
-    for basis, strings in zip(bases, members, strict=True):
+    for k, (basis, inside) in enumerate(blocks):
         readout = basis.readout if mitigate else None
-        for inside in (strings[k : k + block] for k in range(0, len(strings), block)):
-            first, second, partial, between = _added_up(basis, paulis[inside], readout)
-            beyond_shots[inside] += between
-            totals[inside] += first
-            shots[inside] += basis.counts.sum()
-            blocks.append((inside.astype(np.int32), first, second, basis.counts.sum()))
-            if readout is not None and readout.stds.any():
-                drift = readout.drift(paulis, inside, first, partial)
-                drifts[readout] = drifts[readout] + drift if readout in drifts else drift
-    entries = []
-    for inside, first, second, count in blocks:
+        first, squares[k][:], partial, between = _added_up(basis, paulis[inside], readout)
+        beyond_shots[inside] += between
+        totals[inside] += first
+        shots[inside] += basis.counts.sum()
+        firsts.append(first)
+        if readout is not None and readout.stds.any():
+            drift = readout.drift(paulis, inside, first, partial)
+            drifts[readout] = drifts[readout] + drift if readout in drifts else drift
+    for k, ((basis, inside), first) in enumerate(zip(blocks, firsts, strict=True)):
+        count = basis.counts.sum()
         means = first / count if count >= _FEW_SHOTS else totals[inside] / shots[inside]
-        second -= np.outer(means, first) + np.outer(first - count * means, means)
-        entries.append((second.ravel(), inside.repeat(len(inside)), np.tile(inside, len(inside))))
-    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    scatter = sparse.csr_array((values, (rows, columns)), shape=(size, size))
-    scatter = with_least_scatter(scatter) + sparse.diags_array(beyond_shots)
-    scale = sparse.diags_array(1 / shots)
+        squares[k][:] -= np.outer(means, first) + np.outer(first - count * means, means)
+    # Each step copies hundreds of megabytes for a wide state, so none keeps its input alive.
+    scatter, scale = squares.total(), sparse.diags_array(1 / shots)
+    del squares
+    scatter = with_least_scatter(scatter)
+    scatter = scatter + sparse.diags_array(beyond_shots)
+    scatter = scale @ scatter
     return Observations(
         PauliSums.of_paulis(paulis),
         totals / shots,
-        sparse.csr_array(scale @ scatter @ scale),
+        sparse.csr_array(scatter @ scale),
         int(np.median([basis.counts.sum() for basis in bases])),
         sparse.csr_array(scale @ sparse.hstack(list(drifts.values()))) if drifts else None,
         mitigate and all(basis.readout for basis in bases),
         float(sum(basis.counts.sum() for basis in bases)),
         shots,
     )
+
+
+class _Squares:
+    """Dense square blocks, each on some of `size` strings, kept as the rows of a sparse matrix."""
+
+    def __init__(self, members: Sequence[np.ndarray], size: int) -> None:
+        self._members, self._size = members, size
+        self._starts = np.cumsum([0, *(len(inside) ** 2 for inside in members)])
+        self._entries = np.empty(self._starts[-1])
+
+    def __getitem__(self, k: int) -> np.ndarray:
+        """Return a view of block k."""
+        entries = self._entries[self._starts[k] : self._starts[k + 1]]
+        return entries.reshape(len(self._members[k]), -1)
+
+    def total(self) -> sparse.csr_array:
+        """Add up the blocks, each in the rows and columns of its strings."""
+        kind = sparse.get_index_dtype(maxval=max(len(self._entries), self._size))
+        members = [inside.astype(kind) for inside in self._members]
+        strings, lengths = np.concatenate(members), list(map(len, members))
+        columns = np.concatenate([np.tile(inside, len(inside)) for inside in members])
+        starts = np.r_[0, np.repeat(lengths, lengths)].cumsum(dtype=kind)
+        shape, each = (len(strings), self._size), np.arange(len(strings) + 1, dtype=kind)
+        owners = sparse.csr_array((np.ones(len(strings)), strings, each), shape).T.tocsr()
+        return owners @ sparse.csr_array((self._entries, columns, starts), shape)
 
 
 def _added_up(

@@ -109,7 +109,7 @@ class Observations:
         sums = self.sums
         if len(keep) < len(sums):
             sums, values, covariance = sums[keep], values[keep], covariance[keep][:, keep]
-        if not self.exact:
+        if not self.exact and (sums.norms != 1).any():
             scale = sparse.diags_array(1 / sums.norms)
             covariance = (scale @ covariance @ scale).tocsr()
         return replace(

@@ -17,6 +17,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -35,6 +36,9 @@ _DEVICE_FLOOR = 0.1
 _FINEST_ERROR = 3e-7  # Beside an imperfection, smaller errors would make Σ singular.
 TYPICAL_READOUT = 0.02  # Measured on fake devices: the contrast that a qubit loses.
 _OFFSET_PER_CONTRAST = 0.5  # Readout mostly errs one way. If it always did, this would be 1.
+
+# A fit holds dozens of models of the same data at once. They share one copy of the covariance.
+_DATA_IN_USE = WeakValueDictionary[tuple[Any, ...], Observations]()
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +99,19 @@ class ErrorModel:
     @cached_property
     def data(self) -> Observations:
         """The values, with the errors from shots alone, made safe to divide by."""
-        data, imperfection = self.measured, self.imperfection
-        if self.largest or imperfection.adds_errors:
-            least = _FINEST_ERROR if imperfection.adds_errors else ROUNDING
-            data = replace(data, covariance=data.covariance + _floor(data, self.largest, least))
+        imperfection = self.imperfection
+        if not (self.largest or imperfection.adds_errors):
+            return self._unshrunk(self.measured)
+        least = _FINEST_ERROR if imperfection.adds_errors else ROUNDING
+        floor = _floor(self.measured, self.largest, least)
+        key = (self.measured, floor.tobytes(), imperfection.shrink, imperfection.attenuation)
+        if (data := _DATA_IN_USE.get(key)) is None:
+            covariance = self.measured.covariance + sparse.diags_array(floor)
+            data = _DATA_IN_USE[key] = self._unshrunk(replace(self.measured, covariance=covariance))
+        return data
+
+    def _unshrunk(self, data: Observations) -> Observations:
+        imperfection = self.imperfection
         if imperfection.shrink == 1 and not imperfection.attenuation:
             return data
         undo = sparse.diags_array(
@@ -236,16 +249,14 @@ class ErrorModel:
         return dephasing, damping, everywhere, damping @ summed
 
 
-def _floor(data: Observations, largest: float, least: float) -> sparse.dia_array:
+def _floor(data: Observations, largest: float, least: float) -> np.ndarray:
     """Return the variances that a finite number of shots cannot rule out."""
     variances = data.covariance.diagonal()
     # An error of zero among others means that all shots agreed, at about 1 / largest² shots.
     floor = np.where(variances == 0, max(min(2 * largest**2, largest), 1e-3 * largest) ** 2, 0)
-    floor = np.maximum(floor, least**2)
     shots = (data.shots or np.inf) if data.pooled_shots is None else data.pooled_shots
     if data.covariance.nnz > len(variances):
         # A sampled covariance has spurious small eigenvalues, which a fit would lean on.
         share = (np.diff(data.covariance.indptr) - 1) / shots
         floor = floor + variances * (_COVARIANCE_RIDGE + share)
-    floor = floor + _UNSEEN_VARIANCE / shots**2
-    return sparse.diags_array(floor)
+    return np.maximum(floor + _UNSEEN_VARIANCE / shots**2, least**2)

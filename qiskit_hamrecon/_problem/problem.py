@@ -96,7 +96,7 @@ class Problem:
     def restricted(self, keep: np.ndarray) -> Problem:
         """Return the problem in some coordinates alone, which are sorted."""
         anchor = len(keep) - 1 if self.anchor in keep.tolist() else None
-        return replace(self, embedding=self.embedding[:, keep], anchor=anchor)
+        return self._sharing_data(replace(self, embedding=self.embedding[:, keep], anchor=anchor))
 
     def of_states(self, chosen: list[int]) -> Problem:
         """Return the problem with the data and the priors of some of the states alone."""
@@ -114,7 +114,12 @@ class Problem:
         priors = replace(
             self.priors, signs=0 * self.priors.signs, initial=None, levels=blank, energies=blank
         )
-        return replace(self, priors=priors, anchor=None)
+        return self._sharing_data(replace(self, priors=priors, anchor=None))
+
+    def _sharing_data(self, other: Problem) -> Problem:
+        """Let a problem with the same data use this one's copy of their covariance."""
+        vars(other)["_standardised"] = self._standardised
+        return other
 
     def typical_string(self, x: np.ndarray) -> float:
         """Return the size of a Pauli coefficient in Σ x_i A_i. Small ones count for little."""

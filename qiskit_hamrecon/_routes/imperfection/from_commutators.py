@@ -75,6 +75,7 @@ def _of_one_state(
     measured_slopes = _matrix_at(system, model, smoothed(model, model.data.values))
     readout_steps = partial(_readout_steps, x, residuals, response, measured_slopes)
     (lost, _), (error, _) = readout_steps(typical, weights)
+    del weights  # A factor is the largest thing here, so only one is held at a time.
     perfect_readout = abs(lost) + CLEAR_SIGMAS * error < 1
     spread = _WORST_READOUT / TYPICAL_READOUT if lost > 1 else 1
     imperfection = typical.imperfection
@@ -107,6 +108,7 @@ def _of_one_state(
     if imperfection.evident:
         hidden = _by_filters(problem, x, imperfection.coherent / len(candidates.local))
         found = replace(found, filters=np.diag(hidden))
+    del known, misfits, singles, terms, weights
     # The fit takes the equations as measured, so its common errors must have their noise too.
     fitted = replace(model, imperfection=replace(imperfection, ideal=model.data.values - change))
     weights = row_covariance(system, x, fitted.shots + imperfection.excess).inverse()

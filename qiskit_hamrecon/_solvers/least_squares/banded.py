@@ -25,16 +25,17 @@ class BandedCholesky:
     def __init__(self, matrix: sparse.csr_array) -> None:
         size = matrix.shape[0]
         self._order, edges = np.arange(size), [0, size]
-        if size > DENSE_SIZE and 3 * matrix.nnz < size**2:
+        if banded := size > DENSE_SIZE and 3 * matrix.nnz < size**2:
             self._order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
-            matrix = matrix[self._order][:, self._order]
-            edges = _block_edges(matrix)
+            edges = _block_edges(matrix, self._order)
         self._spans = [slice(*pair) for pair in pairwise(edges)]
         self._entries = 1.5 * float(np.sum(np.diff(edges) ** 2.0))
         spend(2 * float(np.sum(np.diff(edges) ** 3.0)))
         self._diagonal, self._below = list[np.ndarray](), list[np.ndarray]()
         for before, span in zip([slice(0, 0), *self._spans], self._spans, strict=False):
-            rows = matrix[span, before.start : span.stop].toarray()
+            # Reordering a few rows at a time spares two copies of the whole matrix.
+            columns = self._order[before.start : span.stop]
+            rows = (matrix[self._order[span]][:, columns] if banded else matrix).toarray()
             below, block = np.hsplit(rows, [span.start - before.start])
             if self._diagonal:
                 below = _forward(self._diagonal[-1], below.T).T
@@ -83,9 +84,10 @@ def _forward(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
     return solve_triangular(lower, right, lower=True, check_finite=False)
 
 
-def _block_edges(matrix: sparse.csr_array) -> list[int]:
-    """Cut the rows so that no entry reaches beyond the next block. Every row has an entry."""
-    reach = np.maximum.accumulate(np.maximum.reduceat(matrix.indices, matrix.indptr[:-1]))
+def _block_edges(matrix: sparse.csr_array, order: np.ndarray) -> list[int]:
+    """Cut the `order` so that no entry reaches beyond the next block. Every row has an entry."""
+    columns = np.argsort(order).astype(matrix.indices.dtype)[matrix.indices]
+    reach = np.maximum.accumulate(np.maximum.reduceat(columns, matrix.indptr[:-1])[order])
     edges = [0, _SMALLEST_BLOCK]
     while edges[-1] < len(reach):
         edges.append(max(int(reach[edges[-1] - 1]) + 1, edges[-1] + _SMALLEST_BLOCK))

@@ -58,8 +58,8 @@ class Covariance:
         """Return the covariance of independent errors of the same values."""
         if len(parts) == 1:
             return parts[0]
-        # The largest sparse part tends to come first, and is then copied only once.
-        near = reduce(add, (part.near for part in reversed(parts)))
+        # The largest sparse part tends to come first, and is then copied once at most.
+        near = reduce(add, [p.near for p in reversed(parts) if p.near.nnz] or [parts[0].near])
         local = sparse.hstack([part.local for part in parts], format="csr")
         return cls(near, local, np.hstack([part.common for part in parts]))
 
@@ -93,8 +93,8 @@ class Covariance:
 
     def through(self, mapping: sparse.csr_array) -> Covariance:
         """Return the covariance of mapping · values."""
-        moved = product(mapping, self.near)
-        near = product(moved, sparse.csr_array(mapping.T))
+        mapping = _with_short_indices(mapping)
+        near = product(product(mapping, self.near), sparse.csr_array(mapping.T))
         return Covariance(near, product(mapping, self.local), mapping @ self.common)
 
     def dense(self, common: bool = True) -> np.ndarray:
@@ -125,18 +125,16 @@ class Covariance:
 
     def inverse(self, ridge: np.ndarray | None = None) -> Inverse:
         """Factorise, once `ridge` is added to the variances."""
-        near = self.near if ridge is None else self.near + sparse.diags_array(ridge)
-        factor = BandedCholesky(Covariance(near, self.local, self.common)._sparse_part())
+        factor = BandedCholesky(self._sparse_part(ridge))
         if not self.common.size:
             return Inverse(factor, self.common)
         return Inverse(factor, woodbury(self.common, factor.solve(self.common)))
 
-    def _sparse_part(self) -> sparse.csr_array:
-        return (
-            self.near + product(self.local, sparse.csr_array(self.local.T))
-            if self.local.nnz
-            else self.near
-        )
+    def _sparse_part(self, ridge: np.ndarray | None = None) -> sparse.csr_array:
+        parts = [] if ridge is None else [sparse.diags_array(ridge, format="csr")]
+        if self.local.nnz:
+            parts.append(product(self.local, sparse.csr_array(self.local.T)))
+        return reduce(add, [*parts, self.near])
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +162,15 @@ def product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array
     return sparse.csr_array(
         left.toarray() @ right.toarray() if as_dense < as_sparse else left @ right
     )
+
+
+def _with_short_indices(matrix: sparse.csr_array) -> sparse.csr_array:
+    """If one factor has 64-bit indices, SciPy copies the other's to match, and so the product's."""
+    kind = sparse.get_index_dtype(maxval=max(matrix.nnz, *matrix.shape))
+    if matrix.indices.dtype == kind:
+        return matrix
+    parts = matrix.data.copy(), matrix.indices.astype(kind), matrix.indptr.astype(kind)
+    return sparse.csr_array(parts, matrix.shape)
 
 
 def woodbury(columns: np.ndarray, solved: np.ndarray) -> np.ndarray:
