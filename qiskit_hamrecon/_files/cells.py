@@ -23,7 +23,7 @@ _PLUS_MINUS = re.compile(rf"({REAL}) ?(?:±|\+/?-) ?({_UNSIGNED})")
 _LAST_DIGITS = re.compile(rf"([+-]?{_DIGITS}) ?\(({_DIGITS})\)({_EXPONENT})")
 _ROUNDED_IMAGINARY = 1e-9
 # As in sx, σ_z1 or sigma^x. Sx is left alone, since a spin is half of a Pauli matrix.
-_SIGMA = re.compile(r"(?<![A-Za-z])(?:\\?(?i:sigma)|σ|s|S(?=_?[XYZ]))[_^]?(?=[xyzXYZ](?![A-Za-z]))")
+_SIGMA = re.compile(r"(?<![A-Za-z])(?:\\?(?i:sigma)|σ|s)[_^]?(?=[xyzXYZ](?![A-Za-z]))")
 _WRAPPING = re.compile(r"[<>⟨⟩〈〉$]|(?<=[0-9])_(?=[XYZ])|^PAULI\('(?=[IXYZ]+'\)$)|(?<=[IXYZ])'\)$")
 
 

@@ -69,8 +69,10 @@ def parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        with suppress(json.JSONDecodeError, RecursionError):
-            return json.loads(_from_python(text), object_pairs_hook=_without_repeats)
+        lines = f"[{','.join(filter(str.strip, text.splitlines()))}]"  # An object on each line.
+        for other in (_from_python(text), lines):
+            with suppress(json.JSONDecodeError, RecursionError):
+                return json.loads(other, object_pairs_hook=_without_repeats)
         raise ValueError(f"line {error.lineno} is not valid JSON: {error.msg}.") from None
 
 

@@ -30,6 +30,7 @@ _HEADINGS = {
     "count": "count counts occurrences frequency freq",
     "probability": "probability probabilities prob population",
     "qubits": "qubit qubits site sites wire wires indices support qubitindices",
+    "place": "q ion ions spin atom atoms mode channel position",  # It never numbers repeats.
     "time": "time times t | delay delays tau τ evolutiontime delaytime waittime | duration",
     "unit": "unit units timeunit",
     "factor": "sign scale factor prefactor",
@@ -81,7 +82,7 @@ _PARTS = (
     ("std", rf"(.+?)[ _.-]*\(?{_ERROR}\)?|(?:{_ERROR}|d|±)[ _.-]*\((.+)\)"),
     ("std", rf"(?:{_ERROR}|d|±)[ _.-]*(.+)"),
     ("shots", r"(.+?)[ _]shots|shots[ _](.+)"),
-    ("count", r"(.+?)[ _]count"),
+    ("count", r"(.+?)[ _](?:count|size)"),
 )
 _POPULATION = re.compile(r"(?:p|pop|prob|population)[ _]?[(\[|]?([01]{1,10}|[ge]{1,10})[)\]>⟩]?")
 _OF_QUBIT = re.compile(

@@ -63,7 +63,7 @@ def qubit_columns(table: Table) -> list[Column]:
 
 def qubits_in(columns: list[Column]) -> list[list[int]]:
     rows = (" ".join(cells) for cells in zip(*(column.cells for column in columns), strict=True))
-    return [list(map(int, re.findall(r"(?<![0-9.])[0-9]{1,9}", row))) for row in rows]
+    return [list(map(int, re.findall(r"(?<![0-9.])(?<!int)[0-9]{1,9}", row))) for row in rows]
 
 
 def _follows_the_time(table: Table, column: Column) -> bool:
@@ -76,7 +76,12 @@ def _may_number_repeats(table: Table, column: Column, labels: list[str]) -> bool
     """Where each label has several entries, the values show whether they are repeats."""
     entries = Counter(label for label, _ in set(zip(labels, column.cells, strict=True)))
     alike = len(set(map(len, labels))) == 1 and all(map(str.isdecimal, column.cells))
-    return alike and min(entries.values()) > 1 and bool(table.having("value"))
+    return (
+        alike
+        and min(entries.values()) > 1
+        and column.role != "place"
+        and bool(table.having("value"))
+    )
 
 
 def _refuse_unknown_qubits(table: Table, labels: list[str]) -> None:

@@ -13,7 +13,8 @@ from .job_files import SavedJobs, jobs_in
 from .reading import Reading, Refusal
 from .records import Records
 from .run_tables import RunFields, runs_in
-from .tables.header import Grid, find_table, guess_table
+from .tables.grid import Grid
+from .tables.header import find_table, guess_table
 from .tables.json_tables import grids_in
 from .tables.layout import Kind
 from .tables.table import Column, Table

@@ -16,7 +16,8 @@ from . import cells, documents
 from .headings import ENERGY_UNIT, role_of, word
 from .label_columns import read_labels
 from .reading import Mend, Reading, Refusal, read_file
-from .tables.header import Grid, find_table, guess_table
+from .tables.grid import Grid
+from .tables.header import find_table, guess_table
 from .tables.json_tables import grids_in
 from .tables.layout import Kind
 from .tables.table import Table

@@ -16,7 +16,7 @@ NUMBER = "number"  # Likewise: the numbers in a list of terms.
 
 # To try the mends, at most so many bytes are read again, and so many times for each mend.
 _BYTES_TO_TRY, _TRIES = 1_000_000, 12
-_MOST_MENDS = 4
+_MOST_MENDS = 5
 
 Key = str | int
 T = TypeVar("T")

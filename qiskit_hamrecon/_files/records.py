@@ -37,8 +37,8 @@ class Records:
 
     def agree(self, column: Column, joined: Keys) -> bool:
         """Tell whether the `joined` rows that a column tells apart agree within their errors."""
-        if column.role in REPEATS:
-            return True
+        if column.role in (*REPEATS, "place"):  # The sites of a uniform chain agree too.
+            return column.role != "place"
         squares, dofs = list[Any](), []
         for rows in grouped(joined).values():
             if len(parts := grouped([column.cells[row] for row in rows]).values()) > 1:

@@ -34,7 +34,7 @@ class RunFields:
 
 def runs_in(table: Table, read: Callable[[Table], Records]) -> list[RunFields]:
     if (column := table.take("time")) is None:
-        unknown = table.having("unknown", "", "index", "remark")
+        unknown = table.having("unknown", "place", "", "index", "remark")
         mends = (mend for column in unknown for mend in column.mends("time"))
         raise Refusal(f"line {table.start}: there is no column of times.", *mends)
     unit, times, roundings = _times(table, column)

@@ -15,7 +15,7 @@ from .._operators.paulis import largest_plausible
 from .._operators.shot_noise import binomial_error
 from . import cells
 from .counts import whole_numbers
-from .headings import Observable, observables_in
+from .headings import Observable, observables_in, role_of
 from .label_columns import read_labels
 from .reading import Mend, Refusal
 from .records import Records
@@ -27,7 +27,8 @@ _LARGEST_STD = 2  # The whole range of a Pauli string.
 _REPEAT_SIGMAS = 6  # Statistics: repeats that differ by more are not of one state.
 _SUM_TO_ONE = 0.05  # Populations that were rounded, or corrected for the readout, miss 1 by less.
 _ALIKE = 1.4  # A stated spread lies within this factor of the binomial one, even if mitigated.
-_LEAST_SPREAD = 0.2  # Of one shot. A smaller one is too much changed by the rounding of its mean.
+_NO_SHOTS = 0.25  # So far under the binomial error, a std shows that repeats were counted.
+_LEAST_SPREAD = 0.1  # Of one shot. A smaller one is too much changed by the rounding of its mean.
 
 
 class Value(NamedTuple):
@@ -140,17 +141,15 @@ def _of_means(
     table: Table, values: Column, errors: Column, means: np.ndarray, stds: np.ndarray
 ) -> np.ndarray:
     """Return standard errors. A column "std" may hold the spread of single shots, or of repeats."""
-    spreads = np.sqrt((1 - means**2).clip(min=0))
-    ratios = (stds / spreads.clip(min=_LEAST_SPREAD))[spreads > _LEAST_SPREAD]
-    of_shots = len(ratios) and abs(np.log(ratios + 1e-300)).max() < np.log(_ALIKE)
-    sizes = [own for own in table.having("count", "shots") if all(map(cells.is_real, own.cells))]
-    stated = errors.word == "spreadofrepeats"
-    if not stated and (
-        errors.stated or errors.word not in ("std", "stddev", "stdev", "standarddeviation")
-    ):
+    spreads, stated = np.sqrt((1 - means**2).clip(min=0)), errors.word == "spreadofrepeats"
+    if not stated and (errors.stated or role_of(errors.meaning)[1] == 0):
         return stds
+    telling = spreads > _LEAST_SPREAD
+    ratios = stds[telling] / spreads[telling]
+    of_shots = len(ratios) and ratios.min() > 1 / _ALIKE and ratios.max() < _ALIKE
+    sizes = [own for own in table.unread if own.role in ("count", "shots") or own.word == "size"]
     is_error = Mend("it is the standard error of the mean", {errors.key: "stderr"})
-    if not sizes:
+    if not (sizes := [own for own in sizes if all(map(cells.is_real, own.cells))]):
         if stated or (of_shots and stds.max() > 0.5):
             raise Refusal(
                 f"line {table.start}: {errors} holds the spread of single shots, which gives no "
@@ -161,19 +160,17 @@ def _of_means(
     counts = np.clip([cells.to_float(cell) for cell in sizes[0].cells], 1, None)
     if of_shots:
         return np.maximum(stds / np.sqrt(counts), binomial_error(means, counts))
-    # pandas writes the mean, std and count of repeats. If those were shots, the std would match.
-    binomial = np.median(stds / binomial_error(means, counts))
-    of_repeats = (values.word, sizes[0].role) == (
-        "mean",
-        "count",
-    ) and not 1 / _ALIKE < binomial < _ALIKE
-    if of_repeats and binomial > 1 and not stated:
+    by_pandas = (values.word, errors.word) == ("mean", "std") and sizes[0].word in ("count", "size")
+    ratios *= np.sqrt(counts[telling])  # Now to the error that so many shots would have.
+    if stated or (by_pandas and len(ratios) and np.median(ratios) < _NO_SHOTS):
+        return stds / np.sqrt(counts)
+    if by_pandas and len(ratios) and not 1 / _ALIKE < np.median(ratios) < _ALIKE:
         raise Refusal(
             f"line {table.start}: it is unclear what {errors} holds.",
             Mend("it is the spread of what was counted", {errors.key: "spread of repeats"}),
             is_error,
         )
-    return stds / np.sqrt(counts) if stated or of_repeats else stds
+    return stds
 
 
 def _terms(observable: Observable) -> Any:

@@ -60,6 +60,8 @@ PLAIN = {
     "to_dict": text(lambda frame: json.dumps(frame.to_dict("list"))),
     "printed records": text(lambda frame: str(frame.to_dict("records"))),
     "to_string": text(lambda frame: frame.to_string(index=False)),
+    "to_string, with the index": text(pd.DataFrame.to_string),
+    "JSON lines": lambda frame, path: frame.to_json(path, orient="records", lines=True),
     "savetxt": saved_by_numpy(" "),
     "savetxt, commas above": saved_by_numpy(", "),
     "savetxt, commas below": saved_by_numpy(" ", delimiter=","),

@@ -2,81 +2,30 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from itertools import islice, zip_longest
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import accumulate, zip_longest
 
 from ..._checks import brief, listing
 from ..._operators.paulis import is_label
 from .. import cells
 from ..headings import ENERGY_UNIT, NO_UNIT, role_of, time_unit
 from ..reading import Reading, Refusal
+from .grid import MAX_TITLE_LINES, Grid
 from .layout import Kind, holds_labels, lengthen, name_by_cells
 from .table import Row, Table
 
-MAX_TITLE_LINES = 50
-
-_SAMPLE = 8  # Rows. Their cells show what a column without a heading holds.
-_STATISTICS = {"", "mean", "std", "sem", "count"}
+_STATISTICS = {"", "mean", "std", "sem", "count", "size"}
 _COMMENT = re.compile(r"^[#%]+ *(?=[^,;\t|])")
-
-
-class Grid(NamedTuple):
-    """`rows(after, delimiter)` yields those that follow a line, cut at one of the `delimiters`."""
-
-    rows: Callable[[int, str], Iterator[Row]]
-    delimiters: str = ","
-    titles: int = MAX_TITLE_LINES  # The most lines that may come before the header.
-
-    @classmethod
-    def of_text(cls, text: str) -> Grid:
-        lines = io.StringIO(cells.without_invisible(text), newline=None).readlines()
-
-        def rows(after: int, delimiter: str) -> Iterator[Row]:
-            texts: Iterable[str] = islice(lines, after, None)
-            if delimiter == " ":  # A unit belongs to the heading before it.
-                texts = (re.sub(r"(?<=[A-Za-z]) +(?=[(\[][^0-9 ])", "", own) for own in texts)
-            reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
-            try:
-                for row in reader:
-                    yield after + reader.line_num, [cell.strip() for cell in row]
-            except csv.Error as error:
-                raise ValueError(f"line {after + reader.line_num} is no row ({error}).") from None
-
-        return cls(rows, ",;\t| ")
-
-    @classmethod
-    def of_rows(cls, rows: list[Row], titles: int = MAX_TITLE_LINES) -> Grid:
-        return cls(lambda after, _: (row for row in rows if row[0] > after), titles=titles)
-
-    def head(self, after: int, delimiter: str, count: int) -> list[Row]:
-        """Look ahead, over a title's unclosed quote or a long sum too."""
-        found: list[Row] = []
-        with suppress(ValueError):
-            found += islice(self.rows(after, delimiter), count)
-        return found
-
-    def below(self, after: int, delimiter: str) -> list[Row]:
-        """Return the next few rows that are neither blank nor comments."""
-        rows = self.head(after, delimiter, MAX_TITLE_LINES)
-        return [own for own in rows if any(own[1]) and not _COMMENT.match(own[1][0])][:_SAMPLE]
 
 
 def find_table(grid: Grid, kind: Kind, reading: Reading) -> Table | None:
     """Return the table below the first row that names what this `kind` of table needs."""
 
     def heads(header: list[Row], below: list[Row]) -> bool:
-        width, probe = (
-            len(_trimmed(header[0][1])),
-            Reading(reading.columns),
-        )  # A title meets no column.
-        sample = Table(
-            header, [(line, row[:width]) for line, row in below if row[0][:1] != "#"], probe
-        )
+        """A title must not count as having met a column, so each try has a reading of its own."""
+        width, probe = len(_trimmed(header[0][1])), Reading(reading.columns)
+        sample = Table(header, [(line, row[:width]) for line, row in below], probe)
         name_by_cells(sample, kind)
         return kind.is_headed(sample)
 
@@ -161,6 +110,8 @@ def _header_at(grid: Grid, first: Row, delimiter: str) -> tuple[list[Row], list[
         header, below = _joined((line, headings), grid.below(line, own))
         width, row = len(_trimmed(header[0][1])), below[0][1] if below else []
         data = [cells.is_number(cell) or holds_labels([cell]) for cell in _trimmed(row)]
+        if own == delimiter == " " and _omits_index(grid.lines[line - 1], width, below):
+            return [(line, ["", *headings]), (line, headings)], below, own
         if own == delimiter != " ":
             fallback = header, below, own
             if len(data) <= width <= len(row):
@@ -171,16 +122,28 @@ def _header_at(grid: Grid, first: Row, delimiter: str) -> tuple[list[Row], list[
     return fallback
 
 
+def _omits_index(header: str, width: int, below: list[Row]) -> bool:
+    """pandas' `to_string` indents its header, and R quotes it. Neither heads the rows' numbers."""
+    counted = [[str(k) for k in range(first, first + len(below))] for first in (0, 1)]
+    wider = all(len(_trimmed(row)) == width + 1 for _, row in below)
+    return header[0] in ' "' and wider and bool(below) and [row[0] for _, row in below] in counted
+
+
 def _joined(first: Row, below: list[Row]) -> tuple[list[Row], list[Row]]:
     """Take in Origin's units and comments, and pandas' statistics and names of its index."""
     (line, headings), header = first, [first]
     for _, row in below:
         pairs = list(zip_longest(headings, (cell.strip("()[] ") for cell in row), fillvalue=""))
         timed = any(role_of(top)[0] in ("time", "") and time_unit(cell) for top, cell in pairs)
-        if not timed and any(cells.is_number(cell) or holds_labels([cell]) for cell in row):
+        tops = list(accumulate([top for top, _ in pairs], _or_left))
+        pivoted = {role_of(top)[0] for top in tops[1:]} <= {"value", "std"} and holds_labels(
+            row[1:]
+        )
+        if pivoted and not tops[0] and len(header) == 1 < len(row):
+            headings = ["", *(f"{own} {top}" for top, own in zip(tops[1:], row[1:], strict=False))]
+        elif not timed and any(cells.is_number(cell) or holds_labels([cell]) for cell in row):
             break
-        if set(row) <= _STATISTICS:
-            tops = [next(filter(None, headings[k::-1]), "") for k in range(len(pairs))]
+        elif set(row) <= _STATISTICS:
             headings = [
                 own if own and role_of(top)[0] == "value" else f"{top} {own}".strip()
                 for top, (_, own) in zip(tops, pairs, strict=True)
@@ -216,6 +179,16 @@ def _table(grid: Grid, header: list[Row], delimiter: str, after: int, reading: R
                 f"line {line} holds data, but comes before the header. Put the header first, or "
                 "start that line with a #."
             )
+        known = sum(role_of(cell)[0] not in ("unknown", "") for cell in row) > 1
+        if (
+            not any(headings)
+            and row[0][:1] not in ("#", "%")
+            and (known or holds_data(row) or cells.is_number(row[0]))
+        ):
+            raise ValueError(
+                f"line {line} has {len(_trimmed(row))} cells, but line {start + 1} has "
+                f"{len(headings)}. Give all the lines the same columns, or start that one with a #."
+            )
     if title[:1] == [""] and len(set(title) - {""}) > 1 and _is_wide(headings):
         raise ValueError(
             f"the line above line {start} tells the columns apart by a second header. Give each "
@@ -238,6 +211,11 @@ def _settled(table: Table, kind: Kind) -> Table:
     if kind.number == "value":
         lengthen(table)
     return table
+
+
+def _or_left(left: str, heading: str) -> str:
+    """A merged cell has its text in its first column alone."""
+    return heading or left
 
 
 def _is_wide(headings: list[str]) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import cells
 from ..headings import word
-from .header import Grid
+from .grid import Grid
 
 _SAVED_FIELDS = {"format", "observables", "runs", "operators", "readout"}
 

@@ -38,7 +38,9 @@ class Kind(NamedTuple):
 
     def mends(self, table: Table) -> list[Mend]:
         if any(column.heading for column in table.unread):
-            unknown = [own for own in table.having("unknown", "", "outcome") if not own.stated]
+            unknown = [
+                own for own in table.having("unknown", "place", "", "outcome") if not own.stated
+            ]
             lacking = [role for role in self.roles if not table.having(role)]
             lacking = [role for role in lacking if role != "X0" or not table.having("pauli")]
             return [mend for column in unknown for mend in column.mends(*lacking)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -21,7 +22,7 @@ _CONDITIONS = {
     "state": "names the initial state",
     "pauli": "holds the Pauli labels",
     "std": "holds the standard error",
-    "X0": "holds an observable, say X0",
+    "X0": "holds a Pauli string's value, say of X0",
 }
 
 Row = tuple[int, list[str]]
@@ -37,6 +38,7 @@ class Column:
     cells: list[str]
     stated: bool = False
     chosen_by: bool = False  # Whether the user chose the rows by it, and so knows what it is.
+    has_twin: bool = False  # Whether another column has the same heading.
 
     @property
     def word(self) -> str:
@@ -49,7 +51,11 @@ class Column:
     @property
     def key(self) -> Key:
         """How the user can name it. A heading such as 0 would pass for a column's number."""
-        return self.number if self.heading.isdecimal() else self.heading or self.number
+        return (
+            self.number
+            if self.heading.isdecimal() or self.has_twin
+            else self.heading or self.number
+        )
 
     def mends(self, *meanings: str) -> list[Mend]:
         return [
@@ -88,7 +94,14 @@ class Table:
         stated = [reading.entry(reading.columns, headings[k], k + 1) for k in range(width)]
         self.lines, self.breaks, self.comments = list[int](), list[int](), {self.start: title}
         kept, last, again = list[list[str]](), self.start, [row for _, row in header]
+        observables = (k for k, own in enumerate(headings, 1) if role_of(own)[0] == "observable")
+        last_observable = max(observables, default=0)
         for line, row in _without_commented(rows, role_of(stated[0] or headings[0])[0] in _NAMING):
+            if isinstance(row, str) and kept and _is_other_header(row, headings[:width]):
+                raise ValueError(
+                    f"line {line} is another header than line {self.start}. Give each table a file "
+                    "or a sheet of its own."
+                )
             if isinstance(row, str) or not any(row) or row in again:
                 # A blank line or a header passes on a comment that stands right above it.
                 above = self.comments[last] if not kept or last > self.lines[-1] else ""
@@ -99,6 +112,11 @@ class Table:
                     f"line {line}: more cells than the header has. If the numbers have decimal "
                     "commas, separate the columns with semicolons."
                 )
+            if delimiter == " " and len(filled := list(filter(None, row))) < last_observable:
+                raise ValueError(
+                    f"line {line} has only {len(filled)} cells, and spaces do not show which is "
+                    "missing. Write nan in its place."
+                )
             if len(kept) == MAX_ROWS:
                 raise ValueError(f"it has too many rows: the limit is {MAX_ROWS:,}.")
             kept.append(row[:width] + [""] * (width - len(row)))
@@ -108,6 +126,9 @@ class Table:
             Column(k + 1, heading, stated[k] or heading, [row[k] for row in kept], bool(stated[k]))
             for k, heading in enumerate(headings[:width])
         ]
+        uses = Counter(headings)
+        for column in self.unread:
+            column.has_twin = uses[column.heading] > 1
 
     def having(self, *roles: str) -> list[Column]:
         return [column for column in self.unread if column.role in roles]
@@ -175,7 +196,7 @@ class Table:
         both = all(any(mark in cell for cell in texts) for mark in ".,")
         for role, column in columns.items():
             for line, cell in zip(self.lines, column, strict=True):
-                if cell.startswith("="):
+                if re.match("=.", cell):
                     raise ValueError(
                         f"line {line}: the {role} is the formula {brief(cell)}, whose result is "
                         "not stored. Recalculate the workbook in a spreadsheet program, and save "
@@ -216,6 +237,13 @@ class Table:
 
     def comment_at(self, line: int) -> str:
         return self.comments[line].strip("#% ") or f"line {line}"
+
+
+def _is_other_header(comment: str, headings: list[str]) -> bool:
+    words = re.findall(r"[^\s,;|#%(\[]+(?: ?[(\[][^)\]]*[)\]])?", comment)
+    known = len(words) > 1 and all(role_of(own)[0] not in ("unknown", "outcome") for own in words)
+    named = any(role_of(own)[0] in ("time", "pauli") for own in words)
+    return known and named and list(map(word, words)) != list(filter(None, map(word, headings)))
 
 
 def _same(cell: str, wanted: str) -> bool:

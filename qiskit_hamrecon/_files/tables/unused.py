@@ -82,12 +82,14 @@ def refuse_unknown_numbers(table: Table, role: str, whole: bool = True) -> None:
 
     `whole` says that whole numbers may be it too.
     """
+    meanings = (role, "shots") if role == "std" else (role,)
     pattern = re.compile(r"[^A-Za-z]*[0-9]" if whole else r"[^A-Za-z]*([.,][0-9]|[0-9][eE]-|%)")
     for column in table.unread:
         known = column.role in _NO_NUMBERS or column.chosen_by or table.blocks_by(column)
-        if not known and any(map(pattern.match, set(column.cells))):
+        may_be_shots = (column.word, role) == ("shot", "std")
+        if (may_be_shots or not known) and any(map(pattern.match, set(column.cells))):
             fault = f"{column} is unknown" if column.heading else f"{column} has no name"
-            raise Refusal(f"line {table.start}: {fault}.", *column.mends(role, "ignore"))
+            raise Refusal(f"line {table.start}: {fault}.", *column.mends(*meanings, "ignore"))
 
 
 def refuse_unknown_observables(table: Table) -> None:
@@ -96,7 +98,7 @@ def refuse_unknown_observables(table: Table) -> None:
         column for column in table.unread if column.number and column.role not in ("basis", "pauli")
     ):
         letters, entries = set("".join(column.cells).upper()), set(column.cells)
-        if letters <= set("XYZ") and letters & set("XY"):
+        if letters <= set("XYZ+-") and letters & set("XY"):
             mends = column.mends("basis", "state", "ignore")
             raise Refusal(f"line {table.start}: {column} may hold the basis.", *mends)
         known = column.role in (*REPEATS, "remark", "group", "time")
@@ -106,8 +108,9 @@ def refuse_unknown_observables(table: Table) -> None:
             and len(numbers) > 1
             and ("-1" in numbers or any(map(cells.is_fraction, numbers)))
         ):
-            mends = [Mend(f"{column} holds an observable, say Y9", {column.key: "Y9"})]
-            mends += column.mends("std", "state", "ignore")
+            mends = [Mend(f"{column} holds a Pauli string's value, say of Y9", {column.key: "Y9"})]
+            mends += [*column.mends("std", "state"), one_part(column, column.cells[0])]
+            mends += column.mends("ignore")
             raise Refusal(f"line {table.start}: {column} is unknown.", *mends)
 
 

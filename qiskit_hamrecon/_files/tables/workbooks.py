@@ -13,7 +13,8 @@ from .. import cells
 from ..headings import word
 from ..reading import Reading
 from ..text import MAX_FILE_BYTES
-from .header import MAX_TITLE_LINES, Grid, find_table, guess_table, holds_data
+from .grid import MAX_TITLE_LINES, Grid
+from .header import find_table, guess_table, holds_data
 from .layout import Kind
 from .table import Row, Table
 

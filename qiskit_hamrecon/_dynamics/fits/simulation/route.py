@@ -104,7 +104,7 @@ def with_two_lines(setting: Setting, found: Solution, run: Run) -> tuple[Setting
     better = simulate(beating, Start(theta[setting.unknowns["x"]]), run)
     if better is None or better.fit.chi2 - better.fit.dof > _MENDED * (fit.chi2 - fit.dof):
         return setting, found
-    for qubit in np.flatnonzero(beating.beats):
+    for qubit in np.flatnonzero(beating.beats).tolist():
         beating, better = _or_exchanged(beating, better, qubit)
     return beating, better
 
