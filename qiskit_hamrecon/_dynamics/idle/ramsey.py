@@ -26,6 +26,7 @@ from .signals import Signals
 
 _PULSE = 50e-9  # Seconds. The qubit also turns during its two pulses, which take about so long.
 _MOST_WARMTH = 0.4  # A warmer qubit has too little contrast to count as alive.
+_MOST_GROWTH = -1.0  # Noise may make a rate negative, but a fit that runs further overflows.
 _ANY_SHARE = Unknown(0, 1, Source.NOISE_MODEL, least=0)
 
 
@@ -158,7 +159,7 @@ def _unknowns(signals: Signals, qubit: int, line: Line, drift: float) -> list[Un
         SCATTER,
         SCATTER._replace(width=1, source=Source.DRIFT),
         Unknown(line.frequency),
-        Unknown(line.rate),
+        Unknown(line.rate, least=_MOST_GROWTH),
         Unknown(line.beat**2, least=0),
         Unknown(width=0),
         Unknown(contrast),
@@ -199,7 +200,11 @@ def _gaussian_for_beat(fit: CurveFit) -> CurveFit:
     joined = (rate + np.sqrt(rate**2 + 2 * beat_squared)) / 2
     share = _ANY_SHARE._replace(start=min(beat_squared / (2 * joined**2 + 1e-30), 1))
     return fit.restarted(
-        {DECOHERENCE: Unknown(joined), BEAT_SQUARED: Unknown(width=0), GAUSSIAN_SHARE: share}
+        {
+            DECOHERENCE: Unknown(joined, least=_MOST_GROWTH),
+            BEAT_SQUARED: Unknown(width=0),
+            GAUSSIAN_SHARE: share,
+        }
     )
 
 

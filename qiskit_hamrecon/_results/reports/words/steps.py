@@ -59,8 +59,8 @@ class Step(Phrase):
         "{angle} rad."
     )
     SIZES = (
-        "The posterior means were a scatter of {scatter:.1g} in each value, and a coherent "
-        "infidelity of {coherent:.1g}."
+        "From the posterior means of the variances, each value had a scatter of {scatter:.1g}, and "
+        "the state a coherent infidelity of {coherent:.1g}."
     )
     LARGER_SCATTER = "Where the commutators showed a larger scatter, that one was taken."
     PROPAGATED = (
@@ -81,7 +81,9 @@ class Step(Phrase):
         "Along with H we fitted each qubit's relaxation and dephasing, and errors of the apparatus "
         "under Gaussian priors. Their widths were adjusted to the data, starting from "
         "{contrast:.0%} for the readout's contrast, {offset} for its offset, {tilt} rad for its "
-        "axes, and {mixing:.0%} for the length of the initial Bloch vectors."
+        "axes, {mixing:.0%} and {turn} rad for the length and the direction of the initial Bloch "
+        "vectors, {delay:.0%} of the run for a delay, {depth:.0%} for a loss at all times but 0, "
+        "and {heating} for the heating in a whole run."
     )
     DECOHERENCE = (
         "Decay was allowed for by a Gaussian prior of {decay:.0%} of the contrast in a whole run, "
@@ -90,11 +92,12 @@ class Step(Phrase):
     SCORE_TEST = "A score test was made of {count} Pauli strings that were not fitted."
     CHIP = (
         "Each qubit's relaxation and Ramsey fringes were fitted by least squares, starting "
-        "from a scan over all frequencies. Each fringe had two lines, and a detuning that drifts "
-        "between the circuits with a fitted variance. The contrast and offset of the readout were "
-        "free, and errors of the pulses and warm neighbours had Gaussian priors. The errors also "
-        "cover a Gaussian decay, where one fits as well. Each ZZ is the mean of its two ends. "
-        "Qubits without a steady fringe or decay were left out."
+        "from a scan over all frequencies. Each fringe was fitted with one line, with two, and "
+        "with a partly Gaussian decay. We report the simplest adequate fit, with errors that cover "
+        "the others. The detuning could drift between the circuits, with a fitted variance. The "
+        "contrast and offset of the readout were free, and errors of the pulses and warm "
+        "neighbours had Gaussian priors. Each ZZ is the weighted mean of its two ends. Qubits "
+        "without a steady fringe or decay were left out."
     )
 
 
