@@ -91,7 +91,7 @@ def test_estimators_see_a_last_wait_and_a_gap_that_has_no_delay(planted):
     circuit.barrier()
     circuit.delay(WAIT, 2, "s")
     circuit.barrier()
-    pub = transpile(circuit, simulator), ["IXI", "IYI"]
+    pub = transpile(circuit, simulator, initial_layout=[0, 1, 2]), ["IXI", "IYI"]
     expected = np.array([fringe(truth, 1).real, fringe(truth, 1).imag])
     assert EstimatorV2.from_backend(simulator).run([pub]).result()[0].data.evs == pytest.approx(
         expected, abs=0.02

@@ -21,7 +21,7 @@ from qiskit.transpiler.passes import (
 )
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import EstimatorV2, SamplerV2
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeMiami
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_hamrecon as hr
 
@@ -206,8 +206,11 @@ def submitted_jobs(monkeypatch, learn):
     return jobs
 
 
+@pytest.mark.recent_runtime
 def test_jobs_end_before_ibm_cancels_them(monkeypatch, caplog):
     """ibm_miami pauses for 4 ms after each shot, so this plan takes 3.3 hours."""
+    from qiskit_ibm_runtime.fake_provider import FakeMiami
+
     options = {"backend": ibm_device(FakeMiami()), "seed": 1}
     jobs = submitted_jobs(
         monkeypatch, lambda: hr.learn_dynamics(waiting(2), ["ZZ"], np.arange(1, 10), **options)

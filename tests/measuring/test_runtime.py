@@ -11,7 +11,6 @@ from qiskit.primitives import PrimitiveResult
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime import EstimatorV2, RuntimeEncoder, SamplerV2
-from qiskit_ibm_runtime.executor_estimator.prepare import prepare
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_hamrecon as hr
@@ -54,6 +53,8 @@ def test_a_seeded_local_sampler_gives_each_circuit_noise_of_its_own():
 @pytest.mark.parametrize("level", [0, 1, 2])
 @pytest.mark.parametrize("precision", [None, 100_000**-0.5])
 def test_an_estimator_job_stays_within_ten_million_executions(level, precision):
+    from qiskit_ibm_runtime.executor_estimator.prepare import prepare
+
     device = FakeManilaV2()
     estimator = EstimatorV2(device, options={"resilience_level": level, "default_shots": 100_000})
     plan = hr.DynamicsPlan(hr.models.ising(2), [1], initial_states=6)

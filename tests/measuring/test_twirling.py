@@ -76,6 +76,7 @@ def test_only_a_real_ibm_device_is_twirled_unasked():
         (4096, 0, 4096, 1),
     ],
 )
+@pytest.mark.recent_runtime
 def test_a_real_ibm_device_gets_runtimes_twirls_and_no_further_shot(
     monkeypatch, shots, twirls, taken, count
 ):
@@ -106,6 +107,7 @@ def test_a_circuit_that_runtime_would_refuse_still_runs_on_a_real_device(monkeyp
         assert (len(jobs[-1].circuits), jobs[-1].options.twirling.enable_gates) == (circuits, False)
 
 
+@pytest.mark.recent_runtime
 def test_time_evolution_and_idle_chips_are_never_twirled(monkeypatch):
     jobs, device = served_locally(monkeypatch, AerSimulator()), ibm_device(FakeManilaV2())
     hr.learn_dynamics(lambda t: QuantumCircuit(1), ["X"], [1], backend=device, initial_states=1)
@@ -113,6 +115,7 @@ def test_time_evolution_and_idle_chips_are_never_twirled(monkeypatch):
     assert [job.options.twirling.enable_gates for job in jobs] == [None, None]
 
 
+@pytest.mark.recent_runtime
 def test_a_users_own_primitive_keeps_its_options():
     own = {"enable_gates": True, "enable_measure": True, "num_randomizations": 8}
     sampler = runtime(SamplerV2, AerSimulator(), twirling=own)
@@ -251,6 +254,7 @@ def test_the_experiment_twirls(device):
     assert sum(abs(first[key] - second.get(key, 0)) for key in first) > 20
 
 
+@pytest.mark.recent_runtime
 def test_the_experiment_on_a_real_ibm_device(monkeypatch):
     jobs = served_locally(monkeypatch, AerSimulator())
     experiment = HamiltonianReconstruction(BELL, ["XX", "ZZ"], [0, 1], ibm_device(FakeManilaV2()))
@@ -261,6 +265,7 @@ def test_the_experiment_on_a_real_ibm_device(monkeypatch):
     assert jobs[0].options.execution.rep_delay == 1e-4
 
 
+@pytest.mark.recent_runtime
 def test_the_experiment_follows_the_users_sampler():
     experiment = HamiltonianReconstruction(BELL, ["XX", "ZZ"], backend=AerSimulator(), twirls=4)
     experiment.set_experiment_options(plan="terms")
@@ -274,6 +279,7 @@ def test_the_experiment_follows_the_users_sampler():
     assert twirls_of(reconstruction_of(experiment.run(sampler=sampler)).measurements) == {8}
 
 
+@pytest.mark.recent_runtime
 def test_twirls_that_repeat_their_shots_count_once():
     circuits = hr.build_circuits(BELL, ["XX", "ZZ"], backend=AerSimulator(), plan="terms", twirls=8)
     result = runtime(SamplerV2, AerSimulator()).run(circuits, shots=100).result()

@@ -47,7 +47,7 @@ def _ambiguity(facts: Facts) -> str:
         sentences.append(f"{facts.rivals} other Hamiltonians fit as well.")
     if facts.free:
         combinations = counted(facts.free, "combination")
-        sentences.append(f"The data leave {combinations} of the coefficients free.")
+        sentences.append(f"The data do not determine {combinations} of the coefficients.")
     sentences += map(str, (*facts.doubts, *facts.to_resolve))
     if (misfit := _joined(facts.misfit)) and facts.doubts:
         sentences.insert(0, misfit)

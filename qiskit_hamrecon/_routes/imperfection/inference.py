@@ -144,10 +144,11 @@ def inferred(
     names = dict.fromkeys(name for k in likely for name in singles.candidates.names(k))
     used, count = sum(len(rows) for rows, _ in misfits.parts), len(misfits.values)
     tested = singles.candidates.terms.shape[1]
+    tests = Step.SINGLE_ERRORS.about(count=tested, share=TERM_SHARE, angle=ROTATION_ANGLE)
     procedure = (
         *([Step.SUBSAMPLED.about(used=used, count=count)] if used < count else []),
         Step.SIZES.about(scatter=scatter, coherent=coherent),
-        Step.SINGLE_ERRORS.about(count=tested, share=TERM_SHARE, angle=ROTATION_ANGLE),
+        *([tests] if sparse.csr_array(singles.terms.misfits).count_nonzero() else []),
     )
     return Diagnosis(
         (imperfection,),
