@@ -127,8 +127,9 @@ def j1_j2(graph: Graph, *, field: str = "", summed: bool = False) -> Operators:
 def rydberg(graph: Graph, *, neighbours: int | None = 2, summed: bool = False) -> Operators:
     """Return the drives "X0", ..., the occupations "n0", ..., and "V0,1" = n_0 n_1.
 
-    Here n = `|1⟩⟨1|`. Pairs interact up to so many `neighbours` apart; None for all. Summed, the
-    names are "X", "n", and "V1", "V2", ... by distance.
+    Here n = `|1⟩⟨1|`, and 1 is the Rydberg state. So the coefficient of "X0" is Ω / 2, and that of
+    "n0" is −Δ. Pairs interact up to so many `neighbours` apart; None for all. Summed, the names
+    are "X", "n", and "V1", "V2", ... by distance.
     """
     lattice = Lattice.of(graph)
     sites = zip(range(lattice.width))

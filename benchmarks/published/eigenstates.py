@@ -26,10 +26,10 @@ def ideal_shots(run: Run) -> str:
     counts = {
         ("complete", 4, "counts", 1000): 20,
         ("complete", 4, "counts", 100_000): 20,
-        ("chain", 7, "counts", 1000): 10,
+        ("chain", 7, "counts", 1000): 20,
         ("ising", 4, "counts", 1000): 25,
         ("ising", 4, "counts", 100_000): 20,
-        ("complete", 4, "estimator", 10_000): 10,
+        ("complete", 4, "estimator", 10_000): 20,
     }
     rows = []
     for cell, cases in run.seeded(calibration.shot_case, FIRST_SEED, counts).items():
@@ -59,7 +59,7 @@ def other_models(run: Run) -> str:
     zoo = run.seeded(real_data.zoo_case, FIRST_SEED, {(): len(imperfect.ZOO)})[()]
     rows.append(("Textbook models, 1,000 to 16,384 shots", *coverage(zoo)))
     for (level,), fits in run.seeded(
-        real_data.mitigation_case, FIRST_SEED, {(0,): 6, (1,): 6, (2,): 6}
+        real_data.mitigation_case, FIRST_SEED, {(0,): 20, (1,): 20, (2,): 20}
     ).items():
         scatter = np.std(pooled(fits, "value_pulls"))
         name = f"Runtime's Estimator, resilience level {level}: values scatter by {scatter:.2f}σ"
@@ -71,7 +71,7 @@ def missing_terms(run: Run) -> str:
     families = {
         "complete 4, a Pauli": ("Complete graph 4: one more Pauli term", 40),
         "complete 4, a coupling": ("Complete graph 4: a whole coupling", 40),
-        "chain 7, a Pauli": ("Chain 7: one more Pauli term", 16),
+        "chain 7, a Pauli": ("Chain 7: one more Pauli term", 20),
         "mixed-field ising 4, a term": ("Ising 4 with X and Z fields: any term", 40),
         "ising 4, a term": ("The paper's Ising 4: any term", 40),
     }
@@ -92,10 +92,10 @@ def missing_terms(run: Run) -> str:
 
 def devices(run: Run) -> str:
     counts = {
-        ("FakeManilaV2", 4096, True): 12,
-        ("FakeGuadalupeV2", 4096, True): 12,
-        ("FakeManilaV2", 100_000, True): 12,
-        ("FakeManilaV2", 4096, False): 12,
+        ("FakeManilaV2", 4096, True): 24,
+        ("FakeGuadalupeV2", 4096, True): 24,
+        ("FakeManilaV2", 100_000, True): 24,
+        ("FakeManilaV2", 4096, False): 24,
     }
     ways = {True: "calibrated", False: "uncalibrated"}
     rows = [
@@ -105,14 +105,16 @@ def devices(run: Run) -> str:
         ).items()
     ]
     for (calibrated,), fits in run.seeded(
-        real_data.rydberg_case, FIRST_SEED, {(False,): 10}
+        real_data.rydberg_case, FIRST_SEED, {(False,): 20}
     ).items():
         rows.append((f"Rydberg atoms, {ways[calibrated]}", *_imperfect(fits)))
     return table(("Data", *IMPERFECT), rows)
 
 
 def coherent_errors(run: Run) -> str:
-    counts = {(error,): len(coherent.DEVICE_MODELS) for error in ERRORS} | {("faulty gates",): 80}
+    counts = {(error,): 2 * len(coherent.DEVICE_MODELS) for error in ERRORS} | {
+        ("faulty gates",): 80
+    }
     cells = run.seeded(real_data.coherent_case, FIRST_SEED, counts)
     rows = [(ERRORS[error], *_imperfect(fits)) for (error,), fits in cells.items()]
     return table(("Coherent error", *IMPERFECT), rows)
@@ -133,7 +135,7 @@ def imperfect_states(run: Run) -> str:
         for kind in ("VQE", "adiabatic")
         for cell, number in (
             ((0.99, 0.9999, False), 30),
-            ((0.99, 0.9999, True), 15),
+            ((0.99, 0.9999, True), 20),
             ((0.7, 0.99, False), 30),
         )
     }

@@ -37,13 +37,8 @@ def accuracy(run: Run) -> str:
 
 def faults(run: Run) -> str:
     # Idle qubits take three times as long, so they get only the faults that trouble them.
-    counts = {("chain", fault): 6 for fault in FAULTS} | {
-        ("chain", "drift"): 20,
-        ("chain", "missing term"): 20,
-        ("idle", "none"): 10,
-        ("idle", "drift"): 10,
-        ("idle", "missing term"): 20,
-    }
+    counts = {("chain", fault): 20 for fault in FAULTS}
+    counts |= {("idle", fault): 20 for fault in ("none", "drift", "missing term")}
     cells = run.seeded(dynamics_errors.four_qubit_case, FIRST_SEED, counts)
     rows = []
     for (system, fault), fits in cells.items():

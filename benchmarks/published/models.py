@@ -42,11 +42,11 @@ def truncated_states(run: Run) -> str:
 
 def selection(run: Run) -> str:
     counts = {
-        ("Ising", 0): 4,
-        ("XYZ", 0): 4,
-        ("XYZ in a field", 0): 4,
-        ("XXZ in a field", 0): 4,
-        ("mixed-field", 0.02): 2,
+        ("Ising", 0): 20,
+        ("XYZ", 0): 20,
+        ("XYZ in a field", 0): 20,
+        ("XXZ in a field", 0): 20,
+        ("mixed-field", 0.02): 20,
     }
     cells = run.seeded(finding_models.selection_case, FIRST_SEED, counts)
     rows = [
@@ -63,7 +63,7 @@ def selection(run: Run) -> str:
 
 def windows(run: Run) -> str:
     cells = ((False, 10_000), (False, 10**6), (True, 10_000))
-    seeds = dict.fromkeys(cells, run.seeds(FIRST_SEED, 12))
+    seeds = dict.fromkeys(cells, run.seeds(FIRST_SEED, 20))
     rows = [
         (
             "8 fields" if bonds_known else "4 bonds and 8 fields",

@@ -183,6 +183,9 @@ def _twirling(
             continue
         if status == Status.INCONSISTENT and acquisition is not None:
             return Mend.TWIRL_TO_TELL, _HOW_TO_TWIRL[acquisition]
-        if model.largest_source is Source.COHERENT:
+        # In one basis and without a calibration, readout errors pass for coherent ones.
+        codes = np.unique(model.measured.sums.terms.codes)
+        one_basis = np.bincount(codes[codes & 3 > 0] >> 2).max(initial=0) == 1
+        if model.largest_source is Source.COHERENT and (model.measured.calibrated or not one_basis):
             return Mend.TWIRL, _HOW_TO_TWIRL[acquisition]
     return ()

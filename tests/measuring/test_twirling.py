@@ -237,6 +237,20 @@ def test_twirling_is_not_advised_where_it_cannot_help():
         assert "twirl" not in str(result)
 
 
+@pytest.mark.slow
+def test_misread_atoms_in_one_basis_are_not_blamed_on_coherent_errors():
+    operators, rng = hr.models.rydberg(6, neighbours=1), np.random.default_rng(5)
+    known = {name: {"X": 1, "V": 5}[name[0]] for name in operators if name[0] != "n"}
+    truth = known | {f"n{k}": -size for k, size in enumerate([1.6, 2.1, 1.3, 1.9, 2.4, 1.5])}
+    state = np.linalg.eigh(sum(truth[name] * operators[name] for name in truth).to_matrix())[1][
+        :, 0
+    ]
+    bits = rng.choice(64, (3000, 1), p=abs(state) ** 2) >> np.arange(6) & 1
+    bits ^= rng.random(bits.shape) < np.where(bits, 0.05, 0.01)
+    data = hr.Measurements.from_counts({"ZZZZZZ": bits})
+    assert "twirl" not in str(hr.reconstruct(operators, data, level=0, known=known, seed=0))
+
+
 @pytest.mark.parametrize("device", [VendorDevice, FakeManilaV2])
 def test_the_experiment_twirls(device):
     experiment = HamiltonianReconstruction(TRUTH.circuit(), TRUTH.operators, twirls=4)

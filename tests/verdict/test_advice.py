@@ -326,7 +326,9 @@ def the_layers_of_long_trotter_steps():
 @follows(Mend.RAISE_BOND_DIMENSION)
 def a_larger_bond_dimension():
     operators = hr.models.ising(12, coupling="X", field="Z", summed=True)
-    return [hr.learn_hamiltonian(dmrg_chain(np.full(12, 1.5), chi), operators) for chi in (3, 6)]
+    results = [hr.learn_hamiltonian(dmrg_chain(np.full(12, 1.5), k), operators) for k in (3, 6)]
+    assert "More shots" not in str(results[0])
+    return results
 
 
 @follows(Mend.CALIBRATE_COUNTS)

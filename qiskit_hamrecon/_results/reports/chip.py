@@ -38,7 +38,7 @@ _MEANINGS = {
     "faulty": "A faulty qubit is marked so by the device, and was not measured.",
 }
 _LEGEND = (
-    "± is one standard error. T2 is the Ramsey time T2*. A qubit jumps between two frequencies: "
+    "± is one standard error. T2 is the Ramsey time T2*. A qubit may have two frequencies: "
     "the detuning is their mean less the drive's, and the splitting their distance. ZZ is how far "
     "the detuning moves when the neighbour is in 1. The shortest T2 and the largest ZZ come first."
 )

@@ -102,6 +102,8 @@ def how_to_sharpen(result: Reconstruction) -> str:
         return ""
     sources = _shares_of_largest_error(result)[1]
     lasting = next((s for s in sources if s not in (Source.SHOTS, *IN_PROPORTION)), None)
+    if lasting is Source.TRUNCATION and Source.SHOTS not in sources:
+        return str(Mend.RAISE_BOND_DIMENSION)
     sentences: list[object] = ["More shots alone cannot halve the largest error."]
     advised = lasting is Source.COHERENT and result.advice  # That is the advice to twirl.
     if lasting in _MENDS and not advised:

@@ -83,7 +83,7 @@ class Note(Phrase):
     READOUT_ASSUMED = (
         "These data cannot show a readout error, so a typical one is assumed. Also, " + _SIZES
     )
-    IMPERFECT = "The state is imperfect: besides a change of contrast, " + _SIZES
+    IMPERFECT = "The state is imperfect: besides a common factor on its values, " + _SIZES
     POSSIBLE_TERMS = (
         "The data cannot exclude a term such as {names}, on one site or on all. The errors are "
         "widened to cover an H with it. If you know that there is none, add it to the operators "
