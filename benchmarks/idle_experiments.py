@@ -33,7 +33,7 @@ TRIED = {
     "ZZRamsey": list(product((0.08, 0.16, 0.3, 0.5), (5, 10))),
 }
 # The smallest errors, among the settings whose 95% intervals hold at least 90% of the true values.
-BEST = {"T1": (4, 21), "RamseyXY": (2, 75e3), "ZZRamsey": (0.08, 5)}
+BEST = {"T1": (5, 21), "RamseyXY": (2, 75e3), "ZZRamsey": (0.08, 5)}
 SHARPEST_ZZ = (0.5, 5)  # Its true errors are the smallest, but its intervals hold half the values.
 
 
