@@ -53,6 +53,7 @@ def test_the_papers_method_on_an_estimator_and_an_excited_level():
 
 
 @pytest.mark.parametrize("twirls", [2, 16])
+@pytest.mark.recent_runtime
 def test_a_spoilt_calibration_is_named_and_not_used(twirls):
     """Runtime's local mode then gives zeros for all but one twirl of the calibration."""
     options = {"twirling": {"enable_gates": True, "num_randomizations": twirls}}
@@ -132,6 +133,7 @@ def test_decoupling_may_protect_an_evolution_made_of_gates():
     assert result["Z0"] == pytest.approx(0.8, abs=0.05)
 
 
+@pytest.mark.recent_runtime
 def test_an_idle_job_that_ran_with_decoupling_is_refused():
     device = FakeManilaV2()
     circuits = hr.IdlePlan(device, [0]).circuits()[:2]

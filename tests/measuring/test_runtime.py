@@ -19,6 +19,7 @@ from qiskit_hamrecon._measuring.estimators import _within_limits
 from qiskit_hamrecon._measuring.jobs import JobLimits
 
 
+@pytest.mark.recent_runtime
 def test_the_scatter_between_twirls_is_in_the_errors(tmp_path):
     """Each twirl shifts ⟨Z⟩ by ± 0.07, so 32 of them leave 0.07 / √32: over twice the shots'."""
     noise, width = NoiseModel(), 12
@@ -92,7 +93,7 @@ def test_a_job_that_was_saved_as_json(kind, tmp_path):
     result = kind(device, options={"default_shots": 256}).run(work).result()
     direct = hr.Measurements.from_result(result)
     assert len(set(direct.physical_qubits)) == 3
-    del result.metadata["executor"]  # The encoder cannot write it.
+    result.metadata.pop("executor", None)  # The encoder cannot write it.
     for saved, read in (
         (result, hr.Measurements.load),
         (list(result), hr.Measurements.from_result),
