@@ -21,10 +21,13 @@ extensions = [
 exclude_patterns = ["_build"]
 default_role = "code"
 add_module_names = False
+toc_object_entries_show_parents = "hide"
 
 html_theme = "qiskit-ecosystem"
 html_title = f"{project} {release}"
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]

@@ -12,8 +12,8 @@ PLAIN, REAL, DRIFTING = list(idle.CASES)[:3]
 
 
 def fake_backends(run: Run) -> str:
-    runs = run.size({"FakeGuadalupeV2": 4, "FakeManilaV2": 8}, quick={"FakeManilaV2": 1})
-    counts = {(name,): count for name, count in runs.items()}
+    names = run.size(("FakeGuadalupeV2", "FakeManilaV2"), quick=("FakeManilaV2",))
+    counts = {(name,): 20 for name in names}
     rows = [
         (name, share_determined(fits), *_cells(fits))
         for (name,), fits in run.seeded(idle.fake_case, FIRST_SEED, counts).items()
@@ -45,7 +45,7 @@ def faults(run: Run) -> str:
 
 def against_experiments(run: Run) -> str:
     cells = run.seeded(
-        idle_experiments.compared, FIRST_SEED, {(case, run.data): 4 for case in (PLAIN, REAL)}
+        idle_experiments.compared, FIRST_SEED, {(case, run.data): 20 for case in (PLAIN, REAL)}
     )
     names = [(name, NAMES[name]) for name in idle_experiments.COMPARED]
     names.append(("zz", "ZZ, with their long delays"))

@@ -22,16 +22,15 @@ SIZES = ("Rms error", "Median error bar")
 def accuracy(run: Run) -> str:
     width = run.size(8, quick=3)
     ideal = {
-        (width, 6, True, "auto"): ("8 qubits to time 6", 2),
-        (width, 1, True, "auto"): ("8 qubits to time 1", 8),
-        (width, 1, False, "ehrenfest"): ("8 qubits to time 1, by Ehrenfest's equations", 8),
+        (width, 6, True, "auto"): "8 qubits to time 6",
+        (width, 1, True, "auto"): "8 qubits to time 1",
+        (width, 1, False, "ehrenfest"): "8 qubits to time 1, by Ehrenfest's equations",
     }
-    devices = {("FakeManilaV2", run.size(5, quick=2)): ("5 qubits of FakeManilaV2", 2)}
+    devices = {("FakeManilaV2", run.size(5, quick=2)): "5 qubits of FakeManilaV2"}
     rows = []
     for case, cells in ((dynamics.ideal_errors, ideal), (dynamics.device_errors, devices)):
-        counts = {cell: count for cell, (_, count) in cells.items()}
-        for cell, fits in run.seeded(case, FIRST_SEED, counts).items():
-            rows.append((cells[cell][0], *coverage(fits), *error_and_bar(determined(fits))))
+        for cell, fits in run.seeded(case, FIRST_SEED, dict.fromkeys(cells, 20)).items():
+            rows.append((cells[cell], *coverage(fits), *error_and_bar(determined(fits))))
     return table(("Case", *COVERAGE, *SIZES), rows)
 
 

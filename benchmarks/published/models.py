@@ -11,21 +11,23 @@ FIRST_SEED = 7000
 
 def hundred_qubits(run: Run) -> str:
     chains = {
-        "mixed-field": ("ZZ + 1.2 X + 0.6 Z", "Summed", 2),
-        "Ising": ("ZZ + 1.5 X", "Summed", 2),
+        "mixed-field": ("ZZ + 1.2 X + 0.6 Z", "Summed", 20),
+        "Ising": ("ZZ + 1.5 X", "Summed", 20),
         "XYZ in a field": ("XYZ in a strong field", "Summed", 1),
         "fields and bonds": ("ZZ + 1.5 X, fields varying by 20%", "Fields and bonds", 1),
-        "fields": ("ZZ + 1.5 X, fields varying by 20%", "100 fields", 2),
+        "fields": ("ZZ + 1.5 X, fields varying by 20%", "100 fields", 20),
     }
     width = run.size(100, quick=12)
     counts = {(name, width, "auto"): number for name, (*_, number) in chains.items()}
-    counts |= {(name, width, "ground"): 2 for name in ("mixed-field", "Ising", "fields")}
+    counts |= {("mixed-field", width, "ground"): 20}
+    counts |= {(name, width, "ground"): 1 for name in ("Ising", "fields")}
     rows = []
     for (name, _, method), fits in run.seeded(long_chains.shots_case, FIRST_SEED, counts).items():
         sizes = (f"{size:.1%}" for size in error_and_bar(determined(fits)))
         by = "State" if method == "ground" else "Commutators"
         seconds = float(np.median([fit["seconds"] for fit in fits]))
-        rows.append((*chains[name][:2], by, seconds, share_determined(fits), inside(fits), *sizes))
+        verdicts = share_determined(fits) if len(fits) > 1 else f"One example: {fits[0]['status']}"
+        rows.append((*chains[name][:2], by, seconds, verdicts, inside(fits), *sizes))
     header = ("Chain", "Unknown", "Fitted", "Seconds", "Determined", "In 95%", "Rms error")
     return table((*header, "Median error bar"), rows)
 

@@ -79,7 +79,7 @@ def _below_if_determined(fits: Fits) -> str:
 
 def stop_rule(run: Run) -> str:
     scan = run.cells(reproduce_paper.epsilon_case, {(eps,): run.seeds(0, 20) for eps in EPSILONS})
-    chains = run.cells(reproduce_paper.condition_case, {(): run.seeds(0, 8)})[()]
+    chains = run.cells(reproduce_paper.condition_case, {(): run.seeds(0, 20)})[()]
     trace = run.cells(reproduce_paper.trace_case, {(): run.seeds(0, 1)})[()][0]
     epsilons = {epsilon: cases for (epsilon,), cases in scan.items()}
     figure = paper_figures.optimiser_figure(epsilons, chains, np.array(trace))
