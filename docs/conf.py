@@ -46,6 +46,7 @@ shutil.copytree(DOCS.parent / "tutorials", DOCS / "tutorials")
 def adapt_readmes(app: Sphinx, name: str, source: list[str]) -> None:
     """Make the README the front page, and let the tutorials' README list them in the sidebar."""
     source[0] = source[0].replace("](../tutorials/", "](tutorials/")
+    source[0] = source[0].replace("](../README.md", "](/index.md")
     if name == "tutorials/README":
         source[0] += "\n```{toctree}\n:hidden:\n:glob:\n\n0*\n```\n"
     if name == "index":

@@ -139,8 +139,13 @@ class Candidates:
         return gaps[np.sum(charges[:, len(operators) :] ** 2, axis=0) > 1e-9]
 
     def names(self, term: int) -> list[str]:
-        """Name the strings of one of the `terms`, on the user's qubits."""
+        """Name the strings of one of the `terms`, on the user's qubits.
+
+        A sum may hold strings that the operators can already make. The user could not add those.
+        """
         members = self.terms.indices[slice(*self.terms.indptr[term : term + 2])]
+        if (new := np.isin(members, self.terms.indices[: np.count_nonzero(~self.summed)])).any():
+            members = members[new]
         return self.register.strings(self.strings[members]).names()
 
     def _patterns_of(self, strings: Paulis, reach: np.ndarray) -> np.ndarray:

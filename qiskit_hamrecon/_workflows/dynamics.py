@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -183,9 +184,21 @@ def learn_dynamics(
 
 
 def _in_order(states: Any, runs: Runs) -> Any:
-    if not isinstance(states, Mapping):
-        return states
     names = [state_name(run) for run in runs]
+    if not isinstance(states, Mapping):
+        labels = (
+            [own for own in states if isinstance(own, str)]
+            if isinstance(states, list | tuple)
+            else []
+        )
+        if labels != names and Counter(labels) == Counter(names):
+            warnings.warn(
+                f"`initial_states` lists {listing(labels)}, but the runs with these names come in "
+                f"the order {listing(list(map(str, names)))}. The list is used as it is. Give a "
+                "dictionary from the runs' names to their states, which leaves no doubt.",
+                stacklevel=3,
+            )
+        return states
     if set(map(str, states)) != set(names):
         known = listing([repr(name) for name in names if name]) or "none"
         raise ValueError(

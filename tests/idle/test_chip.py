@@ -65,10 +65,17 @@ def test_the_hamiltonian_has_the_stated_levels(planted):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("device", "qubits"), [(FakeManilaV2, None), (FakeAlgiers, [14, 11, 8, 5, 3, 9, 13])]
+    ("device", "qubits", "has_run"),
+    [
+        (FakeManilaV2, None, False),
+        (FakeAlgiers, [14, 11, 8, 5, 3, 9, 13], False),
+        (FakeAlgiers, [14, 11, 8, 5, 3, 9, 13], True),
+    ],
 )
-def test_a_fake_device_gives_its_properties(device, qubits):
+def test_a_fake_device_gives_its_properties(device, qubits, has_run):
     device = device()
+    if has_run:  # It builds a noise model of its own then.
+        device.run(QuantumCircuit(1), shots=1).result()
     chip = hr.learn_idle(device, qubits, seed=0)
     assert chip.reconstruction.physical_qubits == tuple(qubits or range(5))
     for qubit in chip.t1:
@@ -305,3 +312,18 @@ def test_other_data_are_refused():
     for data in (job.result(), runs):
         with pytest.raises(ValueError, match="use `reconstruct_dynamics`"):
             hr.reconstruct_idle(data)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_run", [False, True])
+def test_a_fake_device_keeps_its_own_readout_errors_whether_or_not_it_has_run(has_run):
+    """Qubit 0 misreads 1.6% of its 0s and 5.5% of its 1s. Aer alone would average the two."""
+    device, flipped = FakeManilaV2(), QuantumCircuit(1, 1)
+    flipped.x(0)
+    flipped.measure(0, 0)
+    if has_run:
+        device.run(flipped, shots=1).result()
+    simulator = hr.learn_idle(device, [0, 1], seed=0).simulator(device)
+    counts = simulator.run(flipped, shots=100_000, seed_simulator=0).result().get_counts()
+    stated = device.properties().qubit_property(0, "prob_meas0_prep1")[0]
+    assert counts["0"] / 100_000 == pytest.approx(stated, abs=0.007)

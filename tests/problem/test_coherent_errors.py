@@ -131,6 +131,17 @@ def test_the_errors_reach_a_term_that_leaves_no_misfit():
     assert abs(truth.pulls(result) * result.stds / result.statistical_stds).max() > 10
 
 
+@pytest.mark.parametrize("width", [4, 12])
+def test_a_missing_sum_is_named_by_strings_that_can_be_added(width):
+    """The operators have Z0, and lack the uniform Z field of which it is a part."""
+    operators = dict(models.ising(width, summed=True)) | {
+        "impurity": models.ising(width, field="Z")["Z0"]
+    }
+    term = 0.3 * uniform_sums(["Z"], models.chain(width))["Z"]
+    result = with_a_term(Planted(operators, [1, 1.2, 0.4], 0), term, np.random.default_rng(0))
+    assert result.missing_terms[:3] == ("Z1", "Z2", "Z3")
+
+
 @pytest.mark.parametrize("width", [6, 12])
 def test_every_qubit_turned_by_two_degrees(width):
     truth = mixed_field(width)

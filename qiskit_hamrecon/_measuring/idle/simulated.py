@@ -4,6 +4,7 @@ Its idle qubits do not interact, yet Aer would hold them all in one state: for h
 memory. Shots of separate simulations, set side by side, have the same distribution.
 """
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -25,11 +26,8 @@ def has_independent_qubits(backend: Any) -> bool:
     """Tell whether it is a simulation in which only two-qubit gates couple the qubits."""
     if backends.is_real(backend) or comes_from(backend, "qiskit_hamrecon"):
         return False
-    if not comes_from(backend, "qiskit_aer"):
-        return not getattr(backend.options, "noise_model", None)
-    if backends.is_noiseless(backend):
-        return True
-    noise = backend.options.noise_model
+    if not (noise := getattr(backend.options, "noise_model", None)):
+        return True  # A fake device builds its noise in its first job.
     passes = {type(noise_pass).__name__ for noise_pass in noise._custom_noise_passes}
     readouts = [*noise._local_readout_errors.values(), noise._default_readout_error]
     return passes <= {"RelaxationNoisePass"} and all(
@@ -44,10 +42,7 @@ def run_in_parts(
     qubits = circuits[0].metadata[TAG]["physical_qubits"]
     groups = [qubits[k : k + _AT_ONCE] for k in range(0, len(qubits), _AT_ONCE)]
     if not comes_from(backend, "qiskit_aer") and backend.target.qubit_properties:
-        from qiskit_aer import AerSimulator
-
-        # A fake device's own noise fails on a qubit whose stated T2 is over 2 T1. Aer cuts it down.
-        backend = AerSimulator.from_backend(backend)
+        backend = _on_aer(backend)
     backend = backends.wide_enough(backend, circuits[0])
     bits, rng = np.empty((len(circuits), shots, len(qubits)), np.uint8), np.random.default_rng(seed)
     step = max(_PARTS_IN_A_JOB // len(groups), 1)
@@ -70,6 +65,23 @@ def run_in_parts(
         Entry(dict(Counter(bit_strings(rows))), {"circuit_metadata": circuit.metadata}, 0)
         for circuit, rows in zip(circuits, bits, strict=True)
     ]
+
+
+def _on_aer(fake: Any) -> Any:
+    """Copy a fake device, whose own noise fails on a qubit with a stated T2 over 2 T1."""
+    from qiskit_aer import AerSimulator
+    from qiskit_aer.noise.device import basic_device_readout_errors
+
+    if noise := copy.deepcopy(getattr(fake.options, "noise_model", None)):
+        for relaxation in noise._custom_noise_passes:
+            relaxation._t2s = np.minimum(relaxation._t2s, 2 * relaxation._t1s)
+        return AerSimulator.from_backend(fake, noise_model=noise)
+    # Aer cuts such a T2 down itself. But it averages the two errors of each readout.
+    simulator = AerSimulator.from_backend(fake)
+    if hasattr(fake, "properties") and (properties := fake.properties()):
+        for qubits, error in basic_device_readout_errors(properties):
+            simulator.options.noise_model.add_readout_error(error, qubits, warnings=False)
+    return simulator
 
 
 def _split(circuit: QuantumCircuit, groups: list[list[int]]) -> list[QuantumCircuit]:

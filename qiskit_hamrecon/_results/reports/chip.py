@@ -38,13 +38,15 @@ _MEANINGS = {
     "faulty": "A faulty qubit is marked so by the device, and was not measured.",
 }
 _LEGEND = (
-    "± is one standard error. T2 is the Ramsey time T2*. A qubit may have two frequencies: "
-    "the detuning is their mean less the drive's, and the splitting their distance. ZZ is how far "
-    "the detuning moves when the neighbour is in 1. The shortest T2 and the largest ZZ come first."
+    "± is one standard error. T2 is the Ramsey time T2*. A qubit may jump between two "
+    "frequencies. The splitting is the distance between them, and the detuning is their mean minus "
+    "the frequency of the drive. ZZ is how far the detuning moves when the neighbour is in 1. The "
+    "shortest T2 and the largest ZZ come first."
 )
 _SIGNS = (
-    "They are those of Qiskit's gates: a wait of t acts as PhaseGate(−2π · detuning · t). On some "
-    "devices, the energies have the opposite signs of both detuning and ZZ."
+    "They are those of Qiskit's gates: a wait of t acts as PhaseGate(−2π · detuning · t). Use them "
+    "in circuits as they are. On some devices, the energies have the opposite signs of both "
+    "detuning and ZZ, which no measurement with gates can reveal."
 )
 
 

@@ -106,8 +106,10 @@ def how_to_sharpen(result: Reconstruction) -> str:
         return str(Mend.RAISE_BOND_DIMENSION)
     sentences: list[object] = ["More shots alone cannot halve the largest error."]
     advised = lasting is Source.COHERENT and result.advice  # That is the advice to twirl.
-    if lasting in _MENDS and not advised:
-        sentences += [f'Most of the rest is "{lasting.value}".', _MENDS[lasting]]
+    if lasting is not None and not advised:
+        source = f'The largest source that they do not lower is "{lasting.value}"'
+        mend = _MENDS.get(lasting)
+        sentences.append(f"{source}. {mend}" if mend else f"{source}: {_MEANINGS[lasting]}.")
     data = result.measurements if isinstance(result.measurements, list) else [result.measurements]
     uncalibrated = any(state and state._bases and state.readout is None for state in data)
     if uncalibrated and (result._shows_imperfection or lasting is Source.READOUT):

@@ -70,7 +70,8 @@ def _state(state: Eigenstate) -> str:
         sentences.append(f"It has the energy {with_error(state.energy, state.energy_std)}.")
     shrink, error = state.shrink, state.shrink_std
     if shrink is not None and error is not None and abs(1 - shrink) > _CLEAR_SHRINK * error:
-        sentences.append(f"Its values are {with_error(shrink, error)} times the ideal ones.")
+        factor = with_error(shrink, error)
+        sentences.append(f"Its measured expectation values are {factor} times the ideal ones.")
     return " ".join(sentences)
 
 

@@ -79,7 +79,9 @@ class Mend(Phrase):
     MEASURE_MORE = "Measure with plan='auto' or, in time evolution, add times or initial states."
 
     # To lower the largest source of the error.
-    RAISE_BOND_DIMENSION = "If you gave a matrix product state, raise its bond dimension."
+    RAISE_BOND_DIMENSION = (
+        "For smaller errors from a matrix product state of your own, raise its bond dimension."
+    )
     CALIBRATE_COUNTS = (
         "Add a readout calibration to your counts: without one, errors of the readout can pass for "
         "those of the state."

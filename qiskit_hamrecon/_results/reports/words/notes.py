@@ -3,8 +3,8 @@
 from .phrases import Phrase
 
 _SIZES = (
-    "noise other than the shots moves a typical value by {scatter:.1g}, and coherent errors may "
-    "add an infidelity of {coherent:.1g}. The errors allow for that."
+    "noise other than the shots moves a typical value by {scatter:.1g}, and coherent errors add an "
+    "estimated infidelity of {coherent:.1g}. The standard errors already allow for both."
 )
 
 
