@@ -34,7 +34,7 @@ def z_counts(run: Run) -> str:
     counts = {("rydberg", 13, 2000, way): 20 for way in WAYS}
     counts |= {("rydberg", 16, 5000, way): 20 for way in ("raw", "perfect")}
     counts |= {("ising", 12, 3000, way): 20 for way in ("perfect", "ramp")}
-    counts |= {("ising", run.size(50, quick=8), 5000, way): 20 for way in ("raw", "perfect")}
+    counts |= {("ising", run.size(50, quick=8), 5000, "raw"): 20}
     rows, cells = [], run.seeded(ground_states.z_case, FIRST_SEED, counts)
     for (kind, width, shots, way), fits in cells.items():
         ratios = pooled(fits, "bars") / pooled(fits, "bound") if "bound" in fits[0] else None
@@ -92,7 +92,7 @@ def _errors(fit: dict[str, Any]) -> tuple[Any, ...]:
 
 def lattices(run: Run) -> str:
     cases = [(name, source) for source in ("shadows", "means") for name in ("4x5_1", "4x5_2")]
-    cases += [(name, "means") for name in ("5x5_1", "5x5_2", "6x5_1")]
+    cases += [(name, "means") for name in ("5x5_1", "6x5_1")]
     calls = [(run.data, *case, LATTICE_SECONDS) for case in run.size(cases, quick=cases[2:3])]
     rows = [
         (
