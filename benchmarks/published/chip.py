@@ -45,7 +45,7 @@ def faults(run: Run) -> str:
 
 def against_experiments(run: Run) -> str:
     cells = run.seeded(
-        idle_experiments.compared, FIRST_SEED, {(case, run.data): 4 for case in (PLAIN, REAL)}
+        idle_experiments.compared, FIRST_SEED, {(case, run.data): 20 for case in (PLAIN, REAL)}
     )
     names = [(name, NAMES[name]) for name in idle_experiments.COMPARED]
     names.append(("zz", "ZZ, with their long delays"))

@@ -15,11 +15,11 @@ def hundred_qubits(run: Run) -> str:
         "Ising": ("ZZ + 1.5 X", "Summed", 20),
         "XYZ in a field": ("XYZ in a strong field", "Summed", 1),
         "fields and bonds": ("ZZ + 1.5 X, fields varying by 20%", "Fields and bonds", 1),
-        "fields": ("ZZ + 1.5 X, fields varying by 20%", "100 fields", 1),
+        "fields": ("ZZ + 1.5 X, fields varying by 20%", "100 fields", 20),
     }
     width = run.size(100, quick=12)
     counts = {(name, width, "auto"): number for name, (*_, number) in chains.items()}
-    counts |= {(name, width, "ground"): 1 for name in ("mixed-field", "Ising", "fields")}
+    counts |= {(name, width, "ground"): 20 for name in ("mixed-field", "Ising", "fields")}
     rows = []
     for (name, _, method), fits in run.seeded(long_chains.shots_case, FIRST_SEED, counts).items():
         sizes = (f"{size:.1%}" for size in error_and_bar(determined(fits)))
