@@ -28,6 +28,9 @@ def fidelity(h1: OperatorLike, h2: OperatorLike) -> float:
 def eigenstate_circuit(hamiltonian: OperatorLike, level: int = 0) -> QuantumCircuit:
     """Return a circuit that prepares an eigenstate, by exact diagonalisation.
 
+    The gates into which Qiskit compiles it depend on rounding, and so can differ between
+    computers. The ideal state is the same, but the effect of a device's errors is not.
+
     Args:
         hamiltonian: A Hermitian operator on at most 12 qubits.
         level: 0 for the ground state, -1 for the top. A degenerate level gives one of its states.
