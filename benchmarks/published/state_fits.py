@@ -54,7 +54,7 @@ def z_counts(run: Run) -> str:
     return (
         f"{table(('Chain', 'Shots', 'Readout and state', *COVERAGE, *sizes), rows)}\n\n"
         f"The ramps left infidelities from {min(stated):.4f} to {max(stated):.3f}, with a median "
-        f"of {np.median(stated):.3f}."
+        f"of {np.median(stated):.4f}."
     )
 
 
