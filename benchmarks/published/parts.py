@@ -52,7 +52,7 @@ PARTS = (
     Part("paper-stop-rule", paper.stop_rule, 1.5),
     # These are timed, so nothing else should run beside them.
     Part("paper-exact", paper.exact, 3.5),
-    Part("ground-lattices", state_fits.lattices, 30, needs_data=True),
+    Part("ground-lattices", state_fits.lattices, 16, needs_data=True),
     Part("speed-routes", times.routes, 3.0),
     Part("speed-twirling", twirled.building, 0.3),
     Part("speed-evolution", evolution.times, 2.0),
