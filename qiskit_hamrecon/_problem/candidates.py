@@ -141,11 +141,14 @@ class Candidates:
     def names(self, term: int) -> list[str]:
         """Name the strings of one of the `terms`, on the user's qubits.
 
-        A sum may hold strings that the operators can already make. The user could not add those.
+        The strings of a sum that the operators can already make are left out, since the user could
+        not add them. If that would leave none, all are named.
         """
         members = self.terms.indices[slice(*self.terms.indptr[term : term + 2])]
-        if (new := np.isin(members, self.terms.indices[: np.count_nonzero(~self.summed)])).any():
-            members = members[new]
+        single_terms = self.terms.indices[self.terms.indptr[:-1][~self.summed]]
+        addable = np.isin(members, single_terms)
+        if addable.any():
+            members = members[addable]
         return self.register.strings(self.strings[members]).names()
 
     def _patterns_of(self, strings: Paulis, reach: np.ndarray) -> np.ndarray:

@@ -186,18 +186,7 @@ def learn_dynamics(
 def _in_order(states: Any, runs: Runs) -> Any:
     names = [state_name(run) for run in runs]
     if not isinstance(states, Mapping):
-        labels = (
-            [own for own in states if isinstance(own, str)]
-            if isinstance(states, list | tuple)
-            else []
-        )
-        if labels != names and Counter(labels) == Counter(names):
-            warnings.warn(
-                f"`initial_states` lists {listing(labels)}, but the runs with these names come in "
-                f"the order {listing(list(map(str, names)))}. The list is used as it is. Give a "
-                "dictionary from the runs' names to their states, which leaves no doubt.",
-                stacklevel=3,
-            )
+        _warn_if_reordered(states, names)
         return states
     if set(map(str, states)) != set(names):
         known = listing([repr(name) for name in names if name]) or "none"
@@ -207,6 +196,20 @@ def _in_order(states: Any, runs: Runs) -> Any:
         )
     by_name = {str(name): state for name, state in states.items()}
     return [by_name[str(name)] for name in names]
+
+
+def _warn_if_reordered(states: Any, names: Sequence[str | None]) -> None:
+    """Point out a list of labels that are the runs' own names in another order."""
+    if not isinstance(states, list | tuple):
+        return
+    labels = [state for state in states if isinstance(state, str)]
+    if labels != names and Counter(labels) == Counter(names):
+        warnings.warn(
+            f"`initial_states` lists {listing(labels)}, but the runs with these names come in "
+            f"the order {listing(list(map(str, names)))}. The list is used as it is. Give a "
+            "dictionary from the runs' names to their states, which leaves no doubt.",
+            stacklevel=4,
+        )
 
 
 def _measured(

@@ -68,7 +68,10 @@ def run_in_parts(
 
 
 def _on_aer(fake: Any) -> Any:
-    """Copy a fake device, whose own noise fails on a qubit with a stated T2 over 2 T1."""
+    """Return an Aer simulator with a fake device's noise, and each T2 capped at 2 T1.
+
+    Some fake devices state a longer T2, on which their own simulation fails.
+    """
     from qiskit_aer import AerSimulator
     from qiskit_aer.noise.device import basic_device_readout_errors
 
@@ -76,7 +79,7 @@ def _on_aer(fake: Any) -> Any:
         for relaxation in noise._custom_noise_passes:
             relaxation._t2s = np.minimum(relaxation._t2s, 2 * relaxation._t1s)
         return AerSimulator.from_backend(fake, noise_model=noise)
-    # Aer cuts such a T2 down itself. But it averages the two errors of each readout.
+    # Aer caps T2 itself here, but averages the readout errors of 0 and 1, so we restore those.
     simulator = AerSimulator.from_backend(fake)
     if hasattr(fake, "properties") and (properties := fake.properties()):
         for qubits, error in basic_device_readout_errors(properties):
